@@ -1,0 +1,223 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/*
+ * The physical memory manager: a bitmap and an owner for every frame of one
+ * contiguous region. A frame is named by its number within the region.
+ */
+#ifndef PMM_PMM_H
+#define PMM_PMM_H
+
+#include <linux/mm.h>
+#include <linux/sizes.h>
+#include <linux/spinlock.h>
+#include <linux/types.h>
+
+#define PMM_NO_FRAME		U32_MAX
+#define PMM_RESERVE_FRAMES	32
+#define PMM_MAP_COUNT_MAX	U8_MAX
+#define PMM_MIN_FRAMES		1024
+/* Owners are 32-bit numbers, and a user makes them from offsets in the region. */
+#define PMM_MAX_SIZE		(128ULL * SZ_1G)
+
+enum pmm_tag {
+	PMM_FREE,
+	PMM_UNTYPED_RESERVED,
+	PMM_MO_DATA,
+	PMM_MO_META,
+	PMM_KERNEL_PRIVATE,
+	PMM_PAGE_CACHE,
+	PMM_EMERGENCY_RESERVE,
+	PMM_NR_TAGS
+};
+
+/* Sub-kinds. A tag that is not listed has only sub-kind 0. */
+enum pmm_untyped_kind {
+	PMM_UNTYPED_IDLE,
+	PMM_UNTYPED_FREE_LIST,
+	PMM_UNTYPED_OBJECTS,
+	PMM_UNTYPED_FRAME,
+};
+
+enum pmm_mo_meta_kind {
+	PMM_META_RADIX,
+	PMM_META_RMAP,
+};
+
+enum pmm_kernel_kind {
+	PMM_KERNEL_GENERAL,
+	PMM_KERNEL_PAGE_TABLE,
+	PMM_KERNEL_STACK,
+	PMM_KERNEL_MAPLE_NODE,
+	PMM_KERNEL_COW_POOL,
+	PMM_KERNEL_SLOTS,
+	PMM_KERNEL_TABLES,	/* the bitmap and the FrameMeta array */
+};
+
+#define PMM_NR_SUBKINDS		8
+
+enum pmm_flags {
+	PMM_DIRTY = BIT(0),
+	PMM_REFERENCED = BIT(1),
+	PMM_PINNED = BIT(2),
+	/* May hold an earlier owner's data. Set by every free; see pmm_scrub(). */
+	PMM_STALE = BIT(3),
+};
+
+/* The untyped zone is the first seven eighths, so it has the region's alignment. */
+enum pmm_zone_id {
+	PMM_ZONE_UNTYPED,
+	PMM_ZONE_KERNEL,
+	PMM_NR_ZONES
+};
+
+/**
+ * struct pmm_owner - who has a frame, and what for
+ * @tag: an &enum pmm_tag
+ * @subkind: one of the tag's sub-kinds
+ * @id: which owner of that kind; means nothing to the PMM
+ */
+struct pmm_owner {
+	u8 tag;
+	u8 subkind;
+	u32 id;
+};
+
+#define PMM_OWNER(t, kind, owner) \
+	((struct pmm_owner){ .tag = (t), .subkind = (kind), .id = (owner) })
+
+/**
+ * struct pmm_meta - the model's FrameMeta
+ * @tag: see &struct pmm_owner
+ * @subkind: see &struct pmm_owner
+ * @map_count: the regions that map the frame, saturating
+ * @flags: &enum pmm_flags
+ * @owner: the id of &struct pmm_owner
+ * @page_idx: the page's index in its MemoryObject; otherwise the owner's to use
+ * @shares: the owner's reference count, 1 after every change of owner
+ *
+ * @tag, @subkind and @owner change under the frame lock. The frame's owner
+ * serialises the rest, and may read all of it without the lock.
+ */
+struct pmm_meta {
+	u8 tag;
+	u8 subkind;
+	u8 map_count;
+	u8 flags;
+	u32 owner;
+	u32 page_idx;
+	u32 shares;
+};
+
+struct pmm_zone {
+	u32 start;
+	u32 end;
+	u32 hint;	/* no frame below this is free */
+	u32 free;
+};
+
+/**
+ * struct pmm - the allocator for one region
+ * @virt: the region in the direct map
+ * @phys: its physical address
+ * @nr_frames: its size
+ * @poison: fill frames with junk, and look for writes to free ones
+ * @quiet: count refusals without a warning, for tests
+ * @bitmap: a set bit is a free frame
+ * @meta: NULL between the two phases of initialisation
+ * @lock: the frame lock, which protects @bitmap and all that follows
+ * @zones: the two zones
+ * @counts: frames by tag and sub-kind
+ * @reserve: the emergency reserve
+ * @nr_reserve: how many frames it has
+ * @refusals: bad frees and transfers
+ * @poison_hits: frames that were written while free
+ */
+struct pmm {
+	void *virt;
+	phys_addr_t phys;
+	u32 nr_frames;
+	bool poison;
+	bool quiet;
+	unsigned long *bitmap;
+	struct pmm_meta *meta;
+
+	spinlock_t lock ____cacheline_aligned_in_smp; /* see above */
+	struct pmm_zone zones[PMM_NR_ZONES];
+	u32 counts[PMM_NR_TAGS][PMM_NR_SUBKINDS];
+	u32 reserve[PMM_RESERVE_FRAMES];
+	u32 nr_reserve;
+	u32 refusals;
+	u32 poison_hits;
+};
+
+static inline void *pmm_virt(const struct pmm *pmm, u32 frame)
+{
+	return pmm->virt + ((size_t)frame << PAGE_SHIFT);
+}
+
+static inline phys_addr_t pmm_phys(const struct pmm *pmm, u32 frame)
+{
+	return pmm->phys + ((phys_addr_t)frame << PAGE_SHIFT);
+}
+
+static inline u32 pmm_virt_to_frame(const struct pmm *pmm, const void *virt)
+{
+	return (virt - pmm->virt) >> PAGE_SHIFT;
+}
+
+static inline u32 pmm_phys_to_frame(const struct pmm *pmm, phys_addr_t phys)
+{
+	return (phys - pmm->phys) >> PAGE_SHIFT;
+}
+
+/* For the frame's owner. Anyone else takes a copy with pmm_lookup(). */
+static inline struct pmm_meta *pmm_meta(const struct pmm *pmm, u32 frame)
+{
+	return &pmm->meta[frame];
+}
+
+static inline bool pmm_is_owner(const struct pmm_meta *meta, struct pmm_owner owner)
+{
+	return meta->tag == owner.tag && meta->subkind == owner.subkind &&
+	       meta->owner == owner.id;
+}
+
+/* Every call below may sleep, unless it says otherwise. */
+
+int pmm_init_bitmap(struct pmm *pmm, void *virt, phys_addr_t phys, u32 nr_frames, bool poison);
+int pmm_init_meta(struct pmm *pmm);
+
+u32 pmm_alloc(struct pmm *pmm, struct pmm_owner owner);
+u32 pmm_alloc_contiguous(struct pmm *pmm, enum pmm_zone_id zone, u32 count, u32 align,
+			 u32 end, struct pmm_owner owner);
+u32 pmm_longest_run(struct pmm *pmm, enum pmm_zone_id zone, u32 end);
+int pmm_free(struct pmm *pmm, u32 frame, u32 count, struct pmm_owner expected);
+int pmm_free_page(struct pmm *pmm, void *page, struct pmm_owner expected);
+u32 pmm_free_count(struct pmm *pmm, enum pmm_zone_id zone);
+
+int pmm_set_owner(struct pmm *pmm, u32 frame, u32 count, struct pmm_owner owner,
+		  u32 page_idx, u8 set_flags);
+int pmm_transfer(struct pmm *pmm, u32 frame, u32 count, struct pmm_owner from,
+		 struct pmm_owner to, u32 page_idx, u8 set_flags);
+int pmm_lookup(struct pmm *pmm, u32 frame, struct pmm_meta *copy);
+u32 pmm_tag_count(struct pmm *pmm, enum pmm_tag tag);
+u32 pmm_subkind_count(struct pmm *pmm, enum pmm_tag tag, u8 subkind);
+const char *pmm_owner_name(enum pmm_tag tag, u8 subkind);
+
+void pmm_retain_mapping(struct pmm *pmm, u32 frame, u32 count, u32 regions);
+bool pmm_release_mapping(struct pmm *pmm, u32 frame, u32 count, u32 regions);
+void pmm_set_map_count(struct pmm *pmm, u32 frame, u32 regions);
+
+void pmm_scrub(struct pmm *pmm, u32 frame, u32 count);
+
+/* Who is allocating. Only a fault may draw on the reserve. */
+enum pmm_path {
+	PMM_PATH_CALL,
+	PMM_PATH_FAULT,
+};
+
+u32 pmm_reserve_take(struct pmm *pmm, struct pmm_owner owner, enum pmm_path path);
+u32 pmm_reserve_refill(struct pmm *pmm, u32 most);
+
+int pmm_audit(struct pmm *pmm, char *why, size_t size);
+
+#endif

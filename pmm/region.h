@@ -1,0 +1,34 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/*
+ * The physically contiguous region that the PMM manages, taken from Linux.
+ */
+#ifndef PMM_REGION_H
+#define PMM_REGION_H
+
+#include <linux/types.h>
+
+enum pmm_backing {
+	PMM_BACKING_AUTO,
+	PMM_BACKING_CMA,
+	PMM_BACKING_CONTIG,
+};
+
+/**
+ * struct pmm_region - a reservation
+ * @virt: the region in the direct map
+ * @phys: its physical address
+ * @size: its size
+ * @backing: where it came from; never %PMM_BACKING_AUTO
+ */
+struct pmm_region {
+	void *virt;
+	phys_addr_t phys;
+	size_t size;
+	enum pmm_backing backing;
+};
+
+int pmm_region_reserve(struct pmm_region *region, u64 size, enum pmm_backing backing);
+void pmm_region_release(struct pmm_region *region);
+const char *pmm_backing_name(enum pmm_backing backing);
+
+#endif

@@ -1,0 +1,1230 @@
+/* SPDX-License-Identifier: GPL-2.0 WITH Linux-syscall-note */
+/*
+ * The ABI of the untyped module. Installed as <linux/untyped.h>.
+ */
+#ifndef _UAPI_LINUX_UNTYPED_H
+#define _UAPI_LINUX_UNTYPED_H
+
+#include <linux/ioctl.h>
+#include <linux/types.h>
+
+/**
+ * DOC: Calls
+ *
+ * Every operation is one ioctl on a descriptor: an open /dev/untyped (an
+ * "opener"), or one made by UT_IOC_EXPORT or UT_IOC_GRANT. Openers and CNode
+ * descriptors are CSpaces. Other descriptors take only the calls that say so,
+ * with %UT_SELF as the address.
+ *
+ * The argument starts with &struct ut_header. A struct may grow at its end, and
+ * one larger than the module knows is accepted if the excess is zero. Unknown
+ * flags and non-zero reserved fields are refused. Layouts are the same for
+ * 32-bit and 64-bit callers.
+ *
+ * A call that fails changes nothing. It returns the errno of its
+ * &enum ut_error_code, and fills in &struct ut_error if it was given one. An
+ * unknown ioctl is ENOTTY. Replies are probed before the work starts; one that
+ * is unmapped in mid-call gives BadAddress with the work done.
+ *
+ * Sizes and offsets are in bytes, unless they are named as pages.
+ */
+#define UT_ABI_VERSION	1
+#define UT_DEVICE_PATH	"/dev/untyped"
+
+/**
+ * DOC: Addresses
+ *
+ * A capability is addressed by a path of up to %UT_MAX_DEPTH slot indexes from
+ * the root CNode. ``16`` is slot 16 of the root, and ``UT_SLOT(5, 12)`` is slot
+ * 12 of the CNode in slot 5. Adding one to an address gives the next slot.
+ *
+ * Looking into a CNode needs its read right, and changing or revoking one of
+ * its slots needs its write right too.
+ *
+ * %UT_SELF is the capability that the descriptor itself holds. It can be used
+ * and copied, but is not a slot: it cannot be moved, deleted or revoked.
+ * %UT_NO_CAP stands for an optional capability that is not given.
+ */
+#define UT_INDEX_BITS		20
+#define UT_MAX_DEPTH		3
+#define UT_SLOT(cnode, index)	((((__u64)(cnode) + 1) << UT_INDEX_BITS) | (index))
+#define UT_SELF			(~(__u64)0)
+#define UT_NO_CAP		(~(__u64)1)
+
+#define UT_ROOT_CNODE_BITS	10
+#define UT_SLOT_UNTYPED		16
+
+/**
+ * enum ut_type - what a capability names
+ * @UT_TYPE_EMPTY: nothing: an empty slot
+ * @UT_TYPE_UNTYPED: memory from which objects are retyped and pages committed
+ * @UT_TYPE_FRAME: physically contiguous memory that can be mapped
+ * @UT_TYPE_MO: a MemoryObject: a sparse array of pages that can be mapped
+ * @UT_TYPE_CNODE: an array of slots
+ * @UT_TYPE_VSPACE: an address range in which Frames and MemoryObjects are mapped
+ * @UT_TYPE_ENDPOINT: a place to pass messages
+ * @UT_TYPE_NOTIFICATION: a word of signal bits
+ * @UT_TYPE_TCB: takes memory, and has no operations
+ * @UT_TYPE_SCHED_CONTEXT: takes memory, and has no operations
+ * @UT_TYPE_IRQ_HANDLER: an interrupt, once it is bound
+ * @UT_TYPE_IO_PORT: a range of I/O ports, once it is bound
+ * @UT_TYPE_LOAN: in UT_IOC_TREE only: the pages committed through a capability
+ * @UT_TYPE_GRANT: in UT_IOC_TREE only: a CSpace with a budget of its own
+ * @UT_TYPE_DEVICE: in UT_IOC_TREE only: the hold on a device or physical range
+ */
+enum ut_type {
+	UT_TYPE_EMPTY = 0,
+	UT_TYPE_UNTYPED = 1,
+	UT_TYPE_FRAME = 2,
+	UT_TYPE_MO = 3,
+	UT_TYPE_CNODE = 4,
+	UT_TYPE_VSPACE = 5,
+	UT_TYPE_ENDPOINT = 6,
+	UT_TYPE_NOTIFICATION = 7,
+	UT_TYPE_TCB = 8,
+	UT_TYPE_SCHED_CONTEXT = 9,
+	UT_TYPE_IRQ_HANDLER = 10,
+	UT_TYPE_IO_PORT = 11,
+	UT_TYPE_LOAN = 64,
+	UT_TYPE_GRANT = 65,
+	UT_TYPE_DEVICE = 66,
+};
+
+/**
+ * enum ut_rights - what the holder of a capability may do
+ * @UT_RIGHT_READ: map or query memory; look into a CNode; wait or receive
+ * @UT_RIGHT_WRITE: map writable; commit, decommit, resize or snapshot; change a
+ *	CNode or a VSpace; signal or send
+ * @UT_RIGHT_EXECUTE: map executable
+ * @UT_RIGHT_GRANT: pass a capability through an Endpoint
+ * @UT_RIGHT_RETYPE: retype, commit from, untype or reset an untyped
+ * @UT_RIGHT_PHYS: see physical addresses
+ * @UT_RIGHT_PIN: let Linux or a device hold on to the pages
+ * @UT_RIGHTS_ALL: all of the above
+ *
+ * Rights only shrink. A retyped object has those of the untyped capability that
+ * it came from. Where a call takes rights, %UT_SAME_RIGHTS asks for the source's.
+ */
+enum ut_rights {
+	UT_RIGHT_READ = 1 << 0,
+	UT_RIGHT_WRITE = 1 << 1,
+	UT_RIGHT_EXECUTE = 1 << 2,
+	UT_RIGHT_GRANT = 1 << 3,
+	UT_RIGHT_RETYPE = 1 << 4,
+	UT_RIGHT_PHYS = 1 << 5,
+	UT_RIGHT_PIN = 1 << 6,
+	UT_RIGHTS_ALL = (1 << 7) - 1,
+};
+
+#define UT_SAME_RIGHTS	0xffffffffU
+
+/**
+ * enum ut_cache - how a Frame is mapped
+ * @UT_CACHE_DEFAULT: cached for RAM, uncached for device memory
+ * @UT_CACHE_CACHED: like ordinary memory; RAM only
+ * @UT_CACHE_UNCACHED: every access goes out, in order
+ * @UT_CACHE_WRITE_COMBINED: uncached, but writes may be merged
+ */
+enum ut_cache {
+	UT_CACHE_DEFAULT = 0,
+	UT_CACHE_CACHED = 1,
+	UT_CACHE_UNCACHED = 2,
+	UT_CACHE_WRITE_COMBINED = 3,
+};
+
+/**
+ * enum ut_error_code - why a call failed, and the errno that goes with it
+ * @UT_OK: it did not
+ * @UT_ERR_INVALID_OPERATION: EOPNOTSUPP. This type of object, descriptor or
+ *	kernel cannot do that.
+ * @UT_ERR_INVALID_ARGUMENT: EINVAL. A size, count, offset, flag or reserved
+ *	field is wrong.
+ * @UT_ERR_INVALID_SLOT: ERANGE. An address leads to no slot, or a range of slots
+ *	runs off its CNode.
+ * @UT_ERR_SLOT_OCCUPIED: EEXIST. A destination slot is not empty.
+ * @UT_ERR_NOT_ENOUGH_MEMORY: ENOMEM. The error's resource says of what.
+ * @UT_ERR_OUT_OF_SLOTS: ENOSPC. No room to record another capability: the budget
+ *	or the global slots are used up.
+ * @UT_ERR_SLOT_EMPTY: ENOENT. A source slot holds nothing.
+ * @UT_ERR_INSUFFICIENT_RIGHTS: EACCES. The capability lacks a right.
+ * @UT_ERR_NOT_A_CHILD: ECHILD. The object was not retyped from that untyped.
+ * @UT_ERR_HAS_DERIVED_CAPS: EMLINK. Capabilities were derived from this one.
+ * @UT_ERR_OBJECT_IN_USE: ETXTBSY. Something else refers to the object.
+ * @UT_ERR_HAS_CHILDREN: ENOTEMPTY. Objects still live in the untyped.
+ * @UT_ERR_BUSY: EBUSY. Pages are still committed, or a device is taken.
+ * @UT_ERR_REVOKED: EKEYREVOKED. The descriptor's capability, or the one that was
+ *	being waited on, is gone.
+ * @UT_ERR_BAD_ADDRESS: EFAULT. A pointer is bad.
+ * @UT_ERR_NOT_PERMITTED: EPERM. The caller lacks a Linux privilege, or is not an
+ *	opener.
+ * @UT_ERR_NOT_FOUND: ENODEV. No such claim, device, BAR or call to reply to.
+ * @UT_ERR_BAD_DESCRIPTOR: EBADF. Not one of this module's descriptors.
+ * @UT_ERR_TOO_MANY_FILES: EMFILE. Linux has no descriptor to spare.
+ * @UT_ERR_OVERLAP: EADDRINUSE. Part of the range is mapped already.
+ * @UT_ERR_NOT_MAPPED: ENXIO. Part of the range is not mapped.
+ * @UT_ERR_WOULD_BLOCK: EAGAIN. The call would have to wait, and was told not to.
+ * @UT_ERR_TIMED_OUT: ETIMEDOUT. The deadline passed.
+ * @UT_ERR_INTERRUPTED: EINTR. A signal came first; repeat the call unchanged.
+ * @UT_ERR_REFUSED: ECONNREFUSED. The receiver of a call refused it, or is gone.
+ * @UT_ERR_CORRUPT: EUCLEAN. The audit found a broken invariant.
+ */
+enum ut_error_code {
+	UT_OK = 0,
+	UT_ERR_INVALID_OPERATION = 1,
+	UT_ERR_INVALID_ARGUMENT = 2,
+	UT_ERR_INVALID_SLOT = 3,
+	UT_ERR_SLOT_OCCUPIED = 4,
+	UT_ERR_NOT_ENOUGH_MEMORY = 5,
+	UT_ERR_OUT_OF_SLOTS = 6,
+	UT_ERR_SLOT_EMPTY = 7,
+	UT_ERR_INSUFFICIENT_RIGHTS = 8,
+	UT_ERR_NOT_A_CHILD = 9,
+	UT_ERR_HAS_DERIVED_CAPS = 10,
+	UT_ERR_OBJECT_IN_USE = 11,
+	UT_ERR_HAS_CHILDREN = 12,
+	UT_ERR_BUSY = 13,
+	UT_ERR_REVOKED = 14,
+	UT_ERR_BAD_ADDRESS = 15,
+	UT_ERR_NOT_PERMITTED = 16,
+	UT_ERR_NOT_FOUND = 17,
+	UT_ERR_BAD_DESCRIPTOR = 18,
+	UT_ERR_TOO_MANY_FILES = 19,
+	UT_ERR_OVERLAP = 20,
+	UT_ERR_NOT_MAPPED = 21,
+	UT_ERR_WOULD_BLOCK = 22,
+	UT_ERR_TIMED_OUT = 23,
+	UT_ERR_INTERRUPTED = 24,
+	UT_ERR_REFUSED = 25,
+	UT_ERR_CORRUPT = 26,
+};
+
+/**
+ * enum ut_resource - what ran out
+ * @UT_RESOURCE_NONE: nothing did
+ * @UT_RESOURCE_UNTYPED: the untyped that was named
+ * @UT_RESOURCE_BUDGET: the caller's budget
+ * @UT_RESOURCE_POOL: the pool's untyped zone; available is its longest free run
+ * @UT_RESOURCE_PMM: the part of the PMM's zone that is in nobody's budget
+ * @UT_RESOURCE_SLOTS: the global slots; the figures count slots
+ * @UT_RESOURCE_LINUX: Linux's own memory
+ */
+enum ut_resource {
+	UT_RESOURCE_NONE = 0,
+	UT_RESOURCE_UNTYPED = 1,
+	UT_RESOURCE_BUDGET = 2,
+	UT_RESOURCE_POOL = 3,
+	UT_RESOURCE_PMM = 4,
+	UT_RESOURCE_SLOTS = 5,
+	UT_RESOURCE_LINUX = 6,
+};
+
+/**
+ * struct ut_error - the detail of a failure
+ * @code: an &enum ut_error_code
+ * @resource: for NotEnoughMemory and OutOfSlots, an &enum ut_resource
+ * @slot: the address at fault, or %UT_NO_CAP
+ * @needed: with @resource, the bytes needed, padding included. For
+ *	InsufficientRights, the rights needed. For HasChildren, the live objects.
+ *	For Busy from a reset, the committed pages. Otherwise 0.
+ * @available: with @resource, the bytes free. For InsufficientRights, the rights
+ *	held. Otherwise 0.
+ * @message: the cause, in English, NUL-terminated. The wording may change.
+ */
+struct ut_error {
+	__u32 code;
+	__u32 resource;
+	__aligned_u64 slot;
+	__aligned_u64 needed;
+	__aligned_u64 available;
+	char message[128];
+};
+
+/**
+ * struct ut_header - the start of every argument
+ * @size: the size of the whole argument
+ * @flags: the call's own flags, or 0
+ * @error: pointer to a &struct ut_error that is written on failure, or 0
+ */
+struct ut_header {
+	__u32 size;
+	__u32 flags;
+	__aligned_u64 error;
+};
+
+#define UT_IOC_TYPE	0xba
+#define UT_IOC(nr)	_IO(UT_IOC_TYPE, nr)
+
+/* The module and its pool */
+
+/**
+ * enum ut_feature - what depends on the kernel
+ * @UT_FEATURE_HUGE_MAPPINGS: aligned runs are mapped with huge pages
+ * @UT_FEATURE_PCI: UT_IOC_DEVICE_BAR works
+ */
+enum ut_feature {
+	UT_FEATURE_HUGE_MAPPINGS = 1 << 0,
+	UT_FEATURE_PCI = 1 << 1,
+};
+
+/**
+ * struct ut_cmd_version - UT_IOC_VERSION, on any descriptor
+ * @hdr: no flags
+ * @version: out: %UT_ABI_VERSION
+ * @page_size: out: the size of a page
+ * @features: out: &enum ut_feature bits
+ * @huge_size: out: the size of the aligned runs that commit prefers
+ * @max_slots: out: the limit of the global slots
+ * @max_pages: out: the most pages in a MemoryObject or a VSpace
+ * @min_budget: out: the smallest budget
+ * @max_depth: out: the most indexes in an address
+ * @min_cnode_bits: out: the smallest CNode
+ * @max_cnode_bits: out: the largest CNode
+ * @max_entries: out: the most entries that a listing returns or a batch takes
+ */
+struct ut_cmd_version {
+	struct ut_header hdr;
+	__u32 version;
+	__u32 page_size;
+	__aligned_u64 features;
+	__aligned_u64 huge_size;
+	__aligned_u64 max_slots;
+	__aligned_u64 max_pages;
+	__aligned_u64 min_budget;
+	__u32 max_depth;
+	__u32 min_cnode_bits;
+	__u32 max_cnode_bits;
+	__u32 max_entries;
+};
+
+#define UT_IOC_VERSION	UT_IOC(0x00)
+
+/**
+ * enum ut_backing - where the pool came from
+ * @UT_BACKING_CMA: the kernel's CMA area
+ * @UT_BACKING_CONTIG: alloc_contig_range()
+ */
+enum ut_backing {
+	UT_BACKING_CMA = 1,
+	UT_BACKING_CONTIG = 2,
+};
+
+/**
+ * struct ut_cmd_pool - UT_IOC_POOL: the state of the pool
+ * @hdr: no flags
+ * @backing: out: an &enum ut_backing
+ * @reserve: out: frames in the emergency reserve
+ * @phys: out: the pool's address; 0 unless an opener or CAP_SYS_ADMIN asks
+ * @size: out: the whole pool
+ * @untyped_size: out: the zone for claims
+ * @untyped_free: out: how much of it is unclaimed
+ * @pmm_size: out: the PMM's zone
+ * @pmm_free: out: how much of it is unallocated
+ * @pmm_spare: out: how much of it is in nobody's budget
+ * @slots: out: global slots in use
+ * @claims: out: openers that have a CSpace
+ */
+struct ut_cmd_pool {
+	struct ut_header hdr;
+	__u32 backing;
+	__u32 reserve;
+	__aligned_u64 phys;
+	__aligned_u64 size;
+	__aligned_u64 untyped_size;
+	__aligned_u64 untyped_free;
+	__aligned_u64 pmm_size;
+	__aligned_u64 pmm_free;
+	__aligned_u64 pmm_spare;
+	__aligned_u64 slots;
+	__aligned_u64 claims;
+};
+
+#define UT_IOC_POOL	UT_IOC(0x01)
+
+/**
+ * enum ut_use - what a frame of the pool is used for
+ * @UT_USE_FREE: nothing
+ * @UT_USE_UNTYPED: in an untyped, and holding nothing
+ * @UT_USE_FREE_LIST: on an untyped's free list
+ * @UT_USE_OBJECTS: retyped kernel objects
+ * @UT_USE_FRAME: part of a Frame
+ * @UT_USE_MO_DATA: a page of a MemoryObject
+ * @UT_USE_MO_META: a radix node or reverse maps
+ * @UT_USE_COW_POOL: waiting in a COW pool
+ * @UT_USE_KERNEL: the module's own tables, slots and descriptors
+ * @UT_USE_RESERVE: the emergency reserve
+ */
+enum ut_use {
+	UT_USE_FREE = 0,
+	UT_USE_UNTYPED = 1,
+	UT_USE_FREE_LIST = 2,
+	UT_USE_OBJECTS = 3,
+	UT_USE_FRAME = 4,
+	UT_USE_MO_DATA = 5,
+	UT_USE_MO_META = 6,
+	UT_USE_COW_POOL = 7,
+	UT_USE_KERNEL = 8,
+	UT_USE_RESERVE = 9,
+};
+
+/**
+ * struct ut_listing - how a call returns an array
+ * @entries: pointer to the array
+ * @first: how many entries to skip
+ * @entry_size: the size of one; at least that of the struct in this header
+ * @count: in: room in the array, which may be 0. Out: entries written.
+ * @total: out: entries that there are, the skipped ones included
+ *
+ * A listing that takes several calls is not atomic.
+ */
+struct ut_listing {
+	__aligned_u64 entries;
+	__aligned_u64 first;
+	__u32 entry_size;
+	__u32 count;
+	__aligned_u64 total;
+};
+
+/**
+ * struct ut_pool_run - neighbouring frames with one use
+ * @offset: where they start in the pool
+ * @size: their size
+ * @use: an &enum ut_use
+ * @reserved: 0
+ */
+struct ut_pool_run {
+	__aligned_u64 offset;
+	__aligned_u64 size;
+	__u32 use;
+	__u32 reserved;
+};
+
+/**
+ * struct ut_cmd_list - UT_IOC_POOL_MAP and UT_IOC_CLAIMS
+ * @hdr: no flags
+ * @list: of &struct ut_pool_run, or of &struct ut_claim_entry
+ *
+ * UT_IOC_POOL_MAP needs an opener or CAP_SYS_ADMIN, and UT_IOC_CLAIMS needs
+ * CAP_SYS_ADMIN.
+ */
+struct ut_cmd_list {
+	struct ut_header hdr;
+	struct ut_listing list;
+};
+
+#define UT_IOC_POOL_MAP	UT_IOC(0x02)
+
+/*
+ * Recomputes every invariant, and fails with Corrupt if one is broken. Takes a
+ * bare struct ut_header. Needs an opener or CAP_SYS_ADMIN.
+ */
+#define UT_IOC_AUDIT	UT_IOC(0x03)
+
+/**
+ * struct ut_batch_entry - one call of a batch
+ * @request: its ioctl number; not UT_IOC_BATCH
+ * @reserved: 0
+ * @arg: pointer to its argument
+ */
+struct ut_batch_entry {
+	__u32 request;
+	__u32 reserved;
+	__aligned_u64 arg;
+};
+
+/**
+ * struct ut_cmd_batch - UT_IOC_BATCH: many calls in one, on any descriptor
+ * @hdr: no flags
+ * @entries: pointer to an array of &struct ut_batch_entry
+ * @count: its length
+ * @done: out, on failure too: how many calls succeeded
+ *
+ * Stops at the first call that fails, with that call's error. Those before it
+ * stay done.
+ */
+struct ut_cmd_batch {
+	struct ut_header hdr;
+	__aligned_u64 entries;
+	__u32 count;
+	__u32 done;
+};
+
+#define UT_IOC_BATCH	UT_IOC(0x04)
+
+/* Claims, grants and budgets */
+
+#define UT_CLAIM_ALL		(1 << 0)
+#define UT_CLAIM_DIE_WITH_OPENER (1 << 1)
+
+/**
+ * struct ut_cmd_claim - UT_IOC_CLAIM: get an untyped in %UT_SLOT_UNTYPED
+ * @hdr: %UT_CLAIM_ALL takes the longest free run, and @size must be 0.
+ *	%UT_CLAIM_DIE_WITH_OPENER ends the claim when this open file is closed.
+ *	Otherwise it lasts until every descriptor and mapping made from it is gone.
+ * @size: in and out: a multiple of the page size
+ * @budget: in and out: the PMM memory that the claim may use, in whole pages.
+ *	0 asks for the smallest budget plus an eighth of @size, or what is left.
+ * @limit: the claim ends at or below this physical address; 0 for no limit
+ * @phys: out: its address
+ * @align: out: the largest power of two that divides @phys
+ * @id: out: its number in UT_IOC_CLAIMS
+ *
+ * Only an opener can claim, and only once.
+ */
+struct ut_cmd_claim {
+	struct ut_header hdr;
+	__aligned_u64 size;
+	__aligned_u64 budget;
+	__aligned_u64 limit;
+	__aligned_u64 phys;
+	__aligned_u64 align;
+	__aligned_u64 id;
+};
+
+#define UT_IOC_CLAIM	UT_IOC(0x10)
+
+/**
+ * struct ut_claim_entry - one claim
+ * @id: its number, which is never reused
+ * @phys: its address
+ * @size: its size; 0 for an opener that has a CSpace but claimed nothing
+ * @budget: its budget
+ * @budget_used: how much of that is used or granted on
+ * @pid: the opener's process, or 0 if the caller cannot see it
+ * @uid: the opener's user
+ * @comm: the opener's name
+ */
+struct ut_claim_entry {
+	__aligned_u64 id;
+	__aligned_u64 phys;
+	__aligned_u64 size;
+	__aligned_u64 budget;
+	__aligned_u64 budget_used;
+	__u32 pid;
+	__u32 uid;
+	char comm[16];
+};
+
+#define UT_IOC_CLAIMS	UT_IOC(0x11)
+
+/**
+ * struct ut_cmd_end_claim - UT_IOC_END_CLAIM: revoke anyone's claim
+ * @hdr: no flags
+ * @id: the claim
+ *
+ * Needs CAP_SYS_ADMIN.
+ */
+struct ut_cmd_end_claim {
+	struct ut_header hdr;
+	__aligned_u64 id;
+};
+
+#define UT_IOC_END_CLAIM UT_IOC(0x12)
+
+#define UT_FD_INHERIT		(1 << 0)
+#define UT_GRANT_FALLBACK	(1 << 1)
+
+/**
+ * struct ut_cmd_grant - UT_IOC_GRANT: make a CSpace with a budget of its own
+ * @hdr: %UT_FD_INHERIT keeps @fd open across exec. %UT_GRANT_FALLBACK lets the
+ *	delegate commit pages from its budget, if the caller may.
+ * @untyped: a copy of this goes into %UT_SLOT_UNTYPED of the new CSpace
+ * @budget: in and out: whole pages, taken out of the caller's budget. 0 asks for
+ *	an eighth of the untyped or what is left, and at least the smallest budget.
+ * @rights: the rights of the copy
+ * @fd: out: a descriptor for the new root CNode
+ *
+ * The grant ends when @untyped is revoked, when the caller's own claim or grant
+ * ends, or when every descriptor and mapping made under it is gone. All that was
+ * derived from it and every capability charged to it is then destroyed, and the
+ * budget returns.
+ */
+struct ut_cmd_grant {
+	struct ut_header hdr;
+	__aligned_u64 untyped;
+	__aligned_u64 budget;
+	__u32 rights;
+	__s32 fd;
+};
+
+#define UT_IOC_GRANT	UT_IOC(0x13)
+
+/**
+ * struct ut_cmd_budget - UT_IOC_BUDGET: the budget that this CSpace draws on
+ * @hdr: no flags
+ * @limit: out: its size
+ * @used: out: how much is used or granted on. Faults that drew on the emergency
+ *	reserve can take this above @limit.
+ */
+struct ut_cmd_budget {
+	struct ut_header hdr;
+	__aligned_u64 limit;
+	__aligned_u64 used;
+};
+
+#define UT_IOC_BUDGET	UT_IOC(0x14)
+
+/* Capabilities */
+
+/**
+ * struct ut_cmd_copy - UT_IOC_COPY: derive a child of a capability
+ * @hdr: no flags
+ * @source: the capability
+ * @dest: an empty slot
+ * @badge: 0 keeps the source's. Anything else mints, which only an Endpoint or
+ *	Notification capability without a badge allows (InvalidOperation).
+ * @rights: the rights of the copy
+ * @reserved: 0
+ */
+struct ut_cmd_copy {
+	struct ut_header hdr;
+	__aligned_u64 source;
+	__aligned_u64 dest;
+	__aligned_u64 badge;
+	__u32 rights;
+	__u32 reserved;
+};
+
+#define UT_IOC_COPY	UT_IOC(0x20)
+
+/**
+ * struct ut_cmd_move - UT_IOC_MOVE: put a capability in another slot
+ * @hdr: no flags
+ * @source: the capability, which keeps its children and its mappings
+ * @dest: an empty slot
+ */
+struct ut_cmd_move {
+	struct ut_header hdr;
+	__aligned_u64 source;
+	__aligned_u64 dest;
+};
+
+#define UT_IOC_MOVE	UT_IOC(0x21)
+
+/**
+ * struct ut_cmd_cap - UT_IOC_DELETE, UT_IOC_REVOKE, UT_IOC_RESET, UT_IOC_SIGNAL
+ * @hdr: no flags
+ * @cap: the capability
+ *
+ * UT_IOC_DELETE empties the slot and removes the VSpace mappings made with it.
+ * Its children, descriptors among them, pass to its parent.
+ *
+ * UT_IOC_REVOKE destroys all descendants and keeps @cap. It also takes back the
+ * pages committed through @cap or a descendant. When it returns, no process has
+ * a page-table entry made through a descendant.
+ *
+ * Both succeed on an empty slot.
+ *
+ * UT_IOC_RESET moves an untyped's watermark to 0 and clears its free list. It
+ * fails with HasChildren, then Busy.
+ */
+struct ut_cmd_cap {
+	struct ut_header hdr;
+	__aligned_u64 cap;
+};
+
+#define UT_IOC_DELETE	UT_IOC(0x22)
+#define UT_IOC_REVOKE	UT_IOC(0x23)
+
+#define UT_INFO_DEVICE		(1 << 0)
+#define UT_INFO_DESCRIPTOR	(1 << 1)
+#define UT_INFO_MAPPED		(1 << 2)
+
+/**
+ * struct ut_cap_info - a capability and its object
+ * @id: the capability's number, which is never reused
+ * @object: the object's number, equal in all capabilities to it
+ * @type: an &enum ut_type
+ * @rights: &enum ut_rights bits
+ * @flags: %UT_INFO_DEVICE: device memory. %UT_INFO_DESCRIPTOR: a descriptor
+ *	holds it. %UT_INFO_MAPPED: a region maps the object.
+ * @cache: a Frame's &enum ut_cache, never the default
+ * @index: in UT_IOC_SLOTS, the slot; in UT_IOC_TREE, the depth below the start
+ * @slots: the slots of a CNode
+ * @badge: the badge, or 0
+ * @size: the length of a MemoryObject; the budget of a grant; for other types,
+ *	the memory that the object takes
+ * @phys: the address of an untyped or Frame; 0 without the phys right
+ * @watermark: an untyped's next free offset
+ * @free_list: pages on an untyped's free list
+ * @committed: pages committed from an untyped, to a MemoryObject or through a
+ *	loan, or waiting in a VSpace's COW pool
+ * @children: the live objects of an untyped. For other types, in UT_IOC_INFO
+ *	only, the capability's descendants.
+ * @regions: the regions that map a Frame or MemoryObject, or that a VSpace
+ *	holds. A descriptor that can be mapped counts as one region.
+ */
+struct ut_cap_info {
+	__aligned_u64 id;
+	__aligned_u64 object;
+	__u32 type;
+	__u32 rights;
+	__u32 flags;
+	__u32 cache;
+	__u32 index;
+	__u32 slots;
+	__aligned_u64 badge;
+	__aligned_u64 size;
+	__aligned_u64 phys;
+	__aligned_u64 watermark;
+	__aligned_u64 free_list;
+	__aligned_u64 committed;
+	__aligned_u64 children;
+	__aligned_u64 regions;
+};
+
+/**
+ * struct ut_cmd_info - UT_IOC_INFO, on any descriptor
+ * @hdr: no flags
+ * @cap: the slot; an empty one is reported as all zeroes
+ * @info: out: what it holds
+ */
+struct ut_cmd_info {
+	struct ut_header hdr;
+	__aligned_u64 cap;
+	struct ut_cap_info info;
+};
+
+#define UT_IOC_INFO	UT_IOC(0x24)
+
+/**
+ * struct ut_cmd_cap_list - UT_IOC_SLOTS and UT_IOC_TREE
+ * @hdr: no flags
+ * @cap: a CNode for UT_IOC_SLOTS; any capability for UT_IOC_TREE
+ * @list: of &struct ut_cap_info. UT_IOC_SLOTS gives the occupied slots in order.
+ *	UT_IOC_TREE gives @cap and its descendants, parents first and oldest
+ *	first, with addresses only if @cap has the phys right.
+ */
+struct ut_cmd_cap_list {
+	struct ut_header hdr;
+	__aligned_u64 cap;
+	struct ut_listing list;
+};
+
+#define UT_IOC_SLOTS	UT_IOC(0x25)
+#define UT_IOC_TREE	UT_IOC(0x26)
+
+/**
+ * struct ut_cmd_export - UT_IOC_EXPORT: put a child of @cap in a descriptor
+ * @hdr: %UT_FD_INHERIT keeps @fd open across exec
+ * @cap: the capability
+ * @demand: for a MemoryObject, an untyped from which holes are committed when
+ *	they are touched, or %UT_NO_CAP. Needs the write right on @cap.
+ * @rights: the rights of the child
+ * @fd: out: the descriptor
+ *
+ * A Frame, MemoryObject or VSpace descriptor can be mapped with MAP_SHARED, up
+ * to its rights; every mapping needs the read right. Touching a hole, anything
+ * past the end, or anything once the descriptor is revoked, is SIGBUS.
+ */
+struct ut_cmd_export {
+	struct ut_header hdr;
+	__aligned_u64 cap;
+	__aligned_u64 demand;
+	__u32 rights;
+	__s32 fd;
+};
+
+#define UT_IOC_EXPORT	UT_IOC(0x27)
+
+/**
+ * struct ut_cmd_import - UT_IOC_IMPORT: put a child of a descriptor's capability in a slot
+ * @hdr: no flags
+ * @dest: an empty slot
+ * @rights: the rights of the child
+ * @fd: the descriptor, which stays open
+ */
+struct ut_cmd_import {
+	struct ut_header hdr;
+	__aligned_u64 dest;
+	__u32 rights;
+	__s32 fd;
+};
+
+#define UT_IOC_IMPORT	UT_IOC(0x28)
+
+/* Untypeds */
+
+/**
+ * struct ut_shape - the type and size of an object
+ * @type: an &enum ut_type
+ * @size_bits: log2 of the size of an untyped (at least 4, or a page for device
+ *	memory), Frame or MemoryObject (both raised to a page), or of a CNode's
+ *	slots (4 to 16; 0 means 10). Below 64. Other types ignore it.
+ * @size: for an untyped, Frame or MemoryObject, an exact multiple of the page
+ *	size in place of @size_bits, which must then be 0. Otherwise 0.
+ * @align: with @size, for an untyped or Frame: a power of two, at least a page;
+ *	0 means a page. Otherwise 0.
+ * @cache: for a Frame, an &enum ut_cache. Otherwise 0.
+ * @reserved: 0
+ */
+struct ut_shape {
+	__u32 type;
+	__u32 size_bits;
+	__aligned_u64 size;
+	__aligned_u64 align;
+	__u32 cache;
+	__u32 reserved;
+};
+
+#define UT_RETYPE_AT	(1 << 0)
+
+/**
+ * struct ut_cmd_retype - UT_IOC_RETYPE: carve objects out of an untyped
+ * @hdr: %UT_RETYPE_AT puts the first object at @offset, which must be aligned
+ *	and at or past the watermark
+ * @untyped: the source
+ * @dest: the first of @count empty slots
+ * @shape: what to make
+ * @count: how many
+ * @offset: in: see @hdr, or else 0. Out: where the first is in the untyped.
+ * @stride: out: the distance from each object to the next
+ * @phys: out: the address of the first; 0 without the phys right
+ *
+ * Objects are aligned on their physical address. RAM Frames read as zero. Once
+ * @untyped is found, errors come in this order: InvalidOperation,
+ * InvalidArgument, InvalidSlot, SlotOccupied, NotEnoughMemory, OutOfSlots.
+ */
+struct ut_cmd_retype {
+	struct ut_header hdr;
+	__aligned_u64 untyped;
+	__aligned_u64 dest;
+	struct ut_shape shape;
+	__aligned_u64 count;
+	__aligned_u64 offset;
+	__aligned_u64 stride;
+	__aligned_u64 phys;
+};
+
+#define UT_IOC_RETYPE	UT_IOC(0x30)
+
+/**
+ * struct ut_cmd_measure - UT_IOC_MEASURE, on any descriptor
+ * @hdr: no flags
+ * @shape: an object
+ * @size: out: what it would take from an untyped
+ * @align: out: its alignment
+ */
+struct ut_cmd_measure {
+	struct ut_header hdr;
+	struct ut_shape shape;
+	__aligned_u64 size;
+	__aligned_u64 align;
+};
+
+#define UT_IOC_MEASURE	UT_IOC(0x31)
+
+/**
+ * struct ut_cmd_untype - UT_IOC_UNTYPE: destroy one object that nothing else uses
+ * @hdr: no flags
+ * @untyped: the untyped that it was retyped from; its watermark stays
+ * @cap: its only capability
+ *
+ * Refusals come in this order: NotAChild, HasDerivedCaps, ObjectInUse.
+ */
+struct ut_cmd_untype {
+	struct ut_header hdr;
+	__aligned_u64 untyped;
+	__aligned_u64 cap;
+};
+
+#define UT_IOC_UNTYPE	UT_IOC(0x32)
+#define UT_IOC_RESET	UT_IOC(0x33)
+
+/* MemoryObjects */
+
+/**
+ * struct ut_cmd_commit - UT_IOC_COMMIT: fill the holes in a range with zeroed pages
+ * @hdr: no flags
+ * @mo: the MemoryObject
+ * @untyped: the source: its free list first, then its watermark. %UT_NO_CAP takes
+ *	the pages from the caller's budget, which a delegate may do only with
+ *	%UT_GRANT_FALLBACK (NotPermitted).
+ * @first: the first page
+ * @count: how many; not 0
+ * @committed: out: how many were holes
+ */
+struct ut_cmd_commit {
+	struct ut_header hdr;
+	__aligned_u64 mo;
+	__aligned_u64 untyped;
+	__aligned_u64 first;
+	__aligned_u64 count;
+	__aligned_u64 committed;
+};
+
+#define UT_IOC_COMMIT	UT_IOC(0x40)
+
+/**
+ * struct ut_cmd_decommit - UT_IOC_DECOMMIT: unmap pages and return each to its source
+ * @hdr: no flags
+ * @mo: the MemoryObject
+ * @first: the first page
+ * @count: how many; not 0
+ * @decommitted: out: how many were not holes
+ */
+struct ut_cmd_decommit {
+	struct ut_header hdr;
+	__aligned_u64 mo;
+	__aligned_u64 first;
+	__aligned_u64 count;
+	__aligned_u64 decommitted;
+};
+
+#define UT_IOC_DECOMMIT	UT_IOC(0x41)
+
+/**
+ * struct ut_cmd_resize - UT_IOC_RESIZE: change a MemoryObject's length
+ * @hdr: no flags
+ * @mo: the MemoryObject. Pages past its new end are decommitted.
+ * @pages: the new length; not 0
+ */
+struct ut_cmd_resize {
+	struct ut_header hdr;
+	__aligned_u64 mo;
+	__aligned_u64 pages;
+};
+
+#define UT_IOC_RESIZE	UT_IOC(0x42)
+
+#define UT_PAGE_PRESENT		(1 << 0)
+#define UT_PAGE_SHARED		(1 << 1)
+
+/**
+ * struct ut_cmd_query - UT_IOC_QUERY: what backs a range, on any descriptor
+ * @hdr: no flags
+ * @cap: a MemoryObject or Frame, with the read right
+ * @first: the first page
+ * @count: how many; not 0
+ * @committed: out: how many of them are present
+ * @run: out: how many, from @first on, are holes, or are contiguous pages with
+ *	one @state. A run of pages may be reported in several parts.
+ * @phys: out: the address of page @first; 0 for a hole or without the phys right
+ * @state: out: of page @first: %UT_PAGE_PRESENT, and %UT_PAGE_SHARED if a write
+ *	would copy it
+ * @map_count: out: the regions that map page @first, up to 255; 0 for a device
+ */
+struct ut_cmd_query {
+	struct ut_header hdr;
+	__aligned_u64 cap;
+	__aligned_u64 first;
+	__aligned_u64 count;
+	__aligned_u64 committed;
+	__aligned_u64 run;
+	__aligned_u64 phys;
+	__u32 state;
+	__u32 map_count;
+};
+
+#define UT_IOC_QUERY	UT_IOC(0x43)
+
+/**
+ * struct ut_cmd_snapshot - UT_IOC_SNAPSHOT: clone a MemoryObject, copy-on-write
+ * @hdr: no flags
+ * @mo: the MemoryObject, with the read and write rights
+ * @dest: an empty slot for the clone, which gets the rights that @mo and
+ *	@untyped have in common, and is a child of @untyped
+ * @untyped: the source of the new object, and of pages that either side copies
+ *	when its VSpace has no COW pool, until @untyped is deleted or revoked
+ */
+struct ut_cmd_snapshot {
+	struct ut_header hdr;
+	__aligned_u64 mo;
+	__aligned_u64 dest;
+	__aligned_u64 untyped;
+};
+
+#define UT_IOC_SNAPSHOT	UT_IOC(0x44)
+
+/* VSpaces. An address is an offset in the VSpace's descriptor; all are in whole pages. */
+
+/**
+ * struct ut_cmd_map - UT_IOC_MAP: add a region to a VSpace
+ * @hdr: no flags
+ * @vspace: the VSpace
+ * @cap: a Frame or MemoryObject. The region goes when this capability does.
+ * @demand: as in &struct ut_cmd_export
+ * @address: where the region starts
+ * @offset: where it starts in the object
+ * @length: its length; not 0
+ * @rights: read, and any of write and execute that @cap has
+ * @reserved: 0
+ */
+struct ut_cmd_map {
+	struct ut_header hdr;
+	__aligned_u64 vspace;
+	__aligned_u64 cap;
+	__aligned_u64 demand;
+	__aligned_u64 address;
+	__aligned_u64 offset;
+	__aligned_u64 length;
+	__u32 rights;
+	__u32 reserved;
+};
+
+#define UT_IOC_MAP	UT_IOC(0x50)
+
+/**
+ * struct ut_cmd_range - UT_IOC_UNMAP and UT_IOC_PROTECT
+ * @hdr: no flags
+ * @vspace: the VSpace
+ * @address: where the range starts
+ * @length: its length; not 0
+ * @rights: for UT_IOC_PROTECT, none, or read and any of write and execute, up to
+ *	the rights of each region's capability. 0 for UT_IOC_UNMAP.
+ * @reserved: 0
+ *
+ * A region that the range covers in part is split. UT_IOC_UNMAP skips gaps, and
+ * UT_IOC_PROTECT refuses them.
+ */
+struct ut_cmd_range {
+	struct ut_header hdr;
+	__aligned_u64 vspace;
+	__aligned_u64 address;
+	__aligned_u64 length;
+	__u32 rights;
+	__u32 reserved;
+};
+
+#define UT_IOC_UNMAP	UT_IOC(0x51)
+#define UT_IOC_PROTECT	UT_IOC(0x52)
+
+/**
+ * struct ut_cmd_region - UT_IOC_REGION: find a region, on any descriptor
+ * @hdr: no flags
+ * @vspace: the VSpace, with the read right
+ * @address: in: any address. Out: the start of the region that holds it, or else
+ *	of the next one. NotMapped if there is none.
+ * @length: out: the region's length
+ * @offset: out: where it starts in the object
+ * @object: out: the object's number, as in &struct ut_cap_info
+ * @type: out: the object's type
+ * @rights: out: the region's rights
+ */
+struct ut_cmd_region {
+	struct ut_header hdr;
+	__aligned_u64 vspace;
+	__aligned_u64 address;
+	__aligned_u64 length;
+	__aligned_u64 offset;
+	__aligned_u64 object;
+	__u32 type;
+	__u32 rights;
+};
+
+#define UT_IOC_REGION	UT_IOC(0x53)
+
+#define UT_COW_REPLENISH	(1 << 0)
+
+/**
+ * struct ut_cmd_cow_pool - UT_IOC_COW_POOL: give a VSpace frames to copy into
+ * @hdr: %UT_COW_REPLENISH adds to the pool, and @notification must be %UT_NO_CAP
+ *	and @low 0. Otherwise the unused frames go back to their untypeds first.
+ * @vspace: the VSpace
+ * @frames: the first of @count slots, which are emptied. Each holds the only
+ *	capability to a cached RAM Frame that is not mapped, with the read and
+ *	write rights. The pages then count as committed from their untyped.
+ * @count: how many; 0 just empties the pool
+ * @notification: signalled when a fault leaves @low pages or fewer, or %UT_NO_CAP
+ * @low: in pages
+ */
+struct ut_cmd_cow_pool {
+	struct ut_header hdr;
+	__aligned_u64 vspace;
+	__aligned_u64 frames;
+	__aligned_u64 count;
+	__aligned_u64 notification;
+	__aligned_u64 low;
+};
+
+#define UT_IOC_COW_POOL	UT_IOC(0x54)
+
+/**
+ * struct ut_cmd_pager - UT_IOC_PAGER: say where a VSpace's faults go
+ * @hdr: no flags
+ * @vspace: the VSpace
+ * @endpoint: an Endpoint with the write right, whose badge the messages carry,
+ *	or %UT_NO_CAP for no pager. The VSpace keeps a child of it.
+ *
+ * A user-mode fault that cannot be served arrives as a %UT_MESSAGE_FAULT. The
+ * thread retries after UT_IOC_REPLY, and gets SIGBUS if the reply refuses.
+ */
+struct ut_cmd_pager {
+	struct ut_header hdr;
+	__aligned_u64 vspace;
+	__aligned_u64 endpoint;
+};
+
+#define UT_IOC_PAGER	UT_IOC(0x55)
+
+/**
+ * enum ut_fault_cause - why a fault needs the pager
+ * @UT_FAULT_UNMAPPED: no region is there, or it runs past its object's end
+ * @UT_FAULT_PROTECTION: the region does not allow the access
+ * @UT_FAULT_HOLE: the page is not committed, and no demand source has one
+ * @UT_FAULT_COW: the page is shared, and nothing has a page to copy it to
+ * @UT_FAULT_RESERVE: the budget and the emergency reserve are both used up
+ */
+enum ut_fault_cause {
+	UT_FAULT_UNMAPPED = 1,
+	UT_FAULT_PROTECTION = 2,
+	UT_FAULT_HOLE = 3,
+	UT_FAULT_COW = 4,
+	UT_FAULT_RESERVE = 5,
+};
+
+/**
+ * struct ut_fault_message - the data of a %UT_MESSAGE_FAULT
+ * @address: the page's address in the VSpace
+ * @access: %UT_RIGHT_READ, %UT_RIGHT_WRITE or %UT_RIGHT_EXECUTE
+ * @cause: an &enum ut_fault_cause
+ */
+struct ut_fault_message {
+	__aligned_u64 address;
+	__u32 access;
+	__u32 cause;
+};
+
+/*
+ * Notifications and Endpoints. These calls work on any descriptor. A deadline is
+ * a CLOCK_MONOTONIC time in nanoseconds, UT_NO_WAIT or UT_FOREVER.
+ */
+#define UT_NO_WAIT	0
+#define UT_FOREVER	(~(__u64)0)
+
+/* Sets the Notification, and ORs the capability's badge into its word. */
+#define UT_IOC_SIGNAL	UT_IOC(0x60)
+
+/**
+ * struct ut_cmd_wait - UT_IOC_WAIT: wait until a Notification is set, and clear it
+ * @hdr: no flags
+ * @notification: the Notification
+ * @deadline: when to give up
+ * @badges: out: its word
+ */
+struct ut_cmd_wait {
+	struct ut_header hdr;
+	__aligned_u64 notification;
+	__aligned_u64 deadline;
+	__aligned_u64 badges;
+};
+
+#define UT_IOC_WAIT	UT_IOC(0x61)
+
+#define UT_MESSAGE_MAX		96
+#define UT_ENDPOINT_RING	128
+
+#define UT_MESSAGE_CAP		(1 << 0)
+#define UT_MESSAGE_FAULT	(1 << 1)
+
+/**
+ * struct ut_message - what passes through an Endpoint
+ * @label: the sender's to choose
+ * @length: how much of @data is used; the rest arrives as zeroes
+ * @flags: 0 from the sender. On arrival, %UT_MESSAGE_CAP if a capability came
+ *	too, and %UT_MESSAGE_FAULT if the module sent it.
+ * @data: the contents
+ */
+struct ut_message {
+	__aligned_u64 label;
+	__u32 length;
+	__u32 flags;
+	__u8 data[UT_MESSAGE_MAX];
+};
+
+#define UT_SEND_QUEUE		(1 << 0)
+#define UT_REPLY_REFUSE		(1 << 0)
+
+/**
+ * struct ut_cmd_ipc - UT_IOC_SEND, UT_IOC_RECEIVE, UT_IOC_CALL and UT_IOC_REPLY
+ * @hdr: for UT_IOC_SEND, %UT_SEND_QUEUE leaves the message in the Endpoint's ring
+ *	and never waits: WouldBlock if the ring is full. For UT_IOC_REPLY,
+ *	%UT_REPLY_REFUSE fails the call with Refused.
+ * @endpoint: the Endpoint
+ * @deadline: when to give up; 0 for UT_IOC_REPLY and with %UT_SEND_QUEUE
+ * @send_cap: a capability of which the other side gets a child, or %UT_NO_CAP.
+ *	Needs the grant right on @endpoint.
+ * @receive_slot: an empty slot for a capability that arrives, or %UT_NO_CAP, in
+ *	which case none is passed
+ * @token: out of UT_IOC_RECEIVE: what to give UT_IOC_REPLY, or 0 if the sender
+ *	does not wait for a reply
+ * @badge: out of UT_IOC_RECEIVE: the badge of the sender's capability
+ * @message: what is sent, what arrived, or for UT_IOC_CALL one and then the other
+ *
+ * UT_IOC_SEND waits until a receiver takes the message. UT_IOC_CALL then waits
+ * for the reply; once its message is taken, only a fatal signal ends that wait.
+ */
+struct ut_cmd_ipc {
+	struct ut_header hdr;
+	__aligned_u64 endpoint;
+	__aligned_u64 deadline;
+	__aligned_u64 send_cap;
+	__aligned_u64 receive_slot;
+	__aligned_u64 token;
+	__aligned_u64 badge;
+	struct ut_message message;
+};
+
+#define UT_IOC_SEND	UT_IOC(0x62)
+#define UT_IOC_RECEIVE	UT_IOC(0x63)
+#define UT_IOC_CALL	UT_IOC(0x64)
+#define UT_IOC_REPLY	UT_IOC(0x65)
+
+/* Devices. These calls need an opener and CAP_SYS_RAWIO, and no kernel lockdown. */
+
+/**
+ * struct ut_cmd_device_range - UT_IOC_DEVICE_RANGE: make a device untyped of a physical range
+ * @hdr: no flags
+ * @dest: an empty slot
+ * @phys: where the range starts, in whole pages
+ * @size: its size, in whole pages
+ *
+ * RAM is InvalidArgument, and a range that a driver or another claim holds is Busy.
+ */
+struct ut_cmd_device_range {
+	struct ut_header hdr;
+	__aligned_u64 dest;
+	__aligned_u64 phys;
+	__aligned_u64 size;
+};
+
+#define UT_IOC_DEVICE_RANGE UT_IOC(0x70)
+
+/**
+ * struct ut_pci_address - a PCI function
+ * @domain: its domain
+ * @bus: its bus
+ * @device: its device number
+ * @function: its function number
+ * @reserved: 0
+ */
+struct ut_pci_address {
+	__u32 domain;
+	__u8 bus;
+	__u8 device;
+	__u8 function;
+	__u8 reserved;
+};
+
+/**
+ * struct ut_cmd_device_bar - UT_IOC_DEVICE_BAR: make a device untyped of a memory BAR
+ * @hdr: no flags
+ * @dest: an empty slot
+ * @pci: a device that is bound to the "untyped" driver through driver_override.
+ *	NotFound if it is missing or not bound; Busy if another driver or another
+ *	claim has it.
+ * @bar: 0 to 5. NotFound unless it is a memory BAR.
+ * @reserved: 0
+ * @size: out: the untyped's size
+ */
+struct ut_cmd_device_bar {
+	struct ut_header hdr;
+	__aligned_u64 dest;
+	struct ut_pci_address pci;
+	__u32 bar;
+	__u32 reserved;
+	__aligned_u64 size;
+};
+
+#define UT_IOC_DEVICE_BAR UT_IOC(0x71)
+
+#endif
