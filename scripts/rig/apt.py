@@ -1,12 +1,10 @@
 # SPDX-License-Identifier: GPL-2.0-only
 """Debian packages: tools are installed, kernels are only unpacked."""
 
-import functools
 import os
 import re
 import shutil
 import subprocess
-import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -17,20 +15,10 @@ COMPILER = ("make", "gcc", "libc6-dev")
 KERNEL_BUILD = COMPILER + ("flex", "bison", "bc", "libelf-dev", "lz4")
 
 
-def _as_root(*command: str) -> None:
-    full = ["env", "DEBIAN_FRONTEND=noninteractive", *command]
-    if os.geteuid():
-        if not shutil.which("sudo"):
-            raise host.RigError("there is no sudo here; run this as root: "
-                                + " ".join(command))
-        full.insert(0, "sudo")
-    if subprocess.call(full, stdin=subprocess.DEVNULL, stdout=sys.stderr):
-        raise host.failure(full, "")
-
-
-@functools.cache
-def _update() -> None:
-    _as_root("apt-get", "-q", "update")
+def _update_and_install(*packages: str) -> None:
+    command: host.Command = [host.ROOT / "scripts/apt-install", *packages]
+    if subprocess.call(command):
+        raise host.failure(command, "")
 
 
 def _missing(packages: tuple[str, ...]) -> list[str]:
@@ -46,10 +34,7 @@ def need(*packages: str) -> None:
         return
     with host.locked(cache.directory() / "apt"):
         if missing := _missing(packages):
-            host.say("Installing missing packages: " + " ".join(missing))
-            _update()
-            _as_root("apt-get", "-q", "-y", "--no-install-recommends",
-                     "-o", "DPkg::Lock::Timeout=600", "install", *missing)
+            _update_and_install(*missing)
 
 
 def _field(package: str, name: str) -> str:
@@ -97,7 +82,7 @@ def cached(package: str, fill: Callable[[Path], None]) -> Path:
     with host.locked(cache.directory() / "apt"):
         listed = host.attempt(["apt-cache", "show", package]).stdout
         if not os.geteuid() or not listed:
-            _update()
+            _update_and_install()
     # Kbuild cannot take every character of a Debian version in a path.
     version = re.sub(r"[^\w.-]", "-", _field(package, "Version"))
     return cache.entry(f"{package}_{version}", refill)

@@ -24,9 +24,6 @@ OTHER_MEMORY = 512 * MIB
 STATUS_HUNG = 124
 STATUS_BROKEN = 125
 
-BOOT_ARGS = ("console=ttyS0 loglevel=5 panic=-1 oops=panic mitigations=off "
-             "sysrq_always_enabled no_timer_check intel_iommu=off")
-
 
 @dataclass
 class Job:
@@ -52,6 +49,7 @@ class GuestError(host.RigError):
     def __init__(self, message: str, log: str,
                  status: int = STATUS_BROKEN) -> None:
         super().__init__(f"{message}\n{log}".rstrip())
+        self.summary = message
         self.status = status
 
 
@@ -144,7 +142,7 @@ def to_stderr(data: bytes) -> None:
 def run(job: Job, out: qemu.Sink = to_stdout) -> int:
     """Build what is stale, boot, and return the command's exit status."""
     # Any password prompt should come before the long build, not after it.
-    apt.need(qemu.PACKAGE, "busybox-static", *apt.COMPILER)
+    apt.need(*qemu.PACKAGES, *apt.COMPILER)
     kernel = kernels.get(job.kernel)
     if job.kmemleak and not kernel.has("DEBUG_KMEMLEAK"):
         raise host.RigError(f"the {kernel.name} kernel has no kmemleak")
@@ -154,7 +152,7 @@ def run(job: Job, out: qemu.Sink = to_stdout) -> int:
         work = Path(name)
         process = qemu.Process(qemu.Machine(
             image=kernel.image, initramfs=_root(job, kernel, work),
-            append=f"{BOOT_ARGS} {area} {job.append}",
+            append=f"{qemu.BOOT_ARGS} loglevel=5 {area} {job.append}",
             cpus=job.cpus or (1 if job.icount else 2), memory=memory,
             icount=job.icount, terminal=not job.command, extra=job.qemu_args),
             work)

@@ -10,13 +10,15 @@ import sys
 import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Union
 
 ROOT = Path(__file__).resolve().parents[2]
 BUILD = ROOT / "build"
 JOBS = len(os.sched_getaffinity(0))
 PROGRESS_SECONDS = 20
 
-Command = Sequence[str | Path]
+Command = Sequence[Union[str, Path]]
+
 
 
 class RigError(Exception):
@@ -93,6 +95,8 @@ def locked(path: Path) -> Iterator[None]:
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            say(f"Waiting for another process to finish with {path} ...")
+            # Straight to the user, even while lint collects warnings.
+            print(f"Waiting for another process to finish with {path} ...",
+                  file=sys.__stderr__, flush=True)
             fcntl.flock(lock, fcntl.LOCK_EX)
         yield

@@ -6,7 +6,7 @@ import shutil
 import subprocess
 from pathlib import Path
 
-from . import apt, host
+from . import host
 
 GUEST = host.ROOT / "scripts/guest"
 BUSYBOX = Path("/bin/busybox")
@@ -16,7 +16,6 @@ class Initramfs:
     """Starts with busybox, an init from scripts/guest, root and nobody."""
 
     def __init__(self, work: Path, init: str) -> None:
-        apt.need("busybox-static")
         self.root = work / "root"
         self.archive = work / "initramfs.cpio"
         for name in "dev files proc root sys tmp".split():

@@ -9,9 +9,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from . import apt, host
+from . import host
 
-PACKAGE = "qemu-system-x86"
+PACKAGES = ("qemu-system-x86", "busybox-static")
+BOOT_ARGS = ("console=ttyS0 panic=-1 oops=panic mitigations=off "
+             "sysrq_always_enabled no_timer_check intel_iommu=off")
 SCRATCH_BYTES = 256 << 20
 POLL_SECONDS = 0.02
 
@@ -74,7 +76,6 @@ class Process:
     """A running QEMU, whose files are in the directory work."""
 
     def __init__(self, machine: Machine, work: Path) -> None:
-        apt.need(PACKAGE)
         self.work = work
         for name in (*PORTS, "console.out", "scratch"):
             (work / name).touch()

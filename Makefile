@@ -1,0 +1,90 @@
+# SPDX-License-Identifier: GPL-2.0-only
+#
+# The front door. The module's own rules are in Kbuild.
+
+KDIR ?= /lib/modules/$(shell uname -r)/build
+PREFIX ?= /usr/local
+KERNEL = cma
+export KSRC
+
+MAKEFLAGS += --no-print-directory
+
+host := $(CURDIR)/build/host
+kbuild = -C $(KDIR) M=$(host)/module
+tools = -C tools O=$(host)/tools PREFIX=$(PREFIX)
+check = scripts/check --suites '$(SUITES)' --filter '$(FILTER)'
+
+define help
+make [KDIR=dir]   the module and the tools for KDIR, in build/host
+make install      install them, under DESTDIR and PREFIX
+make demo         boot a guest and run the tour
+make test         KUnit on UML and QEMU, the selftests, the rig's own tests
+make test-full    the same, and again on the debug and distro kernels
+make kunit        KUnit alone; kunit-uml and kunit-qemu are its halves
+make selftest     the selftests alone
+make rigtest      the rig's own tests alone
+make lint         checkpatch, sparse, warnings, shellcheck, flake8, mypy
+make clean        remove build/; the cached kernels stay
+
+KERNEL=name       the guest's kernel: cma (default), debug or distro
+KSRC=dir          build kernels from this source tree, not Debian's
+SUITES='a b'      only these selftest suites
+FILTER='glob'     only these KUnit tests, as suite or suite.test
+CHECKS='a b'      only these lint checks; scripts/lint --help lists them
+endef
+
+all: module tools
+
+module:
+	@test -e $(KDIR)/Makefile || { \
+		echo "No kernel headers in $(KDIR): install them, or set KDIR." \
+		     "'make demo' and 'make test' need none." >&2; exit 1; }
+	@scripts/link-sources $(host)/module $(KDIR) . \
+		Kbuild uapi pmm untyped kunit
+	$(MAKE) $(kbuild) modules
+
+tools:
+	$(MAKE) $(tools)
+
+install: all
+	$(MAKE) $(kbuild) INSTALL_MOD_PATH=$(DESTDIR) modules_install
+	$(MAKE) $(tools) install
+
+demo: python
+	@scripts/vm --kernel $(KERNEL) -- ut-tour
+
+test: python
+	@$(check) kunit-uml kunit-qemu:$(KERNEL) selftest:$(KERNEL) rig
+
+test-full: python
+	@$(check) kunit-uml kunit-qemu:cma selftest:cma rig \
+		kunit-qemu:debug selftest:debug selftest:distro
+
+kunit: python
+	@$(check) kunit-uml kunit-qemu:$(KERNEL)
+
+kunit-uml: python
+	@$(check) $@
+
+kunit-qemu selftest: python
+	@$(check) $@:$(KERNEL)
+
+rigtest: python
+	@$(check) rig
+
+lint: python
+	@scripts/lint $(CHECKS)
+
+# The rig installs the rest of what it needs.
+python:
+	@python3 -c 'import unittest' 2>/dev/null || scripts/apt-install python3
+
+clean:
+	rm -rf build
+	find scripts -name __pycache__ -prune -exec rm -r {} +
+
+help:
+	@:$(info $(help))
+
+.PHONY: all module tools install demo test test-full kunit kunit-uml \
+	kunit-qemu selftest rigtest lint python clean help

@@ -1,0 +1,135 @@
+# SPDX-License-Identifier: GPL-2.0-only
+"""The command line of scripts/lint. A check passes by saying nothing."""
+
+import argparse
+import contextlib
+import io
+import re
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+from . import apt, host, kernels, project, source
+
+USER_C = ("tools", "selftests")
+RIG_TESTS = "scripts/tests"
+SCRIPTS = (".ci", "scripts", "Documentation", *USER_C)
+
+# checkpatch's advice to use what only the kernel has.
+KERNEL_ONLY = ("PREFER_DEFINED_ATTRIBUTE_MACRO,SSCANF_TO_KSTRTO,STRCPY,"
+               "STRNCPY,VOLATILE")
+
+
+def _c_files(*names: str) -> list[Path]:
+    return [file for file in project.files_under(host.ROOT, *names)
+            if file.suffix in (".c", ".h")]
+
+
+def _scripts(suffix: str, interpreter: bytes) -> list[Path]:
+    return [file for file in project.files_under(host.ROOT, *SCRIPTS)
+            if file.suffix == suffix
+            or re.match(rb"#!.*\b" + interpreter + rb"\b",
+                        (host.ROOT / file).read_bytes())]
+
+
+def _complaints(*command: str | Path) -> str:
+    result = host.attempt(command, host.ROOT)
+    output = result.stdout + result.stderr
+    if result.returncode and not output:
+        return f"{command[0]} exited with status {result.returncode}\n"
+    return output
+
+
+def _build(build: contextlib.AbstractContextManager[Path]) -> str:
+    with contextlib.redirect_stderr(io.StringIO()) as warnings, build:
+        return warnings.getvalue()
+
+
+def checkpatch() -> str:
+    apt.need("perl")
+    script = source.get().tree / "scripts/checkpatch.pl"
+    jobs = [("--strict", file)
+            for file in _c_files(*project.MODULE_SOURCES, RIG_TESTS)]
+    jobs += [("--strict", Path("Kconfig"))]
+    jobs += [(f"--ignore={KERNEL_ONLY}", file) for file in _c_files(*USER_C)]
+    with ThreadPoolExecutor(host.JOBS) as pool:
+        return "".join(pool.map(
+            lambda job: _complaints(script, "--no-tree", "--terse", "--quiet",
+                                    "--no-summary", "--show-types", "--file",
+                                    *job), jobs))
+
+
+def kernel_doc() -> str:
+    apt.need("perl")
+    return _complaints(source.get().tree / "scripts/kernel-doc", "-none",
+                       *_c_files(*project.MODULE_SOURCES, "tools"))
+
+
+def kernel_warnings() -> str:
+    kernel = kernels.get("cma")
+    # -Werror leaves no object behind to hide its warning from the next run.
+    # modpost has no such option, so make it run again.
+    (host.BUILD / kernel.name / "lint/Module.symvers").unlink(missing_ok=True)
+    return _build(project.modules(kernel, "lint", "-k", "W=1",
+                                  "KCFLAGS=-Werror", project.WITH_KUNIT))
+
+
+def sparse() -> str:
+    apt.need("sparse")
+    return _build(project.modules(kernels.get("cma"), "module", "C=2"))
+
+
+def user_warnings() -> str:
+    source.get()  # its progress is no warning
+    apt.need(*apt.COMPILER)
+    return _build(project.selftests(host.BUILD / "lint", "-k", "WERROR=1"))
+
+
+def shellcheck() -> str:
+    apt.need("shellcheck")
+    return _complaints("shellcheck", "--format=gcc", "--external-sources",
+                       "--source-path=SCRIPTDIR",
+                       *_scripts(".sh", rb"(ba|da)?sh"))
+
+
+def flake8() -> str:
+    apt.need("flake8")
+    return _complaints("flake8", *_scripts(".py", b"python3"))
+
+
+def mypy() -> str:
+    apt.need("mypy")
+    return _complaints("mypy", "--strict", "--scripts-are-modules",
+                       "--no-error-summary", f"--cache-dir={host.BUILD}/mypy",
+                       *(file for file in _scripts(".py", b"python3")
+                         if not file.is_relative_to(RIG_TESTS)
+                         and not file.is_relative_to("selftests")))
+
+
+CHECKS: dict[str, Callable[[], str]] = {
+    check.__name__.replace("_", "-"): check
+    for check in (checkpatch, kernel_doc, shellcheck, flake8, mypy,
+                  user_warnings, kernel_warnings, sparse)}
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="scripts/lint",
+                                     description="Run the static checks.")
+    parser.add_argument("checks", nargs="*", metavar="CHECK",
+                        help=", ".join(CHECKS) + " (default: all)")
+    names = parser.parse_args().checks or list(CHECKS)
+    if unknown := set(names) - set(CHECKS):
+        parser.error(f"no check {' or '.join(sorted(unknown))}")
+
+    failed = []
+    for name in names:
+        print(f"== {name}", flush=True)
+        try:
+            complaints = CHECKS[name]()
+        except host.RigError as error:
+            complaints = str(error)
+        if complaints:
+            print(complaints.rstrip(), flush=True)
+            failed.append(name)
+    print(f"lint failed: {' '.join(failed)}" if failed else "lint is clean")
+    return 1 if failed else 0

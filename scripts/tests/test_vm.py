@@ -1,0 +1,85 @@
+# SPDX-License-Identifier: GPL-2.0-only
+"""scripts/vm, on real guests."""
+
+import os
+import subprocess
+import tempfile
+import unittest
+from pathlib import Path
+
+from rig import guest, host, kernels, project
+
+
+def vm(*args: str | Path) -> "subprocess.CompletedProcess[bytes]":
+    return subprocess.run([host.ROOT / "scripts/vm", *args],
+                          stdin=subprocess.DEVNULL, capture_output=True)
+
+
+class Guests(unittest.TestCase):
+    def test_status_arguments_and_both_streams_pass_through(self) -> None:
+        data = os.urandom(1 << 18) + b"\r\n\x01b\x03\x04"
+        words = ["two  words", "", "it's \"$HOME\" `*`\n", "--"]
+        # The sleep would hold the output open if nothing ended it.
+        script = "sleep 999 & cat /files/a; printf '<%s>' \"$@\" >&2; exit 7"
+        with tempfile.TemporaryDirectory() as directory:
+            file = Path(directory, "a")
+            file.write_bytes(data)
+            result = vm("--no-load", "--file", file, "--",
+                        "sh", "-c", script, "sh", *words)
+        self.assertEqual(result.returncode, 7, result.stderr)
+        self.assertEqual(result.stdout, data)
+        self.assertIn("".join(f"<{word}>" for word in words).encode(),
+                      result.stderr)
+
+    def test_a_hung_guest_fails(self) -> None:
+        result = vm("--no-load", "--timeout", "3", "--", "sleep", "999")
+        self.assertEqual(result.returncode, guest.STATUS_HUNG, result.stderr)
+        self.assertIn(b"the guest hung", result.stderr)
+
+    def test_a_guest_that_stops_early_fails(self) -> None:
+        result = vm("--no-load", "--", "poweroff", "-f")
+        self.assertEqual(result.returncode, guest.STATUS_BROKEN)
+        self.assertIn(b"stopped before", result.stderr)
+
+    def load_warning(self, prelude: str) -> bytes:
+        with project.modules(kernels.get("cma"), "warn",
+                             root=Path(__file__).parent / "warn",
+                             names=("Kbuild", "warn.c")) as built:
+            result = vm("--no-load", "--file", built / "warn.ko", "--", "sh",
+                        "-c", f"{prelude} && insmod /files/warn.ko && echo ok")
+        self.assertEqual(result.stdout, b"ok\n", result.stderr)
+        self.assertEqual(result.returncode, guest.STATUS_BROKEN)
+        return result.stderr
+
+    def test_a_kernel_warning_fails_and_is_shown(self) -> None:
+        self.assertIn(b"the rig must catch this", self.load_warning("true"))
+
+    def test_a_warning_fails_with_the_console_silenced(self) -> None:
+        self.assertIn(b"the kernel reported",
+                      self.load_warning("dmesg -n 1"))
+
+
+class Options(unittest.TestCase):
+    def test_bad_values_are_refused_by_name(self) -> None:
+        for option, value in (("--kernel", "hurd"), ("--cpus", "0"),
+                              ("--mem", "1Gx"), ("--param", "size"),
+                              ("--file", "/no/such"), ("--timeout", "-1"),
+                              ("--qemu", "'open")):
+            result = vm(option, value, "--", "true")
+            self.assertEqual(result.returncode, 2, option)
+            self.assertIn(value.encode(), result.stderr)
+
+    def test_the_cma_area_holds_the_pool_and_fits_the_guest(self) -> None:
+        for size in 4, 256, 1023, 8192:
+            memory, cma = guest.plan_memory(
+                guest.Job([], params={"size": f"{size}M"}))
+            self.assertGreaterEqual(cma, (size + 2) * guest.MIB)
+            self.assertGreater(memory, cma)
+
+    def test_the_users_memory_sizes_win(self) -> None:
+        memory, cma = guest.plan_memory(guest.Job([], memory=256 * guest.MIB))
+        self.assertEqual(memory, 256 * guest.MIB)
+        self.assertLess(cma, memory)
+        memory, cma = guest.plan_memory(guest.Job([], append="quiet cma=3G"))
+        self.assertEqual(cma, 3 * guest.GIB)
+        self.assertGreater(memory, cma)
