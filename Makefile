@@ -46,8 +46,12 @@ module:
 tools:
 	$(MAKE) $(tools)
 
+# Kbuild skips depmod when KDIR has no System.map, and Debian's has none.
 install: all
 	$(MAKE) $(kbuild) INSTALL_MOD_PATH=$(DESTDIR) modules_install
+ifeq ($(DESTDIR),)
+	depmod $$(modinfo -F vermagic $(host)/module/untyped.ko | cut -d' ' -f1)
+endif
 	$(MAKE) $(tools) install
 
 demo: python

@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-2.0-only
 """Debian packages: tools are installed, kernels are only unpacked."""
 
-import os
 import re
 import shutil
 import subprocess
@@ -77,12 +76,9 @@ def cached(package: str, fill: Callable[[Path], None]) -> Path:
         path.mkdir()
         fill(path)
 
-    # Old lists name versions that the mirror has dropped. Refreshing them
-    # needs root, so anyone else is asked only when theirs lack the package.
+    # Old lists name versions that the mirror has dropped.
     with host.locked(cache.directory() / "apt"):
-        listed = host.attempt(["apt-cache", "show", package]).stdout
-        if not os.geteuid() or not listed:
-            _update_and_install()
+        _update_and_install()
     # Kbuild cannot take every character of a Debian version in a path.
     version = re.sub(r"[^\w.-]", "-", _field(package, "Version"))
     return cache.entry(f"{package}_{version}", refill)

@@ -17,7 +17,7 @@ STAMP = ".complete"
 
 def directory() -> Path:
     base = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-    return Path(base).resolve() / "untyped"
+    return host.for_kbuild(Path(base).resolve() / "untyped")
 
 
 def digest(text: str) -> str:

@@ -4,21 +4,20 @@
 import contextlib
 import fcntl
 import os
+import re
 import shlex
 import subprocess
 import sys
 import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Union
 
 ROOT = Path(__file__).resolve().parents[2]
 BUILD = ROOT / "build"
 JOBS = len(os.sched_getaffinity(0))
 PROGRESS_SECONDS = 20
 
-Command = Sequence[Union[str, Path]]
-
+Command = Sequence[str | Path]
 
 
 class RigError(Exception):
@@ -31,6 +30,13 @@ def say(message: str) -> None:
 
 def tail(text: str, lines: int) -> str:
     return "\n".join(text.splitlines()[-lines:])
+
+
+def for_kbuild(path: Path) -> Path:
+    if re.search(r"[\s:]", str(path)):
+        raise RigError(f"Kbuild cannot work in '{path}': "
+                       "the path has a space or a colon")
+    return path
 
 
 def environment() -> dict[str, str]:

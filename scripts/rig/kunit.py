@@ -97,9 +97,9 @@ def on_uml(glob: str) -> Tally:
 
     def fill(path: Path) -> None:
         tree = path / "linux"
-        for links in ["-l"], []:  # hard links cannot cross file systems
+        for how in "-al", "-a":  # hard links cannot cross file systems
             shutil.rmtree(tree, ignore_errors=True)
-            copy = host.attempt(["cp", "-a", *links, src.tree, tree])
+            copy = host.attempt(["cp", how, src.tree, tree])
             if not copy.returncode:
                 break
         else:

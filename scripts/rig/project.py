@@ -25,7 +25,7 @@ def modules(kernel: Kernel, variant: str = "module", *args: str,
             root: Path = host.ROOT,
             names: Sequence[str] = MODULE_SOURCES) -> Iterator[Path]:
     """Build root's Kbuild. The result is safe to read inside the block."""
-    out = host.BUILD / kernel.name / variant
+    out = host.for_kbuild(host.BUILD / kernel.name / variant)
     with host.locked(out):
         host.run([host.ROOT / "scripts/link-sources", out, kernel.kdir, root,
                   *names])

@@ -40,7 +40,7 @@ def _last_edit(tree: Path) -> int:
 @functools.cache
 def get() -> Source:
     if named := os.environ.get("KSRC"):
-        tree = Path(named).expanduser().resolve()
+        tree = host.for_kbuild(Path(named).expanduser().resolve())
         if not (tree / "init/Kconfig").exists():
             raise host.RigError(f"KSRC={named} is not a kernel source tree")
         return Source(tree, f"ksrc-{cache.digest(str(tree))}",
