@@ -7,6 +7,7 @@
 #define PMM_PMM_H
 
 #include <linux/mm.h>
+#include <linux/mutex.h>
 #include <linux/sizes.h>
 #include <linux/spinlock.h>
 #include <linux/types.h>
@@ -122,8 +123,11 @@ struct pmm_zone {
  * @poison: fill frames with junk, and look for writes to free ones
  * @quiet: count refusals without a warning, for tests
  * @bitmap: a set bit is a free frame
+ * @summary: a set bit is a word of @bitmap with a free frame
  * @meta: NULL between the two phases of initialisation
- * @lock: the frame lock, which protects @bitmap and all that follows
+ * @nr_tracked: the entries in @meta, so 0 between the two phases
+ * @search_lock: lets one caller at a time look for a run; outside @lock
+ * @lock: the frame lock, which protects @bitmap, @summary and all that follows
  * @zones: the two zones
  * @counts: frames by tag and sub-kind
  * @reserve: the emergency reserve
@@ -138,7 +142,10 @@ struct pmm {
 	bool poison;
 	bool quiet;
 	unsigned long *bitmap;
+	unsigned long *summary;
 	struct pmm_meta *meta;
+	u32 nr_tracked;
+	struct mutex search_lock; /* see above */
 
 	spinlock_t lock ____cacheline_aligned_in_smp; /* see above */
 	struct pmm_zone zones[PMM_NR_ZONES];

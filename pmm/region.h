@@ -7,6 +7,9 @@
 
 #include <linux/types.h>
 
+struct page;
+struct platform_device;
+
 enum pmm_backing {
 	PMM_BACKING_AUTO,
 	PMM_BACKING_CMA,
@@ -19,12 +22,19 @@ enum pmm_backing {
  * @phys: its physical address
  * @size: its size
  * @backing: where it came from; never %PMM_BACKING_AUTO
+ * @cma: private: the allocation that a region from CMA is aligned within
  */
 struct pmm_region {
 	void *virt;
 	phys_addr_t phys;
 	size_t size;
 	enum pmm_backing backing;
+	struct {
+		struct platform_device *pdev;
+		struct page *page;
+		dma_addr_t handle;
+		size_t size;
+	} cma;
 };
 
 int pmm_region_reserve(struct pmm_region *region, u64 size, enum pmm_backing backing);

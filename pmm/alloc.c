@@ -1,0 +1,223 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/*
+ * Allocation: single frames, runs, and the emergency reserve.
+ */
+#include "pmm/internal.h"
+
+/* Give free frames of @zone to @owner. */
+static __always_inline void pmm_take(struct pmm *pmm, struct pmm_zone *zone, u32 frame,
+				     u32 count, struct pmm_owner owner)
+{
+	lockdep_assert_held(&pmm->lock);
+
+	pmm_mark_used(pmm, zone, frame, count);
+	if (likely(pmm->meta))
+		pmm_stamp(pmm, frame, count, owner, 0, 0, 0);
+	pmm_recount(pmm, PMM_NOBODY, owner, count);
+}
+
+/* Make frames of @owner free. The caller has checked and poisoned them. */
+void pmm_give_back(struct pmm *pmm, u32 frame, u32 count, struct pmm_owner owner)
+{
+	lockdep_assert_held(&pmm->lock);
+
+	if (likely(pmm->meta)) {
+		union pmm_words *words = pmm_words(pmm, frame), *end = words + count;
+
+		pmm_unrolled
+		for (; words != end; words++) {
+			words->head = PMM_HEAD(.tag = PMM_FREE, .flags = PMM_STALE);
+			words->tail = 0;
+		}
+	}
+	pmm_mark_free(pmm, frame, count);
+	pmm_recount(pmm, owner, PMM_NOBODY, count);
+}
+
+static u32 pmm_take_one(struct pmm *pmm, struct pmm_owner owner)
+{
+	struct pmm_zone *zone = &pmm->zones[PMM_ZONE_KERNEL];
+	u32 frame;
+
+	if (!zone->free)
+		return PMM_NO_FRAME;
+	frame = pmm_next_free(pmm, zone->hint, zone->end);
+	WRITE_ONCE(zone->hint, frame + 1);
+	pmm_take(pmm, zone, frame, 1, owner);
+	return frame;
+}
+
+/* Take all of a candidate run or, if pmm_alloc() got to a part first, none. */
+static bool pmm_take_run(struct pmm *pmm, struct pmm_zone *zone, u32 frame, u32 count,
+			 struct pmm_owner owner)
+{
+	u32 taken, done, n;
+
+	for (taken = 0; taken < count; taken += n) {
+		u32 at = frame + taken;
+		bool intact;
+
+		n = pmm_next_chunk(taken, count);
+		spin_lock(&pmm->lock);
+		intact = find_next_zero_bit(pmm->bitmap, at + n, at) == at + n;
+		if (intact) {
+			if (pmm_next_free(pmm, zone->hint, at) == at)
+				WRITE_ONCE(zone->hint, at + n);
+			pmm_take(pmm, zone, at, n, owner);
+		}
+		spin_unlock(&pmm->lock);
+		if (!intact)
+			break;
+	}
+	if (taken == count)
+		return true;
+
+	for (done = 0; done < taken; done += n) {
+		n = pmm_next_chunk(done, taken);
+		spin_lock(&pmm->lock);
+		pmm_give_back(pmm, frame + done, n, owner);
+		spin_unlock(&pmm->lock);
+	}
+	return false;
+}
+
+/* pmm_alloc_contiguous(), with its arguments trusted. */
+u32 pmm_alloc_run(struct pmm *pmm, enum pmm_zone_id id, u32 count, u32 align, u32 end,
+		  struct pmm_owner owner)
+{
+	struct pmm_zone *zone = &pmm->zones[id];
+	u32 frame;
+
+	end = min(end, zone->end);
+
+	/* Two long runs, each taken a chunk at a time, would cut each other short. */
+	mutex_lock(&pmm->search_lock);
+	do {
+		frame = pmm_find_run(pmm, READ_ONCE(zone->hint), end, count, align);
+	} while (frame != PMM_NO_FRAME && !pmm_take_run(pmm, zone, frame, count, owner));
+	mutex_unlock(&pmm->search_lock);
+
+	if (pmm->poison && frame != PMM_NO_FRAME)
+		pmm_unpoison(pmm, frame, count, owner.tag);
+	return frame;
+}
+
+/* Check the owner that a caller asks for, and replace it if it cannot be recorded yet. */
+static __always_inline bool pmm_admit(struct pmm *pmm, struct pmm_owner *owner)
+{
+	if (unlikely(!pmm_is_client(owner->tag, owner->subkind))) {
+		pmm_refuse(pmm, -EINVAL, PMM_NO_FRAME, "allocation for an invalid owner");
+		return false;
+	}
+	if (unlikely(!pmm->meta))
+		*owner = PMM_EARLY;
+	return true;
+}
+
+/**
+ * pmm_alloc() - allocate the lowest free frame of the kernel zone
+ * @pmm: the allocator
+ * @owner: its owner
+ *
+ * The frame is not cleared, and keeps %PMM_STALE: see pmm_scrub().
+ *
+ * Return: the frame, or %PMM_NO_FRAME.
+ */
+u32 pmm_alloc(struct pmm *pmm, struct pmm_owner owner)
+{
+	u32 frame;
+
+	if (!pmm_admit(pmm, &owner))
+		return PMM_NO_FRAME;
+
+	spin_lock(&pmm->lock);
+	frame = pmm_take_one(pmm, owner);
+	spin_unlock(&pmm->lock);
+
+	if (pmm->poison && frame != PMM_NO_FRAME)
+		pmm_unpoison(pmm, frame, 1, owner.tag);
+	return frame;
+}
+
+/**
+ * pmm_alloc_contiguous() - allocate the lowest run of frames that fits
+ * @pmm: the allocator
+ * @zone: where from
+ * @count: how many frames
+ * @align: alignment of the physical address, in frames; a power of two
+ * @end: the run lies below this frame; %PMM_NO_FRAME for no limit
+ * @owner: the frames' owner
+ *
+ * The frames are as pmm_alloc() leaves them, each with a page_idx of 0.
+ *
+ * Return: the first frame, or %PMM_NO_FRAME if nothing fits, @count is 0 or
+ * @align is not a power of two.
+ */
+u32 pmm_alloc_contiguous(struct pmm *pmm, enum pmm_zone_id zone, u32 count, u32 align,
+			 u32 end, struct pmm_owner owner)
+{
+	if (!pmm_admit(pmm, &owner) || !count || !is_power_of_2(align))
+		return PMM_NO_FRAME;
+	return pmm_alloc_run(pmm, zone, count, align, end, owner);
+}
+
+/**
+ * pmm_reserve_take() - allocate a frame from the emergency reserve
+ * @pmm: the allocator
+ * @owner: its owner
+ * @path: who asks; anything but %PMM_PATH_FAULT is a refusal
+ *
+ * Return: a frame as from pmm_alloc(), or %PMM_NO_FRAME.
+ */
+u32 pmm_reserve_take(struct pmm *pmm, struct pmm_owner owner, enum pmm_path path)
+{
+	u32 frame = PMM_NO_FRAME;
+
+	if (path != PMM_PATH_FAULT) {
+		pmm_refuse(pmm, -EPERM, PMM_NO_FRAME, "use of the reserve outside a fault");
+		return PMM_NO_FRAME;
+	}
+	if (!pmm_admit(pmm, &owner))
+		return PMM_NO_FRAME;
+
+	spin_lock(&pmm->lock);
+	if (pmm->nr_reserve) {
+		frame = pmm->reserve[--pmm->nr_reserve];
+		pmm_stamp(pmm, frame, 1, owner, 0, 0, 0);
+		pmm_recount(pmm, PMM_RESERVE, owner, 1);
+	}
+	spin_unlock(&pmm->lock);
+
+	if (pmm->poison && frame != PMM_NO_FRAME)
+		pmm_unpoison(pmm, frame, 1, owner.tag);
+	return frame;
+}
+
+/**
+ * pmm_reserve_refill() - top up the emergency reserve from the kernel zone
+ * @pmm: the allocator
+ * @most: the most frames to add
+ *
+ * A frame stays poisoned while it is in the reserve.
+ *
+ * Context: Does not sleep.
+ * Return: how many frames were added.
+ */
+u32 pmm_reserve_refill(struct pmm *pmm, u32 most)
+{
+	u32 added;
+
+	if (!pmm->meta)
+		return 0;
+
+	spin_lock(&pmm->lock);
+	for (added = 0; added < most && pmm->nr_reserve < PMM_RESERVE_FRAMES; added++) {
+		u32 frame = pmm_take_one(pmm, PMM_RESERVE);
+
+		if (frame == PMM_NO_FRAME)
+			break;
+		pmm->reserve[pmm->nr_reserve++] = frame;
+	}
+	spin_unlock(&pmm->lock);
+	return added;
+}

@@ -1,0 +1,195 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/*
+ * The audit: recompute all that the PMM keeps, and compare.
+ */
+#include <linux/kernel.h>
+
+#include "pmm/internal.h"
+
+#define PMM_ALL_FLAGS	(PMM_DIRTY | PMM_REFERENCED | PMM_PINNED | PMM_STALE)
+
+struct pmm_auditor {
+	struct pmm *pmm;
+	char *why;
+	size_t size;
+	u32 counts[PMM_NR_TAGS][PMM_NR_SUBKINDS];
+};
+
+static __printf(2, 3) int pmm_fail(struct pmm_auditor *audit, const char *format, ...)
+{
+	va_list args;
+
+	va_start(args, format);
+	vsnprintf(audit->why, audit->size, format, args);
+	va_end(args);
+	return -EUCLEAN;
+}
+
+static bool pmm_holds_table(const struct pmm *pmm, u32 frame)
+{
+	return frame - pmm_virt_to_frame(pmm, pmm->bitmap) < pmm_bitmap_frames(pmm) ||
+	       frame - pmm_virt_to_frame(pmm, pmm->meta) < pmm_meta_frames(pmm);
+}
+
+static int pmm_audit_frame(struct pmm_auditor *audit, u32 frame)
+{
+	const struct pmm_meta *meta = pmm_meta(audit->pmm, frame);
+	const char *name = pmm_owner_name(meta->tag, meta->subkind);
+	bool free = test_bit(frame, audit->pmm->bitmap);
+	bool table = pmm_holds_table(audit->pmm, frame);
+
+	if (!name)
+		return pmm_fail(audit, "frame %u has invalid tag %u and sub-kind %u",
+				frame, meta->tag, meta->subkind);
+	if (free != (meta->tag == PMM_FREE))
+		return pmm_fail(audit, "frame %u is %s, but %s in the bitmap",
+				frame, name, free ? "free" : "used");
+	if (table != pmm_is_owner(meta, PMM_TABLES))
+		return pmm_fail(audit, "frame %u is %s, but holds %s table",
+				frame, name, table ? "a" : "no");
+	if (meta->flags & ~(free ? PMM_STALE : PMM_ALL_FLAGS))
+		return pmm_fail(audit, "frame %u is %s, but has flags %#x",
+				frame, name, meta->flags);
+	if (meta->map_count && !pmm_is_client(meta->tag, meta->subkind))
+		return pmm_fail(audit, "frame %u is %s, but has a mapping count of %u",
+				frame, name, meta->map_count);
+	if (free && (meta->owner || meta->page_idx || meta->shares))
+		return pmm_fail(audit, "frame %u is free, but has traces of an owner", frame);
+
+	audit->counts[meta->tag][meta->subkind]++;
+	return 0;
+}
+
+static int pmm_audit_zone(struct pmm_auditor *audit, enum pmm_zone_id id, u32 start, u32 end)
+{
+	const struct pmm_zone *zone = &audit->pmm->zones[id];
+	const char *name = id == PMM_ZONE_KERNEL ? "kernel" : "untyped";
+	u32 frame, free = 0;
+	int err;
+
+	if (zone->start != start || zone->end != end)
+		return pmm_fail(audit, "the %s zone has the wrong bounds", name);
+	if (zone->hint < start || zone->hint > end)
+		return pmm_fail(audit, "the %s zone's hint, %u, is outside it", name, zone->hint);
+
+	for (frame = start; frame < end; frame++) {
+		if (frame % PMM_CHUNK == 0)
+			cond_resched();
+		err = pmm_audit_frame(audit, frame);
+		if (err)
+			return err;
+		if (pmm_meta(audit->pmm, frame)->tag != PMM_FREE)
+			continue;
+		if (frame < zone->hint)
+			return pmm_fail(audit, "frame %u is free, but below the %s zone's hint, %u",
+					frame, name, zone->hint);
+		free++;
+	}
+
+	if (free != zone->free)
+		return pmm_fail(audit, "the %s zone has %u free frames, but counts %u",
+				name, free, zone->free);
+	return 0;
+}
+
+static int pmm_audit_bitmap(struct pmm_auditor *audit)
+{
+	const struct pmm *pmm = audit->pmm;
+	u32 words = BITS_TO_LONGS(pmm->nr_frames), word;
+
+	if (pmm->bitmap[words - 1] & ~BITMAP_LAST_WORD_MASK(pmm->nr_frames))
+		return pmm_fail(audit, "the bitmap has a free frame past the end");
+
+	for (word = 0; word < words; word++) {
+		if (word % PMM_CHUNK == 0)
+			cond_resched();
+		if (!pmm->bitmap[word] != !test_bit(word, pmm->summary))
+			return pmm_fail(audit, "the summary is wrong about bitmap word %u", word);
+	}
+	return 0;
+}
+
+static int pmm_audit_counts(struct pmm_auditor *audit)
+{
+	u32 tag, subkind;
+
+	for (tag = 0; tag < PMM_NR_TAGS; tag++) {
+		for (subkind = 0; subkind < PMM_NR_SUBKINDS; subkind++) {
+			u32 found = audit->counts[tag][subkind];
+			u32 kept = audit->pmm->counts[tag][subkind];
+
+			if (found != kept)
+				return pmm_fail(audit, "%u frames are %s, but the count is %u",
+						found, pmm_owner_name(tag, subkind) ?: "invalid",
+						kept);
+		}
+	}
+	return 0;
+}
+
+static int pmm_audit_reserve(struct pmm_auditor *audit)
+{
+	u32 tagged = audit->counts[PMM_EMERGENCY_RESERVE][0], i, j;
+	const struct pmm *pmm = audit->pmm;
+
+	if (pmm->nr_reserve != tagged || tagged > PMM_RESERVE_FRAMES)
+		return pmm_fail(audit, "the reserve lists %u frames, but %u have its tag",
+				pmm->nr_reserve, tagged);
+
+	for (i = 0; i < tagged; i++) {
+		u32 frame = pmm->reserve[i];
+
+		if (frame >= pmm->nr_frames || !pmm_is_owner(pmm_meta(pmm, frame), PMM_RESERVE))
+			return pmm_fail(audit, "the reserve lists frame %u, which it does not own",
+					frame);
+		for (j = 0; j < i; j++)
+			if (pmm->reserve[j] == frame)
+				return pmm_fail(audit, "the reserve lists frame %u twice", frame);
+	}
+	return 0;
+}
+
+static int pmm_audit_poison(struct pmm_auditor *audit)
+{
+	struct pmm *pmm = audit->pmm;
+	u32 frame;
+	int err = 0;
+
+	for (frame = 0; pmm->poison && frame < pmm->nr_frames; frame++) {
+		u8 tag = pmm_meta(pmm, frame)->tag;
+
+		cond_resched();
+		if (tag != PMM_FREE && tag != PMM_EMERGENCY_RESERVE)
+			continue;
+		if (!pmm_check_poison(pmm, frame) && !err)
+			err = pmm_fail(audit, "frame %u was written while it was free", frame);
+	}
+	return err;
+}
+
+/**
+ * pmm_audit() - check every invariant of the PMM
+ * @pmm: the allocator, which nobody else may be using
+ * @why: takes a sentence about the first fault found
+ * @size: the size of @why
+ *
+ * A write after free is logged, counted and repaired, as it is by an allocation,
+ * so only one audit fails for it. Nothing else is changed.
+ *
+ * Return: 0 or -EUCLEAN.
+ */
+int pmm_audit(struct pmm *pmm, char *why, size_t size)
+{
+	struct pmm_auditor audit = { .pmm = pmm, .why = why, .size = size };
+	u32 split = pmm->nr_frames - pmm->nr_frames / 8;
+
+	if (!pmm->meta)
+		return pmm_fail(&audit, "the FrameMeta array is not set up");
+
+	return pmm_audit_zone(&audit, PMM_ZONE_UNTYPED, 0, split) ?:
+	       pmm_audit_zone(&audit, PMM_ZONE_KERNEL, split, pmm->nr_frames) ?:
+	       pmm_audit_bitmap(&audit) ?:
+	       pmm_audit_counts(&audit) ?:
+	       pmm_audit_reserve(&audit) ?:
+	       pmm_audit_poison(&audit);
+}

@@ -1,0 +1,40 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/*
+ * Every difference between kernel versions and configurations that the project
+ * has to know about. Features are probed where possible, since they get backported.
+ */
+#ifndef PMM_COMPAT_H
+#define PMM_COMPAT_H
+
+#include <linux/errno.h>
+#include <linux/gfp.h>
+
+/* Put before a loop whose body costs no more than its own counting. */
+#if defined(CONFIG_CC_IS_CLANG)
+#define pmm_unrolled	_Pragma("clang loop unroll_count(4)")
+#elif CONFIG_GCC_VERSION >= 80000
+#define pmm_unrolled	_Pragma("GCC unroll 4")
+#else
+#define pmm_unrolled
+#endif
+
+static inline int pmm_alloc_contig_range(unsigned long pfn, unsigned long count, gfp_t gfp)
+{
+#if !defined(CONFIG_CONTIG_ALLOC)
+	return -EOPNOTSUPP;
+#elif defined(ACR_FLAGS_NONE)
+	/* MIGRATE_MOVABLE would compile here too, and mean a request from CMA. */
+	return alloc_contig_range(pfn, pfn + count, ACR_FLAGS_NONE, gfp);
+#else
+	return alloc_contig_range(pfn, pfn + count, MIGRATE_MOVABLE, gfp);
+#endif
+}
+
+static inline void pmm_free_contig_range(unsigned long pfn, unsigned long count)
+{
+#ifdef CONFIG_CONTIG_ALLOC
+	free_contig_range(pfn, count);
+#endif
+}
+
+#endif

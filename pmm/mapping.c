@@ -1,0 +1,113 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/*
+ * Mapping counts. The frames' owner serialises these calls, with each other and
+ * with changes of owner, so they take no lock.
+ */
+#include "pmm/internal.h"
+
+/* Refuse a run unless every frame has an owner and may lose @regions mappings. */
+static __always_inline bool pmm_check_mappings(struct pmm *pmm, u32 frame, u32 count, u32 regions)
+{
+	u8 least = min_t(u32, regions, PMM_MAP_COUNT_MAX);
+	u32 done, n;
+
+	if (unlikely(!pmm_is_tracked(pmm, frame, count))) {
+		pmm_refuse(pmm, -ERANGE, frame, "mapping out of range");
+		return false;
+	}
+
+	for (done = 0; done < count; done += n) {
+		const struct pmm_meta *meta = pmm_meta(pmm, frame + done), *end;
+
+		n = pmm_next_chunk(done, count);
+		end = meta + n;
+		pmm_unrolled
+		for (; meta != end; meta++) {
+			/* A free frame has no mappings, so one test does for both. */
+			if (likely(least ? meta->map_count >= least : meta->tag != PMM_FREE))
+				continue;
+			pmm_refuse(pmm, -EINVAL, meta - pmm->meta,
+				   least ? "mapping count underflows" : "mapping of a free frame");
+			return false;
+		}
+	}
+	return true;
+}
+
+/**
+ * pmm_retain_mapping() - count new mappings of a run of frames
+ * @pmm: the allocator
+ * @frame: the first
+ * @count: how many
+ * @regions: what to add to each count, which saturates at %PMM_MAP_COUNT_MAX
+ *
+ * A run with a free frame, or that leaves the region, is a refusal.
+ */
+void pmm_retain_mapping(struct pmm *pmm, u32 frame, u32 count, u32 regions)
+{
+	u32 done, n;
+
+	if (!pmm_check_mappings(pmm, frame, count, 0))
+		return;
+
+	regions = min_t(u32, regions, PMM_MAP_COUNT_MAX);
+	for (done = 0; done < count; done += n) {
+		struct pmm_meta *meta = pmm_meta(pmm, frame + done), *end;
+
+		n = pmm_next_chunk(done, count);
+		end = meta + n;
+		pmm_unrolled
+		for (; meta != end; meta++)
+			meta->map_count = min_t(u32, meta->map_count + regions, PMM_MAP_COUNT_MAX);
+	}
+}
+
+/**
+ * pmm_release_mapping() - count mappings of a run of frames as gone
+ * @pmm: the allocator
+ * @frame: the first
+ * @count: how many
+ * @regions: what to take from each count
+ *
+ * A count that would fall below zero is a refusal, and no count changes.
+ *
+ * Return: true if some count is saturated. Such a count stays as it is, until the
+ * caller finds the true number and gives it to pmm_set_map_count().
+ */
+bool pmm_release_mapping(struct pmm *pmm, u32 frame, u32 count, u32 regions)
+{
+	bool saturated = false;
+	u32 done, n;
+
+	if (!regions || !pmm_check_mappings(pmm, frame, count, regions))
+		return false;
+
+	for (done = 0; done < count; done += n) {
+		struct pmm_meta *meta = pmm_meta(pmm, frame + done), *end;
+
+		n = pmm_next_chunk(done, count);
+		end = meta + n;
+		pmm_unrolled
+		for (; meta != end; meta++) {
+			if (unlikely(meta->map_count == PMM_MAP_COUNT_MAX))
+				saturated = true;
+			else
+				meta->map_count -= regions;
+		}
+	}
+	return saturated;
+}
+
+/**
+ * pmm_set_map_count() - replace a frame's mapping count
+ * @pmm: the allocator
+ * @frame: the frame; a free one is a refusal
+ * @regions: how many regions map it, which may exceed %PMM_MAP_COUNT_MAX
+ *
+ * Context: Does not sleep.
+ */
+void pmm_set_map_count(struct pmm *pmm, u32 frame, u32 regions)
+{
+	if (pmm_check_mappings(pmm, frame, 1, 0))
+		pmm_meta(pmm, frame)->map_count = min_t(u32, regions, PMM_MAP_COUNT_MAX);
+}
