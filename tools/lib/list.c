@@ -1,0 +1,49 @@
+// SPDX-License-Identifier: MIT
+/*
+ * Calls that return an array.
+ */
+#include "private.h"
+
+#define LISTING(array, skip, room) {		\
+	.entries = (uintptr_t)(array),		\
+	.first = (skip),			\
+	.entry_size = sizeof(*(array)),		\
+	.count = (room),			\
+}
+
+static int listed(const struct ut_listing *list, __u64 *total)
+{
+	ut__put(total, list->total);
+	return list->count;
+}
+
+int ut_pool_map(int cs, __u64 first, struct ut_pool_run *runs, unsigned int count, __u64 *total)
+{
+	struct ut_cmd_list cmd = { .list = LISTING(runs, first, count) };
+
+	return UT_CALL(cs, UT_IOC_POOL_MAP, &cmd) ?: listed(&cmd.list, total);
+}
+
+int ut_claims(int cs, __u64 first, struct ut_claim_entry *claims, unsigned int count,
+	      __u64 *total)
+{
+	struct ut_cmd_list cmd = { .list = LISTING(claims, first, count) };
+
+	return UT_CALL(cs, UT_IOC_CLAIMS, &cmd) ?: listed(&cmd.list, total);
+}
+
+int ut_slots(int cs, __u64 cnode, __u64 first, struct ut_cap_info *caps, unsigned int count,
+	     __u64 *total)
+{
+	struct ut_cmd_cap_list cmd = { .cap = cnode, .list = LISTING(caps, first, count) };
+
+	return UT_CALL(cs, UT_IOC_SLOTS, &cmd) ?: listed(&cmd.list, total);
+}
+
+int ut_tree(int cs, __u64 cap, __u64 first, struct ut_cap_info *caps, unsigned int count,
+	    __u64 *total)
+{
+	struct ut_cmd_cap_list cmd = { .cap = cap, .list = LISTING(caps, first, count) };
+
+	return UT_CALL(cs, UT_IOC_TREE, &cmd) ?: listed(&cmd.list, total);
+}

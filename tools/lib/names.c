@@ -1,0 +1,73 @@
+// SPDX-License-Identifier: MIT
+/*
+ * How types, rights and addresses are written.
+ */
+#include <stdio.h>
+
+#include "private.h"
+
+const char *ut_type_name(unsigned int type)
+{
+	static const char * const names[] = {
+		[UT_TYPE_EMPTY]		= "empty",
+		[UT_TYPE_UNTYPED]	= "untyped",
+		[UT_TYPE_FRAME]		= "frame",
+		[UT_TYPE_MO]		= "mo",
+		[UT_TYPE_CNODE]		= "cnode",
+		[UT_TYPE_VSPACE]	= "vspace",
+		[UT_TYPE_ENDPOINT]	= "endpoint",
+		[UT_TYPE_NOTIFICATION]	= "notification",
+		[UT_TYPE_TCB]		= "tcb",
+		[UT_TYPE_SCHED_CONTEXT]	= "sched-context",
+		[UT_TYPE_IRQ_HANDLER]	= "irq-handler",
+		[UT_TYPE_IO_PORT]	= "io-port",
+		[UT_TYPE_LOAN]		= "loan",
+		[UT_TYPE_GRANT]		= "grant",
+		[UT_TYPE_DEVICE]	= "device",
+	};
+
+	return type < COUNT_OF(names) ? names[type] : NULL;
+}
+
+const char *ut_right_name(unsigned int right)
+{
+	static const char * const names[] = {
+		"read", "write", "execute", "grant", "retype", "phys", "pin",
+	};
+
+	for (unsigned int bit = 0; bit < COUNT_OF(names); bit++)
+		if (right == 1U << bit)
+			return names[bit];
+	return NULL;
+}
+
+char *ut_rights_format(unsigned int rights, char *text, size_t size)
+{
+	size_t length = 0;
+
+	snprintf(text, size, "none");
+	for (unsigned int right = 1; right & UT_RIGHTS_ALL; right <<= 1)
+		if (rights & right && length < size)
+			length += snprintf(text + length, size - length, "%s%s",
+					   length ? "," : "", ut_right_name(right));
+	return text;
+}
+
+char *ut_slot_format(__u64 slot, char *text, size_t size)
+{
+	unsigned int path[64 / UT_INDEX_BITS + 1], depth = 0;
+	size_t length = 0;
+
+	if (slot == UT_SELF || slot == UT_NO_CAP) {
+		snprintf(text, size, slot == UT_SELF ? "self" : "none");
+		return text;
+	}
+	do {
+		path[depth++] = slot & ((1U << UT_INDEX_BITS) - 1);
+		slot >>= UT_INDEX_BITS;
+	} while (slot--);
+	while (depth-- && length < size)
+		length += snprintf(text + length, size - length, "%s%u", length ? ":" : "",
+				   path[depth]);
+	return text;
+}

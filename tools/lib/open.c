@@ -1,0 +1,121 @@
+// SPDX-License-Identifier: MIT
+/*
+ * Finding a CSpace, and calling the module through it.
+ */
+#include <ctype.h>
+#include <fcntl.h>
+#include <limits.h>
+#include <stdlib.h>
+#include <sys/ioctl.h>
+
+#include "private.h"
+
+static int call_once(int cs, unsigned int request, struct ut_header *hdr)
+{
+	struct ut_error error;
+	int number;
+
+	error.code = UT_OK;
+	hdr->error = (uintptr_t)&error;
+	number = ioctl(cs, request, hdr) < 0 ? errno : 0;
+	hdr->error = 0;
+	if (!number)
+		return 0;
+	if (error.code) {
+		ut__record(&error);
+		return -number;
+	}
+	if (number == ENOTTY)
+		return ut__fail(UT_ERR_INVALID_OPERATION,
+				"descriptor %d has no call %#x: it is not the module's, or the module is too old",
+				cs, request);
+	return ut__fail_errno(number, "call the module");
+}
+
+int ut_ioctl(int cs, unsigned int request, struct ut_header *hdr)
+{
+	int err;
+
+	/* Part of an interrupted batch is done, so it cannot be repeated unchanged. */
+	do {
+		err = call_once(cs, request, hdr);
+	} while (err == -EINTR && request != UT_IOC_BATCH);
+	return err;
+}
+
+int ut_batch(int cs, const struct ut_batch_entry *entries, unsigned int count,
+	     unsigned int *done)
+{
+	unsigned int next = 0;
+	int err;
+
+	do {
+		struct ut_cmd_batch cmd = {
+			.entries = (uintptr_t)(entries + next),
+			.count = count - next,
+		};
+
+		err = UT_CALL(cs, UT_IOC_BATCH, &cmd);
+		next += cmd.done;
+	} while (err == -EINTR);
+	if (done)
+		*done = next;
+	return err;
+}
+
+bool ut__inherits(void)
+{
+	const char *text = secure_getenv(UT_FD_VARIABLE);
+
+	return text && *text;
+}
+
+/* Returns the descriptor itself, which the caller must not close. */
+int ut__inherited(void)
+{
+	const char *text = secure_getenv(UT_FD_VARIABLE);
+	struct ut_cmd_version version;
+	char *end;
+	long fd;
+	int err;
+
+	fd = strtol(text, &end, 10);
+	if (!isdigit((unsigned char)*text) || *end || fd > INT_MAX)
+		return ut__fail(UT_ERR_BAD_DESCRIPTOR, "%s is '%.32s', which is not a descriptor",
+				UT_FD_VARIABLE, text);
+	err = ut_version(fd, &version);
+	if (err && err != -EKEYREVOKED)
+		return ut__fail(UT_ERR_BAD_DESCRIPTOR, "%s names descriptor %ld, which is %s",
+				UT_FD_VARIABLE, fd, err == -EBADF ? "closed" : "not a CSpace");
+	return err ?: fd;
+}
+
+int ut_open_device(void)
+{
+	int fd = open(UT_DEVICE_PATH, O_RDWR | O_CLOEXEC);
+
+	if (fd >= 0)
+		return fd;
+	if (errno == ENOENT || errno == ENODEV || errno == ENXIO)
+		return ut__fail(UT_ERR_NOT_FOUND,
+				"there is no %s: load the module with 'modprobe untyped'",
+				UT_DEVICE_PATH);
+	if (errno == EACCES || errno == EPERM)
+		return ut__fail(UT_ERR_NOT_PERMITTED,
+				"no permission to open %s: be root, or have root start you with 'utctl run --user'",
+				UT_DEVICE_PATH);
+	return ut__fail_errno(errno, "open " UT_DEVICE_PATH);
+}
+
+int ut_open(void)
+{
+	int fd;
+
+	if (!ut__inherits())
+		return ut_open_device();
+	fd = ut__inherited();
+	if (fd < 0)
+		return fd;
+	fd = fcntl(fd, F_DUPFD_CLOEXEC, 0);
+	return fd < 0 ? ut__fail_errno(errno, "duplicate the CSpace's descriptor") : fd;
+}

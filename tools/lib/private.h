@@ -1,0 +1,58 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * What the library's files share. The shared library exports none of it.
+ */
+#ifndef LIBUNTYPED_PRIVATE_H
+#define LIBUNTYPED_PRIVATE_H
+
+#include <errno.h>
+#include <stdbool.h>
+#include <stdint.h>
+#include <unistd.h>
+#include <untyped.h>
+
+#define COUNT_OF(array)	(sizeof(array) / sizeof(*(array)))
+
+/* Makes the call whose argument is the struct at @cmd. */
+#define UT_CALL(cs, request, cmd)	ut__call(cs, request, &(cmd)->hdr, sizeof(*(cmd)))
+
+static inline int ut__call(int cs, unsigned int request, struct ut_header *hdr, size_t size)
+{
+	hdr->size = size;
+	return ut_ioctl(cs, request, hdr);
+}
+
+/* Hands over a result that the caller may not want. */
+static inline void ut__put(__u64 *result, __u64 value)
+{
+	if (result)
+		*result = value;
+}
+
+static inline __u64 ut__page_size(void)
+{
+	return sysconf(_SC_PAGESIZE);
+}
+
+/* Each records the thread's last failure, and returns its negative errno. */
+int ut__record(const struct ut_error *error);
+int ut__fail(enum ut_error_code code, const char *format, ...)
+	__attribute__((format(printf, 2, 3)));
+int ut__fail_errno(int number, const char *action);
+
+bool ut__inherits(void);
+int ut__inherited(void);
+
+/* Excludes every other thread and process that uses the library's slots in @cs. */
+int ut__lock(int cs);
+void ut__unlock(int cs);
+
+/* Never holds anything while the lock is free. */
+#define UT_SLOT_SCRATCH	UT_SLOT_LIBRARY_LAST
+
+/* These need the lock. */
+int ut__piece_take(int cs, __u64 size);
+int ut__piece_revoke(int cs, __u64 id);
+void ut__pieces_merge(int cs);
+
+#endif

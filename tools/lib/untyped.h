@@ -1,0 +1,354 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * libuntyped. <linux/untyped.h> defines the operations, their flags and their
+ * errors; this header says only what the library adds.
+ */
+#ifndef LIBUNTYPED_H
+#define LIBUNTYPED_H
+
+#include <linux/untyped.h>
+#include <stddef.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/**
+ * DOC: Conventions
+ *
+ * A call returns 0, or the count or descriptor that it names. On failure it
+ * returns the negative errno of an &enum ut_error_code, and ut_last_error() has
+ * the detail. A call that a signal interrupts is repeated.
+ *
+ * ``cs`` is a descriptor, usually a CSpace, and ``__u64`` arguments named for
+ * objects are addresses in it. A pointer to a result may be NULL, unless the
+ * result is all that the call is for.
+ *
+ * A timeout is a number of nanoseconds from now, %UT_NO_WAIT or %UT_FOREVER.
+ *
+ * A listing skips ``first`` entries, writes at most ``count``, and returns how
+ * many it wrote. ``total`` is how many there are.
+ *
+ * Every call is thread-safe. Only ut_perror() and the ut_pci calls use malloc().
+ */
+
+/* Buffers */
+
+/**
+ * struct ut_buffer - physically contiguous memory, zeroed and mapped
+ * @data: the mapping
+ * @size: its size: what was asked for, in whole pages
+ * @phys: its physical address; 0 without the phys right
+ * @fd: a descriptor for the Frame, which another process can map
+ * @cs: private
+ * @reserved: private
+ */
+struct ut_buffer {
+	void *data;
+	size_t size;
+	__u64 phys;
+	int fd;
+	int cs;
+	__u64 reserved[4];
+};
+
+#define UT_BUFFER_UNCACHED		(1U << 0)
+#define UT_BUFFER_WRITE_COMBINED	(1U << 1)
+
+/**
+ * ut_buffer_alloc() - get a buffer
+ * @buffer: the result
+ * @size: in bytes
+ * @flags: 0, %UT_BUFFER_UNCACHED or %UT_BUFFER_WRITE_COMBINED
+ *
+ * Under ``utctl run`` this is ut_buffer_alloc_from() on the inherited CSpace.
+ * Otherwise the buffer is a claim of its own. One of at least a huge page is
+ * aligned to a huge page if that fits.
+ */
+int ut_buffer_alloc(struct ut_buffer *buffer, size_t size, unsigned int flags);
+
+/*
+ * ut_buffer_alloc_from() and ut_delegate() carve from %UT_SLOT_UNTYPED, and keep
+ * the pieces in these slots. They reset that untyped when nothing else is in it.
+ */
+#define UT_SLOT_LIBRARY_FIRST	40
+#define UT_SLOT_LIBRARY_LAST	99
+
+/**
+ * ut_buffer_alloc_from() - get a buffer from a CSpace's %UT_SLOT_UNTYPED
+ * @cs: the CSpace, which must stay open until the buffer is freed
+ * @buffer: the result
+ * @size: in bytes
+ * @flags: as for ut_buffer_alloc()
+ */
+int ut_buffer_alloc_from(int cs, struct ut_buffer *buffer, size_t size, unsigned int flags);
+
+/**
+ * ut_buffer_free() - unmap a buffer and close its descriptor
+ * @buffer: the buffer; nothing happens if it was freed, or its allocation failed
+ *
+ * The memory can be reused once no process has the descriptor or a mapping.
+ */
+void ut_buffer_free(struct ut_buffer *buffer);
+
+/* Errors and names */
+
+/* The calling thread's last failure. Like errno, it means nothing after a success. */
+const struct ut_error *ut_last_error(void);
+
+/* Prints "@prefix: " and the last failure on a line of standard error. */
+void ut_perror(const char *prefix);
+
+/* "NotEnoughMemory", "sched-context", "read"; NULL for a value that has no name. */
+const char *ut_error_name(unsigned int code);
+const char *ut_type_name(unsigned int type);
+const char *ut_right_name(unsigned int right);
+
+/*
+ * "SlotEmpty: the slot is empty (slot 5:12)", "read,write", "5:12". These return
+ * @text, cut short if it does not fit. %UT_TEXT_MAX bytes are always enough.
+ */
+#define UT_TEXT_MAX	320
+char *ut_error_format(const struct ut_error *error, char *text, size_t size);
+char *ut_rights_format(unsigned int rights, char *text, size_t size);
+char *ut_slot_format(__u64 slot, char *text, size_t size);
+
+/* Descriptors */
+
+#define UT_FD_VARIABLE	"UNTYPED_FD"
+
+/**
+ * ut_open() - open the default CSpace
+ *
+ * Return: a close-on-exec descriptor for the CSpace that ``UNTYPED_FD`` names,
+ * or from ut_open_device() if that is unset or empty.
+ */
+int ut_open(void);
+
+/* Returns a new opener: an empty CSpace that can claim. */
+int ut_open_device(void);
+
+/* Like close(), but safe while another thread is allocating from that CSpace. */
+void ut_close(int cs);
+
+/**
+ * ut_ioctl() - make any call of the ABI
+ * @cs: the descriptor
+ * @request: the ioctl's number
+ * @hdr: the start of its argument, with the size and flags set
+ */
+int ut_ioctl(int cs, unsigned int request, struct ut_header *hdr);
+int ut_batch(int cs, const struct ut_batch_entry *entries, unsigned int count,
+	     unsigned int *done);
+
+/* The module and its pool */
+
+int ut_version(int cs, struct ut_cmd_version *version);
+int ut_pool(int cs, struct ut_cmd_pool *pool);
+int ut_pool_map(int cs, __u64 first, struct ut_pool_run *runs, unsigned int count, __u64 *total);
+int ut_audit(int cs);
+
+/* Claims, grants and budgets */
+
+int ut_claim(int cs, __u64 size, __u64 budget, __u64 limit, unsigned int flags,
+	     struct ut_cmd_claim *claim);
+int ut_claims(int cs, __u64 first, struct ut_claim_entry *claims, unsigned int count,
+	      __u64 *total);
+int ut_end_claim(int cs, __u64 id);
+int ut_budget(int cs, __u64 *limit, __u64 *used);
+
+/* Returns the descriptor of the new CSpace. */
+int ut_grant(int cs, __u64 untyped, __u64 budget, unsigned int rights, unsigned int flags);
+
+/**
+ * struct ut_delegation - part of an untyped, granted as a CSpace
+ * @fd: the new CSpace
+ * @cs: private
+ * @size: the size of the untyped in its %UT_SLOT_UNTYPED
+ * @id: private
+ * @reserved: private
+ */
+struct ut_delegation {
+	int fd;
+	int cs;
+	__u64 size;
+	__u64 id;
+	__u64 reserved[4];
+};
+
+#define UT_ALL_MEMORY	(~(__u64)0)
+
+/**
+ * ut_delegate() - carve an untyped from %UT_SLOT_UNTYPED, and grant it
+ * @cs: the CSpace, which must stay open until ut_undelegate()
+ * @size: whole pages, or %UT_ALL_MEMORY for the largest that fits
+ * @budget: as for ut_grant()
+ * @rights: as for ut_grant()
+ * @flags: as for ut_grant()
+ * @delegation: the result
+ */
+int ut_delegate(int cs, __u64 size, __u64 budget, unsigned int rights, unsigned int flags,
+		struct ut_delegation *delegation);
+
+/* Revokes a delegation from every process that has it, and closes its descriptor. */
+int ut_undelegate(struct ut_delegation *delegation);
+
+/* Capabilities */
+
+int ut_copy(int cs, __u64 source, __u64 dest, unsigned int rights);
+int ut_mint(int cs, __u64 source, __u64 dest, unsigned int rights, __u64 badge);
+int ut_move(int cs, __u64 source, __u64 dest);
+int ut_delete(int cs, __u64 cap);
+int ut_revoke(int cs, __u64 cap);
+int ut_info(int cs, __u64 cap, struct ut_cap_info *info);
+int ut_slots(int cs, __u64 cnode, __u64 first, struct ut_cap_info *caps, unsigned int count,
+	     __u64 *total);
+int ut_tree(int cs, __u64 cap, __u64 first, struct ut_cap_info *caps, unsigned int count,
+	    __u64 *total);
+int ut_import(int cs, int fd, __u64 dest, unsigned int rights);
+
+/* These return the descriptor. Touching a hole commits a page from @demand. */
+int ut_export(int cs, __u64 cap, unsigned int rights, unsigned int flags);
+int ut_export_demand(int cs, __u64 mo, __u64 demand, unsigned int rights, unsigned int flags);
+
+/* Untypeds */
+
+/**
+ * struct ut_placement - where a retype put its objects
+ * @offset: of the first, in the untyped
+ * @stride: from each to the next
+ * @phys: the address of the first; 0 without the phys right
+ */
+struct ut_placement {
+	__u64 offset;
+	__u64 stride;
+	__u64 phys;
+};
+
+#define UT_ANY_OFFSET	(~(__u64)0)
+
+/* One object, sized by a power of two; or an untyped, Frame or MemoryObject of @size bytes. */
+int ut_retype(int cs, __u64 untyped, unsigned int type, __u64 dest, unsigned int size_bits);
+int ut_retype_sized(int cs, __u64 untyped, unsigned int type, __u64 dest, __u64 size);
+
+/* @count objects of any shape, from @offset or %UT_ANY_OFFSET. */
+int ut_retype_shape(int cs, __u64 untyped, const struct ut_shape *shape, __u64 dest,
+		    __u64 count, __u64 offset, struct ut_placement *placement);
+int ut_measure(int cs, const struct ut_shape *shape, __u64 *size, __u64 *align);
+int ut_untype(int cs, __u64 untyped, __u64 cap);
+int ut_reset(int cs, __u64 untyped);
+
+/* MemoryObjects. These count in pages. */
+
+int ut_commit(int cs, __u64 mo, __u64 first, __u64 count, __u64 untyped, __u64 *committed);
+int ut_decommit(int cs, __u64 mo, __u64 first, __u64 count, __u64 *decommitted);
+int ut_resize(int cs, __u64 mo, __u64 pages);
+int ut_query(int cs, __u64 cap, __u64 first, __u64 count, struct ut_cmd_query *query);
+int ut_snapshot(int cs, __u64 mo, __u64 dest, __u64 untyped);
+
+/* Mappings in this process */
+
+/**
+ * struct ut_mapping - a capability, mapped
+ * @data: where
+ * @size: how much
+ */
+struct ut_mapping {
+	void *data;
+	size_t size;
+};
+
+/**
+ * ut_mmap() - map all of a Frame or MemoryObject
+ * @cs: a CSpace; or the object's own descriptor, if @cap is %UT_SELF
+ * @cap: the object
+ * @rights: read, and any of write and execute
+ * @mapping: the result
+ *
+ * The mapping holds a child of @cap. It survives deleting @cap, but not revoking it.
+ */
+int ut_mmap(int cs, __u64 cap, unsigned int rights, struct ut_mapping *mapping);
+
+/**
+ * ut_mmap_range() - map part of a Frame, MemoryObject or VSpace
+ * @cs: as for ut_mmap()
+ * @cap: the object
+ * @demand: an untyped that fills a MemoryObject's holes when they are touched,
+ *	or %UT_NO_CAP
+ * @offset: in bytes; a multiple of the page size
+ * @size: in bytes
+ * @rights: as for ut_mmap()
+ * @mapping: the result
+ */
+int ut_mmap_range(int cs, __u64 cap, __u64 demand, __u64 offset, __u64 size,
+		  unsigned int rights, struct ut_mapping *mapping);
+
+/* Does nothing if @mapping is unmapped already, or the call that made it failed. */
+void ut_munmap(struct ut_mapping *mapping);
+
+/* VSpaces */
+
+int ut_vspace_map(int cs, __u64 vspace, __u64 address, __u64 length, unsigned int rights,
+		  __u64 cap, __u64 offset, __u64 demand);
+int ut_vspace_unmap(int cs, __u64 vspace, __u64 address, __u64 length);
+int ut_vspace_protect(int cs, __u64 vspace, __u64 address, __u64 length, unsigned int rights);
+int ut_vspace_region(int cs, __u64 vspace, __u64 address, struct ut_cmd_region *region);
+int ut_vspace_set_pager(int cs, __u64 vspace, __u64 endpoint);
+int ut_cow_pool_set(int cs, __u64 vspace, __u64 frames, __u64 count, __u64 notification,
+		    __u64 low);
+int ut_cow_pool_replenish(int cs, __u64 vspace, __u64 frames, __u64 count);
+
+/* Notifications and Endpoints. A message's flags are ignored when it is sent. */
+
+int ut_signal(int cs, __u64 notification);
+int ut_wait(int cs, __u64 notification, __u64 timeout, __u64 *badges);
+int ut_send(int cs, __u64 endpoint, const struct ut_message *message, __u64 send_cap,
+	    __u64 timeout);
+int ut_send_queued(int cs, __u64 endpoint, const struct ut_message *message, __u64 send_cap);
+int ut_receive(int cs, __u64 endpoint, struct ut_message *message, __u64 receive_slot,
+	       __u64 timeout, __u64 *badge, __u64 *token);
+
+/* The reply replaces @message. */
+int ut_call(int cs, __u64 endpoint, struct ut_message *message, __u64 send_cap,
+	    __u64 receive_slot, __u64 timeout);
+
+/* @message may be NULL, as for a fault. */
+int ut_reply(int cs, __u64 endpoint, __u64 token, const struct ut_message *message,
+	     __u64 send_cap);
+int ut_refuse(int cs, __u64 endpoint, __u64 token);
+
+/* Devices */
+
+int ut_device_range(int cs, __u64 phys, __u64 size, __u64 dest);
+int ut_device_bar(int cs, const struct ut_pci_address *pci, unsigned int bar, __u64 dest,
+		  __u64 *size);
+
+/* Reads "0000:00:04.0" or "00:04.0", and writes the first form. */
+int ut_pci_parse(const char *text, struct ut_pci_address *pci);
+char *ut_pci_format(const struct ut_pci_address *pci, char *text, size_t size);
+
+/* Finds the device with these IDs that has the lowest address. */
+int ut_pci_find(unsigned int vendor, unsigned int device, struct ut_pci_address *pci);
+
+/**
+ * ut_pci_bind() - give a device to the module, through driver_override
+ * @pci: the device
+ *
+ * Return: 1 if this call bound it, and 0 if it was bound already. Busy if
+ * another driver has it, or its driver_override names one.
+ */
+int ut_pci_bind(const struct ut_pci_address *pci);
+
+/**
+ * ut_pci_unbind() - undo ut_pci_bind(), revoking whatever was made from the device
+ * @pci: the device, which may be unbound already
+ *
+ * Return: Busy if another driver has it.
+ */
+int ut_pci_unbind(const struct ut_pci_address *pci);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif
