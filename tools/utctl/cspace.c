@@ -1,0 +1,81 @@
+// SPDX-License-Identifier: MIT
+/*
+ * The CSpace that the verbs use, and whole listings from it.
+ */
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "utctl.h"
+
+bool inside_run(void)
+{
+	const char *fd = getenv(UT_FD_VARIABLE);
+
+	return fd && *fd;
+}
+
+int any_cspace(void)
+{
+	static int cs = -1;
+
+	if (cs < 0)
+		cs = must(ut_open());
+	return cs;
+}
+
+/* An opener's CSpace would be empty, and gone when this process exits. */
+int cspace(void)
+{
+	if (!inside_run())
+		refuse(UT_ERR_NOT_FOUND, "there is no CSpace, since %s is not set\n%s",
+		       UT_FD_VARIABLE, access(UT_DEVICE_PATH, F_OK) ?
+		       "Load the module with 'modprobe untyped', then start 'utctl run -- sh'." :
+		       "Start a shell that has one with 'utctl run --mem 16M -- sh'.");
+	return any_cspace();
+}
+
+/*
+ * Fills @array and *@count from @call, which lists into (@array + *@count, room,
+ * &total). The first call only asks for the total, which may then change.
+ */
+#define LIST_ALL(array, count, call) do {					\
+	unsigned int room = 0;							\
+	__u64 total;								\
+	int listed;								\
+										\
+	*(count) = 0;								\
+	(array) = must_grow(NULL, 0, sizeof(*(array)));				\
+	for (;;) {								\
+		listed = must(call);						\
+		*(count) += listed;						\
+		if (*(count) >= total || (room && !listed))			\
+			break;							\
+		(array) = must_grow(array, total, sizeof(*(array)));		\
+		room = total - *(count);					\
+	}									\
+} while (0)
+
+struct ut_cap_info *list_caps(int (*list)(int, __u64, __u64, struct ut_cap_info *, unsigned int,
+					  __u64 *), __u64 cap, size_t *count)
+{
+	struct ut_cap_info *caps;
+
+	LIST_ALL(caps, count, list(cspace(), cap, *count, caps + *count, room, &total));
+	return caps;
+}
+
+struct ut_claim_entry *list_claims(size_t *count)
+{
+	struct ut_claim_entry *claims;
+
+	LIST_ALL(claims, count, ut_claims(any_cspace(), *count, claims + *count, room, &total));
+	return claims;
+}
+
+struct ut_pool_run *list_pool_runs(size_t *count)
+{
+	struct ut_pool_run *runs;
+
+	LIST_ALL(runs, count, ut_pool_map(any_cspace(), *count, runs + *count, room, &total));
+	return runs;
+}

@@ -1,0 +1,106 @@
+// SPDX-License-Identifier: MIT
+/*
+ * Saying what went wrong and what to do about it, and exiting.
+ */
+#include <errno.h>
+#include <stdarg.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "utctl.h"
+
+static const struct verb *usage_verb;
+
+static const char * const code_advice[] = {
+	[UT_ERR_INVALID_SLOT] = "'utctl slots' lists a CNode, and 'utctl info' gives its size.",
+	[UT_ERR_SLOT_OCCUPIED] = "Choose another slot, or empty this one with 'utctl delete'.",
+	[UT_ERR_SLOT_EMPTY] = "'utctl slots' lists the slots that are in use.",
+	[UT_ERR_INSUFFICIENT_RIGHTS] = "Rights only shrink: use a capability that has them.",
+	[UT_ERR_NOT_A_CHILD] = "'utctl tree' shows which untyped it came from.",
+	[UT_ERR_HAS_DERIVED_CAPS] = "'utctl tree' shows them, and 'utctl revoke' destroys them.",
+	[UT_ERR_OBJECT_IN_USE] = "'utctl tree' shows what else holds it.",
+	[UT_ERR_HAS_CHILDREN] = "'utctl tree' shows them, and 'utctl revoke' destroys them.",
+	[UT_ERR_OVERLAP] = "'utctl vspace-regions' shows what is mapped.",
+	[UT_ERR_CORRUPT] = "This is a bug in the module. Please report it, with the kernel's log.",
+};
+
+static const char * const resource_advice[] = {
+	[UT_RESOURCE_UNTYPED] =
+		"Ask for less, revoke and reset the untyped, or run with a larger --mem.",
+	[UT_RESOURCE_BUDGET] = "Delete what you do not need, or run with a larger --budget.",
+	[UT_RESOURCE_POOL] =
+		"Ask for less, end one of 'utctl claims', or load the module with a larger size=.",
+	[UT_RESOURCE_PMM] =
+		"Lower --budget, end one of 'utctl claims', or load the module with a larger size=.",
+	[UT_RESOURCE_SLOTS] = "Delete capabilities that you do not need.",
+	[UT_RESOURCE_LINUX] = "Linux itself is short of memory or of address space.",
+};
+
+static const char *advice_for(const struct ut_error *error)
+{
+	if (error->resource && error->resource < COUNT_OF(resource_advice))
+		return resource_advice[error->resource];
+	if (error->code == UT_ERR_BUSY && error->needed)
+		return "'utctl decommit' returns pages, and 'utctl revoke' takes them all back.";
+	return error->code < COUNT_OF(code_advice) ? code_advice[error->code] : NULL;
+}
+
+void set_usage_verb(const struct verb *verb)
+{
+	usage_verb = verb;
+}
+
+void usage_error(const char *format, ...)
+{
+	va_list args;
+
+	fputs("utctl: ", stderr);
+	va_start(args, format);
+	vfprintf(stderr, format, args);
+	va_end(args);
+	if (usage_verb)
+		fprintf(stderr, "\nUsage: utctl %s %s\nTry 'utctl %s --help'.\n", usage_verb->name,
+			usage_verb->synopsis, usage_verb->name);
+	else
+		fputs("\nTry 'utctl --help'.\n", stderr);
+	exit(EXIT_USAGE);
+}
+
+void refuse(enum ut_error_code code, const char *format, ...)
+{
+	va_list args;
+
+	fprintf(stderr, "utctl: %s: ", ut_error_name(code));
+	va_start(args, format);
+	vfprintf(stderr, format, args);
+	va_end(args);
+	fputc('\n', stderr);
+	exit(EXIT_REFUSED);
+}
+
+void refuse_errno(const char *action)
+{
+	fprintf(stderr, "utctl: cannot %s: %s\n", action, strerror(errno));
+	exit(EXIT_REFUSED);
+}
+
+int must(int result)
+{
+	const char *advice;
+
+	if (result >= 0)
+		return result;
+	ut_perror("utctl");
+	advice = advice_for(ut_last_error());
+	if (advice)
+		fprintf(stderr, "%s\n", advice);
+	exit(EXIT_REFUSED);
+}
+
+void *must_grow(void *array, size_t count, size_t size)
+{
+	array = reallocarray(array, count ?: 1, size);
+	if (!array)
+		refuse_errno("allocate memory");
+	return array;
+}

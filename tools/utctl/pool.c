@@ -1,0 +1,128 @@
+// SPDX-License-Identifier: MIT
+/*
+ * Verbs on the module as a whole.
+ */
+#include <stdlib.h>
+#include <string.h>
+
+#include "utctl.h"
+
+static void report_pool(const struct args *args, const struct ut_cmd_pool *pool)
+{
+	const struct field fields[] = {
+		FIELD("backing", TEXT, .text = pool->backing == UT_BACKING_CMA ? "cma" :
+				       pool->backing == UT_BACKING_CONTIG ? "contig" : "unknown"),
+		FIELD("phys", HEX, .value = pool->phys, .withheld = !pool->phys),
+		FIELD("size", BYTES, .value = pool->size),
+		FIELD("untyped_size", BYTES, .value = pool->untyped_size),
+		FIELD("untyped_free", BYTES, .value = pool->untyped_free),
+		FIELD("pmm_size", BYTES, .value = pool->pmm_size),
+		FIELD("pmm_free", BYTES, .value = pool->pmm_free),
+		FIELD("pmm_spare", BYTES, .value = pool->pmm_spare),
+		FIELD("reserve", NUMBER, .value = pool->reserve),
+		FIELD("slots", NUMBER, .value = pool->slots),
+		FIELD("claims", NUMBER, .value = pool->claims),
+	};
+
+	report(args, fields, COUNT_OF(fields), args->word[0]);
+}
+
+static void pool(const struct args *args)
+{
+	struct ut_cmd_pool state;
+
+	must(ut_pool(any_cspace(), &state));
+	report_pool(args, &state);
+}
+
+static void report_claim(const struct args *args, const struct ut_claim_entry *claim, size_t row)
+{
+	const struct field fields[] = {
+		FIELD("id", NUMBER, .value = claim->id, .width = 6),
+		FIELD("pid", NUMBER, .value = claim->pid, .width = 7),
+		FIELD("uid", NUMBER, .value = claim->uid, .width = 6),
+		FIELD("size", BYTES, .value = claim->size, .width = 7),
+		FIELD("phys", HEX, .value = claim->phys, .width = 12),
+		FIELD("budget", BYTES, .value = claim->budget, .width = 7),
+		FIELD("used", BYTES, .value = claim->budget_used, .width = 7),
+		FIELD("command", DATA, .text = claim->comm,
+		      .value = strnlen(claim->comm, sizeof(claim->comm))),
+	};
+
+	report_row(args, fields, COUNT_OF(fields), row);
+}
+
+static void claims(const struct args *args)
+{
+	struct ut_claim_entry *list;
+	size_t count;
+
+	if (args->value[OPT_REVOKE]) {
+		__u64 id = parse_number(args->value[OPT_REVOKE], "--revoke", ANY_NUMBER);
+
+		must(ut_end_claim(any_cspace(), id));
+		return;
+	}
+	list = list_claims(&count);
+	for (size_t i = 0; i < count; i++)
+		report_claim(args, &list[i], i);
+	report_end(args, count);
+	free(list);
+}
+
+static void check(const struct args *args)
+{
+	const struct field result = FIELD("audit", TEXT, .text = "ok");
+
+	must(ut_audit(any_cspace()));
+	if (args->value[OPT_JSON])
+		report(args, &result, 1, NULL);
+}
+
+static void report_limits(const struct args *args, const struct ut_cmd_version *version)
+{
+	const struct field fields[] = {
+		FIELD("abi", NUMBER, .value = version->version),
+		FIELD("huge_mappings", NUMBER,
+		      .value = !!(version->features & UT_FEATURE_HUGE_MAPPINGS)),
+		FIELD("pci", NUMBER, .value = !!(version->features & UT_FEATURE_PCI)),
+		FIELD("page_size", BYTES, .value = version->page_size),
+		FIELD("huge_size", BYTES, .value = version->huge_size),
+		FIELD("min_budget", BYTES, .value = version->min_budget),
+		FIELD("max_slots", NUMBER, .value = version->max_slots),
+		FIELD("max_pages", NUMBER, .value = version->max_pages),
+		FIELD("max_depth", NUMBER, .value = version->max_depth),
+		FIELD("min_cnode_bits", NUMBER, .value = version->min_cnode_bits),
+		FIELD("max_cnode_bits", NUMBER, .value = version->max_cnode_bits),
+		FIELD("max_entries", NUMBER, .value = version->max_entries),
+	};
+
+	report(args, fields, COUNT_OF(fields), args->word[0]);
+}
+
+static void limits(const struct args *args)
+{
+	struct ut_cmd_version version;
+
+	must(ut_version(any_cspace(), &version));
+	report_limits(args, &version);
+}
+
+const struct verb pool_verbs[] = {
+	{ "pool", "[FIELD]", 0, 1, OPT(JSON), pool,
+	  "Show the pool's backing, size and free memory",
+	  "Fields: backing phys; in bytes, size untyped_size untyped_free pmm_size pmm_free\n"
+	  "pmm_spare; as counts, reserve slots claims.",
+	  "pool untyped_free" },
+	{ "claims", "", 0, 0, OPT(REVOKE) | OPT(JSON), claims,
+	  "List every claim, or end one; for root", NULL,
+	  "claims --revoke 7" },
+	{ "check", "", 0, 0, OPT(JSON), check,
+	  "Have the module audit its invariants",
+	  "Prints nothing, and exits 0, when they hold.",
+	  "check" },
+	{ "limits", "[FIELD]", 0, 1, OPT(JSON), limits,
+	  "Show the module's ABI version, features and limits", NULL,
+	  "limits page_size" },
+	{}
+};

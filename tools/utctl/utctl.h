@@ -1,0 +1,151 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * utctl runs one verb and exits, so anything that fails here ends the program.
+ */
+#ifndef UTCTL_H
+#define UTCTL_H
+
+#include <stdbool.h>
+#include <stdio.h>
+#include <untyped.h>
+
+#define COUNT_OF(array)	(sizeof(array) / sizeof(*(array)))
+#define DIES		__attribute__((noreturn))
+#define FORMATS(n)	__attribute__((format(printf, n, n + 1)))
+
+#define EXIT_REFUSED	1
+#define EXIT_USAGE	2
+#define COLUMNS		80
+
+/* options.c */
+
+enum option {
+	OPT_MEM, OPT_USER, OPT_DEVICE, OPT_RANGE, OPT_BUDGET, OPT_BITS, OPT_SIZE, OPT_COUNT,
+	OPT_OFFSET, OPT_ALIGN, OPT_CACHE, OPT_RIGHTS, OPT_BADGE, OPT_FROM, OPT_DEMAND, OPT_WIDTH,
+	OPT_REVOKE, OPT_REPLENISH, OPT_NOTIFY, OPT_LOW, OPT_LABEL, OPT_CAP, OPT_INTO, OPT_QUEUE,
+	OPT_REFUSE, OPT_TIMEOUT, OPT_JSON, OPT_END,
+};
+
+#define OPT(name)	(1U << OPT_##name)
+#define MAX_OPTIONS	32
+
+struct args {
+	char **word;			/* NULL-terminated */
+	int words;
+	const char *value[OPT_END];	/* NULL if not given; "" for a switch */
+	struct {
+		enum option option;
+		const char *value;
+	} given[MAX_OPTIONS];		/* in order, for those that can be repeated */
+	int options;
+};
+
+struct verb {
+	const char *name;
+	const char *synopsis;
+	int min_words, max_words;
+	unsigned int options;
+	void (*run)(const struct args *args);
+	const char *summary;
+	const char *details;
+	const char *example;
+};
+
+/* As max_words: the first word ends the options. */
+#define COMMAND_WORDS	(-1)
+
+/* Returns false if the user asked for help. */
+bool parse_args(const struct verb *verb, char **argv, struct args *args);
+void print_options(const struct verb *verb);
+
+/* Each ends with an empty entry. */
+extern const struct verb run_verbs[], cap_verbs[], memory_verbs[], access_verbs[], vspace_verbs[],
+	ipc_verbs[], pool_verbs[], tree_verbs[], map_verbs[], device_verbs[];
+
+/* values.c. @what names the argument in a message. */
+
+bool is_unit(const char *text);
+__u64 parse_number(const char *text, const char *what, __u64 max);
+__u64 parse_size(const char *text, const char *what);
+__u64 parse_timeout(const char *text);
+__u64 parse_cap(const char *text);
+__u64 parse_optional_cap(const char *text);
+unsigned int parse_rights(const char *text);
+unsigned int parse_type(const char *text);
+unsigned int parse_cache(const char *text);
+struct ut_pci_address parse_pci(const char *text);
+const char *cache_name(unsigned int cache);
+
+#define ANY_NUMBER	(~(__u64)0)
+
+/* fail.c */
+
+void set_usage_verb(const struct verb *verb);
+void usage_error(const char *format, ...) DIES FORMATS(1);
+void refuse(enum ut_error_code code, const char *format, ...) DIES FORMATS(2);
+void refuse_errno(const char *action) DIES;
+
+/* Passes on the result of a library call, unless it is a failure. */
+int must(int result);
+void *must_grow(void *array, size_t count, size_t size);
+
+/* cspace.c */
+
+bool inside_run(void);
+int cspace(void);
+int any_cspace(void);
+struct ut_cap_info *list_caps(int (*list)(int, __u64, __u64, struct ut_cap_info *, unsigned int,
+					  __u64 *), __u64 cap, size_t *count);
+struct ut_claim_entry *list_claims(size_t *count);
+struct ut_pool_run *list_pool_runs(size_t *count);
+
+/* report.c */
+
+enum field_kind { FIELD_TEXT, FIELD_NUMBER, FIELD_BYTES, FIELD_HEX, FIELD_RIGHTS, FIELD_DATA };
+
+struct field {
+	const char *name;
+	enum field_kind kind;
+	__u64 value;		/* for FIELD_DATA, the length of the text */
+	const char *text;
+	bool quiet;		/* left out of the report for people */
+	bool withheld;		/* needs a right that the caller lacks */
+	int width;		/* as a column of a table */
+};
+
+#define FIELD(title, type, ...)	{ .name = (title), .kind = FIELD_##type, __VA_ARGS__ }
+
+/* Prints every field, or only the one that is @wanted. */
+void report(const struct args *args, const struct field *fields, size_t count, const char *wanted);
+void require_field(const struct field *fields, size_t count, const char *wanted);
+
+/* A table is its rows, from 0, and then its end. */
+void report_row(const struct args *args, const struct field *fields, size_t count, size_t row);
+void report_end(const struct args *args, size_t rows);
+
+/* "16M", "1.5G", "300". The result lasts for a few more calls. */
+const char *brief_size(__u64 bytes);
+const char *cap_name(__u64 cap);
+const char *type_name(unsigned int type);
+
+/* An SGR sequence, or "" unless standard output is a terminal. */
+const char *colour(const char *sequence);
+
+#define PLAIN	colour("\033[0m")
+#define BOLD	colour("\033[1m")
+
+/* command.c */
+
+struct passwd;
+
+const struct passwd *find_user(const char *name);
+void hold_signals(void);
+int run_command(char **argv, int cs, const struct passwd *user);
+
+/* device.c */
+
+void give_devices(const struct args *args, int opener, int child, unsigned int rights);
+void check_devices(const struct args *args);
+void take_devices_back(void);
+
+#endif
