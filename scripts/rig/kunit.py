@@ -61,7 +61,7 @@ def _execute(command: host.Command, out: Path, glob: str,
     elif last_words not in log:
         host.say(host.tail(log, 40))
         tally.failures.append("the kernel did not finish")
-    elif status and not tally.failures:
+    elif status and tally.passed and not tally.failures:
         tally.failures.append(f"kunit.py exited with status {status}")
     return tally
 

@@ -45,18 +45,25 @@ def _build(build: contextlib.AbstractContextManager[Path]) -> str:
         return warnings.getvalue()
 
 
+def _checkpatch_rules(file: Path) -> list[str]:
+    if file.parts[0] in USER_C:
+        return [f"--ignore={KERNEL_ONLY}"]
+    if file.parts[0] == "uapi":
+        # Userspace has no BIT(); checkpatch knows that of include/uapi/ only.
+        return ["--strict", "--ignore=BIT_MACRO"]
+    return ["--strict"]
+
+
 def checkpatch() -> str:
     apt.need("perl")
     script = source.get().tree / "scripts/checkpatch.pl"
-    jobs = [("--strict", file)
-            for file in _c_files(*project.MODULE_SOURCES, RIG_TESTS)]
-    jobs += [("--strict", Path("Kconfig"))]
-    jobs += [(f"--ignore={KERNEL_ONLY}", file) for file in _c_files(*USER_C)]
+    files = [Path("Kconfig"),
+             *_c_files(*project.MODULE_SOURCES, RIG_TESTS, *USER_C)]
     with ThreadPoolExecutor(host.JOBS) as pool:
         return "".join(pool.map(
-            lambda job: _complaints(script, "--no-tree", "--terse", "--quiet",
-                                    "--no-summary", "--show-types", "--file",
-                                    *job), jobs))
+            lambda file: _complaints(script, "--no-tree", "--terse", "--quiet",
+                                     "--no-summary", "--show-types", "--file",
+                                     *_checkpatch_rules(file), file), files))
 
 
 def kernel_doc() -> str:

@@ -29,9 +29,8 @@ def modules(kernel: Kernel, variant: str = "module", *args: str,
     with host.locked(out):
         host.run([host.ROOT / "scripts/link-sources", out, kernel.kdir, root,
                   *names])
-        if (root / "Kbuild").exists():
-            host.run([*MAKE, "-C", kernel.kdir, f"M={out}", *kernel.make_args,
-                      *args, "modules"])
+        host.run([*MAKE, "-C", kernel.kdir, f"M={out}", *kernel.make_args,
+                  *args, "modules"])
         yield out
 
 
@@ -39,8 +38,7 @@ def modules(kernel: Kernel, variant: str = "module", *args: str,
 def _userspace(directory: str, out: Path, *args: str) -> Iterator[Path]:
     apt.need(*apt.COMPILER)
     with host.locked(out):
-        if (host.ROOT / directory / "Makefile").exists():
-            host.run([*MAKE, "-C", host.ROOT / directory, f"O={out}", *args])
+        host.run([*MAKE, "-C", host.ROOT / directory, f"O={out}", *args])
         yield out
 
 
