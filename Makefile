@@ -84,7 +84,7 @@ python:
 	@python3 -c 'import unittest' 2>/dev/null || scripts/apt-install python3
 
 clean:
-	rm -rf build
+	rm -rf build .checkpatch-camelcase.*
 	find scripts -name __pycache__ -prune -exec rm -r {} +
 
 help:
