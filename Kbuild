@@ -9,7 +9,10 @@ lower := pmm/alloc.o pmm/audit.o pmm/bitmap.o pmm/init.o pmm/mapping.o \
 untyped-y := $(lower) pmm/region.o
 
 obj-$(CONFIG_UNTYPED_KUNIT_TEST) += untyped_kunit.o
-untyped_kunit-y := kunit/pmm_fixture.o
+untyped_kunit-y := kunit/pmm_fixture.o kunit/pmm_alloc_test.o \
+		   kunit/pmm_audit_test.o kunit/pmm_init_test.o \
+		   kunit/pmm_owner_test.o kunit/pmm_poison_test.o \
+		   kunit/pmm_random_test.o
 
 # An object cannot be part of two modules, so the tests compile their own.
 ifeq ($(CONFIG_UNTYPED)$(CONFIG_UNTYPED_KUNIT_TEST),yy)

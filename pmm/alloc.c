@@ -48,8 +48,8 @@ static u32 pmm_take_one(struct pmm *pmm, struct pmm_owner owner)
 }
 
 /* Take all of a candidate run or, if pmm_alloc() got to a part first, none. */
-static bool pmm_take_run(struct pmm *pmm, struct pmm_zone *zone, u32 frame, u32 count,
-			 struct pmm_owner owner)
+bool pmm_take_run(struct pmm *pmm, struct pmm_zone *zone, u32 frame, u32 count,
+		  struct pmm_owner owner)
 {
 	u32 taken, done, n;
 

@@ -58,11 +58,14 @@ void pmm_mark_used(struct pmm *pmm, struct pmm_zone *zone, u32 frame, u32 count)
 	zone->free -= count;
 }
 
-/* The frames must be in use. They may lie in both zones. */
+/* The frames must be in use, and in one zone: the bitmap itself keeps the zones apart. */
 void pmm_mark_free(struct pmm *pmm, u32 frame, u32 count)
 {
 	u32 word = BIT_WORD(frame), end = frame + count;
-	struct pmm_zone *zone;
+	struct pmm_zone *zone = &pmm->zones[PMM_ZONE_UNTYPED];
+
+	if (frame >= zone->end)
+		zone = &pmm->zones[PMM_ZONE_KERNEL];
 
 	if (count == 1) {
 		__set_bit(frame, pmm->bitmap);
@@ -71,16 +74,8 @@ void pmm_mark_free(struct pmm *pmm, u32 frame, u32 count)
 		bitmap_set(pmm->bitmap, frame, count);
 		bitmap_set(pmm->summary, word, BITS_TO_LONGS(end) - word);
 	}
-
-	for (zone = pmm->zones; frame < end; zone++) {
-		u32 stop = min(end, zone->end);
-
-		if (frame >= stop)
-			continue;
-		zone->free += stop - frame;
-		WRITE_ONCE(zone->hint, min(zone->hint, frame));
-		frame = stop;
-	}
+	zone->free += count;
+	WRITE_ONCE(zone->hint, min(zone->hint, frame));
 }
 
 /**

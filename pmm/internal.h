@@ -125,6 +125,8 @@ static inline u32 pmm_meta_frames(const struct pmm *pmm)
 /* alloc.c */
 u32 pmm_alloc_run(struct pmm *pmm, enum pmm_zone_id zone, u32 count, u32 align, u32 end,
 		  struct pmm_owner owner);
+bool pmm_take_run(struct pmm *pmm, struct pmm_zone *zone, u32 frame, u32 count,
+		  struct pmm_owner owner);
 void pmm_give_back(struct pmm *pmm, u32 frame, u32 count, struct pmm_owner owner);
 
 /* bitmap.c */

@@ -23,11 +23,12 @@ static __always_inline bool pmm_check_mappings(struct pmm *pmm, u32 frame, u32 c
 		end = meta + n;
 		pmm_unrolled
 		for (; meta != end; meta++) {
-			/* A free frame has no mappings, so one test does for both. */
-			if (likely(least ? meta->map_count >= least : meta->tag != PMM_FREE))
+			/* Only a client's frame has mappings, so one test does for both. */
+			if (likely(least ? meta->map_count >= least :
+					   pmm_is_client(meta->tag, meta->subkind)))
 				continue;
 			pmm_refuse(pmm, -EINVAL, meta - pmm->meta,
-				   least ? "mapping count underflows" : "mapping of a free frame");
+				   least ? "mapping count underflows" : "frame cannot be mapped");
 			return false;
 		}
 	}
@@ -41,7 +42,7 @@ static __always_inline bool pmm_check_mappings(struct pmm *pmm, u32 frame, u32 c
  * @count: how many
  * @regions: what to add to each count, which saturates at %PMM_MAP_COUNT_MAX
  *
- * A run with a free frame, or that leaves the region, is a refusal.
+ * A frame that is free, out of range or the PMM's own is a refusal, and no count changes.
  */
 void pmm_retain_mapping(struct pmm *pmm, u32 frame, u32 count, u32 regions)
 {
@@ -101,7 +102,7 @@ bool pmm_release_mapping(struct pmm *pmm, u32 frame, u32 count, u32 regions)
 /**
  * pmm_set_map_count() - replace a frame's mapping count
  * @pmm: the allocator
- * @frame: the frame; a free one is a refusal
+ * @frame: the frame, refused as by pmm_retain_mapping()
  * @regions: how many regions map it, which may exceed %PMM_MAP_COUNT_MAX
  *
  * Context: Does not sleep.

@@ -189,7 +189,7 @@ static __always_inline bool pmm_try_move(struct pmm *pmm, u32 frame, u32 count,
 	return true;
 }
 
-/* With a constant count the loops fold away, which halves the cost of one page. */
+/* With a constant count the loops fold away, and one page is the commonest case. */
 static __always_inline bool pmm_move(struct pmm *pmm, u32 frame, u32 count,
 				     struct pmm_owner from, u64 mask, struct pmm_owner to,
 				     u32 page_idx, u8 set_flags)
@@ -228,17 +228,26 @@ int pmm_transfer(struct pmm *pmm, u32 frame, u32 count, struct pmm_owner from,
 	return 0;
 }
 
+/* How many frames the first one's tag and sub-kind stand for: all @count, or itself. */
+static u32 pmm_alike(const struct pmm *pmm, u32 frame, u32 count)
+{
+	u64 first = pmm_words(pmm, frame)->head;
+
+	return pmm_chunk_is(pmm, frame, count, first, PMM_KIND_BITS) ? count : 1;
+}
+
 /* pmm_set_owner() for frames that differ in tag or sub-kind, and for refusals. */
 static noinline int pmm_set_owner_mixed(struct pmm *pmm, u32 frame, u32 count,
 					struct pmm_owner owner, u32 page_idx, u8 set_flags)
 {
 	const struct pmm_meta *meta = pmm_meta(pmm, frame);
 	u32 stride = owner.tag == PMM_MO_DATA;
-	u32 done, n, i;
+	u32 done, n, step, i;
 
 	for (done = 0; done < count; done += n) {
 		n = pmm_next_chunk(done, count);
-		for (i = done; i < done + n; i++) {
+		step = pmm_alike(pmm, frame + done, n);
+		for (i = done; i < done + n; i += step) {
 			if (likely(pmm_is_client(meta[i].tag, meta[i].subkind)))
 				continue;
 			if (meta[i].tag == PMM_FREE)
@@ -250,8 +259,9 @@ static noinline int pmm_set_owner_mixed(struct pmm *pmm, u32 frame, u32 count,
 	spin_lock(&pmm->lock);
 	for (done = 0; done < count; done += n) {
 		n = pmm_next_chunk_locked(pmm, done, count);
-		for (i = done; i < done + n; i++)
-			pmm->counts[meta[i].tag][meta[i].subkind]--;
+		step = pmm_alike(pmm, frame + done, n);
+		for (i = done; i < done + n; i += step)
+			pmm->counts[meta[i].tag][meta[i].subkind] -= step;
 		pmm->counts[owner.tag][owner.subkind] += n;
 		pmm_stamp(pmm, frame + done, n, owner, page_idx + done * stride, stride, set_flags);
 	}
