@@ -31,9 +31,9 @@ void pmm_test_audit(struct kunit *test, struct pmm *pmm);
 u32 pmm_test_state(struct pmm *pmm);
 
 /* Expect @condition, whose evaluation is one refusal and changes nothing else. */
-#define PMM_EXPECT_REFUSAL(test, pmm, condition) do {			\
+#define PMM_EXPECT_REFUSAL(test, pool, condition) do {			\
 	struct kunit *__test = (test);					\
-	struct pmm *__pmm = (pmm);					\
+	struct pmm *__pmm = (pool);					\
 	u32 __state = pmm_test_state(__pmm);				\
 	u32 __refusals = __pmm->refusals;				\
 									\

@@ -24,7 +24,7 @@ void pmm_give_back(struct pmm *pmm, u32 frame, u32 count, struct pmm_owner owner
 	if (likely(pmm->meta)) {
 		union pmm_words *words = pmm_words(pmm, frame), *end = words + count;
 
-		pmm_unrolled
+#pragma GCC unroll 4
 		for (; words != end; words++) {
 			words->head = PMM_HEAD(.tag = PMM_FREE, .flags = PMM_STALE);
 			words->tail = 0;

@@ -41,7 +41,7 @@ static int pmm_audit_frame(struct pmm_auditor *audit, u32 frame)
 	if (!name)
 		return pmm_fail(audit, "frame %u has invalid tag %u and sub-kind %u",
 				frame, meta->tag, meta->subkind);
-	if (free != (meta->tag == PMM_FREE))
+	if (free ? meta->tag != PMM_FREE : meta->tag == PMM_FREE)
 		return pmm_fail(audit, "frame %u is %s, but %s in the bitmap",
 				frame, name, free ? "free" : "used");
 	if (table != pmm_is_owner(meta, PMM_TABLES))

@@ -16,6 +16,7 @@ u32 pmm_next_free(const struct pmm *pmm, u32 from, u32 end)
 {
 	while (from < end) {
 		unsigned long word = BIT_WORD(from);
+		/* A search without the frame lock has its answer checked. */
 		unsigned long bits = data_race(pmm->bitmap[word]) & BITMAP_FIRST_WORD_MASK(from);
 
 		if (bits)

@@ -9,15 +9,6 @@
 #include <linux/errno.h>
 #include <linux/gfp.h>
 
-/* Put before a loop whose body costs no more than its own counting. */
-#if defined(CONFIG_CC_IS_CLANG)
-#define pmm_unrolled	_Pragma("clang loop unroll_count(4)")
-#elif CONFIG_GCC_VERSION >= 80000
-#define pmm_unrolled	_Pragma("GCC unroll 4")
-#else
-#define pmm_unrolled
-#endif
-
 static inline int pmm_alloc_contig_range(unsigned long pfn, unsigned long count, gfp_t gfp)
 {
 #if !defined(CONFIG_CONTIG_ALLOC)

@@ -10,7 +10,6 @@
 #include <linux/minmax.h>
 #include <linux/sched.h>
 
-#include "pmm/compat.h"
 #include "pmm/pmm.h"
 
 #define PMM_POISON_FREE		0x01
@@ -26,8 +25,9 @@
 #define PMM_EARLY		PMM_OWNER(PMM_KERNEL_PRIVATE, PMM_KERNEL_GENERAL, 0)
 
 /*
- * Loops over runs handle a FrameMeta as two words. PMM_HEAD() and PMM_TAIL()
- * make a word from field initialisers, so nothing depends on byte order.
+ * Loops over runs handle a FrameMeta as two words, and are unrolled because their
+ * counting would cost as much as their work. PMM_HEAD() and PMM_TAIL() make a
+ * word from field initialisers, so nothing depends on byte order.
  */
 union pmm_words {
 	struct pmm_meta meta;
@@ -68,7 +68,7 @@ static __always_inline void pmm_stamp(struct pmm *pmm, u32 frame, u32 count,
 	u64 tail = PMM_TAIL(.page_idx = page_idx, .shares = 1);
 	u64 step = PMM_TAIL(.page_idx = stride);
 
-	pmm_unrolled
+#pragma GCC unroll 4
 	for (; words != end; words++, tail += step) {
 		words->head = (words->head & ~PMM_OWNER_BITS) | head;
 		words->tail = tail;

@@ -21,7 +21,7 @@ static __always_inline bool pmm_check_mappings(struct pmm *pmm, u32 frame, u32 c
 
 		n = pmm_next_chunk(done, count);
 		end = meta + n;
-		pmm_unrolled
+#pragma GCC unroll 4
 		for (; meta != end; meta++) {
 			/* Only a client's frame has mappings, so one test does for both. */
 			if (likely(least ? meta->map_count >= least :
@@ -57,7 +57,7 @@ void pmm_retain_mapping(struct pmm *pmm, u32 frame, u32 count, u32 regions)
 
 		n = pmm_next_chunk(done, count);
 		end = meta + n;
-		pmm_unrolled
+#pragma GCC unroll 4
 		for (; meta != end; meta++)
 			meta->map_count = min_t(u32, meta->map_count + regions, PMM_MAP_COUNT_MAX);
 	}
@@ -88,7 +88,7 @@ bool pmm_release_mapping(struct pmm *pmm, u32 frame, u32 count, u32 regions)
 
 		n = pmm_next_chunk(done, count);
 		end = meta + n;
-		pmm_unrolled
+#pragma GCC unroll 4
 		for (; meta != end; meta++) {
 			if (unlikely(meta->map_count == PMM_MAP_COUNT_MAX))
 				saturated = true;

@@ -33,7 +33,7 @@ static __always_inline bool pmm_chunk_is(const struct pmm *pmm, u32 frame, u32 c
 	const union pmm_words *words = pmm_words(pmm, frame), *end = words + count;
 	u64 differences = 0;
 
-	pmm_unrolled
+#pragma GCC unroll 4
 	for (; words != end; words++)
 		differences |= words->head ^ want;
 	return !(differences & mask);

@@ -10,6 +10,7 @@
 #include <linux/mm.h>
 #include <linux/platform_device.h>
 #include <linux/sched/signal.h>
+#include <linux/slab.h>
 
 #include "pmm/compat.h"
 #include "pmm/pmm.h"
@@ -18,8 +19,22 @@
 #define PMM_GFP			(GFP_KERNEL | __GFP_NOWARN)
 /* Room in the CMA area for aligning the region, and for the area's other users. */
 #define PMM_CMA_SPARE		SZ_32M
+/* The DMA API clears what it allocates without rescheduling, so ask for this much at a time. */
+#define PMM_CMA_STEP		SZ_128M
 /* Pages emptied at a time, so that a failure shows where the obstacle is. */
 #define PMM_CONTIG_STEP		(SZ_32M / PAGE_SIZE)
+
+struct pmm_cma {
+	struct platform_device *pdev;
+	struct list_head pieces;
+};
+
+struct pmm_cma_piece {
+	struct list_head link;
+	struct page *page;
+	dma_addr_t handle;
+	size_t size;
+};
 
 /* A PMD is 512 MiB with 64 KiB pages, which is too much to spend on alignment. */
 static unsigned long pmm_region_align(void)
@@ -27,39 +42,84 @@ static unsigned long pmm_region_align(void)
 	return PMD_SIZE > SZ_2M && PMD_SIZE <= SZ_32M ? PMD_SIZE : SZ_2M;
 }
 
-static void pmm_cma_free(struct pmm_region *region)
+/* Allocate one more piece. Return: it, or NULL if CMA has no room. */
+static struct pmm_cma_piece *pmm_cma_grow(struct pmm_cma *cma, size_t size)
 {
-	dma_free_pages(&region->cma.pdev->dev, region->cma.size, region->cma.page,
-		       region->cma.handle, DMA_BIDIRECTIONAL);
-}
+	struct pmm_cma_piece *piece = kmalloc(sizeof(*piece), GFP_KERNEL);
 
-/* Allocate the region and @slack more bytes. -EAGAIN: too few to align it. */
-static int pmm_cma_alloc(struct pmm_region *region, size_t slack)
-{
-	unsigned long pfn;
-	int err = 0;
-
-	region->cma.size = region->size + slack;
-	region->cma.page = dma_alloc_pages(&region->cma.pdev->dev, region->cma.size,
-					   &region->cma.handle, DMA_BIDIRECTIONAL,
-					   PMM_GFP | __GFP_NORETRY);
-	if (!region->cma.page)
-		return -ENOMEM;
-
-	pfn = page_to_pfn(region->cma.page);
-	region->phys = ALIGN(PFN_PHYS(pfn), pmm_region_align());
+	if (!piece)
+		return NULL;
+	piece->size = size;
+	piece->page = dma_alloc_pages(&cma->pdev->dev, size, &piece->handle, DMA_BIDIRECTIONAL,
+				      PMM_GFP | __GFP_NORETRY);
+	if (!piece->page) {
+		kfree(piece);
+		return NULL;
+	}
+	list_add(&piece->link, &cma->pieces);
 
 	/*
 	 * The DMA API falls back to the buddy allocator without saying so. That counts
 	 * references to the first page of a block only, and CMA to every page.
 	 */
-	if (!page_ref_count(pfn_to_page(pfn + 1)) || PageHighMem(region->cma.page))
-		err = -ENOMEM;
-	else if (region->phys - PFN_PHYS(pfn) > slack)
-		err = -EAGAIN;
-	if (err)
-		pmm_cma_free(region);
-	return err;
+	if (!page_ref_count(pfn_to_page(page_to_pfn(piece->page) + 1)) || PageHighMem(piece->page))
+		return NULL;
+	return piece;
+}
+
+/* Free every piece that lies wholly outside [@start, @end). */
+static void pmm_cma_trim(struct pmm_cma *cma, phys_addr_t start, phys_addr_t end)
+{
+	struct pmm_cma_piece *piece, *next;
+
+	list_for_each_entry_safe(piece, next, &cma->pieces, link) {
+		phys_addr_t at = PFN_PHYS(page_to_pfn(piece->page));
+
+		if (at < end && at + piece->size > start)
+			continue;
+		dma_free_pages(&cma->pdev->dev, piece->size, piece->page, piece->handle,
+			       DMA_BIDIRECTIONAL);
+		list_del(&piece->link);
+		kfree(piece);
+		cond_resched();
+	}
+}
+
+/*
+ * CMA gives the lowest range that fits, so successive pieces adjoin until they
+ * meet an obstacle, and the region then starts again above it. Pieces that are no
+ * use are held until the end, so that each allocation makes progress.
+ */
+static bool pmm_cma_gather(struct pmm_region *region)
+{
+	unsigned long align = pmm_region_align();
+	phys_addr_t start = 0, end = 0;
+
+	while (end < start + region->size) {
+		size_t size = min_t(u64, ALIGN(start + region->size, align) - end, PMM_CMA_STEP);
+		struct pmm_cma_piece *piece = pmm_cma_grow(region->cma, size);
+		phys_addr_t at;
+
+		if (!piece || fatal_signal_pending(current))
+			return false;
+		at = PFN_PHYS(page_to_pfn(piece->page));
+		if (at > end)
+			start = ALIGN(at, align);
+		if (at >= end)
+			end = at + size;
+		cond_resched();
+	}
+	region->phys = start;
+	pmm_cma_trim(region->cma, start, start + region->size);
+	return true;
+}
+
+static void pmm_cma_release(struct pmm_region *region)
+{
+	pmm_cma_trim(region->cma, 0, 0);
+	platform_device_unregister(region->cma->pdev);
+	kfree(region->cma);
+	region->cma = NULL;
 }
 
 /* cma_alloc() is not exported. The DMA API reaches it, given a device with no limits. */
@@ -70,22 +130,20 @@ static int pmm_cma_reserve(struct pmm_region *region)
 		.id = PLATFORM_DEVID_AUTO,
 		.dma_mask = DMA_BIT_MASK(64),
 	};
-	int err;
 
 	if (!IS_ENABLED(CONFIG_DMA_CMA))
 		return -ENOMEM;
 
-	region->cma.pdev = platform_device_register_full(&info);
-	if (IS_ERR(region->cma.pdev))
-		return PTR_ERR(region->cma.pdev);
+	region->cma = kmalloc(sizeof(*region->cma), GFP_KERNEL);
+	if (!region->cma)
+		return -ENOMEM;
+	INIT_LIST_HEAD(&region->cma->pieces);
+	region->cma->pdev = platform_device_register_full(&info);
+	if (!IS_ERR(region->cma->pdev) && pmm_cma_gather(region))
+		return 0;
 
-	/* The area's start is aligned, so one of just the right size may do. */
-	err = pmm_cma_alloc(region, 0);
-	if (err == -EAGAIN)
-		err = pmm_cma_alloc(region, pmm_region_align());
-	if (err)
-		platform_device_unregister(region->cma.pdev);
-	return err;
+	pmm_cma_release(region);
+	return -ENOMEM;
 }
 
 static void pmm_contig_free(unsigned long pfn, unsigned long count)
@@ -214,10 +272,13 @@ static int pmm_region_check(u64 size, enum pmm_backing backing)
 	return 0;
 }
 
-static void pmm_region_advise(u64 size, enum pmm_backing backing)
+static int pmm_region_fail(u64 size, enum pmm_backing backing)
 {
 	u64 area = ALIGN(size + PMM_CMA_SPARE, SZ_4M) >> 20;
 	u64 mib = ALIGN(size, SZ_1M) >> 20;
+
+	if (fatal_signal_pending(current))
+		return -EINTR;
 
 	if (!IS_ENABLED(CONFIG_DMA_CMA))
 		pr_err("no %llu MiB of contiguous memory: use a smaller size=, load earlier, or boot a kernel that has CONFIG_DMA_CMA with cma=%lluM or more\n",
@@ -227,6 +288,7 @@ static void pmm_region_advise(u64 size, enum pmm_backing backing)
 		       mib, area);
 	else
 		pr_err("cannot reserve %llu MiB: boot with cma=%lluM or more\n", mib, area);
+	return -ENOMEM;
 }
 
 /**
@@ -249,16 +311,13 @@ int pmm_region_reserve(struct pmm_region *region, u64 size, enum pmm_backing bac
 		return err;
 
 	*region = (struct pmm_region){ .size = size };
-	if (backing != PMM_BACKING_CONTIG && !pmm_cma_reserve(region)) {
+	if (backing != PMM_BACKING_CONTIG && !pmm_cma_reserve(region))
 		region->backing = PMM_BACKING_CMA;
-	} else if (backing != PMM_BACKING_CMA && !pmm_contig_reserve(region)) {
+	else if (backing != PMM_BACKING_CMA && !pmm_contig_reserve(region))
 		region->backing = PMM_BACKING_CONTIG;
-	} else if (fatal_signal_pending(current)) {
-		return -EINTR;
-	} else {
-		pmm_region_advise(size, backing);
-		return -ENOMEM;
-	}
+	else
+		return pmm_region_fail(size, backing);
+
 	region->virt = page_address(pfn_to_page(PHYS_PFN(region->phys)));
 	return 0;
 }
@@ -269,12 +328,10 @@ int pmm_region_reserve(struct pmm_region *region, u64 size, enum pmm_backing bac
  */
 void pmm_region_release(struct pmm_region *region)
 {
-	if (region->backing == PMM_BACKING_CMA) {
-		pmm_cma_free(region);
-		platform_device_unregister(region->cma.pdev);
-	} else {
+	if (region->backing == PMM_BACKING_CMA)
+		pmm_cma_release(region);
+	else
 		pmm_contig_free(PHYS_PFN(region->phys), region->size >> PAGE_SHIFT);
-	}
 }
 
 /**

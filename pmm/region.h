@@ -7,8 +7,7 @@
 
 #include <linux/types.h>
 
-struct page;
-struct platform_device;
+struct pmm_cma;
 
 enum pmm_backing {
 	PMM_BACKING_AUTO,
@@ -22,19 +21,14 @@ enum pmm_backing {
  * @phys: its physical address
  * @size: its size
  * @backing: where it came from; never %PMM_BACKING_AUTO
- * @cma: private: the allocation that a region from CMA is aligned within
+ * @cma: private: what holds a region from CMA
  */
 struct pmm_region {
 	void *virt;
 	phys_addr_t phys;
 	size_t size;
 	enum pmm_backing backing;
-	struct {
-		struct platform_device *pdev;
-		struct page *page;
-		dma_addr_t handle;
-		size_t size;
-	} cma;
+	struct pmm_cma *cma;
 };
 
 int pmm_region_reserve(struct pmm_region *region, u64 size, enum pmm_backing backing);
