@@ -93,15 +93,19 @@ static int carve_cspace(const struct args *args, const struct request *request)
 {
 	unsigned int rights = request->rights;
 	struct ut_cap_info source;
-	int outer = cspace();
+	int outer = cspace(), err;
 
 	/* The command must not get the outer CSpace as well. */
 	fcntl(atoi(getenv(UT_FD_VARIABLE)), F_SETFD, FD_CLOEXEC);
 	must(ut_info(outer, UT_SLOT_UNTYPED, &source));
 	if (!request->exact_rights)
 		rights &= source.rights;
-	must(ut_delegate(outer, request->size, request->budget, rights, request->grant_flags,
-			 &delegation));
+	err = ut_delegate(outer, request->size, request->budget, rights, request->grant_flags,
+			  &delegation);
+	/* A delegate may have no fallback pages to pass on. */
+	if (err == -EPERM)
+		err = ut_delegate(outer, request->size, request->budget, rights, 0, &delegation);
+	must(err);
 	if (request->devices)
 		give_devices(args, must(ut_open_device()), delegation.fd, request->rights);
 	return delegation.fd;

@@ -1,0 +1,304 @@
+// SPDX-License-Identifier: MIT
+/*
+ * A tour of the module, for root, on a machine with QEMU's edu device. Every
+ * figure comes from a real call, and any surprise ends the tour with status 1.
+ */
+#include <errno.h>
+#include <signal.h>
+#include <stdbool.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/resource.h>
+#include <sys/socket.h>
+#include <sys/wait.h>
+#include <unistd.h>
+#include <untyped.h>
+
+#define MIB		(1024ULL * 1024)
+#define READ_WRITE	(UT_RIGHT_READ | UT_RIGHT_WRITE)
+
+#define EDU_VENDOR	0x1234
+#define EDU_DEVICE	0x11e8
+#define EDU_ID		0x010000ed
+
+/* The slots that the tour uses. */
+enum { UNTYPED = UT_SLOT_UNTYPED, BAR, FRAME = 100, TOO_BIG, MO, REGISTERS };
+
+/* The first two of edu's registers. */
+struct edu {
+	__u32 id;
+	__u32 inverter;
+};
+
+#define say(format, ...)	printf("   " format "\n", ##__VA_ARGS__)
+#define must(call)		must_succeed(call, #call)
+#define expect(condition)	must_hold(condition, #condition)
+
+static __u64 page;
+
+static int must_succeed(int result, const char *call)
+{
+	if (result < 0) {
+		fprintf(stderr, "ut-tour: %s failed\n", call);
+		ut_perror("ut-tour");
+		exit(1);
+	}
+	return result;
+}
+
+static void must_hold(bool condition, const char *text)
+{
+	if (!condition) {
+		fprintf(stderr, "ut-tour: expected %s\n", text);
+		exit(1);
+	}
+}
+
+static void chapter(const char *title)
+{
+	static int number;
+	bool bold = isatty(STDOUT_FILENO);
+
+	printf("\n%s%d. %s%s\n", bold ? "\033[1m" : "", ++number, title, bold ? "\033[0m" : "");
+}
+
+static struct ut_cap_info info(int cs, __u64 cap)
+{
+	struct ut_cap_info result;
+
+	must(ut_info(cs, cap, &result));
+	return result;
+}
+
+static __u64 phys_of(int cs, __u64 mo, __u64 index)
+{
+	struct ut_cmd_query query;
+
+	must(ut_query(cs, mo, index, 1, &query));
+	return query.phys;
+}
+
+static bool is_zero(const char *bytes, size_t size)
+{
+	return !bytes[0] && !memcmp(bytes, bytes + 1, size - 1);
+}
+
+/* Returns 0 if the kernel has no CMA. */
+static unsigned long cma_kib(const char *name)
+{
+	FILE *file = fopen("/proc/meminfo", "re");
+	unsigned long kib = 0;
+	char line[128];
+
+	while (file && fgets(line, sizeof(line), file))
+		if (!strncmp(line, name, strlen(name)))
+			kib = strtoul(line + strlen(name), NULL, 10);
+	if (file)
+		fclose(file);
+	return kib;
+}
+
+static void show_pool(const struct ut_cmd_pool *pool)
+{
+	unsigned long total = cma_kib("CmaTotal:"), left = cma_kib("CmaFree:");
+	bool cma = pool->backing == UT_BACKING_CMA;
+
+	chapter("The pool");
+	say("The module reserved %llu MiB of contiguous memory at %#llx,", pool->size / MIB,
+	    pool->phys);
+	if (cma) {
+		say("from CMA. Linux agrees: %lu of its %lu MiB of CMA are taken.",
+		    (total - left) / 1024, total / 1024);
+		expect((total - left) * 1024ULL >= pool->size);
+	} else {
+		say("with alloc_contig_range(), not from CMA.");
+	}
+	say("%llu MiB are for untypeds, and %llu MiB for the module's own metadata.",
+	    pool->untyped_size / MIB, pool->pmm_size / MIB);
+}
+
+static void show_retype(int cs)
+{
+	struct ut_shape shape = { .type = UT_TYPE_FRAME, .size_bits = 21 };
+	struct ut_placement frame;
+	struct ut_cmd_claim claim;
+
+	chapter("Claim and retype");
+	must(ut_claim(cs, 16 * MIB, 0, 0, 0, &claim));
+	say("Slot %d holds an untyped of %llu MiB at %#llx.", UNTYPED, claim.size / MIB,
+	    claim.phys);
+
+	must(ut_retype_shape(cs, UNTYPED, &shape, FRAME, 1, UT_ANY_OFFSET, &frame));
+	say("Retyped a Frame of %llu MiB at %#llx; the watermark is at %llu MiB.",
+	    info(cs, FRAME).size / MIB, frame.phys, info(cs, UNTYPED).watermark / MIB);
+	expect(frame.phys == claim.phys + frame.offset && frame.phys % (2 * MIB) == 0);
+	expect(info(cs, UNTYPED).watermark == frame.offset + 2 * MIB);
+
+	expect(ut_retype_sized(cs, UNTYPED, UT_TYPE_FRAME, TOO_BIG, 15 * MIB) == -ENOMEM);
+	say("One of 15 MiB is refused with %s: %llu MiB are free.",
+	    ut_error_name(ut_last_error()->code), ut_last_error()->available / MIB);
+}
+
+static void show_memory_object(int cs)
+{
+	const __u64 pages = 64, far = 1000 * MIB / page;
+	struct ut_mapping mapping;
+	__u64 watermark, first;
+	char *memory;
+
+	chapter("A sparse MemoryObject");
+	must(ut_retype_sized(cs, UNTYPED, UT_TYPE_MO, MO, 1024 * MIB));
+	must(ut_mmap(cs, MO, READ_WRITE, &mapping));
+	memory = mapping.data;
+	say("Made and mapped one of %zu MiB, with %llu pages committed.",
+	    (size_t)(mapping.size / MIB), info(cs, MO).committed);
+	expect(info(cs, MO).committed == 0);
+
+	must(ut_commit(cs, MO, 0, pages, UNTYPED, NULL));
+	first = phys_of(cs, MO, 0);
+	memset(memory, '!', pages * page);
+	strcpy(memory, "hello");
+	say("Committed %llu pages from %#llx on, and wrote \"%s\" there.", info(cs, MO).committed,
+	    first, memory);
+	expect(info(cs, MO).committed == pages && !strcmp(memory, "hello"));
+
+	watermark = info(cs, UNTYPED).watermark;
+	must(ut_decommit(cs, MO, 0, pages, NULL));
+	say("Decommitted them: the untyped's free list has %llu pages.",
+	    info(cs, UNTYPED).free_list);
+	expect(info(cs, UNTYPED).free_list == pages);
+
+	must(ut_commit(cs, MO, far, pages, UNTYPED, NULL));
+	expect(phys_of(cs, MO, far) == first && info(cs, UNTYPED).watermark == watermark);
+	expect(is_zero(memory + far * page, pages * page));
+	say("Committed %llu at offset %llu MiB: the same pages, from %#llx on, zeroed.", pages,
+	    far * page / MIB, phys_of(cs, MO, far));
+	say("The free list has %llu, and the watermark has not moved.",
+	    info(cs, UNTYPED).free_list);
+	expect(info(cs, UNTYPED).free_list == 0);
+	ut_munmap(&mapping);
+}
+
+/* Sends back what it reads in the Frame, each time that it is asked. */
+static void reader(int frame, int socket)
+{
+	struct ut_mapping mapping;
+	char text[16], turn;
+
+	setrlimit(RLIMIT_CORE, &(struct rlimit){});
+	if (ut_mmap(frame, UT_SELF, UT_RIGHT_READ, &mapping))
+		_exit(1);
+	while (read(socket, &turn, 1) == 1) {
+		memcpy(text, mapping.data, sizeof(text));
+		if (write(socket, text, sizeof(text)) != sizeof(text))
+			break;
+	}
+	_exit(1);
+}
+
+static void show_revoke(int cs)
+{
+	struct ut_mapping mapping;
+	int frame, sockets[2], status;
+	char text[16];
+	pid_t child;
+
+	chapter("Revoke");
+	frame = must(ut_export(cs, FRAME, UT_RIGHT_READ, 0));
+	expect(!socketpair(AF_UNIX, SOCK_SEQPACKET, 0, sockets));
+	child = fork();
+	expect(child >= 0);
+	if (!child) {
+		close(cs);
+		close(sockets[0]);
+		reader(frame, sockets[1]);
+	}
+	close(sockets[1]);
+	close(frame);
+
+	must(ut_mmap(cs, FRAME, READ_WRITE, &mapping));
+	strcpy(mapping.data, "a secret");
+	ut_munmap(&mapping);
+	expect(send(sockets[0], "", 1, MSG_NOSIGNAL) == 1);
+	expect(read(sockets[0], text, sizeof(text)) == sizeof(text) && !strcmp(text, "a secret"));
+	say("Process %d has the Frame mapped read-only, and reads \"%s\".", child, text);
+
+	must(ut_revoke(cs, FRAME));
+	expect(send(sockets[0], "", 1, MSG_NOSIGNAL) == 1);
+	close(sockets[0]);
+	expect(waitpid(child, &status, 0) == child);
+	expect(WIFSIGNALED(status) && WTERMSIG(status) == SIGBUS);
+	say("After a revoke it reads again, and dies of SIGBUS.");
+}
+
+static void show_device(int cs)
+{
+	volatile struct edu *edu;
+	struct ut_mapping mapping;
+	struct ut_pci_address pci;
+	char address[UT_TEXT_MAX];
+	__u64 size;
+	bool bound;
+
+	chapter("A device");
+	must(ut_pci_find(EDU_VENDOR, EDU_DEVICE, &pci));
+	bound = must(ut_pci_bind(&pci));
+	must(ut_device_bar(cs, &pci, 0, BAR, &size));
+	say("BAR 0 of edu, at %s, is a device untyped of %llu MiB at %#llx.",
+	    ut_pci_format(&pci, address, sizeof(address)), size / MIB, info(cs, BAR).phys);
+
+	must(ut_retype_sized(cs, BAR, UT_TYPE_FRAME, REGISTERS, page));
+	must(ut_mmap(cs, REGISTERS, READ_WRITE, &mapping));
+	edu = mapping.data;
+	say("Through a device Frame, its ID register reads 0x%08x.", edu->id);
+	expect(edu->id == EDU_ID);
+	edu->inverter = 0x12345678;
+	say("It is alive: given 0x12345678, its inverter answers 0x%08x.", edu->inverter);
+	expect(edu->inverter == ~0x12345678U);
+
+	ut_munmap(&mapping);
+	if (bound)
+		must(ut_pci_unbind(&pci));
+}
+
+static void show_whole(int cs, int watcher, const struct ut_cmd_pool *before)
+{
+	struct ut_cmd_pool now;
+
+	chapter("Giving it back");
+	must(ut_pool(watcher, &now));
+	say("With the claim open, %llu MiB are unclaimed.", now.untyped_free / MIB);
+	expect(now.untyped_free == before->untyped_free - 16 * MIB);
+
+	ut_close(cs);
+	must(ut_pool(watcher, &now));
+	say("Closing its descriptor destroys what is left, and %llu MiB are unclaimed.",
+	    now.untyped_free / MIB);
+	expect(now.untyped_free == before->untyped_free && now.pmm_free == before->pmm_free);
+	expect(now.slots == before->slots);
+	must(ut_audit(watcher));
+	say("The audit passes. The pool is whole again, to the byte.");
+}
+
+int main(void)
+{
+	struct ut_cmd_pool pool;
+	int watcher, cs;
+
+	setlinebuf(stdout);
+	page = getpagesize();
+	watcher = must(ut_open_device());
+	must(ut_pool(watcher, &pool));
+	puts("untyped: physical memory as capabilities");
+	show_pool(&pool);
+
+	cs = must(ut_open_device());
+	show_retype(cs);
+	show_memory_object(cs);
+	show_revoke(cs);
+	show_device(cs);
+	show_whole(cs, watcher, &pool);
+	puts("\nTo try it yourself: scripts/vm, and there 'utctl run -- sh' and 'utctl --help'.");
+	return 0;
+}
