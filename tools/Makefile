@@ -2,8 +2,16 @@
 #
 # make [O=dir] [CC=compiler] [WERROR=1] [all | install | clean]
 #
-# Every C file under lib/ goes into the library. Each examples/NAME.c is a
-# program, and so is each directory examples/NAME/ and each directory ut*/.
+# Every lib/*.c goes into the library. Each examples/NAME.c is a program, and
+# so is each directory examples/NAME/ and each directory ut*/.
+#
+# A fragment, lib/*/*.mk or ut*/*.mk, has its own rules and may add to:
+#
+#   library          objects of libuntyped: $(call objects,lib/DIR/FILE.c)
+#   version_scripts  one more for those, with a version node of its own
+#   headers          $(O)/include/NAME.h, given its source as a prerequisite
+#   libraries        other files in $(O)/lib to build and install
+#   manuals          man pages to install, as NAME.SECTION
 
 VERSION = 0.1.0
 SONAME = libuntyped.so.$(firstword $(subst ., ,$(VERSION)))
@@ -13,6 +21,7 @@ PREFIX ?= /usr/local
 BINDIR ?= $(PREFIX)/bin
 LIBDIR ?= $(PREFIX)/lib
 INCLUDEDIR ?= $(PREFIX)/include
+MANDIR ?= $(PREFIX)/share/man
 
 CFLAGS ?= -O2 -g
 warnings = -Wall -Wextra -Wshadow -Wmissing-prototypes -Wstrict-prototypes \
@@ -24,16 +33,22 @@ link = $(CC) -pthread $(CFLAGS) $(LDFLAGS) -o $@
 objects = $(patsubst %.c,$(O)/obj/%.o,$(wildcard $(1)))
 program = $(O)/bin/$(basename $(notdir $(1)))
 
-library := $(call objects,lib/*.c lib/*/*.c)
+library := $(call objects,lib/*.c)
+version_scripts := lib/libuntyped.map
 directories := $(patsubst %/,%,$(sort $(dir $(wildcard ut*/*.c examples/*/*.c))))
 sources := $(directories) $(wildcard examples/*.c)
 programs := $(foreach source,$(sources),$(call program,$(source)))
 installed := $(foreach source,$(filter ut%,$(sources)),$(call program,$(source)))
-headers = $(O)/include/untyped.h $(O)/include/linux/untyped.h
+headers := $(O)/include/untyped.h $(O)/include/linux/untyped.h
 static = $(O)/lib/libuntyped.a
 shared = $(O)/lib/libuntyped.so.$(VERSION)
+libraries := $(static) $(shared)
+manuals :=
 
-all: $(headers) $(static) $(shared) $(programs)
+.DEFAULT_GOAL := all
+-include $(wildcard lib/*/*.mk ut*/*.mk)
+
+all: $(headers) $(libraries) $(programs)
 
 $(O)/include/untyped.h: lib/untyped.h
 $(O)/include/linux/untyped.h: ../uapi/untyped.h
@@ -49,10 +64,10 @@ $(static): $(library)
 	rm -f $@
 	$(AR) rcs $@ $^
 
-$(shared): $(library) lib/libuntyped.map
+$(shared): $(library) $(version_scripts)
 	@mkdir -p $(@D)
 	$(link) -shared $(library) -Wl,-soname,$(SONAME),--no-undefined \
-		-Wl,--version-script,lib/libuntyped.map,--no-undefined-version
+		$(version_scripts:%=-Wl,--version-script=%) -Wl,--no-undefined-version
 	ln -sf $(@F) $(@D)/$(SONAME)
 	ln -sf $(SONAME) $(@D)/libuntyped.so
 
@@ -65,10 +80,14 @@ $(programs): $(static)
 
 install: all
 	install -D -t $(DESTDIR)$(BINDIR) $(installed)
-	install -D -m 644 -t $(DESTDIR)$(LIBDIR) $(static) $(shared)
+	install -D -m 644 -t $(DESTDIR)$(LIBDIR) $(libraries)
 	cp -P $(O)/lib/$(SONAME) $(O)/lib/libuntyped.so $(DESTDIR)$(LIBDIR)
-	install -D -m 644 -t $(DESTDIR)$(INCLUDEDIR) $(O)/include/untyped.h
-	install -D -m 644 -t $(DESTDIR)$(INCLUDEDIR)/linux $(O)/include/linux/untyped.h
+	set -e; for header in $(headers:$(O)/include/%=%); do \
+		install -D -m 644 $(O)/include/$$header $(DESTDIR)$(INCLUDEDIR)/$$header; \
+	done
+	set -e; for page in $(manuals); do \
+		install -D -m 644 -t $(DESTDIR)$(MANDIR)/man$${page##*.} $$page; \
+	done
 	sed -e '/^#/d' -e 's|@PREFIX@|$(PREFIX)|' -e 's|@LIBDIR@|$(LIBDIR)|' \
 		-e 's|@INCLUDEDIR@|$(INCLUDEDIR)|' -e 's|@VERSION@|$(VERSION)|' \
 		lib/untyped.pc.in >$(O)/obj/untyped.pc
@@ -76,7 +95,7 @@ install: all
 
 # O may hold other things, so remove only what was built.
 clean:
-	rm -f $(programs) $(headers) $(O)/lib/libuntyped.*
+	rm -f $(programs) $(headers) $(libraries) $(O)/lib/libuntyped.*
 	rm -rf $(addprefix $(O)/obj/,lib examples $(directories) untyped.pc)
 
 -include $(wildcard $(O)/obj/*/*.d $(O)/obj/*/*/*.d)
