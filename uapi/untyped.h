@@ -70,7 +70,8 @@
  * @UT_TYPE_IO_PORT: a range of I/O ports, once it is bound
  * @UT_TYPE_LOAN: in UT_IOC_TREE only: the pages committed through a capability
  * @UT_TYPE_GRANT: in UT_IOC_TREE only: a CSpace with a budget of its own
- * @UT_TYPE_DEVICE: in UT_IOC_TREE only: the hold on a device or physical range
+ * @UT_TYPE_DEVICE: authority over a device, from UT_IOC_DEVICE_OPEN
+ * @UT_TYPE_DMA: memory that a device can reach, from UT_IOC_DMA_MAP
  */
 enum ut_type {
 	UT_TYPE_EMPTY = 0,
@@ -88,6 +89,7 @@ enum ut_type {
 	UT_TYPE_LOAN = 64,
 	UT_TYPE_GRANT = 65,
 	UT_TYPE_DEVICE = 66,
+	UT_TYPE_DMA = 67,
 };
 
 /**
@@ -259,11 +261,15 @@ struct ut_header {
 /**
  * enum ut_feature - what depends on the kernel
  * @UT_FEATURE_HUGE_MAPPINGS: aligned runs are mapped with huge pages
- * @UT_FEATURE_PCI: UT_IOC_DEVICE_BAR works
+ * @UT_FEATURE_PCI: PCI devices can be bound
+ * @UT_FEATURE_PLATFORM: devices from the device tree can be bound
+ * @UT_FEATURE_IOMMU: a device behind an IOMMU is isolated by it
  */
 enum ut_feature {
 	UT_FEATURE_HUGE_MAPPINGS = 1 << 0,
 	UT_FEATURE_PCI = 1 << 1,
+	UT_FEATURE_PLATFORM = 1 << 2,
+	UT_FEATURE_IOMMU = 1 << 3,
 };
 
 /**
@@ -601,7 +607,7 @@ struct ut_cmd_move {
 #define UT_IOC_MOVE	UT_IOC(0x21)
 
 /**
- * struct ut_cmd_cap - UT_IOC_DELETE, UT_IOC_REVOKE, UT_IOC_RESET, UT_IOC_SIGNAL
+ * struct ut_cmd_cap - UT_IOC_DELETE, UT_IOC_REVOKE, and others that take one capability
  * @hdr: no flags
  * @cap: the capability
  *
@@ -628,6 +634,7 @@ struct ut_cmd_cap {
 #define UT_INFO_DEVICE		(1 << 0)
 #define UT_INFO_DESCRIPTOR	(1 << 1)
 #define UT_INFO_MAPPED		(1 << 2)
+#define UT_INFO_BOUND		(1 << 3)
 
 /**
  * struct ut_cap_info - a capability and its object
@@ -636,13 +643,14 @@ struct ut_cmd_cap {
  * @type: an &enum ut_type
  * @rights: &enum ut_rights bits
  * @flags: %UT_INFO_DEVICE: device memory. %UT_INFO_DESCRIPTOR: a descriptor
- *	holds it. %UT_INFO_MAPPED: a region maps the object.
+ *	holds it. %UT_INFO_MAPPED: a region maps the object. %UT_INFO_BOUND: an
+ *	IrqHandler, IoPort or DMA mapping has its device.
  * @cache: a Frame's &enum ut_cache, never the default
  * @index: in UT_IOC_SLOTS, the slot; in UT_IOC_TREE, the depth below the start
  * @slots: the slots of a CNode
  * @badge: the badge, or 0
- * @size: the length of a MemoryObject; the budget of a grant; for other types,
- *	the memory that the object takes
+ * @size: the length of a MemoryObject or a DMA mapping; the budget of a grant;
+ *	for other types, the memory that the object takes
  * @phys: the address of an untyped or Frame; 0 without the phys right
  * @watermark: an untyped's next free offset
  * @free_list: pages on an untyped's free list
@@ -1169,7 +1177,22 @@ struct ut_cmd_ipc {
 #define UT_IOC_CALL	UT_IOC(0x64)
 #define UT_IOC_REPLY	UT_IOC(0x65)
 
-/* Devices. These calls need an opener and CAP_SYS_RAWIO, and no kernel lockdown. */
+/**
+ * DOC: Devices
+ *
+ * UT_IOC_DEVICE_RANGE, UT_IOC_DEVICE_BAR and UT_IOC_DEVICE_OPEN take hardware from
+ * Linux. They need an opener and CAP_SYS_RAWIO, and no kernel lockdown. The other
+ * calls need only capabilities.
+ *
+ * A Device capability is copied, exported and revoked like any other. Revoking it
+ * destroys the untypeds made through it or its descendants, and unbinds their
+ * IrqHandlers, IoPorts and DMA mappings. Unbinding the device from the "untyped"
+ * driver, or removing it, does the same and destroys every capability to it.
+ *
+ * The read right describes the device, the write right drives it, and the pin
+ * right lets it master the bus, which DMA and MSI need. It masters the bus for as
+ * long as it has a DMA mapping or a bound MSI.
+ */
 
 /**
  * struct ut_cmd_device_range - UT_IOC_DEVICE_RANGE: make a device untyped of a physical range
@@ -1215,6 +1238,9 @@ struct ut_pci_address {
  * @bar: 0 to 5. NotFound unless it is a memory BAR.
  * @reserved: 0
  * @size: out: the untyped's size
+ *
+ * The short way, for a program that needs only registers: UT_IOC_DEVICE_MEMORY
+ * with no Device capability.
  */
 struct ut_cmd_device_bar {
 	struct ut_header hdr;
@@ -1226,5 +1252,320 @@ struct ut_cmd_device_bar {
 };
 
 #define UT_IOC_DEVICE_BAR UT_IOC(0x71)
+
+/**
+ * enum ut_bus - where a device is
+ * @UT_BUS_PCI: in /sys/bus/pci/devices
+ * @UT_BUS_PLATFORM: in /sys/bus/platform/devices
+ */
+enum ut_bus {
+	UT_BUS_PCI = 1,
+	UT_BUS_PLATFORM = 2,
+};
+
+#define UT_DEVICE_NAME_SIZE	64
+
+#define UT_OPEN_UNSAFE_DMA	(1 << 0)
+#define UT_OPEN_RESET		(1 << 1)
+
+/**
+ * struct ut_cmd_device_open - UT_IOC_DEVICE_OPEN: get a Device capability
+ * @hdr: %UT_OPEN_UNSAFE_DMA lets the device master the bus even if no IOMMU
+ *	isolates it. Whoever drives it can then read and write all of memory.
+ *	%UT_OPEN_RESET resets it first: InvalidOperation if it has no way to.
+ * @dest: an empty slot
+ * @bus: an &enum ut_bus
+ * @reserved: 0
+ * @name: its name in sysfs, such as "0000:00:04.0", NUL-terminated. NotFound if
+ *	it is missing or not bound to the "untyped" driver; Busy if another driver
+ *	has it, or it is open already.
+ *
+ * The device is free again once its capabilities and all made through them are gone.
+ */
+struct ut_cmd_device_open {
+	struct ut_header hdr;
+	__aligned_u64 dest;
+	__u32 bus;
+	__u32 reserved;
+	char name[UT_DEVICE_NAME_SIZE];
+};
+
+#define UT_IOC_DEVICE_OPEN UT_IOC(0x72)
+
+/**
+ * enum ut_part_kind - what a device offers
+ * @UT_PART_MEMORY: a memory BAR, or an entry of "reg"
+ * @UT_PART_PORTS: an I/O BAR
+ * @UT_PART_LINE: wired interrupts: INTx, or the entries of "interrupts"
+ * @UT_PART_MSI: MSI vectors
+ * @UT_PART_MSIX: MSI-X vectors
+ */
+enum ut_part_kind {
+	UT_PART_MEMORY = 1,
+	UT_PART_PORTS = 2,
+	UT_PART_LINE = 3,
+	UT_PART_MSI = 4,
+	UT_PART_MSIX = 5,
+};
+
+#define UT_PART_PREFETCHABLE	(1 << 0)
+
+/**
+ * struct ut_device_part - a range of a device, or its interrupts of one kind
+ * @kind: an &enum ut_part_kind
+ * @index: the number of the BAR or of the entry of "reg"; 0 for interrupts
+ * @flags: %UT_PART_PREFETCHABLE: it can safely be mapped write-combined
+ * @reserved: 0
+ * @address: where the range starts; 0 without the phys right
+ * @size: its size, or the number of interrupts
+ */
+struct ut_device_part {
+	__u32 kind;
+	__u32 index;
+	__u32 flags;
+	__u32 reserved;
+	__aligned_u64 address;
+	__aligned_u64 size;
+};
+
+/**
+ * enum ut_device_state - how a device reaches memory
+ * @UT_DEVICE_ISOLATED: through a private IOMMU domain, so only what is mapped
+ * @UT_DEVICE_UNSAFE_DMA: directly, as %UT_OPEN_UNSAFE_DMA allowed. With neither of
+ *	these two, DMA and MSI are refused.
+ * @UT_DEVICE_COHERENT: it sees the CPU's caches, so UT_IOC_DMA_SYNC is not needed
+ * @UT_DEVICE_MASTER: it may master the bus now
+ * @UT_DEVICE_HALTED: it is not isolated and lost a DMA mapping, so it was stopped.
+ *	DMA and MSI are Busy until the rest of its mappings and MSIs are gone.
+ */
+enum ut_device_state {
+	UT_DEVICE_ISOLATED = 1 << 0,
+	UT_DEVICE_UNSAFE_DMA = 1 << 1,
+	UT_DEVICE_COHERENT = 1 << 2,
+	UT_DEVICE_MASTER = 1 << 3,
+	UT_DEVICE_HALTED = 1 << 4,
+};
+
+/**
+ * struct ut_cmd_device_info - UT_IOC_DEVICE_INFO: describe a device, on any descriptor
+ * @hdr: no flags
+ * @device: a Device, with the read right
+ * @list: of &struct ut_device_part: its ranges in order, then its interrupts
+ * @bus: out: an &enum ut_bus
+ * @state: out: &enum ut_device_state bits
+ * @vendor_id: out: its PCI vendor ID, or 0
+ * @device_id: out: its PCI device ID, or 0
+ * @name: out: its name in sysfs
+ */
+struct ut_cmd_device_info {
+	struct ut_header hdr;
+	__aligned_u64 device;
+	struct ut_listing list;
+	__u32 bus;
+	__u32 state;
+	__u32 vendor_id;
+	__u32 device_id;
+	char name[UT_DEVICE_NAME_SIZE];
+};
+
+#define UT_IOC_DEVICE_INFO UT_IOC(0x73)
+
+/**
+ * struct ut_cmd_device_memory - UT_IOC_DEVICE_MEMORY: make a device untyped of a range
+ * @hdr: no flags
+ * @device: a Device, with the write right. The untyped is its child, with its rights.
+ * @dest: an empty slot
+ * @index: a %UT_PART_MEMORY, or else NotFound. Busy while an untyped of it lives.
+ *	InvalidOperation if it shares a page with something else.
+ * @reserved: 0
+ * @size: out: the untyped's size, which is the range's in whole pages
+ */
+struct ut_cmd_device_memory {
+	struct ut_header hdr;
+	__aligned_u64 device;
+	__aligned_u64 dest;
+	__u32 index;
+	__u32 reserved;
+	__aligned_u64 size;
+};
+
+#define UT_IOC_DEVICE_MEMORY UT_IOC(0x74)
+
+/**
+ * struct ut_cmd_irq_bind - UT_IOC_IRQ_BIND: deliver an interrupt to a Notification
+ * @hdr: no flags
+ * @handler: an IrqHandler that is not bound (Busy), with the write right
+ * @device: a Device, with the write right, and for MSI and MSI-X the pin right
+ * @notification: a Notification with the write right, whose badge is signalled
+ * @kind: %UT_PART_LINE, %UT_PART_MSI or %UT_PART_MSIX
+ * @index: which one of that kind. NotFound if there is none; Busy if it is bound.
+ * @vectors: how many MSI or MSI-X vectors to enable, where 0 means 1; 0 for a line.
+ *	A device's bound interrupts all have one @kind and @vectors (Busy).
+ * @reserved: 0
+ *
+ * Each interrupt signals once, and is then masked until UT_IOC_IRQ_ACK. One that
+ * comes while it is masked is delivered then. The handler keeps a child of @device
+ * and of @notification, and is unbound when either is revoked.
+ */
+struct ut_cmd_irq_bind {
+	struct ut_header hdr;
+	__aligned_u64 handler;
+	__aligned_u64 device;
+	__aligned_u64 notification;
+	__u32 kind;
+	__u32 index;
+	__u32 vectors;
+	__u32 reserved;
+};
+
+#define UT_IOC_IRQ_BIND	UT_IOC(0x75)
+
+/*
+ * Unmasks an IrqHandler, on any descriptor. Takes a struct ut_cmd_cap with the
+ * write right. NotFound if it is not bound.
+ */
+#define UT_IOC_IRQ_ACK	UT_IOC(0x76)
+
+/**
+ * struct ut_cmd_port_bind - UT_IOC_PORT_BIND: give an IoPort some ports of an I/O BAR
+ * @hdr: no flags
+ * @port: an IoPort that is not bound (Busy), with the write right
+ * @device: a Device, with the read and write rights. The IoPort keeps a child of
+ *	it, and is unbound when that is revoked.
+ * @index: a %UT_PART_PORTS, or else NotFound
+ * @offset: the first port, from the start of the BAR
+ * @count: how many; 0 for all the rest
+ * @reserved: 0
+ */
+struct ut_cmd_port_bind {
+	struct ut_header hdr;
+	__aligned_u64 port;
+	__aligned_u64 device;
+	__u32 index;
+	__u32 offset;
+	__u32 count;
+	__u32 reserved;
+};
+
+#define UT_IOC_PORT_BIND UT_IOC(0x77)
+
+/*
+ * Leaves an IrqHandler or an IoPort unbound, if it was not. Takes a struct
+ * ut_cmd_cap with the write right.
+ */
+#define UT_IOC_UNBIND	UT_IOC(0x78)
+
+/**
+ * struct ut_cmd_io - UT_IOC_PORT_READ, UT_IOC_PORT_WRITE and UT_IOC_CONFIG_READ
+ * @hdr: no flags
+ * @cap: a bound IoPort (NotFound), with the read or the write right. For
+ *	UT_IOC_CONFIG_READ, a PCI Device with the read and phys rights.
+ * @offset: from the IoPort's first port, or in configuration space. The access
+ *	must be aligned to its width.
+ * @width: 1, 2 or 4 bytes
+ * @value: what was read, or what to write, which must fit @width
+ * @reserved: 0
+ *
+ * These work on any descriptor. Configuration space cannot be written.
+ */
+struct ut_cmd_io {
+	struct ut_header hdr;
+	__aligned_u64 cap;
+	__u32 offset;
+	__u32 width;
+	__u32 value;
+	__u32 reserved;
+};
+
+#define UT_IOC_PORT_READ   UT_IOC(0x79)
+#define UT_IOC_PORT_WRITE  UT_IOC(0x7a)
+#define UT_IOC_CONFIG_READ UT_IOC(0x7b)
+
+#define UT_DMA_TO_DEVICE	(1 << 0)
+#define UT_DMA_FROM_DEVICE	(1 << 1)
+#define UT_DMA_SCATTER		(1 << 2)
+
+/**
+ * struct ut_cmd_dma_map - UT_IOC_DMA_MAP: let a device reach memory
+ * @hdr: one or both of %UT_DMA_TO_DEVICE, which needs the read right on @memory,
+ *	and %UT_DMA_FROM_DEVICE, which needs the write right. %UT_DMA_SCATTER accepts
+ *	more than one segment; without it that is InvalidOperation.
+ * @device: a Device with the write and pin rights. NotPermitted unless it is
+ *	isolated or was opened with %UT_OPEN_UNSAFE_DMA.
+ * @memory: a RAM Frame or a MemoryObject with the pin right, and the phys right if
+ *	the device is not isolated. The range must be committed, and shared with no
+ *	snapshot. A page is mapped for each device at most once (Overlap).
+ * @dest: an empty slot for the mapping, which is a child of @memory
+ * @offset: where the range starts in @memory, in whole pages
+ * @length: in: its length in whole pages, or 0 for all the rest. Out: its length.
+ * @limit: the bus addresses end at or below this; 0 for no limit. Memory that the
+ *	device cannot reach is InvalidOperation: it is never bounced.
+ * @address: out: the bus address of the first byte
+ * @segments: out: the runs of bus addresses; always 1 for an isolated device
+ *
+ * While it is mapped the range cannot be decommitted, cut off or snapshotted (Busy).
+ * The mapping ends with its last capability, when @memory is deleted, when its pages
+ * are taken back, and when @device is revoked. A capability that outlives it gives
+ * NotMapped. An isolated device has lost the pages by the time that such a call
+ * returns. Any other PCI device is halted, unless the call is UT_IOC_DMA_UNMAP.
+ */
+struct ut_cmd_dma_map {
+	struct ut_header hdr;
+	__aligned_u64 device;
+	__aligned_u64 memory;
+	__aligned_u64 dest;
+	__aligned_u64 offset;
+	__aligned_u64 length;
+	__aligned_u64 limit;
+	__aligned_u64 address;
+	__aligned_u64 segments;
+};
+
+#define UT_IOC_DMA_MAP	UT_IOC(0x7c)
+
+/*
+ * Ends a DMA mapping that the device has finished with, if it has not ended, and
+ * empties its slot. Takes a struct ut_cmd_cap with the pin right.
+ */
+#define UT_IOC_DMA_UNMAP UT_IOC(0x7d)
+
+/**
+ * struct ut_dma_segment - neighbouring bus addresses of a DMA mapping
+ * @address: the first
+ * @size: how many
+ *
+ * UT_IOC_DMA_SEGMENTS lists them in the order of the memory, on any descriptor. It
+ * takes a &struct ut_cmd_cap_list with the pin right, and the phys right if the
+ * device is not isolated.
+ */
+struct ut_dma_segment {
+	__aligned_u64 address;
+	__aligned_u64 size;
+};
+
+#define UT_IOC_DMA_SEGMENTS UT_IOC(0x7e)
+
+#define UT_SYNC_FOR_DEVICE	(1 << 0)
+#define UT_SYNC_FOR_CPU		(1 << 1)
+
+/**
+ * struct ut_cmd_dma_sync - UT_IOC_DMA_SYNC: pass bytes between the CPU and a device
+ * @hdr: either %UT_SYNC_FOR_DEVICE, before the device uses them, or
+ *	%UT_SYNC_FOR_CPU, before the CPU uses them again
+ * @dma: a DMA mapping, with the pin right
+ * @offset: any byte of the mapping
+ * @length: how many bytes; not 0, and not past its end (InvalidArgument)
+ *
+ * Works on any descriptor. A new mapping is the device's. Caches work in whole
+ * lines, so the CPU must leave alone a line that the device is writing.
+ */
+struct ut_cmd_dma_sync {
+	struct ut_header hdr;
+	__aligned_u64 dma;
+	__aligned_u64 offset;
+	__aligned_u64 length;
+};
+
+#define UT_IOC_DMA_SYNC	UT_IOC(0x7f)
 
 #endif
