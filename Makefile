@@ -12,7 +12,7 @@ MAKEFLAGS += --no-print-directory
 host := $(CURDIR)/build/host
 kbuild = -C $(KDIR) M=$(host)/module
 tools = -C tools O=$(host)/tools PREFIX=$(PREFIX)
-check = scripts/check --suites '$(SUITES)' --filter '$(FILTER)'
+check = scripts/check --suites '$(SUITES)' --filter '$(FILTER)' --tests '$(TESTS)'
 
 define help
 make [KDIR=dir]   the module and the tools for KDIR, in build/host
@@ -22,7 +22,10 @@ make test         KUnit on UML and QEMU, the selftests, the rig's own tests
 make test-full    the same, and again on the debug and distro kernels
 make kunit        KUnit alone; kunit-uml and kunit-qemu are its halves
 make selftest     the selftests alone
-make rigtest      the rig's own tests alone
+make rigtest      the Python tests alone
+make longtest     the long runs alone
+make bench        the benchmarks, in a guest; ARGS go to scripts/bench
+make coverage     the module's line coverage; ARGS go to scripts/coverage
 make lint         checkpatch, sparse, warnings, shellcheck, flake8, mypy
 make clean        remove build/; the cached kernels stay
 
@@ -30,6 +33,7 @@ KERNEL=name       the guest's kernel: cma (default), debug or distro
 KSRC=dir          build kernels from this source tree, not Debian's
 SUITES='a b'      only these selftest suites
 FILTER='glob'     only these KUnit tests, as suite or suite.test
+TESTS='a b'       only these Python tests, as file or file.Class.method
 CHECKS='a b'      only these lint checks; scripts/lint --help lists them
 endef
 
@@ -62,7 +66,7 @@ test: python
 
 test-full: python
 	@$(check) kunit-uml kunit-qemu:cma selftest:cma rig \
-		kunit-qemu:debug selftest:debug selftest:distro
+		kunit-qemu:debug selftest:debug selftest:distro long
 
 kunit: python
 	@$(check) kunit-uml kunit-qemu:$(KERNEL)
@@ -75,6 +79,12 @@ kunit-qemu selftest: python
 
 rigtest: python
 	@$(check) rig
+
+longtest: python
+	@$(check) long
+
+bench coverage: python
+	@scripts/$@ $(ARGS)
 
 lint: python
 	@scripts/lint $(CHECKS)
@@ -91,4 +101,4 @@ help:
 	@:$(info $(help))
 
 .PHONY: all module tools install demo test test-full kunit kunit-uml \
-	kunit-qemu selftest rigtest lint python clean help
+	kunit-qemu selftest rigtest longtest bench coverage lint python clean help

@@ -1,10 +1,13 @@
 # SPDX-License-Identifier: GPL-2.0-only
 #
-# make O=DIR TOOLS=DIR KSELFTEST=DIR [WERROR=1]
+# make O=DIR TOOLS=DIR KSELFTEST=DIR [CC=compiler] [WERROR=1] [SUITES=names]
 #
-#   O          where to build; each *_test.c and *_test.sh is a suite in O/bin
+#   O          where to build; the suites go in O/bin
 #   TOOLS      the O of tools/Makefile
 #   KSELFTEST  tools/testing/selftests of a kernel source tree
+#
+# Each NAME_test.c, NAME_test.sh and directory NAME_test/ of C files is a suite.
+# On x86-64, a directory with a file also-32-bit gives a static NAME_test32 too.
 
 $(foreach name,O TOOLS KSELFTEST,$(if $($(name)),,$(error $(name) is not set)))
 
@@ -13,27 +16,55 @@ CFLAGS ?= -O1 -g
 override CFLAGS += -std=gnu11 -pthread -Wall -Wextra -Wno-sign-compare \
 	$(if $(WERROR),-Werror)
 override CPPFLAGS += -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 \
-	-I$(TOOLS)/include -isystem $(KSELFTEST)
+	-I. -I$(TOOLS)/include -isystem $(KSELFTEST)
 
+# Debian's gcc-multilib would supply asm/, but conflicts with cross compilers.
+cc32 := $(CC) -m32 -idirafter /usr/include/x86_64-linux-gnu
 library := $(TOOLS)/lib/libuntyped.a
+library32 := $(O)/tools32/lib/libuntyped.a
+
 scripts := $(wildcard *_test.sh)
 sourced := $(filter-out $(scripts),$(wildcard *.sh))
-programs := $(patsubst %.c,%,$(wildcard *_test.c))
-# Sourced files also lie beside the suites, where dirname "$0" finds them.
-wanted := $(addprefix $(O)/bin/,$(programs) $(scripts) $(sourced)) \
-	$(addprefix $(O)/lib/,$(sourced))
+programs := $(patsubst %.c,%,$(wildcard *_test.c)) \
+	$(patsubst %/,%,$(sort $(dir $(wildcard *_test/*.c))))
+ifneq ($(filter x86_64-%,$(shell $(CC) -dumpmachine)),)
+programs32 := $(patsubst %/also-32-bit,%32,$(wildcard *_test/also-32-bit))
+endif
+suites := $(sort $(programs) $(programs32) $(scripts))
+
+ifneq ($(filter-out $(suites),$(SUITES)),)
+$(error no suite $(filter-out $(suites),$(SUITES)); there are: $(suites))
+endif
+
+# Sourced files lie beside the suites, where dirname "$0" finds them.
+in_bin = $(addprefix $(O)/bin/,$(1) $(sourced))
+objects = $(patsubst %.c,$(O)/$(1)/%.o,$(wildcard $(2).c $(2)/*.c))
 
 # What is left of a deleted suite would still be run.
-all: $(wanted)
-	@rm -f $(filter-out $(wanted),$(wildcard $(O)/bin/* $(O)/lib/*))
+all: $(call in_bin,$(or $(SUITES),$(suites)))
+	@rm -f $(filter-out $(call in_bin,$(suites)),$(wildcard $(O)/bin/*))
 
 $(O)/obj/%.o: %.c Makefile
 	@mkdir -p $(@D)
 	$(CC) $(CPPFLAGS) $(CFLAGS) -MMD -MP -c -o $@ $<
 
-$(O)/bin/%_test: $(O)/obj/%_test.o $(library)
+$(O)/obj32/%.o: %.c Makefile
+	@mkdir -p $(@D)
+	$(cc32) $(CPPFLAGS) $(CFLAGS) -MMD -MP -c -o $@ $<
+
+$(library32): $(library)
+	$(MAKE) -C ../tools O=$(O)/tools32 CC='$(cc32)' $@
+	@touch $@
+
+.SECONDEXPANSION:
+
+$(addprefix $(O)/bin/,$(programs)): $(O)/bin/%: $$(call objects,obj,$$*) $(library)
 	@mkdir -p $(@D)
 	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(LDLIBS)
+
+$(addprefix $(O)/bin/,$(programs32)): $(O)/bin/%32: $$(call objects,obj32,$$*) $(library32)
+	@mkdir -p $(@D)
+	$(cc32) -static $(CFLAGS) $(LDFLAGS) -o $@ $^ $(LDLIBS)
 
 $(O)/bin/%_test.sh: %_test.sh
 	install -D -m 755 $< $@
@@ -41,10 +72,7 @@ $(O)/bin/%_test.sh: %_test.sh
 $(O)/bin/%.sh: %.sh
 	install -D -m 644 $< $@
 
-$(O)/lib/%.sh: %.sh
-	install -D -m 644 $< $@
-
--include $(wildcard $(O)/obj/*.d)
+-include $(wildcard $(O)/obj*/*.d $(O)/obj*/*/*.d)
 
 .PHONY: all
-.PRECIOUS: $(O)/obj/%.o
+.DELETE_ON_ERROR:

@@ -11,6 +11,7 @@ from pathlib import Path
 from . import cache, host
 
 COMPILER = ("make", "gcc", "libc6-dev")
+USERSPACE = COMPILER + ("libbsd-dev",)
 KERNEL_BUILD = COMPILER + ("flex", "bison", "bc", "libelf-dev", "lz4")
 
 

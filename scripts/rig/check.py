@@ -2,25 +2,20 @@
 """The command line of scripts/check: run stages of tests, and sum them."""
 
 import argparse
-import sys
 import time
-import unittest
 from collections.abc import Callable
+from pathlib import Path
 
-from . import apt, host, kernels, kunit, qemu, selftests
+from . import apt, host, kernels, kunit, qemu, selftests, unittests
 from .tally import Tally
 
 Stage = Callable[[str, argparse.Namespace], Tally]
 
 
-def _rig_tests() -> Tally:
+def _python_tests(directory: Path, args: argparse.Namespace) -> Tally:
+    names = unittests.choose(directory, args.tests.split())
     kernels.get("cma")  # here, where its progress shows
-    result = unittest.TextTestRunner(sys.stdout, verbosity=2).run(
-        unittest.defaultTestLoader.discover(str(host.ROOT / "scripts/tests")))
-    failures = [test.id() for test, _ in result.failures + result.errors]
-    skipped = len(result.skipped)
-    return Tally(max(result.testsRun - len(failures) - skipped, 0), skipped,
-                 failures)
+    return unittests.run(directory, names)
 
 
 STAGES: dict[str, Stage] = {
@@ -29,7 +24,8 @@ STAGES: dict[str, Stage] = {
                                                      args.filter),
     "selftest": lambda kernel, args: selftests.run(kernels.get(kernel),
                                                    args.suites.split()),
-    "rig": lambda _, args: _rig_tests(),
+    "rig": lambda _, args: _python_tests(unittests.QUICK, args),
+    "long": lambda _, args: _python_tests(unittests.LONG, args),
 }
 
 
@@ -64,6 +60,8 @@ def main() -> int:
                         help="only these selftest suites")
     parser.add_argument("--filter", default="", metavar="GLOB",
                         help="only these KUnit tests")
+    parser.add_argument("--tests", default="", metavar="NAMES",
+                        help="only these Python test files, classes or tests")
     args = parser.parse_args()
     if args.stages != ["kunit-uml"]:
         # Any password prompt should come before the long builds.

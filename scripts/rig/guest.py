@@ -142,7 +142,7 @@ def to_stderr(data: bytes) -> None:
 def run(job: Job, out: qemu.Sink = to_stdout) -> int:
     """Build what is stale, boot, and return the command's exit status."""
     # Any password prompt should come before the long build, not after it.
-    apt.need(*qemu.PACKAGES, *apt.COMPILER)
+    apt.need(*qemu.PACKAGES, *apt.USERSPACE)
     kernel = kernels.get(job.kernel)
     if job.kmemleak and not kernel.has("DEBUG_KMEMLEAK"):
         raise host.RigError(f"the {kernel.name} kernel has no kmemleak")

@@ -46,7 +46,8 @@ def _build(build: contextlib.AbstractContextManager[Path]) -> str:
 
 
 def _checkpatch_rules(file: Path) -> list[str]:
-    if file.parts[0] in USER_C:
+    if file.parts[0] in USER_C and not file.is_relative_to(
+            project.TEST_MODULES):
         return [f"--ignore={KERNEL_ONLY}"]
     if file.parts[0] == "uapi":
         # Userspace has no BIT(); checkpatch knows that of include/uapi/ only.
@@ -88,7 +89,7 @@ def sparse() -> str:
 
 def user_warnings() -> str:
     source.get()  # its progress is no warning
-    apt.need(*apt.COMPILER)
+    apt.need(*apt.USERSPACE)
     return _build(project.selftests(host.BUILD / "lint", "-k", "WERROR=1"))
 
 

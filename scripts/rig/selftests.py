@@ -19,9 +19,6 @@ def _run(kernel: kernels.Kernel, programs: Path,
          chosen: Sequence[str]) -> Tally:
     files = sorted(programs.iterdir())
     known = [file.name for file in files if os.access(file, os.X_OK)]
-    if unknown := set(chosen) - set(known):
-        raise host.RigError(f"no suite {' or '.join(sorted(unknown))}; "
-                            f"there are: {' '.join(known)}")
     suites = chosen or known
     output = bytearray()
 
@@ -50,6 +47,10 @@ def _run(kernel: kernels.Kernel, programs: Path,
 def run(kernel: kernels.Kernel, chosen: Sequence[str]) -> Tally:
     # A copy, so that the build directories are not locked for the whole run.
     with tempfile.TemporaryDirectory(prefix="untyped-selftests-") as copy:
-        with project.selftests() as built:
+        with project.selftests(host.BUILD,
+                               f"SUITES={' '.join(chosen)}") as built:
             shutil.copytree(built / "bin", copy, dirs_exist_ok=True)
+        with project.test_modules(kernel) as modules:
+            for module in modules:
+                shutil.copyfile(module, Path(copy, module.name))
         return _run(kernel, Path(copy), chosen)

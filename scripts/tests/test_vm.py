@@ -42,10 +42,9 @@ class Guests(unittest.TestCase):
         self.assertIn(b"stopped before", result.stderr)
 
     def load_warning(self, prelude: str) -> bytes:
-        with project.modules(kernels.get("cma"), "warn",
-                             root=Path(__file__).parent / "warn",
-                             names=("Kbuild", "warn.c")) as built:
-            result = vm("--no-load", "--file", built / "warn.ko", "--", "sh",
+        with project.test_modules(kernels.get("cma")) as modules:
+            [warn] = (file for file in modules if file.name == "warn.ko")
+            result = vm("--no-load", "--file", warn, "--", "sh",
                         "-c", f"{prelude} && insmod /files/warn.ko && echo ok")
         self.assertEqual(result.stdout, b"ok\n", result.stderr)
         self.assertEqual(result.returncode, guest.STATUS_BROKEN)
