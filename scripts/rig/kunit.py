@@ -128,7 +128,8 @@ def on_qemu(kernel: Kernel, glob: str) -> Tally:
         # kunit.py takes this for a build directory.
         (work / "arch/x86/boot").mkdir(parents=True)
         (work / "arch/x86/boot/bzImage").symlink_to(kernel.image)
-        machine = ["-initrd", str(root.pack()), "-smp", "2", *qemu.processor()]
+        machine = ["-initrd", str(root.pack()), "-smp", "2",
+                   *qemu.processor(kernel.image)]
         return _execute(
             _kunit_py(source.get().tree, "exec", "--arch=x86_64",
                       f"--build_dir={work}",

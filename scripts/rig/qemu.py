@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from . import host
+from . import host, kvm
 
 PACKAGES = ("qemu-system-x86", "busybox-static")
 BOOT_ARGS = ("console=ttyS0 panic=-1 oops=panic mitigations=off "
@@ -35,9 +35,9 @@ class Machine:
     extra: Sequence[str]
 
 
-def processor(icount: bool = False) -> list[str]:
-    if not icount and os.access("/dev/kvm", os.R_OK | os.W_OK):
-        return ["-accel", "kvm", "-accel", "tcg", "-cpu", "max"]
+def processor(image: Path, icount: bool = False) -> list[str]:
+    if not icount and kvm.works(image):
+        return ["-accel", "kvm", "-cpu", "max"]
     # The emulator runs "rep movsb" a byte at a time, and counts it so.
     args = ["-accel", "tcg", "-cpu", "max,-erms,-fsrm,-la57"]
     return args + ["-icount", "shift=0,sleep=off"] if icount else args
@@ -50,7 +50,7 @@ def _command(machine: Machine, work: Path) -> list[str]:
         "setpriv", "--pdeathsig", "TERM",
         "qemu-system-x86_64", "-machine", "q35,sata=off,smbus=off",
         "-nodefaults", "-no-user-config", "-no-reboot", "-display", "none",
-        *processor(machine.icount),
+        *processor(machine.image, machine.icount),
         "-smp", str(machine.cpus), "-m", f"{machine.memory >> 20}M",
         "-kernel", str(machine.image), "-initrd", str(machine.initramfs),
         "-append", machine.append,
