@@ -1,0 +1,55 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/*
+ * Every limit and fixed size of the module.
+ */
+#ifndef UT_CAP_LIMITS_H
+#define UT_CAP_LIMITS_H
+
+#include <linux/limits.h>
+#include <linux/mutex.h>
+#include <linux/sizes.h>
+#include <asm/page.h>
+
+#define UT_MIN_CNODE_BITS	4
+#define UT_MAX_CNODE_BITS	16
+#define UT_MIN_UNTYPED_BITS	4
+
+/* Pages in a MemoryObject or a VSpace. */
+#define UT_MAX_PAGES		U32_MAX
+
+/* One radix leaf, which is what a PMD maps wherever page-table entries take 8 bytes. */
+#define UT_HUGE_SHIFT		(PAGE_SHIFT - 3)
+#define UT_HUGE_PAGES		(1U << UT_HUGE_SHIFT)
+
+/* In pages: a root CNode, a page of each slab, and the trees of a few MemoryObjects. */
+#define UT_MIN_BUDGET		24
+/* A budget defaults to the memory that it serves, shifted by this. */
+#define UT_BUDGET_SHIFT		3
+
+/* Entries in one listing or one batch. */
+#define UT_MAX_ENTRIES		16384
+
+/* Steps of destruction between two chances for others to take the capability lock. */
+#define UT_REAP_BATCH		64
+
+/* Pages that one fault maps when it cannot map a huge page. */
+#define UT_FAULT_BATCH		64
+
+/* What objects take from an untyped. These do not depend on the kernel's configuration. */
+#define UT_CNODE_HEADER_SIZE	128
+#define UT_CNODE_ALIGN		8
+#define UT_MO_SIZE		PAGE_SIZE
+#define UT_VSPACE_SIZE		(2 * PAGE_SIZE)
+#define UT_ENDPOINT_SIZE	SZ_16K
+#define UT_NOTIFICATION_SIZE	SZ_256
+#define UT_TCB_SIZE		SZ_2K
+#define UT_SCHED_CONTEXT_SIZE	SZ_128
+#define UT_IRQ_HANDLER_SIZE	SZ_512
+#define UT_IO_PORT_SIZE		SZ_256
+
+/* The chunks of the three slabs. Lock debugging makes a mutex several times larger. */
+#define UT_SLOT_SIZE		64
+#define UT_REGION_SIZE		128
+#define UT_DESCRIPTOR_SIZE	(sizeof(struct mutex) > 48 ? 512 : 256)
+
+#endif

@@ -1,0 +1,115 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/*
+ * The header that starts every object, and the table that each type supplies.
+ */
+#ifndef UT_CAP_OBJECT_H
+#define UT_CAP_OBJECT_H
+
+#include "untyped/cap/account.h"
+
+struct ut_call;
+struct ut_cap;
+struct ut_grant;
+
+/**
+ * struct ut_object - what capabilities name. Under the exclusive capability lock.
+ * @type: its table
+ * @parent: the object that it came out of, on which it holds a reference
+ * @sibling: in the child list of @parent, if that is an untyped
+ * @origin: the claim or grant under which all its capabilities are derived.
+ *	Valid while one of them is live.
+ * @phys: the address of its memory
+ * @size: the size of its memory
+ * @serial: its number, never reused
+ * @refs: its capabilities and children, and what its type adds
+ * @children: objects whose @parent this is
+ * @readers: its live capabilities that have the read right
+ */
+struct ut_object {
+	const struct ut_type_ops *type;
+	struct ut_object *parent;
+	struct list_head sibling;
+	struct ut_grant *origin;
+	u64 phys;
+	u64 size;
+	u64 serial;
+	u32 refs;
+	u32 children;
+	u32 readers;
+};
+
+/**
+ * struct ut_extent - the memory that an object takes
+ * @size: in bytes
+ * @align: a power of two
+ */
+struct ut_extent {
+	u64 size;
+	u64 align;
+};
+
+/* The fields of &struct ut_shape that only some types take. */
+enum ut_shape_field {
+	UT_SHAPE_SIZE = BIT(0),
+	UT_SHAPE_ALIGN = BIT(1),
+	UT_SHAPE_CACHE = BIT(2),
+};
+
+/**
+ * struct ut_type_ops - one type of object. Every function is optional.
+ * @id: the type, as userspace knows it
+ * @struct_size: the bytes to zero, from the header on
+ * @extent: the memory that it takes, unless @measure says otherwise
+ * @shape_fields: the &enum ut_shape_field bits that it takes
+ * @described: the header is a chunk from the PMM, so that the object's own memory
+ *	is left whole. Only such a type can be made of device memory.
+ * @badged: its capabilities can be minted
+ * @measure: checks a shape, and works out its extent
+ * @init: sets up a zeroed object, or fails and leaves nothing for @destroy to do
+ * @describe: adds to a report; the capability lock may be held shared
+ * @signal: raises a Notification, in any context, for a holder of a capability
+ * @forget: one of its capabilities is dead, and about to be freed
+ * @drain: does a bounded part of the work of destroying an object that has only
+ *	its last, dead capability left. Returns true once there is no more. The
+ *	capability lock may be dropped between calls.
+ * @destroy: the last reference is gone. An object fresh from @init may skip @drain.
+ */
+struct ut_type_ops {
+	enum ut_type id;
+	u32 struct_size;
+	struct ut_extent extent;
+	u8 shape_fields;
+	bool described;
+	bool badged;
+
+	int (*measure)(struct ut_call *call, const struct ut_shape *shape,
+		       struct ut_extent *extent);
+	int (*init)(struct ut_call *call, struct ut_object *obj, const struct ut_shape *shape);
+	void (*describe)(struct ut_object *obj, struct ut_cap_info *info);
+	void (*signal)(struct ut_object *obj, u64 badge);
+	void (*forget)(struct ut_pool *pool, struct ut_object *obj, struct ut_cap *cap);
+	bool (*drain)(struct ut_pool *pool, struct ut_object *obj);
+	void (*destroy)(struct ut_pool *pool, struct ut_object *obj);
+};
+
+void ut_object_init(struct ut_pool *pool, struct ut_object *obj,
+		    const struct ut_type_ops *type, struct ut_object *parent);
+void *ut_object_alloc(struct ut_call *call, struct ut_account *account,
+		      const struct ut_type_ops *type, struct ut_object *parent);
+void ut_object_abort(struct ut_object *obj);
+void ut_object_put(struct ut_pool *pool, struct ut_object *obj);
+const char *ut_type_name(enum ut_type type);
+
+static inline void ut_object_get(struct ut_object *obj)
+{
+	obj->refs++;
+}
+
+/* A type with no operations, which takes @bytes and is aligned to that. */
+#define UT_INERT_TYPE(type, bytes) {				\
+	.id = (type),						\
+	.struct_size = sizeof(struct ut_object),		\
+	.extent = { .size = (bytes), .align = (bytes) },	\
+}
+
+#endif
