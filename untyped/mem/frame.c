@@ -1,0 +1,149 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/*
+ * Frames: contiguous memory that can be mapped.
+ */
+#include <linux/io.h>
+#include <linux/sched.h>
+
+#include "untyped/mem/frame.h"
+#include "untyped/mem/untyped.h"
+
+static_assert(sizeof(struct ut_frame) <= UT_DESCRIPTOR_SIZE);
+
+static void frame_lookup(struct ut_pool *pool, struct ut_mappable *m, u32 index, u32 most,
+			 struct ut_run *run)
+{
+	*run = (struct ut_run){
+		.pages = most,
+		.present = true,
+		.pfn = (m->obj.phys >> PAGE_SHIFT) + index,
+	};
+}
+
+static const struct ut_page_ops frame_page_ops = {
+	.lookup = frame_lookup,
+};
+
+/* Refuses a known cache mode that this kind of memory cannot have. */
+int ut_frame_check_cache(struct ut_call *call, bool device, u32 cache)
+{
+	if (device && cache == UT_CACHE_CACHED)
+		return ut_fail(call, UT_ERR_INVALID_OPERATION, UT_NO_CAP,
+			       "device memory cannot be cached");
+	if (!device && (cache == UT_CACHE_UNCACHED || cache == UT_CACHE_WRITE_COMBINED))
+		return ut_fail(call, UT_ERR_INVALID_OPERATION, UT_NO_CAP,
+			       "RAM can only be cached");
+	return 0;
+}
+
+static int frame_measure(struct ut_call *call, const struct ut_shape *shape,
+			 struct ut_extent *extent)
+{
+	if (shape->cache > UT_CACHE_WRITE_COMBINED)
+		return ut_fail_argument(call, "%u is not a cache mode", shape->cache);
+	return ut_measure_pages(call, shape, PAGE_SHIFT, extent);
+}
+
+static int frame_init(struct ut_call *call, struct ut_object *obj, const struct ut_shape *shape)
+{
+	struct ut_untyped *ut = ut_to_untyped(obj->parent);
+	struct ut_frame *frame = ut_to_frame(obj);
+	struct ut_mappable *m = &frame->map;
+	struct ut_pool *pool = call->pool;
+
+	if (obj->size > ut_bytes(UT_MAX_PAGES))
+		return ut_fail_argument(call, "a Frame has at most %u pages", UT_MAX_PAGES);
+
+	m->ops = &frame_page_ops;
+	m->pages = obj->size >> PAGE_SHIFT;
+	m->device = ut->device;
+	m->cache = shape->cache ?: ut->device ? UT_CACHE_UNCACHED : UT_CACHE_CACHED;
+
+	/* With PAT, a mapping gets the type that is reserved for its range, not its own. */
+	if (m->cache == UT_CACHE_WRITE_COMBINED && arch_io_reserve_memtype_wc(obj->phys, obj->size))
+		return ut_fail(call, UT_ERR_BUSY, UT_NO_CAP,
+			       "the range is mapped elsewhere with another cache mode");
+
+	mutex_init(&frame->store.commit_lock);
+	INIT_LIST_HEAD(&frame->store.members);
+	ut_mappable_join(m, &frame->store);
+	if (!m->device)
+		pmm_transfer(&pool->pmm, pmm_phys_to_frame(&pool->pmm, obj->phys), m->pages,
+			     ut_untyped_owner(pool, ut, PMM_UNTYPED_IDLE),
+			     ut_frame_owner(pool, frame), 0, 0);
+	return 0;
+}
+
+static void frame_describe(struct ut_object *obj, struct ut_cap_info *info)
+{
+	ut_mappable_describe(ut_to_mappable(obj), info);
+	info->phys = obj->phys;
+	info->cache = ut_to_mappable(obj)->cache;
+}
+
+static void frame_destroy(struct ut_pool *pool, struct ut_object *obj)
+{
+	struct ut_frame *frame = ut_to_frame(obj);
+	struct ut_mappable *m = &frame->map;
+
+	mutex_destroy(&frame->store.commit_lock);
+	if (m->cache == UT_CACHE_WRITE_COMBINED)
+		arch_io_free_memtype_wc(obj->phys, obj->size);
+	if (!m->device && !frame->donated)
+		pmm_transfer(&pool->pmm, pmm_phys_to_frame(&pool->pmm, obj->phys), m->pages,
+			     ut_frame_owner(pool, frame),
+			     ut_untyped_owner(pool, ut_to_untyped(obj->parent), PMM_UNTYPED_IDLE),
+			     0, PMM_STALE);
+}
+
+const struct ut_type_ops ut_frame_type = {
+	.id = UT_TYPE_FRAME,
+	.struct_size = sizeof(struct ut_frame),
+	.shape_fields = UT_SHAPE_SIZE | UT_SHAPE_ALIGN | UT_SHAPE_CACHE,
+	.described = true,
+	.measure = frame_measure,
+	.init = frame_init,
+	.describe = frame_describe,
+	.destroy = frame_destroy,
+};
+
+/* Zeroes up to @most frames from @at on, if a Frame has them. Returns how many it covered. */
+static u32 scrub_step(struct ut_pool *pool, u32 at, u32 most)
+{
+	struct ut_frame *frame;
+	struct pmm_meta meta;
+
+	if (pmm_lookup(&pool->pmm, at, &meta) || meta.tag != PMM_UNTYPED_RESERVED ||
+	    meta.subkind != PMM_UNTYPED_FRAME)
+		return 1;
+
+	frame = ut_from_id(pool, meta.owner);
+	most = min(most, pmm_phys_to_frame(&pool->pmm, frame->map.obj.phys) + frame->map.pages - at);
+	ut_mappable_lock(&frame->map);
+	pmm_scrub(&pool->pmm, at, most);
+	ut_mappable_unlock(&frame->map);
+	return most;
+}
+
+/*
+ * Zeroes the Frames that retype has just made. Beyond a huge page's worth, it lets
+ * others have the capability lock, and so finds the Frames again by address.
+ */
+void ut_frames_scrub(struct ut_call *call, struct ut_object *first, u64 count, u64 stride)
+{
+	struct ut_pool *pool = call->pool;
+	u32 at, end, n, held = 0;
+
+	if (ut_to_mappable(first)->device)
+		return;
+
+	at = pmm_phys_to_frame(&pool->pmm, first->phys);
+	end = at + (((count - 1) * stride + first->size) >> PAGE_SHIFT);
+	for (; at < end; at += n, held += n) {
+		if (held >= UT_HUGE_PAGES) {
+			ut_call_relock(call, UT_SHARED);
+			held = 0;
+		}
+		n = scrub_step(pool, at, min(end - at, UT_HUGE_PAGES));
+	}
+}

@@ -1,0 +1,38 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/*
+ * Frames: contiguous memory that can be mapped.
+ */
+#ifndef UT_MEM_FRAME_H
+#define UT_MEM_FRAME_H
+
+#include "untyped/mem/mappable.h"
+
+/**
+ * struct ut_frame - a Frame
+ * @map: the header
+ * @store: of which it is the only member
+ * @donated: its pages went to a COW pool, so it has none to give back
+ */
+struct ut_frame {
+	struct ut_mappable map;
+	struct ut_store store;
+	bool donated;
+};
+
+extern const struct ut_type_ops ut_frame_type;
+
+static inline struct ut_frame *ut_to_frame(struct ut_object *obj)
+{
+	return container_of(obj, struct ut_frame, map.obj);
+}
+
+static inline struct pmm_owner ut_frame_owner(const struct ut_pool *pool,
+					      const struct ut_frame *frame)
+{
+	return PMM_OWNER(PMM_UNTYPED_RESERVED, PMM_UNTYPED_FRAME, ut_id(pool, frame));
+}
+
+int ut_frame_check_cache(struct ut_call *call, bool device, u32 cache);
+void ut_frames_scrub(struct ut_call *call, struct ut_object *first, u64 count, u64 stride);
+
+#endif

@@ -1,0 +1,91 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/*
+ * Holds: ranges of a Frame or MemoryObject whose addresses a device knows.
+ */
+#include <linux/interval_tree_generic.h>
+#include <linux/sched.h>
+
+#include "untyped/mem/hold.h"
+
+#define FIRST(hold)	((hold)->first)
+#define LAST(hold)	((hold)->first + (hold)->count - 1)
+
+INTERVAL_TREE_DEFINE(struct ut_hold, node, u32, subtree_last, FIRST, LAST, static inline, holds)
+
+/**
+ * ut_hold_prepare() - check that a range can be held, and finish zeroing it
+ * @call: with the exclusive lock, which it keeps until ut_hold_add()
+ * @address: where @cap is, for the error
+ * @cap: a Frame or MemoryObject
+ * @first: the first page
+ * @count: how many
+ *
+ * Return: 0, or an errno. There is nothing to undo.
+ */
+int ut_hold_prepare(struct ut_call *call, u64 address, struct ut_cap *cap, u64 first, u64 count)
+{
+	struct ut_mappable *m = ut_to_mappable(cap->object);
+	int ret = ut_check_pages(call, m, first, count);
+	struct ut_run run;
+	u32 index;
+
+	if (ret)
+		return ret;
+
+	ut_mappable_lock(m);
+	ut_for_each_run(call->pool, m, first, (u32)(first + count), index, run) {
+		if (!run.present)
+			ret = ut_fail(call, UT_ERR_NOT_MAPPED, address,
+				      "page %u is a hole; commit it first", index);
+		else if (run.shared)
+			ret = ut_fail(call, UT_ERR_BUSY, address,
+				      "page %u is shared with a snapshot; write to it first", index);
+		if (ret)
+			break;
+		ut_mappable_scrub(call->pool, m, &run);
+	}
+	ut_mappable_unlock(m);
+	return ret;
+}
+
+static void hold_cut(struct ut_pool *pool, struct ut_tie *tie)
+{
+	struct ut_hold *hold = container_of(tie, struct ut_hold, tie);
+
+	holds_remove(hold, &hold->object->holds);
+	hold->release(pool, hold);
+}
+
+void ut_hold_add(struct ut_hold *hold, struct ut_cap *cap, u32 first, u32 count,
+		 void (*release)(struct ut_pool *pool, struct ut_hold *hold))
+{
+	hold->object = ut_to_mappable(cap->object);
+	hold->first = first;
+	hold->count = count;
+	hold->release = release;
+	holds_insert(hold, &hold->object->holds);
+	ut_tie_add(cap, &hold->tie, hold_cut);
+}
+
+/* Fails with Busy if part of a range of @m, which is at @address, is held. */
+int ut_check_unheld(struct ut_call *call, u64 address, struct ut_mappable *m, u32 first, u32 count)
+{
+	struct ut_hold *hold = holds_iter_first(&m->holds, first, first + count - 1);
+
+	if (!hold)
+		return 0;
+	return ut_fail(call, UT_ERR_BUSY, address,
+		       "pages %u to %u are mapped for DMA, or exported as a dma-buf",
+		       FIRST(hold), LAST(hold));
+}
+
+/* Ends every hold that has a page of the range. */
+void ut_holds_end(struct ut_pool *pool, struct ut_mappable *m, u32 first, u32 count)
+{
+	struct ut_hold *hold;
+
+	while ((hold = holds_iter_first(&m->holds, first, first + count - 1))) {
+		ut_hold_end(pool, hold);
+		cond_resched();
+	}
+}

@@ -1,0 +1,79 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/*
+ * A loan is the record of the pages that were committed through one capability.
+ *
+ * It is an object whose only capability is a hidden child of that one. So
+ * deleting the capability passes the loan to its parent, and revoking it or any
+ * ancestor destroys the loan, which takes the pages back wherever they are.
+ */
+#ifndef UT_MEM_LOAN_H
+#define UT_MEM_LOAN_H
+
+#include "untyped/mem/untyped.h"
+
+/**
+ * struct ut_loan - pages out on loan
+ * @obj: the header
+ * @ut: their source, on which it holds a reference. NULL for fallback pages, which
+ *	come from the PMM and are charged to the loan's account.
+ * @tie: to the capability that pages are committed through, while that lives
+ * @self: its own capability
+ * @users: @tie, and the regions and objects that may commit through it later.
+ *	Under the exclusive capability lock.
+ * @pages: how many are out. With none and no users, the loan deletes itself.
+ * @low: no frame of it is below this; under the alloc_lock of @ut
+ * @high: nor at or above this
+ */
+struct ut_loan {
+	struct ut_object obj;
+	struct ut_untyped *ut;
+	struct ut_tie tie;
+	struct ut_retiree self;
+	u32 users;
+	atomic_t pages;
+	u32 low;
+	u32 high;
+};
+
+static inline struct ut_loan *ut_to_loan(struct ut_object *obj)
+{
+	return container_of(obj, struct ut_loan, obj);
+}
+
+static inline bool ut_loan_is_live(const struct ut_loan *loan)
+{
+	return ut_cap_is_live(loan->self.cap);
+}
+
+struct ut_cap *ut_find_page_source(struct ut_call *call, u64 address);
+struct ut_loan *ut_loan_find(const struct ut_cap *source);
+struct ut_loan *ut_loan_open(struct ut_call *call, struct ut_cap *source);
+void ut_loan_abort(struct ut_pool *pool, struct ut_loan *loan);
+bool ut_loan_is_idle(const struct ut_cap *source);
+
+/* A user keeps a reference, which goes stale if the loan is revoked. */
+struct ut_ref ut_loan_hold(struct ut_pool *pool, struct ut_loan *loan);
+struct ut_loan *ut_loan_deref(struct ut_pool *pool, const struct ut_ref *ref);
+void ut_loan_release(struct ut_pool *pool, struct ut_ref *ref);
+
+/*
+ * Lending is all or nothing: ut_loan_begin() sets pages aside, and the caller
+ * takes them all, or none, before ut_loan_end().
+ */
+bool ut_loan_begin(struct ut_loan *loan, u64 pages, u64 *available);
+u32 ut_loan_take(struct ut_pool *pool, struct ut_loan *loan, u32 *count, struct pmm_owner to,
+		 u32 page_idx);
+void ut_loan_end(struct ut_loan *loan, u32 untaken);
+void ut_loan_repay(struct ut_pool *pool, struct ut_loan *loan, u32 frame, u32 count,
+		   struct pmm_owner from);
+
+/* For a type that builds on a loan. */
+struct ut_loan *ut_loan_create(struct ut_call *call, struct ut_account *account,
+			       const struct ut_type_ops *type, struct ut_cap *parent,
+			       struct ut_untyped *ut);
+void ut_loan_record(struct ut_loan *loan, u32 frame, u32 count);
+void ut_loan_describe(struct ut_object *obj, struct ut_cap_info *info);
+bool ut_loan_drain(struct ut_pool *pool, struct ut_object *obj);
+void ut_loan_destroy(struct ut_pool *pool, struct ut_object *obj);
+
+#endif

@@ -1,0 +1,352 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/*
+ * Putting pages into a MemoryObject and taking them out. All of it works on runs,
+ * a radix leaf at a time.
+ */
+#include <linux/sched.h>
+
+#include "untyped/mem/hold.h"
+#include "untyped/mem/loan.h"
+#include "untyped/mem/pages.h"
+#include "untyped/mem/radix.h"
+#include "untyped/mem/rmap.h"
+
+static bool has_snapshots(const struct ut_mo *mo)
+{
+	return !list_is_singular(&mo->map.store->members);
+}
+
+/* How many of @most frames from @frame on are like the first in being shared or not. */
+static u32 share_run(struct ut_pool *pool, u32 frame, u32 most, bool *shared)
+{
+	const struct pmm_meta *meta = pmm_meta(&pool->pmm, frame);
+	u32 n = 1;
+
+	*shared = meta->shares > 1;
+	while (n < most && (meta[n].shares > 1) == *shared)
+		n++;
+	return n;
+}
+
+void ut_pages_lookup(struct ut_pool *pool, struct ut_mappable *m, u32 index, u32 most,
+		     struct ut_run *run)
+{
+	struct ut_mo *mo = ut_to_mo(&m->obj);
+	struct ut_path path;
+	const u64 *leaf;
+
+	ut_radix_walk(pool, &mo->root, index, &path);
+	*run = (struct ut_run){ .pages = min_t(u64, most, path.end - index) };
+	leaf = ut_path_leaf(&path);
+	if (!leaf)
+		return;
+
+	run->pages = ut_entry_run(leaf, run->pages);
+	if (!*leaf)
+		return;
+
+	run->present = true;
+	run->pfn = ut_frame_pfn(pool, ut_entry_frame(*leaf));
+	if (path.private < UT_RADIX_LEVELS)
+		run->shared = true;
+	else if (has_snapshots(mo))
+		run->pages = share_run(pool, ut_entry_frame(*leaf), run->pages, &run->shared);
+}
+
+/* Returns the holes in a range, and counts the nodes that filling them takes. */
+static u32 plan_fill(struct ut_pool *pool, struct ut_mo *mo, u64 index, u64 end,
+		     struct ut_nodes *nodes)
+{
+	struct ut_path path;
+	u32 holes = 0;
+
+	while (index < end) {
+		u64 stop;
+		u32 missing;
+
+		ut_radix_walk(pool, &mo->root, index, &path);
+		stop = min(path.end, end);
+		missing = stop - index - ut_radix_present(pool, &path, index, stop);
+		if (missing)
+			ut_nodes_count(nodes, &path, UT_RADIX_LEVELS, index, stop);
+		holes += missing;
+		index = stop;
+		cond_resched();
+	}
+	return holes;
+}
+
+/* Fills the holes among @count entries of one leaf, and returns how many there were. */
+static u32 fill_leaf(struct ut_pool *pool, struct ut_mo *mo, u64 *leaf, u32 index, u32 count,
+		     struct ut_loan *loan)
+{
+	u32 at, n, i, filled = 0;
+
+	for (at = 0; at < count; at += n) {
+		u64 entry;
+
+		n = ut_entry_run(leaf + at, count - at);
+		if (leaf[at])
+			continue;
+
+		entry = ut_entry(ut_loan_take(pool, loan, &n, ut_mo_owner(pool, mo), index + at),
+				 ut_id(pool, loan));
+		for (i = 0; i < n; i++)
+			leaf[at + i] = entry + i;
+		ut_rmap_pages_arrive(pool, &mo->map, index + at, ut_entry_frame(entry), n);
+		filled += n;
+	}
+	return filled;
+}
+
+static s64 short_of_nodes(const struct ut_nodes *nodes, struct ut_shortage *shortage)
+{
+	*shortage = (struct ut_shortage){ .nodes = true, .needed = nodes->wanted };
+	return -ENOMEM;
+}
+
+/**
+ * ut_pages_fill() - give every hole in a range a page, or change nothing
+ * @mo: the object
+ * @first: the first page
+ * @count: how many
+ * @loan: where the pages come from. They are not zeroed: see ut_mappable_scrub().
+ * @account: who pays for radix nodes
+ * @how: whether those may come from the emergency reserve
+ * @shortage: on failure, the reason
+ *
+ * Return: the holes that were filled, or -ENOMEM.
+ */
+s64 ut_pages_fill(struct ut_mo *mo, u32 first, u32 count, struct ut_loan *loan,
+		  struct ut_account *account, enum pmm_path how, struct ut_shortage *shortage)
+{
+	struct ut_pool *pool = account->pool;
+	u32 holes, index, n, end = first + count;
+	struct ut_nodes nodes = {};
+	struct ut_path path;
+
+	lockdep_assert_held(&mo->map.store->commit_lock);
+
+	holes = plan_fill(pool, mo, first, end, &nodes);
+	if (!holes)
+		return 0;
+	if (!ut_loan_begin(loan, holes, &shortage->available)) {
+		shortage->nodes = false;
+		shortage->needed = holes;
+		return -ENOMEM;
+	}
+	if (!ut_nodes_alloc(&nodes, account, how)) {
+		ut_loan_end(loan, holes);
+		return short_of_nodes(&nodes, shortage);
+	}
+
+	for (index = first; index < end; index += n) {
+		n = min(end - index, UT_RADIX_FANOUT - index % UT_RADIX_FANOUT);
+		ut_radix_walk(pool, &mo->root, index, &path);
+		if (ut_radix_present(pool, &path, index, (u64)index + n) == n)
+			continue;
+		ut_radix_own(pool, &path, index, UT_RADIX_LEVELS, &nodes);
+		ut_radix_settle(pool, &path,
+				fill_leaf(pool, mo, ut_path_leaf(&path), index, n, loan));
+		cond_resched();
+	}
+	ut_loan_end(loan, 0);
+	return holes;
+}
+
+/* A leaf lets go of a run of pages. Those that no other leaf has go back to their loan. */
+static void release_run(struct ut_pool *pool, struct ut_mo *mo, u64 entry, u32 count)
+{
+	struct ut_loan *loan = ut_from_id(pool, ut_entry_value(entry));
+	u32 i, n, frame = ut_entry_frame(entry), end = frame + count;
+	bool shared = false;
+
+	for (; frame < end; frame += n) {
+		n = has_snapshots(mo) ? share_run(pool, frame, end - frame, &shared) : count;
+		if (!shared)
+			ut_loan_repay(pool, loan, frame, n, ut_mo_owner(pool, mo));
+		for (i = 0; shared && i < n; i++)
+			pmm_meta(&pool->pmm, frame + i)->shares--;
+	}
+}
+
+/**
+ * ut_pages_drop_step() - take one leaf or one shared subtree out of a tree
+ * @pool: the pool
+ * @mo: the object, whose pages here are no longer mapped
+ * @index: where to start; moved on to where to continue
+ * @end: where to stop. Every shared node from @index on must be wholly inside
+ *	the range, as far as it has pages.
+ *
+ * Return: the pages that the object lost.
+ */
+u32 ut_pages_drop_step(struct ut_pool *pool, struct ut_mo *mo, u64 *index, u64 end)
+{
+	u32 at, n, count, dropped = 0;
+	struct ut_path path;
+	u64 *leaf;
+
+	ut_radix_walk(pool, &mo->root, *index, &path);
+	if (path.private < path.depth) {
+		*index = (*index | (ut_radix_span(path.private) - 1)) + 1;
+		return ut_radix_drop_shared(pool, &path);
+	}
+
+	leaf = ut_path_leaf(&path);
+	count = leaf ? min(path.end, end) - *index : 0;
+	*index = path.end;
+	for (at = 0; at < count; at += n) {
+		n = ut_entry_run(leaf + at, count - at);
+		if (!leaf[at])
+			continue;
+		release_run(pool, mo, leaf[at], n);
+		memset64(leaf + at, 0, n);
+		dropped += n;
+	}
+	if (dropped)
+		ut_radix_settle(pool, &path, -dropped);
+	return dropped;
+}
+
+/*
+ * Only the nodes on the way to a range's first and last page can be partly in it.
+ * Copies those that are shared, unless there is nothing beyond that end.
+ */
+static bool own_edges(struct ut_pool *pool, struct ut_mo *mo, u32 first, u32 end,
+		      struct ut_account *account, struct ut_nodes *nodes)
+{
+	struct ut_path path;
+	int i, nr_edges = 0;
+	u32 edges[2];
+
+	if (first > 0)
+		edges[nr_edges++] = first;
+	if (end < mo->map.pages)
+		edges[nr_edges++] = end - 1;
+
+	for (i = 0; i < nr_edges; i++) {
+		ut_radix_walk(pool, &mo->root, edges[i], &path);
+		ut_nodes_count(nodes, &path, path.depth, edges[i], edges[i] + 1ULL);
+	}
+	if (!ut_nodes_alloc(nodes, account, PMM_PATH_CALL))
+		return false;
+	for (i = 0; i < nr_edges; i++) {
+		ut_radix_walk(pool, &mo->root, edges[i], &path);
+		ut_radix_own(pool, &path, edges[i], path.depth, nodes);
+	}
+	return true;
+}
+
+/*
+ * Unmaps a range and lets go of its pages. Returns how many there were, or -ENOMEM
+ * if @account cannot pay for parting from a snapshot, with nothing changed.
+ */
+s64 ut_pages_drop(struct ut_mo *mo, u32 first, u32 count, struct ut_account *account,
+		  struct ut_shortage *shortage)
+{
+	struct ut_pool *pool = account->pool;
+	u32 dropped = 0, end = first + count;
+	u64 index = first;
+
+	lockdep_assert_held(&mo->map.store->commit_lock);
+
+	if (has_snapshots(mo)) {
+		struct ut_nodes nodes = {};
+
+		if (!own_edges(pool, mo, first, end, account, &nodes))
+			return short_of_nodes(&nodes, shortage);
+	}
+
+	ut_rmap_pages_leave(pool, &mo->map, first, count);
+	while (index < end) {
+		dropped += ut_pages_drop_step(pool, mo, &index, end);
+		cond_resched();
+	}
+	return dropped;
+}
+
+/* Finds a member of @store that has @frame at @index, and returns its leaf entry. */
+static const u64 *find_holder(struct ut_pool *pool, struct ut_store *store, u32 index, u32 frame,
+			      struct ut_mappable **holder)
+{
+	struct ut_mappable *m;
+	struct ut_path path;
+
+	list_for_each_entry(m, &store->members, member) {
+		const u64 *leaf;
+
+		ut_radix_walk(pool, &ut_to_mo(&m->obj)->root, index, &path);
+		leaf = ut_path_leaf(&path);
+		if (leaf && *leaf && ut_entry_frame(*leaf) == frame) {
+			*holder = m;
+			return leaf;
+		}
+		cond_resched();
+	}
+	return NULL;
+}
+
+/* Clears a run from one tree in place, shared nodes included: every sharer is losing it. */
+static void clear_run(struct ut_pool *pool, struct ut_mo *mo, u32 index, u64 entry, u32 count)
+{
+	struct ut_path path;
+	int cleared = 0;
+	u64 *leaf;
+	u32 i;
+
+	ut_radix_walk(pool, &mo->root, index, &path);
+	leaf = ut_path_leaf(&path);
+	for (i = 0; leaf && i < count; i++) {
+		if (leaf[i] == entry + i) {
+			leaf[i] = 0;
+			cleared++;
+		}
+	}
+	ut_radix_settle(pool, &path, -cleared);
+}
+
+/*
+ * If @frame is a MemoryObject's page and its loan is dead, takes it from every
+ * object that has it, along with the run that it starts. Needs the exclusive
+ * capability lock. Returns how many frames it has dealt with, at least 1.
+ */
+u32 ut_pages_recall(struct ut_pool *pool, u32 frame)
+{
+	const struct pmm_meta *meta = pmm_meta(&pool->pmm, frame);
+	u32 i, count, index = meta->page_idx;
+	struct ut_store *store;
+	struct ut_mappable *m;
+	struct ut_loan *loan;
+	const u64 *leaf;
+	u64 entry;
+
+	lockdep_assert_held_write(&pool->lock);
+
+	if (meta->tag != PMM_MO_DATA)
+		return 1;
+	store = ut_from_id(pool, meta->owner);
+	leaf = find_holder(pool, store, index, frame, &m);
+	if (WARN_ON_ONCE(!leaf))
+		return 1;
+
+	entry = *leaf;
+	count = ut_entry_run(leaf, UT_RADIX_FANOUT - index % UT_RADIX_FANOUT);
+	loan = ut_from_id(pool, ut_entry_value(entry));
+	if (ut_loan_is_live(loan))
+		return count;
+
+	/* A held page is never shared, so no other member has a hold on these. */
+	ut_holds_end(pool, m, index, count);
+
+	mutex_lock(&store->commit_lock);
+	list_for_each_entry(m, &store->members, member) {
+		ut_rmap_zap(m, index, count);
+		clear_run(pool, ut_to_mo(&m->obj), index, entry, count);
+		cond_resched();
+	}
+	for (i = 0; i < count; i++)
+		pmm_set_map_count(&pool->pmm, frame + i, 0);
+	ut_loan_repay(pool, loan, frame, count, PMM_OWNER(PMM_MO_DATA, 0, ut_id(pool, store)));
+	mutex_unlock(&store->commit_lock);
+	return count;
+}

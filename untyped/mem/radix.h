@@ -1,0 +1,105 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/*
+ * The four-level radix tree of a MemoryObject's pages.
+ *
+ * Trees share nodes: a snapshot takes a reference on the root, and a node is
+ * copied when one of its holders first changes it. So a look-up is four steps
+ * however many snapshots there are. A node's FrameMeta keeps its references in
+ * shares, and the pages below it in page_idx. A page's shares are the leaves
+ * that point to it. No node is empty.
+ *
+ * The caller serialises all access to trees that may share nodes.
+ */
+#ifndef UT_MEM_RADIX_H
+#define UT_MEM_RADIX_H
+
+#include "untyped/cap/account.h"
+
+#define UT_RADIX_LEVELS	4
+#define UT_RADIX_SHIFT	UT_HUGE_SHIFT
+#define UT_RADIX_FANOUT	(1U << UT_RADIX_SHIFT)
+/* One past the last index that a tree has room for. */
+#define UT_RADIX_END	BIT_ULL(UT_RADIX_LEVELS * UT_RADIX_SHIFT)
+
+/* An entry is a frame and a value: the pages below a node, or a page's loan. 0 is a hole. */
+static inline u64 ut_entry(u32 frame, u32 value)
+{
+	return (u64)value << 32 | frame;
+}
+
+static inline u32 ut_entry_frame(u64 entry)
+{
+	return lower_32_bits(entry);
+}
+
+static inline u32 ut_entry_value(u64 entry)
+{
+	return upper_32_bits(entry);
+}
+
+/**
+ * struct ut_path - the way to one index
+ * @entries: entries[0] is the root, and entries[i + 1] is in the node that
+ *	entries[i] points to. Valid up to @depth.
+ * @depth: the nodes on the way. With all of them, entries[UT_RADIX_LEVELS] is the page's.
+ * @private: how many of those, from the top, no other tree can reach
+ * @end: the index at which the leaf ends, or the hole that the walk stopped at
+ */
+struct ut_path {
+	u64 *entries[UT_RADIX_LEVELS + 1];
+	int depth;
+	int private;
+	u64 end;
+};
+
+/* The page's entry, followed by the rest of its leaf, or NULL if there is no leaf. */
+static inline u64 *ut_path_leaf(const struct ut_path *path)
+{
+	return path->depth == UT_RADIX_LEVELS ? path->entries[UT_RADIX_LEVELS] : NULL;
+}
+
+/* The indexes that an entry at @level covers. */
+static inline u64 ut_radix_span(int level)
+{
+	return BIT_ULL((UT_RADIX_LEVELS - level) * UT_RADIX_SHIFT);
+}
+
+/* How many of the @most entries from @entry on are holes, or consecutive frames of one loan. */
+static inline u32 ut_entry_run(const u64 *entry, u32 most)
+{
+	u64 step = !!*entry, next = *entry;
+	u32 n = 0;
+
+	while (n < most && entry[n] == next) {
+		next += step;
+		n++;
+	}
+	return n;
+}
+
+/**
+ * struct ut_nodes - nodes got ready for a change, so that making it cannot fail
+ * @wanted: how many the change takes
+ * @counted: for each level, one more than the last node that was counted
+ * @stack: the nodes, linked through their first word
+ */
+struct ut_nodes {
+	u64 wanted;
+	u64 counted[UT_RADIX_LEVELS];
+	void *stack;
+};
+
+void ut_nodes_count(struct ut_nodes *nodes, const struct ut_path *path, int depth, u64 first,
+		    u64 end);
+bool ut_nodes_alloc(struct ut_nodes *nodes, struct ut_account *account, enum pmm_path how);
+void ut_nodes_free(struct ut_pool *pool, struct ut_nodes *nodes);
+
+void ut_radix_walk(struct ut_pool *pool, u64 *root, u64 index, struct ut_path *path);
+u32 ut_radix_present(struct ut_pool *pool, const struct ut_path *path, u64 index, u64 end);
+void ut_radix_own(struct ut_pool *pool, struct ut_path *path, u64 index, int depth,
+		  struct ut_nodes *nodes);
+void ut_radix_settle(struct ut_pool *pool, struct ut_path *path, int change);
+void ut_radix_share(struct ut_pool *pool, u64 *root, u64 source);
+u32 ut_radix_drop_shared(struct ut_pool *pool, struct ut_path *path);
+
+#endif
