@@ -1,0 +1,16 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/*
+ * Notifications: a word of signal bits that can be waited for.
+ */
+#ifndef UT_IPC_NOTIFICATION_H
+#define UT_IPC_NOTIFICATION_H
+
+#include "untyped/ipc/wait.h"
+
+extern const struct ut_type_ops ut_notification_type;
+
+/* These start with the shared lock. A wait drops it. */
+int ut_op_signal(struct ut_call *call, struct ut_cmd_cap *cmd);
+int ut_op_wait(struct ut_call *call, struct ut_cmd_wait *cmd);
+
+#endif
