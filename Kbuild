@@ -1,18 +1,28 @@
 # SPDX-License-Identifier: GPL-2.0-only
 
-ccflags-y += -I$(src)
+# Before 6.10, src is relative to the source tree when the module is built in it.
+here := $(if $(wildcard $(src)/Kbuild),$(src),$(srctree)/$(src))
+objects = $(patsubst $(here)/%.c,%.o,$(sort $(wildcard $(1:%=$(here)/%/*.c))))
+
+ccflags-y += -I$(here)
 
 # The layers that take a pool as an argument, and so run under KUnit too.
 lower := pmm/alloc.o pmm/audit.o pmm/bitmap.o pmm/init.o pmm/mapping.o \
 	 pmm/owner.o pmm/poison.o
+lower += $(call objects,untyped/cap untyped/mem untyped/ipc untyped/audit)
+lower += untyped/types.o
 
+# Built out of tree, there is no Kconfig to ask.
+ifdef KBUILD_EXTMOD
+CONFIG_UNTYPED := m
+endif
+
+obj-$(CONFIG_UNTYPED) += untyped.o
 untyped-y := $(lower) pmm/region.o
+untyped-y += $(call objects,untyped/device untyped/linux)
 
 obj-$(CONFIG_UNTYPED_KUNIT_TEST) += untyped_kunit.o
-untyped_kunit-y := kunit/pmm_fixture.o kunit/pmm_alloc_test.o \
-		   kunit/pmm_audit_test.o kunit/pmm_init_test.o \
-		   kunit/pmm_owner_test.o kunit/pmm_poison_test.o \
-		   kunit/pmm_random_test.o
+untyped_kunit-y := $(call objects,kunit)
 
 # An object cannot be part of two modules, so the tests compile their own.
 ifeq ($(CONFIG_UNTYPED)$(CONFIG_UNTYPED_KUNIT_TEST),yy)

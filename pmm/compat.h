@@ -8,6 +8,8 @@
 
 #include <linux/errno.h>
 #include <linux/gfp.h>
+#include <linux/mm.h>
+#include <linux/version.h>
 
 static inline int pmm_alloc_contig_range(unsigned long pfn, unsigned long count, gfp_t gfp)
 {
@@ -27,5 +29,31 @@ static inline void pmm_free_contig_range(unsigned long pfn, unsigned long count)
 	free_contig_range(pfn, count);
 #endif
 }
+
+#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 3, 0)
+static inline void ut_vm_flags_mod(struct vm_area_struct *vma, vm_flags_t set, vm_flags_t clear)
+{
+	vma->vm_flags = (vma->vm_flags | set) & ~clear;
+}
+#else
+#define ut_vm_flags_mod	vm_flags_mod
+#endif
+
+#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 6, 0)
+#define release_fault_lock(vmf)	mmap_read_unlock((vmf)->vma->vm_mm)
+#endif
+
+/* Only with this does the rest of the kernel know a huge PFN mapping when it meets one. */
+#ifdef CONFIG_ARCH_SUPPORTS_PMD_PFNMAP
+#define UT_HAVE_HUGE_MAPPINGS	1
+#if __has_include(<linux/pfn_t.h>)
+#include <linux/pfn_t.h>
+#define ut_insert_pmd(vmf, pfn, write)	vmf_insert_pfn_pmd(vmf, pfn_to_pfn_t(pfn), write)
+#else
+#define ut_insert_pmd			vmf_insert_pfn_pmd
+#endif
+#else
+#define UT_HAVE_HUGE_MAPPINGS	0
+#endif
 
 #endif

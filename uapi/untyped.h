@@ -722,7 +722,9 @@ struct ut_cmd_cap_list {
  *
  * A Frame, MemoryObject or VSpace descriptor can be mapped with MAP_SHARED, up
  * to its rights; every mapping needs the read right. Touching a hole, anything
- * past the end, or anything once the descriptor is revoked, is SIGBUS.
+ * past the end, or anything once the descriptor is revoked, is SIGBUS. A mapping
+ * of a VSpace refuses mprotect(), and with PROT_EXEC shows only the regions that
+ * have the execute right.
  */
 struct ut_cmd_export {
 	struct ut_header hdr;
@@ -932,7 +934,7 @@ struct ut_cmd_query {
  * @dest: an empty slot for the clone, which gets the rights that @mo and
  *	@untyped have in common, and is a child of @untyped
  * @untyped: the source of the new object, and of pages that either side copies
- *	when its VSpace has no COW pool, until @untyped is deleted or revoked
+ *	when its VSpace has no COW pool, until @untyped is revoked
  */
 struct ut_cmd_snapshot {
 	struct ut_header hdr;
@@ -1054,7 +1056,8 @@ struct ut_cmd_cow_pool {
  *	or %UT_NO_CAP for no pager. The VSpace keeps a child of it.
  *
  * A user-mode fault that cannot be served arrives as a %UT_MESSAGE_FAULT. The
- * thread retries after UT_IOC_REPLY, and gets SIGBUS if the reply refuses.
+ * thread retries after UT_IOC_REPLY, and gets SIGBUS if the call is Refused. A
+ * fault in kernel mode does not wait: the system call fails with EFAULT.
  */
 struct ut_cmd_pager {
 	struct ut_header hdr;
@@ -1094,7 +1097,12 @@ struct ut_fault_message {
 
 /*
  * Notifications and Endpoints. These calls work on any descriptor. A deadline is
- * a CLOCK_MONOTONIC time in nanoseconds, UT_NO_WAIT or UT_FOREVER.
+ * a CLOCK_MONOTONIC time in nanoseconds, UT_NO_WAIT or UT_FOREVER. A wait that a
+ * signal interrupts is restarted as SA_RESTART says, except in a batch.
+ *
+ * Their descriptors can be polled. POLLIN: a wait or receive would succeed.
+ * POLLOUT: a signal or a queued send would. POLLERR: the Endpoint has no
+ * capability with the read right left. POLLERR and POLLHUP: revoked.
  */
 #define UT_NO_WAIT	0
 #define UT_FOREVER	(~(__u64)0)
@@ -1159,7 +1167,13 @@ struct ut_message {
  * @message: what is sent, what arrived, or for UT_IOC_CALL one and then the other
  *
  * UT_IOC_SEND waits until a receiver takes the message. UT_IOC_CALL then waits
- * for the reply; once its message is taken, only a fatal signal ends that wait.
+ * for the reply; once its message is taken, a signal ends that wait only if it is
+ * fatal, and %UT_NO_WAIT no longer applies. Messages arrive in the order sent.
+ *
+ * A send is Refused when no capability with the read right is left, and a call
+ * also when the capability that received it goes. A message arrives without its
+ * capability if that was revoked on the way, or if the receiver's slot or budget
+ * has no room for it by then.
  */
 struct ut_cmd_ipc {
 	struct ut_header hdr;

@@ -1,0 +1,63 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/*
+ * The pool's state in debugfs, as "name value" lines.
+ */
+#include <linux/debugfs.h>
+#include <linux/seq_file.h>
+
+#include "untyped/linux/module.h"
+#include "untyped/linux/ops.h"
+
+static struct dentry *directory;
+
+static int pool_show(struct seq_file *m, void *unused)
+{
+	struct ut_cmd_pool status;
+
+	ut_lock_shared(&ut_pool);
+	ut_status_read(&status);
+	ut_unlock_shared(&ut_pool);
+
+	seq_printf(m, "backing %s\n", pmm_backing_name(ut_memory.backing));
+	seq_printf(m, "phys %#llx\n", status.phys);
+	seq_printf(m, "size %llu\n", status.size);
+	seq_printf(m, "untyped_size %llu\n", status.untyped_size);
+	seq_printf(m, "untyped_free %llu\n", status.untyped_free);
+	seq_printf(m, "pmm_size %llu\n", status.pmm_size);
+	seq_printf(m, "pmm_free %llu\n", status.pmm_free);
+	seq_printf(m, "pmm_spare %llu\n", status.pmm_spare);
+	seq_printf(m, "reserve %u\n", status.reserve);
+	seq_printf(m, "slots %llu\n", status.slots);
+	seq_printf(m, "claims %llu\n", status.claims);
+	seq_printf(m, "refusals %u\n", READ_ONCE(ut_pool.pmm.refusals));
+	seq_printf(m, "poison_hits %u\n", READ_ONCE(ut_pool.pmm.poison_hits));
+	seq_printf(m, "free_list_repairs %d\n", atomic_read(&ut_pool.repairs));
+	return 0;
+}
+DEFINE_SHOW_ATTRIBUTE(pool);
+
+/* Frames, by owner tag and sub-kind. */
+static int owners_show(struct seq_file *m, void *unused)
+{
+	int tag, subkind;
+
+	for (tag = 0; tag < PMM_NR_TAGS; tag++)
+		for (subkind = 0; subkind < PMM_NR_SUBKINDS; subkind++)
+			if (pmm_owner_name(tag, subkind))
+				seq_printf(m, "%s %u\n", pmm_owner_name(tag, subkind),
+					   pmm_subkind_count(&ut_pool.pmm, tag, subkind));
+	return 0;
+}
+DEFINE_SHOW_ATTRIBUTE(owners);
+
+void ut_debugfs_init(void)
+{
+	directory = debugfs_create_dir(KBUILD_MODNAME, NULL);
+	debugfs_create_file("pool", 0400, directory, NULL, &pool_fops);
+	debugfs_create_file("owners", 0400, directory, NULL, &owners_fops);
+}
+
+void ut_debugfs_exit(void)
+{
+	debugfs_remove(directory);
+}

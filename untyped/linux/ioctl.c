@@ -1,0 +1,279 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/*
+ * The dispatcher, which is the only code that touches user memory. It never does
+ * so with the capability lock held, since that memory may be one of our mappings.
+ */
+#include <linux/capability.h>
+#include <linux/file.h>
+#include <linux/sched/signal.h>
+#include <linux/slab.h>
+#include <linux/uaccess.h>
+
+#include "untyped/linux/module.h"
+#include "untyped/linux/ops.h"
+
+/* The ABI's pointers are 64 bits wide whatever the kernel's are. */
+static void __user *user_pointer(u64 value)
+{
+	return value == (unsigned long)value ? u64_to_user_ptr(value) : NULL;
+}
+
+static int bad_address(struct ut_call *call, const char *what)
+{
+	return ut_fail(call, UT_ERR_BAD_ADDRESS, UT_NO_CAP, "cannot %s", what);
+}
+
+static int copy_argument(struct ut_request *req, const struct ut_op *op, void __user *arg)
+{
+	struct ut_header *hdr = req->cmd;
+	struct ut_call *call = &req->call;
+	int zeroed = 1;
+
+	if (copy_from_user(hdr, arg, sizeof(*hdr))) {
+		hdr->error = 0;
+		return bad_address(call, "read the argument");
+	}
+	if (hdr->size < sizeof(*hdr))
+		hdr->error = 0;
+	if (hdr->size < op->size || hdr->size > PAGE_SIZE)
+		return ut_fail_argument(call, "the argument's size is %u, and this call's is %u",
+					hdr->size, op->size);
+
+	if (hdr->size > op->size)
+		zeroed = check_zeroed_user(arg + op->size, hdr->size - op->size);
+	if (zeroed < 0 || copy_from_user(hdr + 1, arg + sizeof(*hdr), op->size - sizeof(*hdr)))
+		return bad_address(call, "read the argument");
+	if (!zeroed)
+		return ut_fail_argument(call, "the argument uses fields past the %u bytes known here",
+					op->size);
+	if (hdr->flags & ~op->flags)
+		return ut_fail_argument(call, "unknown flags %#x", hdr->flags & ~op->flags);
+	if (op->reserved && *(u32 *)(req->cmd + op->reserved))
+		return ut_fail_argument(call, "the reserved field is not zero");
+	return 0;
+}
+
+static int copy_reply(struct ut_request *req, const struct ut_op *op, void __user *arg)
+{
+	size_t skip = sizeof(struct ut_header);
+
+	if (op->replies && copy_to_user(arg + skip, req->cmd + skip, op->size - skip))
+		return bad_address(&req->call, "write the reply");
+	return 0;
+}
+
+/* Returns whether the detail was delivered. If not, the errno still says what went wrong. */
+static bool copy_error(const struct ut_call *call, u64 to)
+{
+	return !copy_to_user(user_pointer(to), &call->error, sizeof(call->error));
+}
+
+bool ut_is_privileged(const struct ut_file *file)
+{
+	return file->opener || ns_capable_noaudit(&init_user_ns, CAP_SYS_ADMIN);
+}
+
+static int check_privilege(struct ut_request *req, u8 needs)
+{
+	const char *lacking = NULL;
+
+	if (needs & UT_NEEDS_OPENER && !req->file->opener)
+		lacking = "a descriptor from opening " UT_DEVICE_PATH;
+	else if (needs & UT_NEEDS_OPENER_OR_ADMIN && !ut_is_privileged(req->file))
+		lacking = "CAP_SYS_ADMIN, or a descriptor from opening " UT_DEVICE_PATH;
+	else if (needs & UT_NEEDS_ADMIN && !capable(CAP_SYS_ADMIN))
+		lacking = "CAP_SYS_ADMIN";
+
+	if (lacking)
+		return ut_fail(&req->call, UT_ERR_NOT_PERMITTED, UT_NO_CAP, "this call needs %s",
+			       lacking);
+	return 0;
+}
+
+/* An opener's first call that needs a CSpace makes it, and unmakes it if it fails. */
+static int run_first(struct ut_request *req, const struct ut_op *op)
+{
+	struct ut_handle *handle = &req->file->handle;
+	struct ut_call *call = &req->call;
+	int ret;
+
+	ret = check_privilege(req, op->needs) ?: ut_claim_start(call, handle);
+	if (ret)
+		return ret;
+	/* An empty CSpace gives no handler a reason to drop the lock before it fails. */
+	ret = ut_call_identify(call) ?: op->run(req);
+	if (ret)
+		ut_handle_close(call->pool, handle);
+	return ret;
+}
+
+static int run_locked(struct ut_request *req, const struct ut_op *op)
+{
+	struct ut_call *call = &req->call;
+	int ret;
+
+	ut_call_relock(call, op->mode);
+	if (!op->needs || (req->file->opener && !(op->needs & UT_NEEDS_CAP)))
+		return check_privilege(req, op->needs) ?: op->run(req);
+
+	if (!call->ref->generation) {
+		if (call->mode != UT_EXCLUSIVE)
+			ut_call_relock(call, UT_EXCLUSIVE);
+		if (!call->ref->generation)
+			return run_first(req, op);
+	}
+
+	ret = ut_call_identify(call);
+	if (ret)
+		return ret;
+	if (op->needs & UT_NEEDS_CSPACE && ut_cap_type(call->self) != UT_TYPE_CNODE)
+		return ut_fail(call, UT_ERR_INVALID_OPERATION, UT_SELF,
+			       "this call needs a CSpace, and the descriptor's type is %s",
+			       ut_type_name(ut_cap_type(call->self)));
+	return check_privilege(req, op->needs) ?: op->run(req);
+}
+
+static int run(struct ut_request *req, const struct ut_op *op)
+{
+	int ret = run_locked(req, op);
+
+	ut_call_leave(&req->call);
+	return ret;
+}
+
+static int copy_entries(const struct ut_listing *list, const struct ut_sink *sink)
+{
+	void __user *to = user_pointer(list->entries);
+	u32 i;
+
+	for (i = 0; i < sink->count; i++, to += list->entry_size) {
+		if (copy_to_user(to, sink->entries + i * sink->entry_size, sink->entry_size) ||
+		    clear_user(to + sink->entry_size, list->entry_size - sink->entry_size))
+			return -EFAULT;
+		cond_resched();
+	}
+	return 0;
+}
+
+static noinline int run_listing(struct ut_request *req, const struct ut_op *op)
+{
+	struct ut_listing *list = req->cmd + op->list;
+	struct ut_sink sink = {
+		.entry_size = op->entry_size,
+		.room = min_t(u32, list->count, UT_MAX_ENTRIES),
+		.first = list->first,
+	};
+	int ret;
+
+	if (list->entry_size < op->entry_size || list->entry_size > PAGE_SIZE)
+		return ut_fail_argument(&req->call, "the entry size is %u, and this listing's is %u",
+					list->entry_size, op->entry_size);
+	sink.entries = kvcalloc(sink.room, sink.entry_size, GFP_KERNEL_ACCOUNT | __GFP_NOWARN);
+	if (!sink.entries)
+		return ut_fail_linux(&req->call, "the listing");
+
+	req->call.sink = &sink;
+	ret = run(req, op);
+	if (!ret && copy_entries(list, &sink))
+		ret = bad_address(&req->call, "write the entries");
+	list->count = sink.count;
+	list->total = sink.total;
+	kvfree(sink.entries);
+	return ret;
+}
+
+static void finish_descriptor(struct ut_request *req, bool install)
+{
+	if (install) {
+		fd_install(req->new_fd, req->new_file);
+	} else {
+		put_unused_fd(req->new_fd);
+		fput(req->new_file);
+	}
+}
+
+/* On failure, the detail is left in the call of @req, and given to the caller if it asked. */
+static int dispatch(struct ut_request *req, const struct ut_op *op, void __user *arg)
+{
+	union {
+		struct ut_header hdr;
+		u8 bytes[UT_MAX_CMD_SIZE];
+	} cmd;
+	int ret;
+
+	ut_call_init(&req->call, &ut_pool, &req->file->handle.ref);
+	req->cmd = &cmd;
+	req->new_file = NULL;
+
+	/* Writing the argument back as it came shows that the reply will fit. */
+	ret = copy_argument(req, op, arg) ?: copy_reply(req, op, arg);
+	if (!ret) {
+		ret = op->list ? run_listing(req, op) : run(req, op);
+		if (!ret || op->run == ut_run_batch)
+			ret = copy_reply(req, op, arg) ?: ret;
+	}
+	if (req->new_file)
+		finish_descriptor(req, !ret);
+
+	if (ret && cmd.hdr.error)
+		copy_error(&req->call, cmd.hdr.error);
+	return ret;
+}
+
+static int run_batch_entry(struct ut_request *req, struct ut_request *inner,
+			   const struct ut_batch_entry __user *from)
+{
+	struct ut_batch_entry entry;
+	const struct ut_op *op;
+	int ret;
+
+	if (fatal_signal_pending(current))
+		return ut_fail(&req->call, UT_ERR_INTERRUPTED, UT_NO_CAP, "the caller was killed");
+	if (copy_from_user(&entry, from, sizeof(entry)))
+		return bad_address(&req->call, "read the batch");
+	if (entry.reserved)
+		return ut_fail_argument(&req->call, "an entry's reserved field is not zero");
+	op = ut_find_op(entry.request);
+	if (!op || entry.request == UT_IOC_BATCH)
+		return ut_fail_argument(&req->call, "%#x is not a call that a batch can make",
+					entry.request);
+
+	ret = dispatch(inner, op, user_pointer(entry.arg));
+	if (ret)
+		req->call.error = inner->call.error;
+	return ret;
+}
+
+int ut_run_batch(struct ut_request *req)
+{
+	struct ut_cmd_batch *cmd = req->cmd;
+	const struct ut_batch_entry __user *entries = user_pointer(cmd->entries);
+	struct ut_request inner;
+	int ret;
+
+	inner.file = req->file;
+	cmd->done = 0;
+	if (cmd->count > UT_MAX_ENTRIES)
+		return ut_fail_argument(&req->call, "a batch takes at most %d calls",
+					UT_MAX_ENTRIES);
+
+	for (; cmd->done < cmd->count; cmd->done++) {
+		ret = run_batch_entry(req, &inner, entries + cmd->done);
+		/* Restarting the batch would repeat the calls that are done. */
+		if (ret)
+			return ret == -ERESTARTSYS ? -EINTR : ret;
+		cond_resched();
+	}
+	return 0;
+}
+
+long ut_file_ioctl(struct file *filp, unsigned int number, unsigned long arg)
+{
+	const struct ut_op *op = ut_find_op(number);
+	struct ut_request req;
+
+	if (!op)
+		return -ENOTTY;
+	req.file = filp->private_data;
+	return dispatch(&req, op, (void __user *)arg);
+}

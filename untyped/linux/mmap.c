@@ -1,0 +1,311 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/*
+ * Mapping a descriptor, and filling the page tables on faults.
+ *
+ * A VMA has no state of ours but its file and its offset, so it can be split,
+ * moved and forked freely. Entries are inserted with the capability lock and the
+ * object's commit_lock held, and whatever would make one wrong zaps it under one
+ * of those. They are PFN entries, so nothing else can take a hold on the pages.
+ */
+#include <linux/mm.h>
+
+#include "pmm/compat.h"
+#include "untyped/linux/file.h"
+#include "untyped/linux/module.h"
+#include "untyped/linux/pager.h"
+#include "untyped/mem/fault.h"
+
+static struct ut_file *vma_file(const struct vm_area_struct *vma)
+{
+	return vma->vm_file->private_data;
+}
+
+/* With the capability lock. NULL once the descriptor has been revoked. */
+static struct ut_space *vma_space(const struct vm_area_struct *vma)
+{
+	struct ut_file *file = vma_file(vma);
+
+	return ut_cap_deref(&ut_pool, &file->handle.ref) ? file->window.space : NULL;
+}
+
+static u64 space_address(const struct vm_area_struct *vma, unsigned long addr)
+{
+	return (u64)vma->vm_pgoff + ((addr - vma->vm_start) >> PAGE_SHIFT);
+}
+
+/*
+ * Linux offers no hook for an instruction fetch from a present entry, and would
+ * retry it for ever. So an executable VMA shows only executable regions.
+ */
+static u8 rights_needed(const struct vm_area_struct *vma, bool write)
+{
+	return UT_RIGHT_READ | (write ? UT_RIGHT_WRITE : 0) |
+	       (vma->vm_flags & VM_EXEC ? UT_RIGHT_EXECUTE : 0);
+}
+
+static pgprot_t run_prot(const struct vm_area_struct *vma, const struct ut_fault *fault,
+			 const struct ut_run *run)
+{
+	vm_flags_t flags = vma->vm_flags;
+	pgprot_t prot;
+
+	if (!ut_fault_writable(fault, run))
+		flags = (flags & ~VM_WRITE) | VM_READ;
+	prot = vm_get_page_prot(flags);
+
+	if (fault->object->cache == UT_CACHE_UNCACHED)
+		prot = pgprot_noncached(prot);
+	else if (fault->object->cache == UT_CACHE_WRITE_COMBINED)
+		prot = pgprot_writecombine(prot);
+	return fault->object->device ? pgprot_decrypted(prot) : prot;
+}
+
+static vm_fault_t insert_run(struct vm_area_struct *vma, const struct ut_fault *fault,
+			     u32 address, const struct ut_run *run)
+{
+	unsigned long addr = vma->vm_start + ((address - vma->vm_pgoff) << PAGE_SHIFT);
+	pgprot_t prot = run_prot(vma, fault, run);
+	vm_fault_t ret = VM_FAULT_NOPAGE;
+	u32 i;
+
+	for (i = 0; i < run->pages && ret == VM_FAULT_NOPAGE; i++)
+		ret = vmf_insert_pfn_prot(vma, addr + i * PAGE_SIZE, run->pfn + i, prot);
+	return ret;
+}
+
+/* Maps what is there in the aligned batch around the fault, which is in one page table. */
+static void insert_neighbours(struct vm_fault *vmf, struct ut_fault *fault)
+{
+	unsigned long batch = ALIGN_DOWN(vmf->address, UT_FAULT_BATCH * PAGE_SIZE);
+	struct vm_area_struct *vma = vmf->vma;
+	struct ut_run run;
+	u32 address, end;
+
+	address = max_t(u64, space_address(vma, max(batch, vma->vm_start)), fault->region->address);
+	end = min_t(u64, space_address(vma, min(batch + UT_FAULT_BATCH * PAGE_SIZE, vma->vm_end)),
+		    fault->end);
+
+	for (; address < end; address += run.pages) {
+		ut_fault_lookup(fault, address, end - address, &run);
+		/* A writer would only have to get rid of a read-only entry again. */
+		if (run.present && !(run.shared && vmf->flags & FAULT_FLAG_WRITE))
+			insert_run(vma, fault, address, &run);
+	}
+}
+
+/* With the capability lock. Returns 0 and sets @ret, or returns an &enum ut_fault_cause. */
+static int serve_fault(struct vm_fault *vmf, struct ut_space *space, vm_fault_t *ret)
+{
+	u64 address = space_address(vmf->vma, vmf->address);
+	bool fixed, write = vmf->flags & FAULT_FLAG_WRITE;
+	struct ut_fault fault;
+	struct ut_run run;
+	int cause;
+
+	cause = ut_fault_begin(&fault, &ut_pool, space, address, rights_needed(vmf->vma, write));
+	if (cause)
+		return cause;
+
+	/* Another thread may have mapped a huge page here while this one waited. */
+	*ret = VM_FAULT_NOPAGE;
+	if (pmd_trans_huge(READ_ONCE(*vmf->pmd)))
+		goto end;
+
+	cause = ut_fault_resolve(&fault, address, write, &run, &fixed);
+	if (cause)
+		goto end;
+	/* A copy has zapped the read-only entry already. Otherwise it is still in the way. */
+	if (vmf->flags & FAULT_FLAG_MKWRITE && !fixed)
+		zap_vma_ptes(vmf->vma, vmf->address & PAGE_MASK, PAGE_SIZE);
+	*ret = insert_run(vmf->vma, &fault, address, &run);
+	if (*ret == VM_FAULT_NOPAGE && !fixed && !(vmf->flags & FAULT_FLAG_MKWRITE))
+		insert_neighbours(vmf, &fault);
+end:
+	ut_fault_end(&fault);
+	return cause;
+}
+
+static vm_fault_t ut_vm_fault(struct vm_fault *vmf)
+{
+	vm_fault_t ret = VM_FAULT_SIGBUS;
+	struct ut_space *space;
+	int cause;
+
+	ut_lock_shared(&ut_pool);
+	space = vma_space(vmf->vma);
+	cause = space ? serve_fault(vmf, space, &ret) : 0;
+	if (cause)
+		return ut_pager_ask(vmf, vma_file(vmf->vma), space_address(vmf->vma, vmf->address),
+				    cause);
+	ut_unlock_shared(&ut_pool);
+	return ret;
+}
+
+/*
+ * A write to a read-only entry. Linux grants it unless this returns an error or
+ * VM_FAULT_NOPAGE, and cannot wait here. So if the write cannot be served at once,
+ * remove the entry, and let it come again as an ordinary fault.
+ */
+static vm_fault_t ut_vm_pfn_mkwrite(struct vm_fault *vmf)
+{
+	struct ut_space *space;
+	vm_fault_t ret;
+
+	ut_lock_shared(&ut_pool);
+	space = vma_space(vmf->vma);
+	if (!space || serve_fault(vmf, space, &ret)) {
+		zap_vma_ptes(vmf->vma, vmf->address & PAGE_MASK, PAGE_SIZE);
+		ret = VM_FAULT_NOPAGE;
+	}
+	ut_unlock_shared(&ut_pool);
+	return ret;
+}
+
+#if UT_HAVE_HUGE_MAPPINGS
+/*
+ * A region that covers a whole PMD is the only source of entries below it, so
+ * under its object's lock an empty PMD stays empty. A PMD takes the VMA's cache
+ * mode, which suits only cached memory.
+ */
+static vm_fault_t insert_huge(struct vm_fault *vmf, struct ut_fault *fault, u32 address)
+{
+	struct ut_run run;
+
+	if (!pmd_none(READ_ONCE(*vmf->pmd)) || fault->object->cache != UT_CACHE_CACHED ||
+	    fault->end - address < HPAGE_PMD_NR)
+		return VM_FAULT_FALLBACK;
+
+	ut_fault_lookup(fault, address, HPAGE_PMD_NR, &run);
+	if (!run.present || run.pages < HPAGE_PMD_NR || !IS_ALIGNED(run.pfn, HPAGE_PMD_NR) ||
+	    (run.shared && vmf->flags & FAULT_FLAG_WRITE))
+		return VM_FAULT_FALLBACK;
+	return ut_insert_pmd(vmf, run.pfn, ut_fault_writable(fault, &run));
+}
+
+static vm_fault_t ut_vm_huge_fault(struct vm_fault *vmf, unsigned int order)
+{
+	unsigned long start = vmf->address & HPAGE_PMD_MASK;
+	struct vm_area_struct *vma = vmf->vma;
+	vm_fault_t ret = VM_FAULT_FALLBACK;
+	struct ut_space *space;
+	struct ut_fault fault;
+	u64 address;
+
+	if (order != HPAGE_PMD_ORDER || start < vma->vm_start ||
+	    vma->vm_end - start < HPAGE_PMD_SIZE)
+		return ret;
+
+	address = space_address(vma, start);
+	ut_lock_shared(&ut_pool);
+	space = vma_space(vma);
+	if (space && !ut_fault_begin(&fault, &ut_pool, space, address,
+				     rights_needed(vma, vmf->flags & FAULT_FLAG_WRITE))) {
+		ret = insert_huge(vmf, &fault, address);
+		ut_fault_end(&fault);
+	}
+	ut_unlock_shared(&ut_pool);
+	return ret;
+}
+#endif
+
+/*
+ * fork() copies a huge entry from a value that it read before taking any lock, so
+ * a zap at that moment would miss the child's copy, which would outlive a revoke.
+ * This runs first, while the parent cannot fault, and leaves nothing to copy.
+ */
+static void ut_vm_open(struct vm_area_struct *vma)
+{
+	if (UT_HAVE_HUGE_MAPPINGS && vma->vm_mm != current->mm)
+		unmap_mapping_range(vma->vm_file->f_mapping, ut_bytes(vma->vm_pgoff),
+				    vma->vm_end - vma->vm_start, true);
+}
+
+/* Copies within one page, for a debugger. Returns whether it could. */
+static bool access_page(struct vm_area_struct *vma, unsigned long addr, void *buf, size_t len,
+			bool write)
+{
+	struct ut_space *space = vma_space(vma);
+	u64 address = space_address(vma, addr);
+	struct ut_fault fault;
+	bool fixed, done;
+	struct ut_run run;
+	void *memory;
+
+	if (!space || ut_fault_begin(&fault, &ut_pool, space, address,
+				     UT_RIGHT_READ | (write ? UT_RIGHT_WRITE : 0)))
+		return false;
+
+	done = !fault.object->device && !ut_fault_resolve(&fault, address, write, &run, &fixed);
+	if (done) {
+		memory = pmm_virt(&ut_pool.pmm, ut_run_frame(&ut_pool, &run)) + offset_in_page(addr);
+		memcpy(write ? memory : buf, write ? buf : memory, len);
+	}
+	ut_fault_end(&fault);
+	return done;
+}
+
+static int ut_vm_access(struct vm_area_struct *vma, unsigned long addr, void *buf, int len,
+			int write)
+{
+	size_t part = min_t(size_t, len, PAGE_SIZE - offset_in_page(addr));
+	bool done;
+
+	if (write && !(vma->vm_flags & VM_WRITE))
+		return -EACCES;
+
+	ut_lock_shared(&ut_pool);
+	done = access_page(vma, addr, buf, part, write);
+	ut_unlock_shared(&ut_pool);
+	return done ? part : -EIO;
+}
+
+/* What a window allows is for the VSpace's holder to change. */
+static int ut_vm_mprotect(struct vm_area_struct *vma, unsigned long start, unsigned long end,
+			  unsigned long newflags)
+{
+	struct ut_window *window = &vma_file(vma)->window;
+
+	return window->space == &window->direct ? 0 : -EACCES;
+}
+
+static const struct vm_operations_struct ut_vm_ops = {
+	.open = ut_vm_open,
+	.fault = ut_vm_fault,
+#if UT_HAVE_HUGE_MAPPINGS
+	.huge_fault = ut_vm_huge_fault,
+#endif
+	.pfn_mkwrite = ut_vm_pfn_mkwrite,
+	.access = ut_vm_access,
+	.mprotect = ut_vm_mprotect,
+};
+
+int ut_file_mmap(struct file *filp, struct vm_area_struct *vma)
+{
+	struct ut_file *file = filp->private_data;
+	vm_flags_t denied = 0;
+	struct ut_cap *cap;
+	int rights;
+
+	if (!file->window.space)
+		return -ENODEV;
+	if (!(vma->vm_flags & VM_SHARED))
+		return -EINVAL;
+
+	ut_lock_shared(&ut_pool);
+	cap = ut_cap_deref(&ut_pool, &file->handle.ref);
+	rights = cap ? cap->rights : -EKEYREVOKED;
+	ut_unlock_shared(&ut_pool);
+	if (rights < 0)
+		return rights;
+
+	if (rights_needed(vma, vma->vm_flags & VM_WRITE) & ~rights)
+		return -EACCES;
+	if (!(rights & UT_RIGHT_WRITE))
+		denied |= VM_MAYWRITE;
+	if (!(rights & UT_RIGHT_EXECUTE))
+		denied |= VM_MAYEXEC;
+
+	ut_vm_flags_mod(vma, VM_PFNMAP | VM_IO | VM_DONTDUMP | VM_DONTEXPAND | VM_HUGEPAGE, denied);
+	vma->vm_ops = &ut_vm_ops;
+	return 0;
+}

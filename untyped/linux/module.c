@@ -1,0 +1,121 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/*
+ * Loading and unloading.
+ */
+#define pr_fmt(fmt) KBUILD_MODNAME ": " fmt
+
+#include <linux/ctype.h>
+#include <linux/miscdevice.h>
+#include <linux/module.h>
+#include <linux/overflow.h>
+
+#include "untyped/linux/file.h"
+#include "untyped/linux/module.h"
+#include "untyped/types.h"
+
+static char *size = "64M";
+module_param(size, charp, 0444);
+MODULE_PARM_DESC(size, "Size of the pool, with an optional K, M or G (default: 64M)");
+
+static char *backing = "auto";
+module_param(backing, charp, 0444);
+MODULE_PARM_DESC(backing, "Where the pool comes from: auto, cma or contig (default: auto)");
+
+static bool poison;
+module_param(poison, bool, 0444);
+MODULE_PARM_DESC(poison, "Fill free frames with junk, and report writes to them (default: 0)");
+
+static unsigned int max_slots;
+module_param(max_slots, uint, 0444);
+MODULE_PARM_DESC(max_slots, "Most capabilities at one time (default: 0, as many as fit)");
+
+struct pmm_region ut_memory;
+struct ut_pool ut_pool;
+
+static struct miscdevice ut_device = {
+	.minor = MISC_DYNAMIC_MINOR,
+	.name = KBUILD_MODNAME,
+	.fops = &ut_file_ops,
+	.mode = 0600,
+};
+
+/* Unlike memparse(), refuses a number that overflows or has anything after it. */
+static int __init parse_size(const char *text, u64 *bytes)
+{
+	static const char units[] = "KMGT";
+	size_t length = strlen(text);
+	const char *unit = length ? strchr(units, toupper(text[length - 1])) : NULL;
+	char digits[24];
+	u64 number;
+
+	if (length >= sizeof(digits))
+		return -EINVAL;
+	strscpy(digits, text, length + !unit);
+	if (kstrtou64(digits, 0, &number) ||
+	    check_shl_overflow(number, unit ? 10 * (unit - units + 1) : 0, bytes))
+		return -EINVAL;
+	return 0;
+}
+
+static int __init reserve_memory(void)
+{
+	enum pmm_backing which;
+	u64 bytes;
+
+	if (parse_size(size, &bytes)) {
+		pr_err("size=%s is not a size; give bytes, or a number with K, M or G\n", size);
+		return -EINVAL;
+	}
+	for (which = PMM_BACKING_AUTO; which <= PMM_BACKING_CONTIG; which++)
+		if (!strcmp(backing, pmm_backing_name(which)))
+			return pmm_region_reserve(&ut_memory, bytes, which);
+
+	pr_err("backing=%s is not one of auto, cma and contig\n", backing);
+	return -EINVAL;
+}
+
+static int __init ut_init(void)
+{
+	int ret;
+
+	ret = reserve_memory();
+	if (ret)
+		return ret;
+	ret = ut_pool_init(&ut_pool, ut_memory.virt, ut_memory.phys, ut_memory.size >> PAGE_SHIFT,
+			   poison, max_slots, ut_types);
+	if (ret)
+		goto err_memory;
+	ret = ut_files_init();
+	if (ret)
+		goto err_memory;
+	ret = misc_register(&ut_device);
+	if (ret)
+		goto err_files;
+
+	ut_debugfs_init();
+	pr_info("%zu KiB at %pa, backing %s\n", ut_memory.size / SZ_1K, &ut_memory.phys,
+		pmm_backing_name(ut_memory.backing));
+	return 0;
+
+err_files:
+	ut_files_exit();
+err_memory:
+	pmm_region_release(&ut_memory);
+	return ret;
+}
+module_init(ut_init);
+
+static void __exit ut_exit(void)
+{
+	ut_debugfs_exit();
+	misc_deregister(&ut_device);
+	ut_files_exit();
+
+	/* Every descriptor holds the module, and every claim ends with its descriptors. */
+	WARN_ON(ut_pool.nr_slots);
+	pmm_region_release(&ut_memory);
+}
+module_exit(ut_exit);
+
+MODULE_DESCRIPTION("seL4-style untyped memory and capabilities");
+MODULE_LICENSE("GPL");

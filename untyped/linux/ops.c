@@ -1,0 +1,140 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/*
+ * The table of ioctls.
+ */
+#include <linux/nospec.h>
+
+#include "untyped/cap/cspace.h"
+#include "untyped/ipc/message.h"
+#include "untyped/ipc/notification.h"
+#include "untyped/linux/ops.h"
+#include "untyped/mem/claim.h"
+#include "untyped/mem/mo.h"
+#include "untyped/mem/retype.h"
+#include "untyped/mem/vspace.h"
+
+/* Defines do_NAME(), the handler that passes the typed argument to ut_op_NAME(). */
+#define HANDLER(name)					\
+static int do_##name(struct ut_request *req)		\
+{							\
+	return ut_op_##name(&req->call, req->cmd);	\
+}
+
+HANDLER(claims)
+HANDLER(end_claim)
+HANDLER(budget)
+HANDLER(copy)
+HANDLER(move)
+HANDLER(delete)
+HANDLER(revoke)
+HANDLER(info)
+HANDLER(slots)
+HANDLER(tree)
+HANDLER(retype)
+HANDLER(measure)
+HANDLER(untype)
+HANDLER(reset)
+HANDLER(commit)
+HANDLER(decommit)
+HANDLER(resize)
+HANDLER(query)
+HANDLER(snapshot)
+HANDLER(map)
+HANDLER(unmap)
+HANDLER(protect)
+HANDLER(region)
+HANDLER(cow_pool)
+HANDLER(pager)
+HANDLER(signal)
+HANDLER(wait)
+HANDLER(send)
+HANDLER(receive)
+HANDLER(call)
+HANDLER(reply)
+
+#define OP(name, type, handler, who, lock, ...)					\
+	[_IOC_NR(UT_IOC_##name)] = {						\
+		.run = (handler),						\
+		.size = sizeof(struct type) +					\
+			BUILD_BUG_ON_ZERO(sizeof(struct type) > UT_MAX_CMD_SIZE), \
+		.needs = (who),							\
+		.mode = UT_##lock,						\
+		__VA_ARGS__							\
+	}
+
+#define REPLIES			.replies = true
+#define RESERVED(type)		.reserved = offsetof(struct type, reserved)
+#define LISTS(type, entry) \
+	REPLIES, .list = offsetof(struct type, list), .entry_size = sizeof(struct entry)
+
+#define ANYONE	0
+#define HOLDER	UT_NEEDS_CAP
+#define CSPACE	(UT_NEEDS_CAP | UT_NEEDS_CSPACE)
+#define OPENER	(CSPACE | UT_NEEDS_OPENER)
+#define VIEWER	UT_NEEDS_CSPACE
+#define AUDITOR	(VIEWER | UT_NEEDS_OPENER_OR_ADMIN)
+#define ADMIN	(VIEWER | UT_NEEDS_ADMIN)
+
+static const struct ut_op ops[] = {
+	OP(VERSION, ut_cmd_version, ut_status_version, ANYONE, UNLOCKED, REPLIES),
+	OP(POOL, ut_cmd_pool, ut_status_pool, VIEWER, SHARED, REPLIES),
+	OP(POOL_MAP, ut_cmd_list, ut_status_pool_map, AUDITOR, EXCLUSIVE,
+	   LISTS(ut_cmd_list, ut_pool_run)),
+	OP(AUDIT, ut_header, ut_status_audit, AUDITOR, EXCLUSIVE),
+	OP(BATCH, ut_cmd_batch, ut_run_batch, ANYONE, UNLOCKED, REPLIES),
+
+	OP(CLAIM, ut_cmd_claim, ut_file_claim, OPENER, EXCLUSIVE, REPLIES,
+	   .flags = UT_CLAIM_ALL | UT_CLAIM_DIE_WITH_OPENER),
+	OP(CLAIMS, ut_cmd_list, do_claims, ADMIN, EXCLUSIVE, LISTS(ut_cmd_list, ut_claim_entry)),
+	OP(END_CLAIM, ut_cmd_end_claim, do_end_claim, ADMIN, EXCLUSIVE),
+	OP(GRANT, ut_cmd_grant, ut_file_grant, CSPACE, EXCLUSIVE, REPLIES,
+	   .flags = UT_FD_INHERIT | UT_GRANT_FALLBACK),
+	OP(BUDGET, ut_cmd_budget, do_budget, CSPACE, SHARED, REPLIES),
+
+	OP(COPY, ut_cmd_copy, do_copy, CSPACE, EXCLUSIVE, RESERVED(ut_cmd_copy)),
+	OP(MOVE, ut_cmd_move, do_move, CSPACE, EXCLUSIVE),
+	OP(DELETE, ut_cmd_cap, do_delete, CSPACE, EXCLUSIVE),
+	OP(REVOKE, ut_cmd_cap, do_revoke, CSPACE, EXCLUSIVE),
+	OP(INFO, ut_cmd_info, do_info, HOLDER, SHARED, REPLIES),
+	OP(SLOTS, ut_cmd_cap_list, do_slots, CSPACE, SHARED, LISTS(ut_cmd_cap_list, ut_cap_info)),
+	OP(TREE, ut_cmd_cap_list, do_tree, CSPACE, SHARED, LISTS(ut_cmd_cap_list, ut_cap_info)),
+	OP(EXPORT, ut_cmd_export, ut_file_export, CSPACE, EXCLUSIVE, REPLIES,
+	   .flags = UT_FD_INHERIT),
+	OP(IMPORT, ut_cmd_import, ut_file_import, CSPACE, EXCLUSIVE),
+
+	OP(RETYPE, ut_cmd_retype, do_retype, CSPACE, EXCLUSIVE, REPLIES, .flags = UT_RETYPE_AT),
+	OP(MEASURE, ut_cmd_measure, do_measure, ANYONE, UNLOCKED, REPLIES),
+	OP(UNTYPE, ut_cmd_untype, do_untype, CSPACE, EXCLUSIVE),
+	OP(RESET, ut_cmd_cap, do_reset, CSPACE, EXCLUSIVE),
+
+	OP(COMMIT, ut_cmd_commit, do_commit, CSPACE, SHARED, REPLIES),
+	OP(DECOMMIT, ut_cmd_decommit, do_decommit, CSPACE, SHARED, REPLIES),
+	OP(RESIZE, ut_cmd_resize, do_resize, CSPACE, SHARED),
+	OP(QUERY, ut_cmd_query, do_query, HOLDER, SHARED, REPLIES),
+	OP(SNAPSHOT, ut_cmd_snapshot, do_snapshot, CSPACE, EXCLUSIVE),
+
+	OP(MAP, ut_cmd_map, do_map, CSPACE, EXCLUSIVE, RESERVED(ut_cmd_map)),
+	OP(UNMAP, ut_cmd_range, do_unmap, CSPACE, EXCLUSIVE, RESERVED(ut_cmd_range)),
+	OP(PROTECT, ut_cmd_range, do_protect, CSPACE, EXCLUSIVE, RESERVED(ut_cmd_range)),
+	OP(REGION, ut_cmd_region, do_region, HOLDER, SHARED, REPLIES),
+	OP(COW_POOL, ut_cmd_cow_pool, do_cow_pool, CSPACE, EXCLUSIVE, .flags = UT_COW_REPLENISH),
+	OP(PAGER, ut_cmd_pager, do_pager, CSPACE, EXCLUSIVE),
+
+	OP(SIGNAL, ut_cmd_cap, do_signal, HOLDER, SHARED),
+	OP(WAIT, ut_cmd_wait, do_wait, HOLDER, SHARED, REPLIES),
+	OP(SEND, ut_cmd_ipc, do_send, HOLDER, SHARED, .flags = UT_SEND_QUEUE),
+	OP(RECEIVE, ut_cmd_ipc, do_receive, HOLDER, SHARED, REPLIES),
+	OP(CALL, ut_cmd_ipc, do_call, HOLDER, SHARED, REPLIES),
+	OP(REPLY, ut_cmd_ipc, do_reply, HOLDER, SHARED, .flags = UT_REPLY_REFUSE),
+};
+
+const struct ut_op *ut_find_op(unsigned int number)
+{
+	unsigned int nr = _IOC_NR(number);
+	const struct ut_op *op;
+
+	if (number != UT_IOC(nr) || nr >= ARRAY_SIZE(ops))
+		return NULL;
+	op = &ops[array_index_nospec(nr, ARRAY_SIZE(ops))];
+	return op->run ? op : NULL;
+}

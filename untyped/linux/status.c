@@ -1,0 +1,119 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/*
+ * The ioctls that report on the module and its pool.
+ */
+#include <linux/sched.h>
+
+#include "pmm/compat.h"
+#include "untyped/linux/module.h"
+#include "untyped/linux/ops.h"
+
+int ut_status_version(struct ut_request *req)
+{
+	struct ut_cmd_version *cmd = req->cmd;
+
+	*cmd = (struct ut_cmd_version){
+		.hdr = cmd->hdr,
+		.version = UT_ABI_VERSION,
+		.page_size = PAGE_SIZE,
+		.features = UT_HAVE_HUGE_MAPPINGS ? UT_FEATURE_HUGE_MAPPINGS : 0,
+		.huge_size = ut_bytes(UT_HUGE_PAGES),
+		.max_slots = ut_pool.max_slots,
+		.max_pages = UT_MAX_PAGES,
+		.min_budget = ut_bytes(UT_MIN_BUDGET),
+		.max_depth = UT_MAX_DEPTH,
+		.min_cnode_bits = UT_MIN_CNODE_BITS,
+		.max_cnode_bits = UT_MAX_CNODE_BITS,
+		.max_entries = UT_MAX_ENTRIES,
+	};
+	return 0;
+}
+
+static u64 zone_size(enum pmm_zone_id id)
+{
+	return ut_bytes(ut_pool.pmm.zones[id].end - ut_pool.pmm.zones[id].start);
+}
+
+/* Fills in all but the header. Needs the capability lock. */
+void ut_status_read(struct ut_cmd_pool *status)
+{
+	struct pmm *pmm = &ut_pool.pmm;
+
+	status->backing = ut_memory.backing == PMM_BACKING_CMA ? UT_BACKING_CMA : UT_BACKING_CONTIG;
+	status->reserve = pmm_tag_count(pmm, PMM_EMERGENCY_RESERVE);
+	status->phys = ut_memory.phys;
+	status->size = ut_memory.size;
+	status->untyped_size = zone_size(PMM_ZONE_UNTYPED);
+	status->untyped_free = ut_bytes(pmm_free_count(pmm, PMM_ZONE_UNTYPED));
+	status->pmm_size = zone_size(PMM_ZONE_KERNEL);
+	status->pmm_free = ut_bytes(pmm_free_count(pmm, PMM_ZONE_KERNEL));
+	status->pmm_spare = ut_bytes(atomic_read(&ut_pool.spare));
+	status->slots = ut_pool.nr_slots;
+	status->claims = ut_pool.nr_claims;
+}
+
+int ut_status_pool(struct ut_request *req)
+{
+	struct ut_cmd_pool *cmd = req->cmd;
+
+	ut_status_read(cmd);
+	if (!ut_is_privileged(req->file))
+		cmd->phys = 0;
+	return 0;
+}
+
+static enum ut_use use_of(const struct pmm_meta *meta)
+{
+	static const enum ut_use in_untyped[] = {
+		[PMM_UNTYPED_IDLE] = UT_USE_UNTYPED,
+		[PMM_UNTYPED_FREE_LIST] = UT_USE_FREE_LIST,
+		[PMM_UNTYPED_OBJECTS] = UT_USE_OBJECTS,
+		[PMM_UNTYPED_FRAME] = UT_USE_FRAME,
+	};
+
+	switch (meta->tag) {
+	case PMM_FREE:
+		return UT_USE_FREE;
+	case PMM_UNTYPED_RESERVED:
+		return in_untyped[meta->subkind];
+	case PMM_MO_DATA:
+		return UT_USE_MO_DATA;
+	case PMM_MO_META:
+		return UT_USE_MO_META;
+	case PMM_EMERGENCY_RESERVE:
+		return UT_USE_RESERVE;
+	default:
+		return meta->subkind == PMM_KERNEL_COW_POOL ? UT_USE_COW_POOL : UT_USE_KERNEL;
+	}
+}
+
+/* The exclusive lock keeps every frame with its owner. */
+int ut_status_pool_map(struct ut_request *req)
+{
+	struct pmm *pmm = &ut_pool.pmm;
+	u32 start, end;
+
+	for (start = 0; start < pmm->nr_frames; start = end) {
+		enum ut_use use = use_of(pmm_meta(pmm, start));
+		struct ut_pool_run *run = ut_sink_next(req->call.sink);
+
+		for (end = start; end < pmm->nr_frames && use_of(pmm_meta(pmm, end)) == use; end++)
+			if (end % UT_HUGE_PAGES == 0)
+				cond_resched();
+		if (run) {
+			run->offset = ut_bytes(start);
+			run->size = ut_bytes(end - start);
+			run->use = use;
+		}
+	}
+	return 0;
+}
+
+int ut_status_audit(struct ut_request *req)
+{
+	char why[sizeof(req->call.error.message)];
+
+	if (pmm_audit(&ut_pool.pmm, why, sizeof(why)))
+		return ut_fail(&req->call, UT_ERR_CORRUPT, UT_NO_CAP, "%s", why);
+	return 0;
+}

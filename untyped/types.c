@@ -1,0 +1,33 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/*
+ * Every type that retype can make.
+ */
+#include "untyped/ipc/endpoint.h"
+#include "untyped/ipc/notification.h"
+#include "untyped/mem/frame.h"
+#include "untyped/mem/mo.h"
+#include "untyped/mem/vspace.h"
+#include "untyped/types.h"
+
+/* Linux runs the threads, so these two only take memory. */
+static const struct ut_type_ops tcb_type = UT_INERT_TYPE(UT_TYPE_TCB, UT_TCB_SIZE);
+static const struct ut_type_ops sched_context_type =
+	UT_INERT_TYPE(UT_TYPE_SCHED_CONTEXT, UT_SCHED_CONTEXT_SIZE);
+
+static const struct ut_type_ops irq_handler_type =
+	UT_INERT_TYPE(UT_TYPE_IRQ_HANDLER, UT_IRQ_HANDLER_SIZE);
+static const struct ut_type_ops io_port_type = UT_INERT_TYPE(UT_TYPE_IO_PORT, UT_IO_PORT_SIZE);
+
+const struct ut_type_ops *const ut_types[UT_NR_TYPES] = {
+	[UT_TYPE_UNTYPED] = &ut_untyped_type,
+	[UT_TYPE_FRAME] = &ut_frame_type,
+	[UT_TYPE_MO] = &ut_mo_type,
+	[UT_TYPE_CNODE] = &ut_cnode_type,
+	[UT_TYPE_VSPACE] = &ut_vspace_type,
+	[UT_TYPE_ENDPOINT] = &ut_endpoint_type,
+	[UT_TYPE_NOTIFICATION] = &ut_notification_type,
+	[UT_TYPE_TCB] = &tcb_type,
+	[UT_TYPE_SCHED_CONTEXT] = &sched_context_type,
+	[UT_TYPE_IRQ_HANDLER] = &irq_handler_type,
+	[UT_TYPE_IO_PORT] = &io_port_type,
+};
