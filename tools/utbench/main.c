@@ -1,0 +1,204 @@
+// SPDX-License-Identifier: MIT
+/*
+ * The command line, and the report.
+ */
+#include <ctype.h>
+#include <err.h>
+#include <getopt.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "utbench.h"
+
+#define DEFAULT_ROUNDS	7
+
+static const struct bench_case *const cases[] = {
+	&bulk_case, &bulk_4k_case, &ready_case, &frame_case, &buffer_case, &page_case,
+	&retype_case, &snapshot_case, &cow_case, &pager_case, &scale_case,
+	&threads_case, &memory_case,
+};
+
+size_t page_size;
+
+static unsigned int rounds = DEFAULT_ROUNDS;
+static unsigned int verdicts[FAILED + 1];
+static bool json;
+
+static PRINTF_LIKE NO_RETURN void usage_error(const char *format, ...)
+{
+	va_list args;
+
+	va_start(args, format);
+	vwarnx(format, args);
+	va_end(args);
+	fputs("Try 'utbench --help'.\n", stderr);
+	exit(2);
+}
+
+static void flush(void)
+{
+	if (fflush(stdout) || ferror(stdout))
+		err(1, "cannot write to standard output");
+}
+
+static void list_cases(const char *indent)
+{
+	for (size_t i = 0; i < COUNT_OF(cases); i++)
+		printf("%s%-9s %s\n", indent, cases[i]->name, cases[i]->work);
+}
+
+static void print_help(void)
+{
+	printf("Usage: utbench [OPTION]... [CASE]...\n"
+	       "Compares the untyped module with Linux's own ways to do the same work.\n\n"
+	       "  --json       print one object a line\n"
+	       "  --rounds N   take the median of N rounds (default: %d)\n"
+	       "  --list       print the cases\n"
+	       "  --version    name the release\n\n"
+	       "Cases, all of which run if none is named:\n", DEFAULT_ROUNDS);
+	list_cases("  ");
+	puts("\nIt needs root. A lower ratio is better. A row that cannot be measured here is\n"
+	     "skipped, with the reason on standard error. It exits 1 if a check failed or\n"
+	     "nothing was measured, and 2 for a usage error. A missed target is no failure.");
+}
+
+static unsigned int parse_rounds(const char *text)
+{
+	char *end;
+	unsigned long number = strtoul(text, &end, 10);
+
+	if (!isdigit((unsigned char)*text) || *end || !number || number > MAX_ROUNDS)
+		usage_error("'%s' is not a number of rounds from 1 to %d", text, MAX_ROUNDS);
+	return number;
+}
+
+/* Returns whether there is anything to run. */
+static bool parse_options(int argc, char **argv)
+{
+	static const struct option options[] = {
+		{ "help", no_argument, NULL, 'h' },
+		{ "json", no_argument, NULL, 'j' },
+		{ "list", no_argument, NULL, 'l' },
+		{ "rounds", required_argument, NULL, 'r' },
+		{ "version", no_argument, NULL, 'v' },
+		{},
+	};
+
+	for (;;) {
+		switch (getopt_long(argc, argv, ":h", options, NULL)) {
+		case -1:
+			return true;
+		case 'j':
+			json = true;
+			break;
+		case 'r':
+			rounds = parse_rounds(optarg);
+			break;
+		case 'h':
+			print_help();
+			return false;
+		case 'l':
+			list_cases("");
+			return false;
+		case 'v':
+			printf("utbench %s (ABI %d)\n", UT_RELEASE, UT_ABI_VERSION);
+			return false;
+		case ':':
+			usage_error("%s needs a value", argv[optind - 1]);
+		default:
+			if (optopt && strncmp(argv[optind - 1], "--", 2))
+				usage_error("there is no option '-%c'", optopt);
+			usage_error("there is no option '%s'", argv[optind - 1]);
+		}
+	}
+}
+
+static const struct bench_case *find_case(const char *name)
+{
+	for (size_t i = 0; i < COUNT_OF(cases); i++)
+		if (!strcmp(cases[i]->name, name))
+			return cases[i];
+	usage_error("there is no case '%s'", name);
+}
+
+static void check_module(void)
+{
+	int cs = ut_open_device();
+
+	if (cs < 0) {
+		ut_perror("utbench");
+		exit(1);
+	}
+	ut_close(cs);
+	if (access(DEBUGFS "/pool", R_OK))
+		err(1, "without %s, zeroing could go uncounted: mount debugfs, and be root",
+		    DEBUGFS "/pool");
+}
+
+static void print_row(const char *name, const struct row *row, double ours, double theirs)
+{
+	double ratio = ours / theirs;
+
+	if (json) {
+		printf("{\"case\": \"%s\", \"ours\": %.2f, \"peer\": \"%s\", \"theirs\": %.2f, ",
+		       name, ours, row->peer, theirs);
+		printf("\"ratio\": %.5g, \"unit\": \"%s\", \"target\": ", ratio, row->unit);
+		if (row->target)
+			printf("%g}\n", row->target);
+		else
+			puts("null}");
+		return;
+	}
+	if (!verdicts[MEASURED])
+		printf("%-8s %-13s %10s %11s %-9s %7s  %s\n",
+		       "CASE", "PEER", "OURS", "THEIRS", "UNIT", "RATIO", "TARGET");
+	printf("%-8s %-13s %10.1f %11.1f %-9s %7.3f", name, row->peer, ours, theirs, row->unit,
+	       ratio);
+	if (row->target)
+		printf("  %g%s", row->target, ratio > row->target ? " missed" : "");
+	putchar('\n');
+}
+
+static void run_and_report(const struct bench_case *bench)
+{
+	struct result ours[MAX_ROWS], theirs[MAX_ROWS];
+
+	run_case(bench, rounds, ours, theirs);
+	for (unsigned int i = 0; i < count_rows(bench); i++) {
+		struct result *worse = theirs[i].verdict > ours[i].verdict ? &theirs[i] : &ours[i];
+
+		if (worse->verdict == MEASURED)
+			print_row(bench->name, &bench->rows[i], ours[i].figure, theirs[i].figure);
+		else
+			warnx("%s against %s: %s %s: %s", bench->name, bench->rows[i].peer,
+			      worse == &ours[i] ? "our side" : "the peer",
+			      worse->verdict == FAILED ? "failed" : "is unavailable",
+			      worse->reason);
+		verdicts[worse->verdict]++;
+		flush();
+	}
+}
+
+int main(int argc, char **argv)
+{
+	if (!parse_options(argc, argv)) {
+		flush();
+		return 0;
+	}
+	for (int i = optind; i < argc; i++)
+		find_case(argv[i]);
+
+	page_size = sysconf(_SC_PAGESIZE);
+	check_module();
+	restore_on_signals();
+	atexit(restore_system);
+
+	for (int i = optind; i < argc; i++)
+		run_and_report(find_case(argv[i]));
+	for (size_t i = 0; optind == argc && i < COUNT_OF(cases); i++)
+		run_and_report(cases[i]);
+	return verdicts[FAILED] || !verdicts[MEASURED];
+}

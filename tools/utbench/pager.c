@@ -1,0 +1,147 @@
+// SPDX-License-Identifier: MIT
+/*
+ * Faults that another process serves, each with one zeroed page: pager.
+ */
+#include <errno.h>
+#include <linux/userfaultfd.h>
+#include <string.h>
+#include <sys/ioctl.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include "utbench.h"
+
+/* The first and the last fault start and end the server, off the stopwatch. */
+#define TIMED_FAULTS	512
+#define FAULTS		(TIMED_FAULTS + 2)
+#define SIZE		(FAULTS * page_size)
+
+static int cs;
+
+static void check_order(size_t offset, size_t fault)
+{
+	if (offset != fault * page_size)
+		fail("fault %zu is at offset %#zx", fault, offset);
+}
+
+static void take_faults(char *data, pid_t server)
+{
+	uint64_t stamp = write_pages(data, page_size);
+
+	clock_start();
+	write_pages(data + page_size, TIMED_FAULTS * page_size);
+	clock_stop();
+	write_pages(data + SIZE - page_size, page_size);
+	await_helper(server);
+	check_fresh_pages(data, SIZE, stamp);
+	unmap(data, SIZE);
+}
+
+/* One system call a fault: commit the page, reply, and wait for the next. */
+static NO_RETURN void serve_endpoint(void)
+{
+	struct ut_cmd_commit page = {
+		.hdr.size = sizeof(page),
+		.mo = SLOT_MO,
+		.untyped = UT_SLOT_UNTYPED,
+		.count = 1,
+	};
+	struct ut_cmd_ipc reply = {
+		.hdr.size = sizeof(reply),
+		.endpoint = SLOT_ENDPOINT,
+		.send_cap = UT_NO_CAP,
+		.receive_slot = UT_NO_CAP,
+	};
+	struct ut_cmd_ipc next = reply;
+	const struct ut_batch_entry calls[] = {
+		{ .request = UT_IOC_COMMIT, .arg = (uintptr_t)&page },
+		{ .request = UT_IOC_REPLY, .arg = (uintptr_t)&reply },
+		{ .request = UT_IOC_RECEIVE, .arg = (uintptr_t)&next },
+	};
+	struct ut_fault_message fault;
+
+	next.deadline = UT_FOREVER;
+	MUST(ut_ioctl, cs, UT_IOC_RECEIVE, &next.hdr);
+	for (size_t i = 0; i < FAULTS; i++) {
+		memcpy(&fault, next.message.data, sizeof(fault));
+		check_order(fault.address, i);
+		page.first = i;
+		reply.token = next.token;
+		MUST(ut_batch, cs, calls, COUNT_OF(calls) - (i == FAULTS - 1), NULL);
+	}
+	_exit(0);
+}
+
+static void make_vspace(void)
+{
+	cs = claim(SIZE + HUGE_SIZE, 0);
+	MUST(ut_retype, cs, UT_SLOT_UNTYPED, UT_TYPE_ENDPOINT, SLOT_ENDPOINT, 0);
+	MUST(ut_retype, cs, UT_SLOT_UNTYPED, UT_TYPE_VSPACE, SLOT_VSPACE, 0);
+	make_mo(cs, UT_SLOT_UNTYPED, SLOT_MO, SIZE);
+	MUST(ut_vspace_map, cs, SLOT_VSPACE, 0, SIZE, READ_WRITE, SLOT_MO, 0, UT_NO_CAP);
+	MUST(ut_vspace_set_pager, cs, SLOT_VSPACE, SLOT_ENDPOINT);
+}
+
+static double pager_round(void)
+{
+	pid_t server = fork_helper();
+
+	if (!server)
+		serve_endpoint();
+	take_faults(map_cap(cs, SLOT_VSPACE, SIZE, HUGE_PAGES), server);
+
+	/* The peer fills each page in its fault, so zeroing ours for the next round counts. */
+	decommit(cs, SLOT_MO, 0, FAULTS);
+	clock_start();
+	clock_stop_idle();
+	return clock_per(TIMED_FAULTS);
+}
+
+/* UFFDIO_ZEROPAGE would map a read-only page, and cost the writer a second fault. */
+static NO_RETURN void serve_userfaultfd(int fd, const char *data)
+{
+	char *zeroes = map_anonymous(page_size, SMALL_PAGES);
+	struct uffdio_copy copy = { .src = (uintptr_t)zeroes, .len = page_size };
+	struct uffd_msg fault;
+
+	for (size_t i = 0; i < FAULTS; i++) {
+		if (read(fd, &fault, sizeof(fault)) != sizeof(fault))
+			fail_errno("read from userfaultfd");
+		copy.dst = fault.arg.pagefault.address;
+		check_order(copy.dst - (uintptr_t)data, i);
+		if (ioctl(fd, UFFDIO_COPY, &copy))
+			fail_errno("fill a page through userfaultfd");
+	}
+	_exit(0);
+}
+
+static double userfaultfd_round(void)
+{
+	char *data = map_anonymous(SIZE, SMALL_PAGES);
+	struct uffdio_api api = { .api = UFFD_API };
+	struct uffdio_register range = {
+		.range = { (uintptr_t)data, SIZE },
+		.mode = UFFDIO_REGISTER_MODE_MISSING,
+	};
+	int fd = syscall(SYS_userfaultfd, 0);
+	pid_t server;
+
+	if (fd < 0)
+		unavailable("cannot open a userfaultfd: %s", strerror(errno));
+	if (ioctl(fd, UFFDIO_API, &api) || ioctl(fd, UFFDIO_REGISTER, &range))
+		fail_errno("register with userfaultfd");
+	server = fork_helper();
+	if (!server)
+		serve_userfaultfd(fd, data);
+	take_faults(data, server);
+	close(fd);
+	return clock_per(TIMED_FAULTS);
+}
+
+static const struct side pager = { .set_up = make_vspace, .round = pager_round };
+
+const struct bench_case pager_case = {
+	"pager", "Have another process serve a fault", {
+		{ "userfaultfd", "ns/fault", &pager, SIDE(userfaultfd_round), 1.0 },
+	},
+};
