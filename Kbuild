@@ -10,7 +10,7 @@ ccflags-y += -I$(here)
 lower := pmm/alloc.o pmm/audit.o pmm/bitmap.o pmm/init.o pmm/mapping.o \
 	 pmm/owner.o pmm/poison.o
 lower += $(call objects,untyped/cap untyped/mem untyped/ipc untyped/audit)
-lower += untyped/types.o
+lower += untyped/device/binding.o untyped/types.o
 
 # Built out of tree, there is no Kconfig to ask.
 ifdef KBUILD_EXTMOD
@@ -19,7 +19,10 @@ endif
 
 obj-$(CONFIG_UNTYPED) += untyped.o
 untyped-y := $(lower) pmm/region.o
-untyped-y += $(call objects,untyped/device untyped/linux)
+optional := untyped/device/pci.o untyped/device/platform.o
+untyped-y += $(filter-out $(lower) $(optional),$(call objects,untyped/device untyped/linux))
+untyped-$(CONFIG_PCI) += untyped/device/pci.o
+untyped-$(CONFIG_OF_ADDRESS) += untyped/device/platform.o
 
 obj-$(CONFIG_UNTYPED_KUNIT_TEST) += untyped_kunit.o
 untyped_kunit-y := $(call objects,kunit)

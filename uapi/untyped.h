@@ -286,6 +286,8 @@ enum ut_feature {
  * @min_cnode_bits: out: the smallest CNode
  * @max_cnode_bits: out: the largest CNode
  * @max_entries: out: the most entries that a listing returns or a batch takes
+ * @cap_cost: out: the budget that a capability takes, on average
+ * @descriptor_cost: out: what an untyped, Frame or MemoryObject takes besides
  */
 struct ut_cmd_version {
 	struct ut_header hdr;
@@ -300,6 +302,8 @@ struct ut_cmd_version {
 	__u32 min_cnode_bits;
 	__u32 max_cnode_bits;
 	__u32 max_entries;
+	__u32 cap_cost;
+	__u32 descriptor_cost;
 };
 
 #define UT_IOC_VERSION	UT_IOC(0x00)
@@ -1501,14 +1505,14 @@ struct ut_cmd_io {
 
 /**
  * struct ut_cmd_dma_map - UT_IOC_DMA_MAP: let a device reach memory
- * @hdr: one or both of %UT_DMA_TO_DEVICE, which needs the read right on @memory,
- *	and %UT_DMA_FROM_DEVICE, which needs the write right. %UT_DMA_SCATTER accepts
- *	more than one segment; without it that is InvalidOperation.
+ * @hdr: one or both of %UT_DMA_TO_DEVICE and %UT_DMA_FROM_DEVICE, which needs the
+ *	write right on @memory. %UT_DMA_SCATTER accepts more than one segment;
+ *	without it that is InvalidOperation.
  * @device: a Device with the write and pin rights. NotPermitted unless it is
  *	isolated or was opened with %UT_OPEN_UNSAFE_DMA.
- * @memory: a RAM Frame or a MemoryObject with the pin right, and the phys right if
- *	the device is not isolated. The range must be committed, and shared with no
- *	snapshot. A page is mapped for each device at most once (Overlap).
+ * @memory: a RAM Frame or a MemoryObject with the read and pin rights, and the phys
+ *	right if the device is not isolated. The range has no hole (NotMapped), shares
+ *	no page with a snapshot (Busy), and is not mapped for this device (Overlap).
  * @dest: an empty slot for the mapping, which is a child of @memory
  * @offset: where the range starts in @memory, in whole pages
  * @length: in: its length in whole pages, or 0 for all the rest. Out: its length.
@@ -1539,7 +1543,7 @@ struct ut_cmd_dma_map {
 
 /*
  * Ends a DMA mapping that the device has finished with, if it has not ended, and
- * empties its slot. Takes a struct ut_cmd_cap with the pin right.
+ * empties its slot. Takes a struct ut_cmd_cap with the pin right. It does not sync.
  */
 #define UT_IOC_DMA_UNMAP UT_IOC(0x7d)
 

@@ -2,6 +2,7 @@
 /*
  * Every type that retype can make.
  */
+#include "untyped/device/binding.h"
 #include "untyped/ipc/endpoint.h"
 #include "untyped/ipc/notification.h"
 #include "untyped/mem/frame.h"
@@ -14,10 +15,6 @@ static const struct ut_type_ops tcb_type = UT_INERT_TYPE(UT_TYPE_TCB, UT_TCB_SIZ
 static const struct ut_type_ops sched_context_type =
 	UT_INERT_TYPE(UT_TYPE_SCHED_CONTEXT, UT_SCHED_CONTEXT_SIZE);
 
-static const struct ut_type_ops irq_handler_type =
-	UT_INERT_TYPE(UT_TYPE_IRQ_HANDLER, UT_IRQ_HANDLER_SIZE);
-static const struct ut_type_ops io_port_type = UT_INERT_TYPE(UT_TYPE_IO_PORT, UT_IO_PORT_SIZE);
-
 const struct ut_type_ops *const ut_types[UT_NR_TYPES] = {
 	[UT_TYPE_UNTYPED] = &ut_untyped_type,
 	[UT_TYPE_FRAME] = &ut_frame_type,
@@ -28,6 +25,6 @@ const struct ut_type_ops *const ut_types[UT_NR_TYPES] = {
 	[UT_TYPE_NOTIFICATION] = &ut_notification_type,
 	[UT_TYPE_TCB] = &tcb_type,
 	[UT_TYPE_SCHED_CONTEXT] = &sched_context_type,
-	[UT_TYPE_IRQ_HANDLER] = &irq_handler_type,
-	[UT_TYPE_IO_PORT] = &io_port_type,
+	[UT_TYPE_IRQ_HANDLER] = &ut_irq_handler_type,
+	[UT_TYPE_IO_PORT] = &ut_io_port_type,
 };

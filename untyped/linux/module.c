@@ -9,6 +9,7 @@
 #include <linux/module.h>
 #include <linux/overflow.h>
 
+#include "untyped/device/hardware.h"
 #include "untyped/linux/file.h"
 #include "untyped/linux/module.h"
 #include "untyped/types.h"
@@ -88,15 +89,20 @@ static int __init ut_init(void)
 	ret = ut_files_init();
 	if (ret)
 		goto err_memory;
-	ret = misc_register(&ut_device);
+	ret = ut_drivers_register(&ut_pool);
 	if (ret)
 		goto err_files;
+	ret = misc_register(&ut_device);
+	if (ret)
+		goto err_drivers;
 
 	ut_debugfs_init();
 	pr_info("%zu KiB at %pa, backing %s\n", ut_memory.size / SZ_1K, &ut_memory.phys,
 		pmm_backing_name(ut_memory.backing));
 	return 0;
 
+err_drivers:
+	ut_drivers_unregister();
 err_files:
 	ut_files_exit();
 err_memory:
@@ -109,6 +115,7 @@ static void __exit ut_exit(void)
 {
 	ut_debugfs_exit();
 	misc_deregister(&ut_device);
+	ut_drivers_unregister();
 	ut_files_exit();
 
 	/* Every descriptor holds the module, and every claim ends with its descriptors. */

@@ -5,6 +5,11 @@
 #include <linux/nospec.h>
 
 #include "untyped/cap/cspace.h"
+#include "untyped/device/binding.h"
+#include "untyped/device/dma.h"
+#include "untyped/device/irq.h"
+#include "untyped/device/port.h"
+#include "untyped/device/range.h"
 #include "untyped/ipc/message.h"
 #include "untyped/ipc/notification.h"
 #include "untyped/linux/ops.h"
@@ -51,6 +56,19 @@ HANDLER(send)
 HANDLER(receive)
 HANDLER(call)
 HANDLER(reply)
+HANDLER(device_info)
+HANDLER(device_memory)
+HANDLER(irq_bind)
+HANDLER(irq_ack)
+HANDLER(port_bind)
+HANDLER(unbind)
+HANDLER(port_read)
+HANDLER(port_write)
+HANDLER(config_read)
+HANDLER(dma_map)
+HANDLER(dma_unmap)
+HANDLER(dma_segments)
+HANDLER(dma_sync)
 
 #define OP(name, type, handler, who, lock, ...)					\
 	[_IOC_NR(UT_IOC_##name)] = {						\
@@ -74,6 +92,7 @@ HANDLER(reply)
 #define VIEWER	UT_NEEDS_CSPACE
 #define AUDITOR	(VIEWER | UT_NEEDS_OPENER_OR_ADMIN)
 #define ADMIN	(VIEWER | UT_NEEDS_ADMIN)
+#define TAKER	(VIEWER | UT_NEEDS_OPENER)
 
 static const struct ut_op ops[] = {
 	OP(VERSION, ut_cmd_version, ut_status_version, ANYONE, UNLOCKED, REPLIES),
@@ -126,6 +145,31 @@ static const struct ut_op ops[] = {
 	OP(RECEIVE, ut_cmd_ipc, do_receive, HOLDER, SHARED, REPLIES),
 	OP(CALL, ut_cmd_ipc, do_call, HOLDER, SHARED, REPLIES),
 	OP(REPLY, ut_cmd_ipc, do_reply, HOLDER, SHARED, .flags = UT_REPLY_REFUSE),
+
+	OP(DEVICE_RANGE, ut_cmd_device_range, ut_take_range, TAKER, SHARED),
+	OP(DEVICE_BAR, ut_cmd_device_bar, ut_take_bar, TAKER, SHARED, REPLIES,
+	   RESERVED(ut_cmd_device_bar)),
+	OP(DEVICE_OPEN, ut_cmd_device_open, ut_take_device, TAKER, SHARED,
+	   RESERVED(ut_cmd_device_open), .flags = UT_OPEN_UNSAFE_DMA | UT_OPEN_RESET),
+	OP(DEVICE_INFO, ut_cmd_device_info, do_device_info, HOLDER, SHARED,
+	   LISTS(ut_cmd_device_info, ut_device_part)),
+	OP(DEVICE_MEMORY, ut_cmd_device_memory, do_device_memory, CSPACE, EXCLUSIVE, REPLIES,
+	   RESERVED(ut_cmd_device_memory)),
+	OP(IRQ_BIND, ut_cmd_irq_bind, do_irq_bind, CSPACE, SHARED, RESERVED(ut_cmd_irq_bind)),
+	OP(IRQ_ACK, ut_cmd_cap, do_irq_ack, HOLDER, SHARED),
+	OP(PORT_BIND, ut_cmd_port_bind, do_port_bind, CSPACE, EXCLUSIVE,
+	   RESERVED(ut_cmd_port_bind)),
+	OP(UNBIND, ut_cmd_cap, do_unbind, CSPACE, EXCLUSIVE),
+	OP(PORT_READ, ut_cmd_io, do_port_read, HOLDER, SHARED, REPLIES, RESERVED(ut_cmd_io)),
+	OP(PORT_WRITE, ut_cmd_io, do_port_write, HOLDER, SHARED, RESERVED(ut_cmd_io)),
+	OP(CONFIG_READ, ut_cmd_io, do_config_read, HOLDER, SHARED, REPLIES, RESERVED(ut_cmd_io)),
+	OP(DMA_MAP, ut_cmd_dma_map, do_dma_map, CSPACE, EXCLUSIVE, REPLIES,
+	   .flags = UT_DMA_TO_DEVICE | UT_DMA_FROM_DEVICE | UT_DMA_SCATTER),
+	OP(DMA_UNMAP, ut_cmd_cap, do_dma_unmap, CSPACE, EXCLUSIVE),
+	OP(DMA_SEGMENTS, ut_cmd_cap_list, do_dma_segments, HOLDER, SHARED,
+	   LISTS(ut_cmd_cap_list, ut_dma_segment)),
+	OP(DMA_SYNC, ut_cmd_dma_sync, do_dma_sync, HOLDER, SHARED,
+	   .flags = UT_SYNC_FOR_DEVICE | UT_SYNC_FOR_CPU),
 };
 
 const struct ut_op *ut_find_op(unsigned int number)

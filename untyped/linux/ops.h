@@ -54,6 +54,10 @@ int ut_status_pool(struct ut_request *req);
 int ut_status_pool_map(struct ut_request *req);
 int ut_status_audit(struct ut_request *req);
 
+int ut_take_range(struct ut_request *req);
+int ut_take_bar(struct ut_request *req);
+int ut_take_device(struct ut_request *req);
+
 void ut_status_read(struct ut_cmd_pool *status);
 bool ut_is_privileged(const struct ut_file *file);
 

@@ -5,8 +5,15 @@
 #include <linux/sched.h>
 
 #include "pmm/compat.h"
+#include "untyped/device/hardware.h"
 #include "untyped/linux/module.h"
 #include "untyped/linux/ops.h"
+
+/* The first chunk of each slab page is its header. */
+static u32 chunk_cost(u32 size)
+{
+	return DIV_ROUND_UP(PAGE_SIZE, PAGE_SIZE / size - 1);
+}
 
 int ut_status_version(struct ut_request *req)
 {
@@ -16,7 +23,8 @@ int ut_status_version(struct ut_request *req)
 		.hdr = cmd->hdr,
 		.version = UT_ABI_VERSION,
 		.page_size = PAGE_SIZE,
-		.features = UT_HAVE_HUGE_MAPPINGS ? UT_FEATURE_HUGE_MAPPINGS : 0,
+		.features = (UT_HAVE_HUGE_MAPPINGS ? UT_FEATURE_HUGE_MAPPINGS : 0) |
+			    ut_drivers_features(),
 		.huge_size = ut_bytes(UT_HUGE_PAGES),
 		.max_slots = ut_pool.max_slots,
 		.max_pages = UT_MAX_PAGES,
@@ -25,6 +33,8 @@ int ut_status_version(struct ut_request *req)
 		.min_cnode_bits = UT_MIN_CNODE_BITS,
 		.max_cnode_bits = UT_MAX_CNODE_BITS,
 		.max_entries = UT_MAX_ENTRIES,
+		.cap_cost = chunk_cost(UT_SLOT_SIZE),
+		.descriptor_cost = chunk_cost(UT_DESCRIPTOR_SIZE),
 	};
 	return 0;
 }

@@ -1,0 +1,154 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/*
+ * The module's drivers, and finding a device that is bound to one of them.
+ */
+#include <linux/dma-map-ops.h>
+#include <linux/dma-mapping.h>
+#include <linux/iommu.h>
+
+#include "untyped/device/iommu.h"
+#include "untyped/device/line.h"
+#include "untyped/device/pci.h"
+#include "untyped/device/platform.h"
+#include "untyped/device/range.h"
+
+/* Where a device that goes away may be held. Linux's callbacks bring no context. */
+static struct ut_pool *drivers_pool;
+
+int ut_drivers_register(struct ut_pool *pool)
+{
+	int ret;
+
+	drivers_pool = pool;
+	ret = ut_pci_register();
+	if (ret)
+		return ret;
+	ret = ut_platform_register();
+	if (ret)
+		ut_pci_unregister();
+	return ret;
+}
+
+void ut_drivers_unregister(void)
+{
+	ut_platform_unregister();
+	ut_pci_unregister();
+}
+
+u64 ut_drivers_features(void)
+{
+	return (ut_pci_bus() ? UT_FEATURE_PCI : 0) |
+	       (ut_platform_bus() ? UT_FEATURE_PLATFORM : 0) |
+	       (IS_ENABLED(CONFIG_IOMMU_API) ? UT_FEATURE_IOMMU : 0);
+}
+
+void ut_hardware_init(struct ut_hardware *hw, struct device *dev, const struct ut_bus_ops *bus)
+{
+	hw->dev = dev;
+	hw->bus = bus;
+	hw->coherent = dev_is_dma_coherent(dev);
+	hw->direct = !ut_iommu_translates(dev);
+	INIT_LIST_HEAD(&hw->isolation.reserved);
+	/* Only the device's driver knows its reach, and gives that with each mapping. */
+	dma_set_mask(dev, DMA_BIT_MASK(64));
+	dev_set_drvdata(dev, hw);
+}
+
+/* Waits for nothing that userspace can hold, only for the capability lock. */
+void ut_hardware_remove(struct ut_hardware *hw)
+{
+	ut_lock(drivers_pool);
+	if (hw->holder)
+		ut_device_end(drivers_pool, hw->holder);
+	ut_unlock(drivers_pool);
+
+	ut_lines_release(hw);
+	ut_iommu_release(hw);
+}
+
+/* @range, of a device that the module does not drive, is about to mean nothing. */
+void ut_hardware_vanishes(const struct resource *range)
+{
+	ut_lock(drivers_pool);
+	ut_ranges_end(drivers_pool, range);
+	ut_unlock(drivers_pool);
+}
+
+static const struct ut_bus_ops *find_bus(struct ut_call *call, u32 id)
+{
+	const struct ut_bus_ops *bus = id == UT_BUS_PCI ? ut_pci_bus() : ut_platform_bus();
+
+	if (id != UT_BUS_PCI && id != UT_BUS_PLATFORM)
+		return ERR_PTR(ut_fail_argument(call, "%u is not a bus", id));
+	if (!bus)
+		return ERR_PTR(ut_fail(call, UT_ERR_INVALID_OPERATION, UT_NO_CAP,
+				       "this kernel was built without %s",
+				       id == UT_BUS_PCI ? "PCI" : "the device tree"));
+	return bus;
+}
+
+/* Returns the device with its lock held, which keeps it bound, or an ERR_PTR. */
+struct ut_hardware *ut_hardware_lock(struct ut_call *call, u32 id, const char *name)
+{
+	const struct ut_bus_ops *bus = find_bus(call, id);
+	struct device *dev;
+	int ret;
+
+	if (IS_ERR(bus))
+		return ERR_CAST(bus);
+	dev = bus_find_device_by_name(bus->driver->bus, NULL, name);
+	if (!dev)
+		return ERR_PTR(ut_fail(call, UT_ERR_NOT_FOUND, UT_NO_CAP,
+				       "there is no %s %s; see /sys/bus/%s/devices",
+				       bus->name, name, bus->driver->bus->name));
+
+	device_lock(dev);
+	if (dev->driver == bus->driver)
+		return dev_get_drvdata(dev);
+
+	if (dev->driver)
+		ret = ut_fail(call, UT_ERR_BUSY, UT_NO_CAP,
+			      "the driver %s has %s; unbind it from that driver first",
+			      dev->driver->name, name);
+	else
+		ret = ut_fail(call, UT_ERR_NOT_FOUND, UT_NO_CAP,
+			      "%s is not bound; write \"%s\" to its driver_override and bind it",
+			      name, UT_DRIVER_NAME);
+	device_unlock(dev);
+	put_device(dev);
+	return ERR_PTR(ret);
+}
+
+void ut_hardware_unlock(struct ut_hardware *hw)
+{
+	struct device *dev = hw->dev;
+
+	device_unlock(dev);
+	put_device(dev);
+}
+
+/* Readies a locked device for a new holder. Fails if it still has one. */
+int ut_hardware_prepare(struct ut_call *call, struct ut_hardware *hw, bool reset)
+{
+	int ret;
+
+	ut_call_relock(call, UT_SHARED);
+	ret = hw->holder ? ut_device_fail_held(call, hw) : 0;
+	ut_call_leave(call);
+	if (ret)
+		return ret;
+
+	ut_lines_release(hw);
+	ret = ut_iommu_isolate(call, hw);
+	if (ret || !reset)
+		return ret;
+
+	ret = hw->bus->reset ? hw->bus->reset(hw) : -ENOTTY;
+	if (ret == -ENOTTY)
+		return ut_fail(call, UT_ERR_INVALID_OPERATION, UT_NO_CAP,
+			       "%s has no reset of its own", ut_hardware_name(hw));
+	if (ret)
+		return ut_fail(call, UT_ERR_BUSY, UT_NO_CAP, "%s did not reset: %pe",
+			       ut_hardware_name(hw), ERR_PTR(ret));
+	return 0;
+}

@@ -1,0 +1,140 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/*
+ * Linux's side of a device: what lasts from probe to remove, whoever holds it.
+ *
+ * The device lock is taken before the capability lock. Linux's IRQ, IOMMU-group
+ * and sysfs locks can wait for a page fault, so whatever needs one is done under
+ * the device lock alone, and is left in place for the next holder. Revocation
+ * needs none of them: it only masks, unmaps and stops the bus master.
+ */
+#ifndef UT_DEVICE_HARDWARE_H
+#define UT_DEVICE_HARDWARE_H
+
+#include <linux/device.h>
+#include <linux/ioport.h>
+
+#include "untyped/cap/call.h"
+
+#define UT_DRIVER_NAME	"untyped"
+
+/* BARs of a PCI function, which are the only ranges that can be ports. */
+#define UT_NR_BARS	6
+
+struct ut_hardware;
+
+/**
+ * struct ut_bus_ops - what differs between buses
+ * @id: the bus, as userspace knows it
+ * @name: what messages call its devices
+ * @range_name: what they call one of a device's ranges
+ * @driver: the module's driver on it
+ * @range: a range, or NULL if that one is not implemented
+ * @count_irqs: how many interrupts of a kind there are
+ * @irq: the Linux number of one, once its kind is enabled
+ * @enable_vectors: turns on MSI or MSI-X
+ * @disable_vectors: turns it off
+ * @mask_if_raised: masks the device's line if it is the one that raises it
+ * @set_line: masks or unmasks the device's line
+ * @set_master: starts or stops bus mastering. Once stopped, no write is on its way.
+ * @reset: resets the device alone; -ENOTTY if it cannot be
+ *
+ * Those from @enable_vectors on are optional.
+ */
+struct ut_bus_ops {
+	enum ut_bus id;
+	const char *name;
+	const char *range_name;
+	struct device_driver *driver;
+
+	struct resource *(*range)(struct ut_hardware *hw, u32 index);
+	u32 (*count_irqs)(struct ut_hardware *hw, enum ut_part_kind kind);
+	int (*irq)(struct ut_hardware *hw, enum ut_part_kind kind, u32 index);
+	int (*enable_vectors)(struct ut_hardware *hw, enum ut_part_kind kind, u32 count);
+	void (*disable_vectors)(struct ut_hardware *hw);
+	bool (*mask_if_raised)(struct ut_hardware *hw);
+	void (*set_line)(struct ut_hardware *hw, bool unmasked);
+	void (*set_master)(struct ut_hardware *hw, bool on);
+	int (*reset)(struct ut_hardware *hw);
+};
+
+/**
+ * struct ut_lines - a device's interrupts of one kind
+ * @line: an array of @count, or NULL
+ * @kind: an &enum ut_part_kind, or 0 for none
+ * @count: how many are enabled
+ * @connected: how many have a handler; under the capability lock
+ *
+ * The rest changes under the device lock, while none is connected.
+ */
+struct ut_lines {
+	struct ut_line *line;
+	u32 kind;
+	u32 count;
+	u32 connected;
+};
+
+/**
+ * struct ut_isolation - a private IOMMU domain. Changes only while the device is not open.
+ * @domain: the domain, or NULL
+ * @group: the device's group, whose DMA this module owns while there is a @domain
+ * @reserved: the &struct iommu_resv_region that no mapping may use
+ * @obstacle: why a device that is behind an IOMMU has no @domain
+ */
+struct ut_isolation {
+	struct iommu_domain *domain;
+	struct iommu_group *group;
+	struct list_head reserved;
+	const char *obstacle;
+};
+
+/**
+ * struct ut_hardware - a device that is bound to the module's driver
+ * @dev: the device, whose driver data this is
+ * @bus: its bus
+ * @nr_ranges: the limit of its ranges' indexes
+ * @ports: each I/O BAR that could be had
+ * @vendor_id: as in &struct ut_cmd_device_info
+ * @device_id: likewise
+ * @shares_line: its line can be masked at the device, so others may use it too
+ * @coherent: its DMA sees the CPU's caches
+ * @direct: Linux's DMA API gives it untranslated addresses
+ * @lines: its interrupts
+ * @isolation: its IOMMU domain
+ * @holder: its Device object, or NULL; under the capability lock
+ */
+struct ut_hardware {
+	struct device *dev;
+	const struct ut_bus_ops *bus;
+	u32 nr_ranges;
+	void __iomem *ports[UT_NR_BARS];
+	u16 vendor_id;
+	u16 device_id;
+	bool shares_line;
+	bool coherent;
+	bool direct;
+
+	struct ut_lines lines;
+	struct ut_isolation isolation;
+	struct ut_device *holder;
+};
+
+static inline const char *ut_hardware_name(const struct ut_hardware *hw)
+{
+	return dev_name(hw->dev);
+}
+
+int ut_drivers_register(struct ut_pool *pool);
+void ut_drivers_unregister(void);
+u64 ut_drivers_features(void);
+
+/* For a bus's probe and remove. */
+void ut_hardware_init(struct ut_hardware *hw, struct device *dev, const struct ut_bus_ops *bus);
+void ut_hardware_remove(struct ut_hardware *hw);
+void ut_hardware_vanishes(const struct resource *range);
+
+/* These three are called without the capability lock. */
+struct ut_hardware *ut_hardware_lock(struct ut_call *call, u32 bus, const char *name);
+void ut_hardware_unlock(struct ut_hardware *hw);
+int ut_hardware_prepare(struct ut_call *call, struct ut_hardware *hw, bool reset);
+
+#endif

@@ -1,0 +1,15 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/*
+ * IrqHandlers: a device's interrupt, delivered to a Notification.
+ */
+#ifndef UT_DEVICE_IRQ_H
+#define UT_DEVICE_IRQ_H
+
+#include "untyped/cap/call.h"
+
+/* Starts with the shared lock, and may end with none. */
+int ut_op_irq_bind(struct ut_call *call, struct ut_cmd_irq_bind *cmd);
+/* With the shared lock. */
+int ut_op_irq_ack(struct ut_call *call, struct ut_cmd_cap *cmd);
+
+#endif

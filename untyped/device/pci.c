@@ -1,0 +1,335 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/*
+ * The PCI driver, which takes a function only through its driver_override.
+ */
+#include <linux/module.h>
+#include <linux/pci.h>
+
+#include "untyped/device/line.h"
+#include "untyped/device/pci.h"
+#include "untyped/device/port.h"
+#include "untyped/device/range.h"
+
+static_assert(UT_NR_BARS == PCI_STD_NUM_BARS);
+
+/**
+ * struct ut_pci_function - a bound function
+ * @hw: what all buses have
+ * @no_snoop: it was allowed to bypass the CPU's caches before it was bound
+ * @msi_needs_intx: it has the quirk that masking INTx masks MSI too
+ */
+struct ut_pci_function {
+	struct ut_hardware hw;
+	bool no_snoop;
+	bool msi_needs_intx;
+};
+
+static struct ut_pci_function *to_function(struct ut_hardware *hw)
+{
+	return container_of(hw, struct ut_pci_function, hw);
+}
+
+static struct resource *pci_range(struct ut_hardware *hw, u32 index)
+{
+	struct resource *bar = &to_pci_dev(hw->dev)->resource[index];
+
+	return bar->parent && resource_size(bar) ? bar : NULL;
+}
+
+static u32 pci_count_irqs(struct ut_hardware *hw, enum ut_part_kind kind)
+{
+	struct pci_dev *pdev = to_pci_dev(hw->dev);
+	unsigned int irq = READ_ONCE(pdev->irq);
+	int count;
+
+	if (kind == UT_PART_LINE)
+		return pdev->pin && irq && irq != IRQ_NOTCONNECTED;
+	count = kind == UT_PART_MSI ? pci_msi_vec_count(pdev) : pci_msix_vec_count(pdev);
+	return clamp(count, 0, UT_MAX_VECTORS);
+}
+
+static int pci_irq(struct ut_hardware *hw, enum ut_part_kind kind, u32 index)
+{
+	return pci_irq_vector(to_pci_dev(hw->dev), index);
+}
+
+static int pci_enable_vectors(struct ut_hardware *hw, enum ut_part_kind kind, u32 count)
+{
+	int ret = pci_alloc_irq_vectors(to_pci_dev(hw->dev), count, count,
+					kind == UT_PART_MSI ? PCI_IRQ_MSI : PCI_IRQ_MSIX);
+
+	if (ret > 0 && to_function(hw)->msi_needs_intx)
+		pci_intx(to_pci_dev(hw->dev), true);
+	return min(ret, 0);
+}
+
+static void pci_disable_vectors(struct ut_hardware *hw)
+{
+	if (to_function(hw)->msi_needs_intx)
+		pci_intx(to_pci_dev(hw->dev), false);
+	pci_free_irq_vectors(to_pci_dev(hw->dev));
+}
+
+static bool pci_mask_if_raised(struct ut_hardware *hw)
+{
+	return pci_check_and_mask_intx(to_pci_dev(hw->dev));
+}
+
+static void pci_set_line(struct ut_hardware *hw, bool unmasked)
+{
+	pci_intx(to_pci_dev(hw->dev), unmasked);
+}
+
+static void pci_master(struct ut_hardware *hw, bool on)
+{
+	struct pci_dev *pdev = to_pci_dev(hw->dev);
+	u16 command;
+
+	if (on) {
+		pci_set_master(pdev);
+		return;
+	}
+
+	pci_clear_master(pdev);
+	if (pci_device_is_present(pdev))
+		pci_wait_for_pending_transaction(pdev);
+	/* The answer to a read cannot overtake the writes that the device has posted. */
+	pci_read_config_word(pdev, PCI_COMMAND, &command);
+}
+
+static int pci_reset(struct ut_hardware *hw)
+{
+	return pci_reset_function_locked(to_pci_dev(hw->dev));
+}
+
+static struct pci_driver ut_pci_driver;
+
+static const struct ut_bus_ops pci_bus_ops = {
+	.id = UT_BUS_PCI,
+	.name = "PCI device",
+	.range_name = "BAR",
+	.driver = &ut_pci_driver.driver,
+	.range = pci_range,
+	.count_irqs = pci_count_irqs,
+	.irq = pci_irq,
+	.enable_vectors = pci_enable_vectors,
+	.disable_vectors = pci_disable_vectors,
+	.mask_if_raised = pci_mask_if_raised,
+	.set_line = pci_set_line,
+	.set_master = pci_master,
+	.reset = pci_reset,
+};
+
+const struct ut_bus_ops *ut_pci_bus(void)
+{
+	return &pci_bus_ops;
+}
+
+/* A BAR that cannot be had is left out, and IoPorts are refused for it. */
+static void take_ports(struct ut_hardware *hw, struct pci_dev *pdev)
+{
+	int bar;
+
+	for (bar = 0; bar < UT_NR_BARS; bar++) {
+		if (!pci_range(hw, bar) || !(pci_resource_flags(pdev, bar) & IORESOURCE_IO) ||
+		    pci_request_region(pdev, bar, UT_DRIVER_NAME))
+			continue;
+		hw->ports[bar] = pci_iomap(pdev, bar, 0);
+		if (!hw->ports[bar])
+			pci_release_region(pdev, bar);
+	}
+}
+
+static void release_ports(struct ut_hardware *hw, struct pci_dev *pdev)
+{
+	int bar;
+
+	for (bar = 0; bar < UT_NR_BARS; bar++) {
+		if (!hw->ports[bar])
+			continue;
+		pci_iounmap(pdev, hw->ports[bar]);
+		pci_release_region(pdev, bar);
+	}
+}
+
+static void take_control(struct ut_pci_function *function, struct pci_dev *pdev)
+{
+	u16 control;
+
+	pci_master(&function->hw, false);
+	pci_set_line(&function->hw, false);
+
+	/*
+	 * Linux would unmask INTx whenever MSI is turned off, with nobody to handle it,
+	 * and could write back a bus-master bit that a revoke had just cleared. This
+	 * flag makes it leave the command register alone.
+	 */
+	function->msi_needs_intx = pdev->dev_flags & PCI_DEV_FLAGS_MSI_INTX_DISABLE_BUG;
+	pdev->dev_flags |= PCI_DEV_FLAGS_MSI_INTX_DISABLE_BUG;
+
+	/* A read that bypassed the caches could see what a page held before it was zeroed. */
+	pcie_capability_read_word(pdev, PCI_EXP_DEVCTL, &control);
+	function->no_snoop = control & PCI_EXP_DEVCTL_NOSNOOP_EN;
+	pcie_capability_clear_word(pdev, PCI_EXP_DEVCTL, PCI_EXP_DEVCTL_NOSNOOP_EN);
+}
+
+/* INTx stays masked, since the last holder may have left it raised. Enabling unmasks it. */
+static void return_control(struct ut_pci_function *function, struct pci_dev *pdev)
+{
+	if (!function->msi_needs_intx)
+		pdev->dev_flags &= ~PCI_DEV_FLAGS_MSI_INTX_DISABLE_BUG;
+	if (function->no_snoop)
+		pcie_capability_set_word(pdev, PCI_EXP_DEVCTL, PCI_EXP_DEVCTL_NOSNOOP_EN);
+}
+
+static int ut_pci_probe(struct pci_dev *pdev, const struct pci_device_id *id)
+{
+	struct ut_pci_function *function;
+	struct ut_hardware *hw;
+	int ret;
+
+	/* An ID from new_id would take every free device that has it. */
+	if (!id->override_only)
+		return -ENODEV;
+	if (pdev->hdr_type != PCI_HEADER_TYPE_NORMAL)
+		return dev_err_probe(&pdev->dev, -EINVAL, "a bridge cannot be bound\n");
+
+	function = devm_kzalloc(&pdev->dev, sizeof(*function), GFP_KERNEL);
+	if (!function)
+		return -ENOMEM;
+	ret = pci_enable_device(pdev);
+	if (ret)
+		return ret;
+
+	hw = &function->hw;
+	ut_hardware_init(hw, &pdev->dev, &pci_bus_ops);
+	hw->nr_ranges = UT_NR_BARS;
+	hw->vendor_id = pdev->vendor;
+	hw->device_id = pdev->device;
+	hw->shares_line = !pdev->broken_intx_masking;
+	take_ports(hw, pdev);
+	take_control(function, pdev);
+	return 0;
+}
+
+static void ut_pci_remove(struct pci_dev *pdev)
+{
+	struct ut_hardware *hw = pci_get_drvdata(pdev);
+
+	ut_hardware_remove(hw);
+	release_ports(hw, pdev);
+	return_control(to_function(hw), pdev);
+	pci_disable_device(pdev);
+}
+
+static const struct pci_device_id ut_pci_ids[] = {
+	{ PCI_DEVICE_DRIVER_OVERRIDE(PCI_ANY_ID, PCI_ANY_ID, 1) },
+	{}
+};
+
+static struct pci_driver ut_pci_driver = {
+	.name = UT_DRIVER_NAME,
+	.id_table = ut_pci_ids,
+	.probe = ut_pci_probe,
+	.remove = ut_pci_remove,
+	.driver_managed_dma = true,
+};
+
+static bool is_memory(const struct resource *bar)
+{
+	return bar->parent && resource_type(bar) == IORESOURCE_MEM;
+}
+
+/* A physical range may lie in the BAR of a function that has no driver to be told. */
+static int pci_event(struct notifier_block *block, unsigned long event, void *dev)
+{
+	struct resource *bars = to_pci_dev((struct device *)dev)->resource;
+	int i;
+
+	if (event != BUS_NOTIFY_DEL_DEVICE)
+		return NOTIFY_DONE;
+	for (i = 0; i < PCI_NUM_RESOURCES; i++)
+		if (is_memory(&bars[i]))
+			ut_hardware_vanishes(&bars[i]);
+	return NOTIFY_OK;
+}
+
+static struct notifier_block pci_notifier = { .notifier_call = pci_event };
+
+int ut_pci_register(void)
+{
+	int ret = bus_register_notifier(&pci_bus_type, &pci_notifier);
+
+	if (ret)
+		return ret;
+	ret = pci_register_driver(&ut_pci_driver);
+	if (ret)
+		bus_unregister_notifier(&pci_bus_type, &pci_notifier);
+	return ret;
+}
+
+void ut_pci_unregister(void)
+{
+	pci_unregister_driver(&ut_pci_driver);
+	bus_unregister_notifier(&pci_bus_type, &pci_notifier);
+}
+
+static int check_function(struct ut_call *call, struct pci_dev *pdev, const struct resource *range)
+{
+	int bar, ret = 0;
+
+	for (bar = 0; bar <= PCI_ROM_RESOURCE; bar++)
+		if (is_memory(&pdev->resource[bar]) && ut_overlap(&pdev->resource[bar], range))
+			break;
+	if (bar > PCI_ROM_RESOURCE)
+		return 0;
+
+	device_lock(&pdev->dev);
+	if (pdev->dev.driver)
+		ret = ut_fail(call, UT_ERR_BUSY, UT_NO_CAP,
+			      "the range is in BAR %d of %s, which the driver %s has", bar,
+			      pci_name(pdev), pdev->dev.driver->name);
+	device_unlock(&pdev->dev);
+	return ret;
+}
+
+/* Not every driver requests the BARs that it uses. Called without the capability lock. */
+int ut_pci_check_unbound(struct ut_call *call, const struct resource *range)
+{
+	struct pci_dev *pdev = NULL;
+	int ret;
+
+	for_each_pci_dev(pdev) {
+		ret = check_function(call, pdev, range);
+		if (ret) {
+			pci_dev_put(pdev);
+			return ret;
+		}
+	}
+	return 0;
+}
+
+int ut_pci_read_config(struct ut_call *call, struct ut_hardware *hw, struct ut_cmd_io *cmd)
+{
+	struct pci_dev *pdev = to_pci_dev(hw->dev);
+	u16 word = 0;
+	u8 byte = 0;
+	int ret;
+
+	ret = ut_check_io(call, cmd, 0, pdev->cfg_size);
+	if (ret)
+		return ret;
+
+	cmd->value = 0;
+	if (cmd->width == 1)
+		ret = pci_read_config_byte(pdev, cmd->offset, &byte);
+	else if (cmd->width == 2)
+		ret = pci_read_config_word(pdev, cmd->offset, &word);
+	else
+		ret = pci_read_config_dword(pdev, cmd->offset, &cmd->value);
+	if (ret)
+		return ut_fail(call, UT_ERR_NOT_FOUND, cmd->cap, "%s does not answer",
+			       pci_name(pdev));
+	cmd->value |= byte | word;
+	return 0;
+}

@@ -1,0 +1,185 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/*
+ * The platform driver, which takes a node of the device tree that asks for it, or
+ * any other through its driver_override.
+ */
+#include <linux/clk.h>
+#include <linux/module.h>
+#include <linux/of.h>
+#include <linux/of_address.h>
+#include <linux/of_irq.h>
+#include <linux/platform_device.h>
+
+#include "pmm/compat.h"
+#include "untyped/device/platform.h"
+#include "untyped/device/range.h"
+
+/**
+ * struct ut_platform_device - a bound platform device
+ * @hw: what all buses have
+ * @nr_irqs: the entries of its "interrupts"
+ * @nr_clocks: the entries of its "clocks"
+ * @clocks: those, which run while it is bound
+ */
+struct ut_platform_device {
+	struct ut_hardware hw;
+	u32 nr_irqs;
+	int nr_clocks;
+	struct clk_bulk_data *clocks;
+};
+
+static struct ut_platform_device *to_platform(struct ut_hardware *hw)
+{
+	return container_of(hw, struct ut_platform_device, hw);
+}
+
+static struct resource *platform_range(struct ut_hardware *hw, u32 index)
+{
+	return platform_get_resource(to_platform_device(hw->dev), IORESOURCE_MEM, index);
+}
+
+static u32 platform_count_irqs(struct ut_hardware *hw, enum ut_part_kind kind)
+{
+	return kind == UT_PART_LINE ? to_platform(hw)->nr_irqs : 0;
+}
+
+static int platform_irq(struct ut_hardware *hw, enum ut_part_kind kind, u32 index)
+{
+	return platform_get_irq_optional(to_platform_device(hw->dev), index);
+}
+
+static struct platform_driver ut_platform_driver;
+
+static const struct ut_bus_ops platform_bus_ops = {
+	.id = UT_BUS_PLATFORM,
+	.name = "platform device",
+	.range_name = "reg entry",
+	.driver = &ut_platform_driver.driver,
+	.range = platform_range,
+	.count_irqs = platform_count_irqs,
+	.irq = platform_irq,
+};
+
+const struct ut_bus_ops *ut_platform_bus(void)
+{
+	return &platform_bus_ops;
+}
+
+/* Linux makes the device from the entries that it understands, and drops the rest unsaid. */
+static int check_reg(struct ut_hardware *hw)
+{
+	struct device_node *node = hw->dev->of_node;
+	int cells = of_n_addr_cells(node) + of_n_size_cells(node), length = 0;
+	struct resource *range;
+	u32 i;
+
+	of_get_property(node, "reg", &length);
+	if (length && (!cells || length % (cells * sizeof(u32))))
+		return dev_err_probe(hw->dev, -EINVAL,
+				     "reg: each entry must be %d cells, the parent's #address-cells and #size-cells\n",
+				     cells);
+
+	hw->nr_ranges = length ? length / (cells * sizeof(u32)) : 0;
+	for (i = 0; i < hw->nr_ranges; i++) {
+		range = platform_range(hw, i);
+		if (!range)
+			return dev_err_probe(hw->dev, -EINVAL,
+					     "reg: entry %u must lie within the parent's ranges\n", i);
+		if (range->end < range->start || !resource_size(range))
+			return dev_err_probe(hw->dev, -EINVAL,
+					     "reg: entry %u must have a size, and must not wrap\n", i);
+		if (ut_is_ram(range))
+			return dev_err_probe(hw->dev, -EINVAL,
+					     "reg: entry %u must not be RAM; give RAM to the pool's memory-region\n",
+					     i);
+	}
+	return 0;
+}
+
+static int check_interrupts(struct ut_platform_device *device)
+{
+	struct device *dev = device->hw.dev;
+	const char *property = "interrupts-extended";
+	struct of_phandle_args entry;
+	int length = 0, irq;
+	bool extended;
+
+	extended = of_get_property(dev->of_node, property, &length);
+	if (!extended) {
+		property = "interrupts";
+		of_get_property(dev->of_node, property, &length);
+	}
+
+	while (!of_irq_parse_one(dev->of_node, device->nr_irqs, &entry)) {
+		of_node_put(entry.np);
+		irq = platform_irq(&device->hw, UT_PART_LINE, device->nr_irqs);
+		if (irq < 0)
+			return dev_err_probe(dev, irq,
+					     "%s: entry %u must be one that its controller has\n",
+					     property, device->nr_irqs);
+		device->nr_irqs++;
+	}
+	if (length && !device->nr_irqs)
+		return dev_err_probe(dev, -EINVAL,
+				     "%s: needs an interrupt parent, and entries of its #interrupt-cells\n",
+				     property);
+	return 0;
+}
+
+static int ut_platform_probe(struct platform_device *pdev)
+{
+	struct ut_platform_device *device;
+	struct device *dev = &pdev->dev;
+	int ret;
+
+	if (!dev->of_node)
+		return dev_err_probe(dev, -EINVAL, "only a device-tree node can be bound\n");
+	device = devm_kzalloc(dev, sizeof(*device), GFP_KERNEL);
+	if (!device)
+		return -ENOMEM;
+
+	ut_hardware_init(&device->hw, dev, &platform_bus_ops);
+	ret = check_reg(&device->hw) ?: check_interrupts(device);
+	if (ret)
+		return ret;
+
+	/* Touching the registers of a block that has no clock can hang the bus. */
+	device->nr_clocks = devm_clk_bulk_get_all(dev, &device->clocks);
+	if (device->nr_clocks < 0)
+		return dev_err_probe(dev, device->nr_clocks, "clocks: each must have a provider\n");
+	return clk_bulk_prepare_enable(device->nr_clocks, device->clocks);
+}
+
+static void ut_platform_remove(struct platform_device *pdev)
+{
+	struct ut_platform_device *device = to_platform(platform_get_drvdata(pdev));
+
+	ut_hardware_remove(&device->hw);
+	clk_bulk_disable_unprepare(device->nr_clocks, device->clocks);
+}
+
+static const struct of_device_id ut_platform_ids[] = {
+	{ .compatible = "untyped,device" },
+	{}
+};
+MODULE_DEVICE_TABLE(of, ut_platform_ids);
+
+static struct platform_driver ut_platform_driver = {
+	.driver = {
+		.name = UT_DRIVER_NAME,
+		.of_match_table = ut_platform_ids,
+	},
+	.probe = ut_platform_probe,
+	.remove = ut_platform_remove,
+	.driver_managed_dma = true,
+};
+
+int ut_platform_register(void)
+{
+	return platform_driver_register(&ut_platform_driver);
+}
+
+void ut_platform_unregister(void)
+{
+	platform_driver_unregister(&ut_platform_driver);
+}

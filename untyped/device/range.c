@@ -1,0 +1,237 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/*
+ * Device untypeds. Each is the child of a range that is reserved in Linux's address
+ * map, so no two cover one page, and no page can be given two cache modes.
+ */
+#include <linux/mm.h>
+#include <linux/overflow.h>
+
+#include "untyped/device/pci.h"
+#include "untyped/device/range.h"
+#include "untyped/mem/untyped.h"
+
+/**
+ * struct ut_range - a reservation, to which there is no capability
+ * @obj: the header; its parent is the Device, and its only child the untyped
+ * @node: in physical_ranges, if it is no bound device's
+ * @busy: the reservation
+ * @tail: keeps other devices out of the rest of the last page, if it has a parent
+ */
+struct ut_range {
+	struct ut_object obj;
+	struct list_head node;
+	struct resource *busy;
+	struct resource tail;
+};
+
+static_assert(sizeof(struct ut_range) <= UT_DESCRIPTOR_SIZE);
+
+/* Under the capability lock. */
+static LIST_HEAD(physical_ranges);
+
+static void range_destroy(struct ut_pool *pool, struct ut_object *obj)
+{
+	struct ut_range *range = container_of(obj, struct ut_range, obj);
+
+	list_del(&range->node);
+	if (range->tail.parent)
+		release_resource(&range->tail);
+	if (range->busy)
+		release_mem_region(range->busy->start, resource_size(range->busy));
+	ut_device_trim(pool, ut_to_device(obj->parent), 1);
+}
+
+static const struct ut_type_ops range_type = {
+	.id = UT_TYPE_DEVICE,
+	.struct_size = sizeof(struct ut_range),
+	.described = true,
+	.destroy = range_destroy,
+};
+
+/* Reserves the pages of @wanted, which has a parent if it is in the address map itself. */
+static int reserve(struct ut_call *call, struct ut_range *range, const struct resource *wanted)
+{
+	u64 size = wanted->parent ? resource_size(wanted) : range->obj.size;
+
+	range->busy = request_mem_region(wanted->start, size, UT_DRIVER_NAME);
+	if (!range->busy)
+		return ut_fail(call, UT_ERR_BUSY, UT_NO_CAP,
+			       "a driver or another untyped has part of the range; see /proc/iomem");
+	if (size == range->obj.size)
+		return 0;
+
+	range->tail = (struct resource){
+		.name = UT_DRIVER_NAME " (rest of page)",
+		.start = wanted->end + 1,
+		.end = wanted->start + range->obj.size - 1,
+		.flags = IORESOURCE_MEM,
+	};
+	if (request_resource(wanted->parent, &range->tail))
+		return ut_fail(call, UT_ERR_INVALID_OPERATION, UT_NO_CAP,
+			       "the range shares its last page with another; see /proc/iomem");
+	return 0;
+}
+
+/* Puts an untyped of @wanted, a child of the Device capability @parent, in @dest. */
+static struct ut_range *make_untyped(struct ut_call *call, struct ut_cap *parent,
+				     const struct resource *wanted, u32 *dest)
+{
+	struct ut_pool *pool = call->pool;
+	struct ut_range *range;
+	struct ut_untyped *ut;
+	struct ut_cap *cap;
+	int ret;
+
+	range = ut_object_alloc(call, call->account, &range_type, parent->object);
+	if (IS_ERR(range)) {
+		ut_device_trim(pool, ut_to_device(parent->object), 0);
+		return range;
+	}
+	INIT_LIST_HEAD(&range->node);
+	range->obj.phys = wanted->start;
+	range->obj.size = ALIGN((u64)resource_size(wanted), PAGE_SIZE);
+
+	ret = reserve(call, range, wanted);
+	ut = ret ? ERR_PTR(ret) :
+		   ut_untyped_create_root(call, &range->obj, range->obj.phys, range->obj.size, true);
+	ut_object_put(pool, &range->obj);
+	if (IS_ERR(ut))
+		return ERR_CAST(ut);
+	cap = ut_cap_adopt(call, call->account, parent, &ut->obj, parent->rights);
+	if (IS_ERR(cap))
+		return ERR_CAST(cap);
+	ut_cap_install(pool, cap, dest);
+	return range;
+}
+
+/* What firmware has set aside is not "System RAM", but Linux still keeps pages for it. */
+bool ut_is_ram(const struct resource *range)
+{
+	u64 pfn, last = range->end >> PAGE_SHIFT;
+
+	if (region_intersects(range->start, min_t(u64, resource_size(range), SIZE_MAX),
+			      IORESOURCE_SYSTEM_RAM, IORES_DESC_NONE) != REGION_DISJOINT)
+		return true;
+	for (pfn = range->start >> PAGE_SHIFT; pfn < last; pfn += SZ_1M >> PAGE_SHIFT) {
+		if (pfn_valid(pfn))
+			return true;
+		cond_resched();
+	}
+	return pfn_valid(last);
+}
+
+static struct resource physical_range(const struct ut_cmd_device_range *cmd)
+{
+	return (struct resource){ .start = cmd->phys, .end = cmd->phys + cmd->size - 1 };
+}
+
+static bool is_addressable(u64 last)
+{
+	unsigned long pfn = last >> PAGE_SHIFT;
+
+	return last <= iomem_resource.end && pfn == last >> PAGE_SHIFT &&
+	       pte_pfn(pfn_pte(pfn, PAGE_READONLY)) == pfn;
+}
+
+int ut_range_check(struct ut_call *call, const struct ut_cmd_device_range *cmd)
+{
+	struct resource range = physical_range(cmd);
+	u64 last;
+
+	if (!cmd->size || (cmd->phys | cmd->size) & (PAGE_SIZE - 1))
+		return ut_fail_argument(call, "%#llx bytes at %#llx are not whole pages of %lu",
+					cmd->size, cmd->phys, PAGE_SIZE);
+	if (check_add_overflow(cmd->phys, cmd->size - 1, &last) || !is_addressable(last))
+		return ut_fail_argument(call, "the range ends beyond this machine's addresses");
+	if (cmd->size > ut_bytes(UT_MAX_PAGES))
+		return ut_fail_argument(call, "a range has at most %u pages", UT_MAX_PAGES);
+	if (ut_is_ram(&range))
+		return ut_fail_argument(call, "the range has RAM in it; RAM comes from a claim");
+	return ut_pci_check_unbound(call, &range);
+}
+
+int ut_op_device_range(struct ut_call *call, struct ut_cmd_device_range *cmd)
+{
+	u32 *dest = ut_find_empty_slots(call, cmd->dest, 1);
+	struct resource wanted = physical_range(cmd);
+	struct ut_range *range;
+	struct ut_cap *anchor;
+
+	if (IS_ERR(dest))
+		return PTR_ERR(dest);
+	anchor = ut_device_anchor(call, NULL);
+	if (IS_ERR(anchor))
+		return PTR_ERR(anchor);
+	range = make_untyped(call, anchor, &wanted, dest);
+	if (IS_ERR(range))
+		return PTR_ERR(range);
+	list_add(&range->node, &physical_ranges);
+	return 0;
+}
+
+/* Revokes every physical range that touches @gone. */
+void ut_ranges_end(struct ut_pool *pool, const struct resource *gone)
+{
+	struct ut_range *range;
+
+	list_for_each_entry(range, &physical_ranges, node)
+		if (ut_overlap(range->busy, gone))
+			ut_device_end(pool, ut_to_device(range->obj.parent));
+}
+
+static struct resource *find_memory(struct ut_call *call, u64 address, struct ut_hardware *hw,
+				    u32 index)
+{
+	struct resource *memory = ut_device_find_range(call, address, hw, index, IORESOURCE_MEM);
+
+	if (IS_ERR(memory) || !(memory->start & (PAGE_SIZE - 1)))
+		return memory;
+	return ERR_PTR(ut_fail(call, UT_ERR_INVALID_OPERATION, address,
+			       "%s %u of %s cannot be mapped: it must start at a multiple of %lu",
+			       hw->bus->range_name, index, ut_hardware_name(hw), PAGE_SIZE));
+}
+
+static int give_memory(struct ut_call *call, struct ut_cap *parent, const struct resource *memory,
+		       u32 *dest, u64 *size)
+{
+	struct ut_range *range = make_untyped(call, parent, memory, dest);
+
+	if (IS_ERR(range))
+		return PTR_ERR(range);
+	*size = range->obj.size;
+	return 0;
+}
+
+int ut_op_device_bar(struct ut_call *call, struct ut_cmd_device_bar *cmd, struct ut_hardware *hw)
+{
+	struct resource *memory = find_memory(call, UT_NO_CAP, hw, cmd->bar);
+	struct ut_cap *anchor;
+	u32 *dest;
+
+	if (IS_ERR(memory))
+		return PTR_ERR(memory);
+	dest = ut_find_empty_slots(call, cmd->dest, 1);
+	if (IS_ERR(dest))
+		return PTR_ERR(dest);
+	anchor = ut_device_anchor(call, hw);
+	if (IS_ERR(anchor))
+		return PTR_ERR(anchor);
+	return give_memory(call, anchor, memory, dest, &cmd->size);
+}
+
+int ut_op_device_memory(struct ut_call *call, struct ut_cmd_device_memory *cmd)
+{
+	struct ut_cap *cap = ut_find_cap(call, cmd->device, UT_TYPE_DEVICE, UT_RIGHT_WRITE);
+	struct resource *memory;
+	u32 *dest;
+
+	if (IS_ERR(cap))
+		return PTR_ERR(cap);
+	memory = find_memory(call, cmd->device, ut_to_device(cap->object)->hw, cmd->index);
+	if (IS_ERR(memory))
+		return PTR_ERR(memory);
+	dest = ut_find_empty_slots(call, cmd->dest, 1);
+	if (IS_ERR(dest))
+		return PTR_ERR(dest);
+	return give_memory(call, cap, memory, dest, &cmd->size);
+}
