@@ -3,57 +3,21 @@
  * A tour of the module, for root, on a machine with QEMU's edu device. Every
  * figure comes from a real call, and any surprise ends the tour with status 1.
  */
-#include <errno.h>
 #include <signal.h>
-#include <stdbool.h>
-#include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 #include <sys/resource.h>
 #include <sys/socket.h>
 #include <sys/wait.h>
-#include <unistd.h>
-#include <untyped.h>
 
-#define MIB		(1024ULL * 1024)
-#define READ_WRITE	(UT_RIGHT_READ | UT_RIGHT_WRITE)
-
-#define EDU_VENDOR	0x1234
-#define EDU_DEVICE	0x11e8
-#define EDU_ID		0x010000ed
+#include "edu.h"
+#include "example.h"
 
 /* The slots that the tour uses. */
 enum { UNTYPED = UT_SLOT_UNTYPED, BAR, FRAME = 100, TOO_BIG, MO, REGISTERS };
 
-/* The first two of edu's registers. */
-struct edu {
-	__u32 id;
-	__u32 inverter;
-};
-
 #define say(format, ...)	printf("   " format "\n", ##__VA_ARGS__)
-#define must(call)		must_succeed(call, #call)
-#define expect(condition)	must_hold(condition, #condition)
 
 static __u64 page;
-
-static int must_succeed(int result, const char *call)
-{
-	if (result < 0) {
-		fprintf(stderr, "ut-tour: %s failed\n", call);
-		ut_perror("ut-tour");
-		exit(1);
-	}
-	return result;
-}
-
-static void must_hold(bool condition, const char *text)
-{
-	if (!condition) {
-		fprintf(stderr, "ut-tour: expected %s\n", text);
-		exit(1);
-	}
-}
 
 static void chapter(const char *title)
 {
@@ -61,14 +25,6 @@ static void chapter(const char *title)
 	bool bold = isatty(STDOUT_FILENO);
 
 	printf("\n%s%d. %s%s\n", bold ? "\033[1m" : "", ++number, title, bold ? "\033[0m" : "");
-}
-
-static struct ut_cap_info info(int cs, __u64 cap)
-{
-	struct ut_cap_info result;
-
-	must(ut_info(cs, cap, &result));
-	return result;
 }
 
 static __u64 phys_of(int cs, __u64 mo, __u64 index)
@@ -232,21 +188,20 @@ static void show_revoke(int cs)
 	say("After a revoke it reads again, and dies of SIGBUS.");
 }
 
-static void show_device(int cs)
+static void show_device(int cs, const char *name)
 {
 	volatile struct edu *edu;
 	struct ut_mapping mapping;
 	struct ut_pci_address pci;
-	char address[UT_TEXT_MAX];
 	__u64 size;
 	bool bound;
 
 	chapter("A device");
-	must(ut_pci_find(EDU_VENDOR, EDU_DEVICE, &pci));
-	bound = must(ut_pci_bind(&pci));
+	must(ut_pci_parse(name, &pci));
+	bound = must(ut_device_bind(name));
 	must(ut_device_bar(cs, &pci, 0, BAR, &size));
-	say("BAR 0 of edu, at %s, is a device untyped of %llu MiB at %#llx.",
-	    ut_pci_format(&pci, address, sizeof(address)), size / MIB, info(cs, BAR).phys);
+	say("BAR 0 of edu, at %s, is a device untyped of %llu MiB at %#llx.", name, size / MIB,
+	    info(cs, BAR).phys);
 
 	must(ut_retype_sized(cs, BAR, UT_TYPE_FRAME, REGISTERS, page));
 	must(ut_mmap(cs, REGISTERS, READ_WRITE, &mapping));
@@ -258,8 +213,10 @@ static void show_device(int cs)
 	expect(edu->inverter == ~0x12345678U);
 
 	ut_munmap(&mapping);
+	must(ut_revoke(cs, BAR));
+	must(ut_delete(cs, BAR));
 	if (bound)
-		must(ut_pci_unbind(&pci));
+		must(ut_device_unbind(name));
 }
 
 static void show_whole(int cs, int watcher, const struct ut_cmd_pool *before)
@@ -283,6 +240,8 @@ static void show_whole(int cs, int watcher, const struct ut_cmd_pool *before)
 
 int main(void)
 {
+	char edu[UT_DEVICE_NAME_SIZE];
+	struct ut_pci_address pci;
 	struct ut_cmd_pool pool;
 	int watcher, cs;
 
@@ -297,7 +256,9 @@ int main(void)
 	show_retype(cs);
 	show_memory_object(cs);
 	show_revoke(cs);
-	show_device(cs);
+	must(ut_pci_find(EDU_VENDOR, EDU_DEVICE, &pci));
+	ut_pci_format(&pci, edu, sizeof(edu));
+	show_device(cs, edu);
 	show_whole(cs, watcher, &pool);
 	puts("\nTo try it yourself: scripts/vm, and there 'utctl run -- sh' and 'utctl --help'.");
 	return 0;

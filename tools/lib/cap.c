@@ -30,16 +30,12 @@ int ut_move(int cs, __u64 source, __u64 dest)
 
 int ut_delete(int cs, __u64 cap)
 {
-	struct ut_cmd_cap cmd = { .cap = cap };
-
-	return UT_CALL(cs, UT_IOC_DELETE, &cmd);
+	return ut__call_on(cs, UT_IOC_DELETE, cap);
 }
 
 int ut_revoke(int cs, __u64 cap)
 {
-	struct ut_cmd_cap cmd = { .cap = cap };
-
-	return UT_CALL(cs, UT_IOC_REVOKE, &cmd);
+	return ut__call_on(cs, UT_IOC_REVOKE, cap);
 }
 
 int ut_info(int cs, __u64 cap, struct ut_cap_info *info)

@@ -22,9 +22,7 @@ static __u64 deadline_after(__u64 timeout)
 
 int ut_signal(int cs, __u64 notification)
 {
-	struct ut_cmd_cap cmd = { .cap = notification };
-
-	return UT_CALL(cs, UT_IOC_SIGNAL, &cmd);
+	return ut__call_on(cs, UT_IOC_SIGNAL, notification);
 }
 
 int ut_wait(int cs, __u64 notification, __u64 timeout, __u64 *badges)
@@ -33,11 +31,8 @@ int ut_wait(int cs, __u64 notification, __u64 timeout, __u64 *badges)
 		.notification = notification,
 		.deadline = deadline_after(timeout),
 	};
-	int err = UT_CALL(cs, UT_IOC_WAIT, &cmd);
 
-	if (!err)
-		ut__put(badges, cmd.badges);
-	return err;
+	return UT_CALL(cs, UT_IOC_WAIT, &cmd) ?: ut__put(badges, cmd.badges);
 }
 
 static struct ut_cmd_ipc prepare(__u64 endpoint, const struct ut_message *message,

@@ -4,13 +4,6 @@
  */
 #include "private.h"
 
-#define LISTING(array, skip, room) {		\
-	.entries = (uintptr_t)(array),		\
-	.first = (skip),			\
-	.entry_size = sizeof(*(array)),		\
-	.count = (room),			\
-}
-
 static int listed(const struct ut_listing *list, __u64 *total)
 {
 	ut__put(total, list->total);
@@ -19,7 +12,7 @@ static int listed(const struct ut_listing *list, __u64 *total)
 
 int ut_pool_map(int cs, __u64 first, struct ut_pool_run *runs, unsigned int count, __u64 *total)
 {
-	struct ut_cmd_list cmd = { .list = LISTING(runs, first, count) };
+	struct ut_cmd_list cmd = { .list = UT_LISTING(runs, first, count) };
 
 	return UT_CALL(cs, UT_IOC_POOL_MAP, &cmd) ?: listed(&cmd.list, total);
 }
@@ -27,7 +20,7 @@ int ut_pool_map(int cs, __u64 first, struct ut_pool_run *runs, unsigned int coun
 int ut_claims(int cs, __u64 first, struct ut_claim_entry *claims, unsigned int count,
 	      __u64 *total)
 {
-	struct ut_cmd_list cmd = { .list = LISTING(claims, first, count) };
+	struct ut_cmd_list cmd = { .list = UT_LISTING(claims, first, count) };
 
 	return UT_CALL(cs, UT_IOC_CLAIMS, &cmd) ?: listed(&cmd.list, total);
 }
@@ -35,7 +28,7 @@ int ut_claims(int cs, __u64 first, struct ut_claim_entry *claims, unsigned int c
 int ut_slots(int cs, __u64 cnode, __u64 first, struct ut_cap_info *caps, unsigned int count,
 	     __u64 *total)
 {
-	struct ut_cmd_cap_list cmd = { .cap = cnode, .list = LISTING(caps, first, count) };
+	struct ut_cmd_cap_list cmd = { .cap = cnode, .list = UT_LISTING(caps, first, count) };
 
 	return UT_CALL(cs, UT_IOC_SLOTS, &cmd) ?: listed(&cmd.list, total);
 }
@@ -43,7 +36,15 @@ int ut_slots(int cs, __u64 cnode, __u64 first, struct ut_cap_info *caps, unsigne
 int ut_tree(int cs, __u64 cap, __u64 first, struct ut_cap_info *caps, unsigned int count,
 	    __u64 *total)
 {
-	struct ut_cmd_cap_list cmd = { .cap = cap, .list = LISTING(caps, first, count) };
+	struct ut_cmd_cap_list cmd = { .cap = cap, .list = UT_LISTING(caps, first, count) };
 
 	return UT_CALL(cs, UT_IOC_TREE, &cmd) ?: listed(&cmd.list, total);
+}
+
+int ut_dma_segments(int cs, __u64 dma, __u64 first, struct ut_dma_segment *segments,
+		    unsigned int count, __u64 *total)
+{
+	struct ut_cmd_cap_list cmd = { .cap = dma, .list = UT_LISTING(segments, first, count) };
+
+	return UT_CALL(cs, UT_IOC_DMA_SEGMENTS, &cmd) ?: listed(&cmd.list, total);
 }

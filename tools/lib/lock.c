@@ -23,7 +23,8 @@ static void admit_threads(void)
 	pthread_mutex_unlock(&threads);
 }
 
-static void __attribute__((constructor)) guard_fork(void)
+/* Early, since other fork handlers take the lock, and so must be registered later. */
+static void __attribute__((constructor(101))) guard_fork(void)
 {
 	pthread_atfork(exclude_threads, admit_threads, admit_threads);
 }

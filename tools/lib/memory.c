@@ -63,29 +63,21 @@ int ut_untype(int cs, __u64 untyped, __u64 cap)
 
 int ut_reset(int cs, __u64 untyped)
 {
-	struct ut_cmd_cap cmd = { .cap = untyped };
-
-	return UT_CALL(cs, UT_IOC_RESET, &cmd);
+	return ut__call_on(cs, UT_IOC_RESET, untyped);
 }
 
 int ut_commit(int cs, __u64 mo, __u64 first, __u64 count, __u64 untyped, __u64 *committed)
 {
 	struct ut_cmd_commit cmd = { .mo = mo, .untyped = untyped, .first = first, .count = count };
-	int err = UT_CALL(cs, UT_IOC_COMMIT, &cmd);
 
-	if (!err)
-		ut__put(committed, cmd.committed);
-	return err;
+	return UT_CALL(cs, UT_IOC_COMMIT, &cmd) ?: ut__put(committed, cmd.committed);
 }
 
 int ut_decommit(int cs, __u64 mo, __u64 first, __u64 count, __u64 *decommitted)
 {
 	struct ut_cmd_decommit cmd = { .mo = mo, .first = first, .count = count };
-	int err = UT_CALL(cs, UT_IOC_DECOMMIT, &cmd);
 
-	if (!err)
-		ut__put(decommitted, cmd.decommitted);
-	return err;
+	return UT_CALL(cs, UT_IOC_DECOMMIT, &cmd) ?: ut__put(decommitted, cmd.decommitted);
 }
 
 int ut_resize(int cs, __u64 mo, __u64 pages)

@@ -24,6 +24,7 @@ const char *ut_type_name(unsigned int type)
 		[UT_TYPE_LOAN]		= "loan",
 		[UT_TYPE_GRANT]		= "grant",
 		[UT_TYPE_DEVICE]	= "device",
+		[UT_TYPE_DMA]		= "dma",
 	};
 
 	return type < COUNT_OF(names) ? names[type] : NULL;

@@ -5,10 +5,14 @@
 #include <ctype.h>
 #include <fcntl.h>
 #include <limits.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <sys/ioctl.h>
 
 #include "private.h"
+
+/* Clear of the descriptors that shell scripts redirect. */
+#define INHERITED_FD	64
 
 static int call_once(int cs, unsigned int request, struct ut_header *hdr)
 {
@@ -118,4 +122,30 @@ int ut_open(void)
 		return fd;
 	fd = fcntl(fd, F_DUPFD_CLOEXEC, 0);
 	return fd < 0 ? ut__fail_errno(errno, "duplicate the CSpace's descriptor") : fd;
+}
+
+static int bequeath(int cs)
+{
+	int fd = fcntl(cs, F_DUPFD, INHERITED_FD), number;
+	char text[16];
+
+	if (fd < 0)
+		fd = fcntl(cs, F_DUPFD, STDERR_FILENO + 1);
+	snprintf(text, sizeof(text), "%d", fd);
+	if (fd >= 0 && !setenv(UT_FD_VARIABLE, text, 1))
+		return 0;
+	number = errno;
+	close(fd);
+	return ut__fail_errno(number, "pass the CSpace on");
+}
+
+int ut_set_default(int cs)
+{
+	int old = ut__inherits() ? ut__inherited() : -1;
+	int err = cs == -1 ? unsetenv(UT_FD_VARIABLE) : bequeath(cs);
+
+	/* Not closed: buffers that were allocated from it still use it. */
+	if (!err && old >= 0)
+		fcntl(old, F_SETFD, FD_CLOEXEC);
+	return err;
 }

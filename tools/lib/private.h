@@ -22,11 +22,27 @@ static inline int ut__call(int cs, unsigned int request, struct ut_header *hdr, 
 	return ut_ioctl(cs, request, hdr);
 }
 
-/* Hands over a result that the caller may not want. */
-static inline void ut__put(__u64 *result, __u64 value)
+/* For the calls that take one capability. */
+static inline int ut__call_on(int cs, unsigned int request, __u64 cap)
+{
+	struct ut_cmd_cap cmd = { .cap = cap };
+
+	return UT_CALL(cs, request, &cmd);
+}
+
+#define UT_LISTING(array, skip, room) {		\
+	.entries = (uintptr_t)(array),		\
+	.first = (skip),			\
+	.entry_size = sizeof(*(array)),		\
+	.count = (room),			\
+}
+
+/* Hands over a result that the caller may not want, and succeeds. */
+static inline int ut__put(__u64 *result, __u64 value)
 {
 	if (result)
 		*result = value;
+	return 0;
 }
 
 static inline __u64 ut__page_size(void)
@@ -39,6 +55,9 @@ int ut__record(const struct ut_error *error);
 int ut__fail(enum ut_error_code code, const char *format, ...)
 	__attribute__((format(printf, 2, 3)));
 int ut__fail_errno(int number, const char *action);
+
+/* Gives the bus and the sysfs name of a device that exists. */
+int ut__device_name(const char *text, __u32 *bus, char name[UT_DEVICE_NAME_SIZE]);
 
 bool ut__inherits(void);
 int ut__inherited(void);

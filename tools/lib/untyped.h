@@ -29,7 +29,8 @@ extern "C" {
  * A listing skips ``first`` entries, writes at most ``count``, and returns how
  * many it wrote. ``total`` is how many there are.
  *
- * Every call is thread-safe. Only ut_perror() and the ut_pci calls use malloc().
+ * Every call but ut_set_default() and ut_set_user() is thread-safe. Only those
+ * two, ut_perror() and the calls that look for a device in sysfs use malloc().
  */
 
 /* Buffers */
@@ -176,7 +177,8 @@ struct ut_delegation {
 	__u64 reserved[4];
 };
 
-#define UT_ALL_MEMORY	(~(__u64)0)
+#define UT_ALL_MEMORY		(~(__u64)0)
+#define UT_DELEGATE_RIGHTS	(UT_RIGHTS_ALL & ~(UT_RIGHT_PHYS | UT_RIGHT_PIN))
 
 /**
  * ut_delegate() - carve an untyped from %UT_SLOT_UNTYPED, and grant it
@@ -192,6 +194,24 @@ int ut_delegate(int cs, __u64 size, __u64 budget, unsigned int rights, unsigned 
 
 /* Revokes a delegation from every process that has it, and closes its descriptor. */
 int ut_undelegate(struct ut_delegation *delegation);
+
+/**
+ * ut_set_default() - choose the CSpace that ut_open() finds, here and after exec
+ * @cs: the CSpace, or -1 for none
+ *
+ * The one that was the default no longer survives exec. This changes the
+ * environment, so call it in a child, or before there are threads.
+ */
+int ut_set_default(int cs);
+
+/**
+ * ut_set_user() - become a user, for good, as ``utctl run --user`` does
+ * @name: a user's name or number
+ *
+ * Sets the groups, ``HOME``, ``USER`` and ``LOGNAME`` too. Call it in a child,
+ * which should exit if it fails.
+ */
+int ut_set_user(const char *name);
 
 /* Capabilities */
 
@@ -317,11 +337,81 @@ int ut_reply(int cs, __u64 endpoint, __u64 token, const struct ut_message *messa
 	     __u64 send_cap);
 int ut_refuse(int cs, __u64 endpoint, __u64 token);
 
-/* Devices */
+/**
+ * DOC: Naming a device
+ *
+ * A device's name is a PCI address, as ``0000:00:04.0`` or ``00:04.0``, or an
+ * entry of ``/sys/bus/platform/devices``.
+ */
 
-int ut_device_range(int cs, __u64 phys, __u64 size, __u64 dest);
-int ut_device_bar(int cs, const struct ut_pci_address *pci, unsigned int bar, __u64 dest,
-		  __u64 *size);
+#define UT_SLOT_DEVICE	8
+
+/**
+ * struct ut_gift - hardware that was given to a CSpace
+ * @device: the slot of the Device there, from %UT_SLOT_DEVICE on, or %UT_NO_CAP
+ * @memory: the slot of its first device untyped, from 17 on
+ * @name: the device's name in sysfs
+ * @opener: private
+ * @bound: private
+ * @reserved: private
+ */
+struct ut_gift {
+	__u64 device;
+	__u64 memory;
+	char name[UT_DEVICE_NAME_SIZE];
+	int opener;
+	int bound;
+	__u64 reserved[4];
+};
+
+/**
+ * ut_give_device() - put a device in a CSpace, as ``utctl run --device`` does
+ * @cs: the CSpace, such as that of a &struct ut_delegation
+ * @name: the device, which is bound to the module if it is free
+ * @rights: of the Device and its untypeds; write at least
+ * @flags: %UT_OPEN_UNSAFE_DMA and %UT_OPEN_RESET
+ * @gift: the result
+ *
+ * For root. Each memory BAR, in order, becomes a device untyped. The slot of one
+ * that shares a page with something else stays empty.
+ */
+int ut_give_device(int cs, const char *name, unsigned int rights, unsigned int flags,
+		   struct ut_gift *gift);
+
+/**
+ * ut_give_range() - put a physical range in a CSpace, as ``utctl run --range`` does
+ * @cs: the CSpace
+ * @phys: the start of the range, which is not RAM
+ * @size: its size
+ * @rights: of the device untyped
+ * @gift: the result
+ */
+int ut_give_range(int cs, __u64 phys, __u64 size, unsigned int rights, struct ut_gift *gift);
+
+/**
+ * ut_take_back() - revoke a gift, and unbind the device if giving it bound it
+ * @gift: the gift; nothing happens if it was taken back, or giving it failed
+ */
+int ut_take_back(struct ut_gift *gift);
+
+/**
+ * ut_device_bind() - give a device to the module, through driver_override
+ * @name: the device
+ *
+ * Return: 1 if this call bound it, and 0 if it was bound already. Busy if
+ * another driver has it, or its driver_override names one.
+ */
+int ut_device_bind(const char *name);
+
+/**
+ * ut_device_unbind() - undo ut_device_bind(), revoking whatever was made from the device
+ * @name: the device, which may be unbound already
+ *
+ * Return: Busy if another driver has it.
+ */
+int ut_device_unbind(const char *name);
+
+/* Devices */
 
 /* Reads "0000:00:04.0" or "00:04.0", and writes the first form. */
 int ut_pci_parse(const char *text, struct ut_pci_address *pci);
@@ -330,22 +420,38 @@ char *ut_pci_format(const struct ut_pci_address *pci, char *text, size_t size);
 /* Finds the device with these IDs that has the lowest address. */
 int ut_pci_find(unsigned int vendor, unsigned int device, struct ut_pci_address *pci);
 
-/**
- * ut_pci_bind() - give a device to the module, through driver_override
- * @pci: the device
- *
- * Return: 1 if this call bound it, and 0 if it was bound already. Busy if
- * another driver has it, or its driver_override names one.
- */
-int ut_pci_bind(const struct ut_pci_address *pci);
+/* These three need an opener. */
+int ut_device_open(int cs, const char *name, unsigned int flags, __u64 dest);
+int ut_device_range(int cs, __u64 phys, __u64 size, __u64 dest);
+int ut_device_bar(int cs, const struct ut_pci_address *pci, unsigned int bar, __u64 dest,
+		  __u64 *size);
 
-/**
- * ut_pci_unbind() - undo ut_pci_bind(), revoking whatever was made from the device
- * @pci: the device, which may be unbound already
- *
- * Return: Busy if another driver has it.
- */
-int ut_pci_unbind(const struct ut_pci_address *pci);
+/* Returns how many parts it wrote. */
+int ut_device_info(int cs, __u64 device, struct ut_device_part *parts, unsigned int count,
+		   struct ut_cmd_device_info *info);
+int ut_device_memory(int cs, __u64 device, unsigned int index, __u64 dest, __u64 *size);
+
+/* Interrupts and ports. ut_unbind() undoes either binding. A width is in bytes. */
+
+int ut_irq_bind(int cs, __u64 handler, __u64 device, __u64 notification, unsigned int kind,
+		unsigned int index, unsigned int vectors);
+int ut_irq_ack(int cs, __u64 handler);
+int ut_port_bind(int cs, __u64 port, __u64 device, unsigned int bar, unsigned int offset,
+		 unsigned int count);
+int ut_unbind(int cs, __u64 cap);
+int ut_port_read(int cs, __u64 port, unsigned int offset, unsigned int width, __u32 *value);
+int ut_port_write(int cs, __u64 port, unsigned int offset, unsigned int width, __u32 value);
+int ut_config_read(int cs, __u64 device, unsigned int offset, unsigned int width, __u32 *value);
+
+/* DMA. @address is the bus address; @owner is UT_SYNC_FOR_DEVICE or UT_SYNC_FOR_CPU. */
+
+int ut_dma_map(int cs, __u64 device, __u64 memory, unsigned int flags, __u64 dest, __u64 *address);
+int ut_dma_map_range(int cs, __u64 device, __u64 memory, __u64 offset, __u64 length, __u64 limit,
+		     unsigned int flags, __u64 dest, __u64 *address);
+int ut_dma_unmap(int cs, __u64 dma);
+int ut_dma_segments(int cs, __u64 dma, __u64 first, struct ut_dma_segment *segments,
+		    unsigned int count, __u64 *total);
+int ut_dma_sync(int cs, __u64 dma, __u64 offset, __u64 length, unsigned int owner);
 
 #ifdef __cplusplus
 }

@@ -284,12 +284,41 @@ static unsigned int parse_width(const struct args *args)
 	return bits;
 }
 
+/* Ports and configuration space cannot be mapped, so the module makes the access. */
+static bool access_through_module(__u64 cap, __u64 offset, unsigned int width, bool writing,
+				  __u64 *value)
+{
+	struct ut_cap_info info;
+	__u32 word = *value;
+
+	must(ut_info(cspace(), cap, &info));
+	if (info.type != UT_TYPE_IO_PORT && info.type != UT_TYPE_DEVICE)
+		return false;
+	if (offset > UINT32_MAX)
+		refuse(UT_ERR_INVALID_ARGUMENT, "offset %llu is past the end of %s", offset,
+		       cap_name(cap));
+	if (info.type == UT_TYPE_DEVICE && writing)
+		refuse(UT_ERR_INVALID_OPERATION, "configuration space cannot be written");
+	if (writing)
+		must(ut_port_write(cspace(), cap, offset, width, word));
+	else if (info.type == UT_TYPE_IO_PORT)
+		must(ut_port_read(cspace(), cap, offset, width, &word));
+	else
+		must(ut_config_read(cspace(), cap, offset, width, &word));
+	*value = word;
+	return true;
+}
+
 static void access_register(const struct args *args, unsigned int bits, bool writing, __u64 *value)
 {
-	find_target(args);
-	if (target.offset % (bits / 8))
+	__u64 cap = parse_cap(args->word[0]), offset = parse_size(args->word[1], "OFFSET");
+
+	if (offset % (bits / 8))
 		refuse(UT_ERR_INVALID_ARGUMENT, "offset %llu is not aligned for a %u-bit access",
-		       target.offset, bits);
+		       offset, bits);
+	if (access_through_module(cap, offset, bits / 8, writing, value))
+		return;
+	find_target(args);
 	access_target(bits / 8, writing, writing ? store : load, value);
 }
 
@@ -324,10 +353,12 @@ const struct verb access_verbs[] = {
 	  "nothing is written.",
 	  "write 100 0 <picture.raw" },
 	{ "peek", "CAP OFFSET", 2, 2, OPT(WIDTH) | OPT(JSON), peek,
-	  "Read one register", NULL,
+	  "Read one register",
+	  "CAP is a frame, mo, vspace or io-port, or a Device for its configuration space.",
 	  "peek 100 0x04" },
 	{ "poke", "CAP OFFSET VALUE", 3, 3, OPT(WIDTH), poke,
-	  "Write one register", NULL,
+	  "Write one register",
+	  "CAP is a frame, mo, vspace or io-port.",
 	  "poke 100 0x04 0x12345678" },
 	{}
 };

@@ -27,16 +27,12 @@ static void move(const struct args *args)
 
 static void delete(const struct args *args)
 {
-	__u64 cap = parse_cap(args->word[0]);
-
-	must(ut_delete(cspace(), cap));
+	call_on_cap(args, ut_delete);
 }
 
 static void revoke(const struct args *args)
 {
-	__u64 cap = parse_cap(args->word[0]);
-
-	must(ut_revoke(cspace(), cap));
+	call_on_cap(args, ut_revoke);
 }
 
 static void report_info(const struct args *args, const struct ut_cap_info *cap)
@@ -44,7 +40,7 @@ static void report_info(const struct args *args, const struct ut_cap_info *cap)
 	bool empty = cap->type == UT_TYPE_EMPTY, untyped = cap->type == UT_TYPE_UNTYPED;
 	bool frame = cap->type == UT_TYPE_FRAME, placed = untyped || frame;
 	bool paged = cap->type == UT_TYPE_MO || cap->type == UT_TYPE_VSPACE;
-	bool device = cap->flags & UT_INFO_DEVICE;
+	bool device = cap->flags & UT_INFO_DEVICE, bound = cap->flags & UT_INFO_BOUND;
 	const struct field fields[] = {
 		FIELD("type", TEXT, .text = type_name(cap->type)),
 		FIELD("size", BYTES, .value = cap->size, .quiet = empty),
@@ -60,6 +56,7 @@ static void report_info(const struct args *args, const struct ut_cap_info *cap)
 		FIELD("badge", NUMBER, .value = cap->badge, .quiet = !cap->badge),
 		FIELD("cache", TEXT, .text = cache_name(cap->cache), .quiet = !frame),
 		FIELD("device", NUMBER, .value = device, .quiet = !device),
+		FIELD("bound", NUMBER, .value = bound, .quiet = !bound),
 		FIELD("id", NUMBER, .value = cap->id, .quiet = true),
 		FIELD("object", NUMBER, .value = cap->object, .quiet = true),
 	};
@@ -134,7 +131,7 @@ const struct verb cap_verbs[] = {
 	{ "info", "CAP [FIELD]", 1, 2, OPT(JSON), info,
 	  "Describe a capability",
 	  "Fields: type size phys rights watermark free_list children committed regions\n"
-	  "slots badge cache device id object. free_list and committed are in pages.",
+	  "slots badge cache device bound id object. free_list and committed count pages.",
 	  "info 16 watermark" },
 	{ "slots", "[CNODE]", 0, 1, OPT(JSON), slots,
 	  "List the slots that are in use", NULL,

@@ -34,6 +34,14 @@ int cspace(void)
 	return any_cspace();
 }
 
+/* For the verbs that take one capability. A usage error comes before a missing CSpace. */
+void call_on_cap(const struct args *args, int (*call)(int cs, __u64 cap))
+{
+	__u64 cap = parse_cap(args->word[0]);
+
+	must(call(cspace(), cap));
+}
+
 /*
  * Fills @array and *@count from @call, which lists into (@array + *@count, room,
  * &total). The first call only asks for the total, which may then change.
@@ -77,5 +85,13 @@ struct ut_pool_run *list_pool_runs(size_t *count)
 	struct ut_pool_run *runs;
 
 	LIST_ALL(runs, count, ut_pool_map(any_cspace(), *count, runs + *count, room, &total));
+	return runs;
+}
+
+struct ut_dma_segment *list_dma_segments(__u64 dma, size_t *count)
+{
+	struct ut_dma_segment *runs;
+
+	LIST_ALL(runs, count, ut_dma_segments(cspace(), dma, *count, runs + *count, room, &total));
 	return runs;
 }

@@ -20,9 +20,7 @@ struct exchange {
 
 static void signal_verb(const struct args *args)
 {
-	__u64 notification = parse_cap(args->word[0]);
-
-	must(ut_signal(cspace(), notification));
+	call_on_cap(args, ut_signal);
 }
 
 static void wait_verb(const struct args *args)

@@ -17,9 +17,10 @@ static const struct {
 	{ NULL, access_verbs },
 	{ "Address spaces", vspace_verbs },
 	{ "Notifications and Endpoints", ipc_verbs },
-	{ "The pool and devices; these work outside a run", pool_verbs },
+	{ "Devices", device_verbs },
+	{ "The module; these work outside a run", pool_verbs },
 	{ NULL, map_verbs },
-	{ NULL, device_verbs },
+	{ NULL, binding_verbs },
 };
 
 static void print_help(void)

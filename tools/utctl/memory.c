@@ -20,11 +20,9 @@ static struct ut_shape parse_shape(const struct args *args, const char *type)
 	if (align && !size)
 		usage_error("--align needs --size");
 	shape.size_bits = bits ? parse_number(bits, "--bits", UINT_MAX) : 0;
-	shape.size = size ? parse_size(size, "--size") : 0;
-	shape.align = align ? parse_size(align, "--align") : 0;
+	shape.size = parse_optional_size(size, "--size");
+	shape.align = parse_optional_size(align, "--align");
 	shape.cache = cache ? parse_cache(cache) : UT_CACHE_DEFAULT;
-	if (size && !shape.size)
-		refuse(UT_ERR_INVALID_ARGUMENT, "the size is 0");
 
 	/* The module takes an untyped that is smaller than a page only as bits. */
 	if (shape.type == UT_TYPE_UNTYPED && !align && shape.size < (__u64)getpagesize() &&
@@ -78,9 +76,7 @@ static void untype(const struct args *args)
 
 static void reset(const struct args *args)
 {
-	__u64 untyped = parse_cap(args->word[0]);
-
-	must(ut_reset(cspace(), untyped));
+	call_on_cap(args, ut_reset);
 }
 
 struct pages {

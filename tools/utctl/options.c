@@ -18,7 +18,9 @@ static const struct {
 } options[OPT_END] = {
 	[OPT_MEM] = { "mem", "SIZE|all", "the size of the untyped in slot 16 (default: 16M)" },
 	[OPT_USER] = { "user", "NAME", "run as this user, without the phys and pin rights" },
-	[OPT_DEVICE] = { "device", "PCI_ADDRESS", "add this device's memory BARs" },
+	[OPT_DEVICE] = { "device", "NAME", "add a device: a PCI address, or a platform device" },
+	[OPT_UNSAFE_DMA] = { "unsafe-dma", NULL, "with no IOMMU, let --user's device write all memory" },
+	[OPT_RESET] = { "reset", NULL, "reset each device first" },
 	[OPT_RANGE] = { "range", "ADDRESS:SIZE", "add a physical range that is not RAM" },
 	[OPT_BUDGET] = { "budget", "SIZE", "the memory for slots and other metadata" },
 	[OPT_BITS] = { "bits", "N", "2^N bytes, or for a cnode 2^N slots" },
@@ -26,6 +28,7 @@ static const struct {
 	[OPT_COUNT] = { "count", "N", "make N objects, in consecutive slots" },
 	[OPT_OFFSET] = { "offset", "SIZE", "start this far into the source" },
 	[OPT_ALIGN] = { "align", "SIZE", "with --size, the alignment (default: a page)" },
+	[OPT_BELOW] = { "below", "SIZE", "end at or below this address, such as 4G" },
 	[OPT_CACHE] = { "cache", "MODE", "for a frame: cached, uncached or write-combined" },
 	[OPT_RIGHTS] = { "rights", "LIST", "of read,write,execute,grant,retype,phys,pin; or none" },
 	[OPT_BADGE] = { "badge", "N", "mint: badge an endpoint or notification" },
@@ -42,6 +45,11 @@ static const struct {
 	[OPT_QUEUE] = { "queue", NULL, "leave the message in the ring, and do not wait" },
 	[OPT_REFUSE] = { "refuse", NULL, "make the call fail" },
 	[OPT_TIMEOUT] = { "timeout", "TIME", "give up after 2s, 0.5s, 100ms or 0 (default: never)" },
+	[OPT_KIND] = { "kind", "KIND", "line (the default), msi or msix" },
+	[OPT_INDEX] = { "index", "N", "which interrupt of that kind (default: 0)" },
+	[OPT_VECTORS] = { "vectors", "N", "how many MSI vectors to enable (default: 1)" },
+	[OPT_DIRECTION] = { "direction", "WAY", "to-device, from-device or both (the default)" },
+	[OPT_SCATTER] = { "scatter", NULL, "accept more than one run of bus addresses" },
 	[OPT_JSON] = { "json", NULL, "report as JSON" },
 };
 
@@ -50,7 +58,7 @@ void print_options(const struct verb *verb)
 	if (verb->options)
 		putchar('\n');
 	for (int i = 0; i < OPT_END; i++)
-		if (verb->options & 1U << i)
+		if (verb->options & 1ULL << i)
 			printf("  --%s %-*s %s\n", options[i].name,
 			       20 - (int)strlen(options[i].name), options[i].value ?: "",
 			       options[i].help);
@@ -61,7 +69,7 @@ static enum option find_option(const struct verb *verb, const char *word)
 	size_t length = strcspn(word, "=");
 
 	for (int i = 0; i < OPT_END; i++)
-		if (verb->options & 1U << i && length == strlen(options[i].name) + 2 &&
+		if (verb->options & 1ULL << i && length == strlen(options[i].name) + 2 &&
 		    word[1] == '-' && !strncmp(word + 2, options[i].name, length - 2))
 			return i;
 	usage_error("%s has no option '%.*s'", verb->name, (int)length, word);
@@ -94,7 +102,7 @@ static int take_option(const struct verb *verb, char **argv, struct args *args)
 		value = joined;
 	}
 
-	if (args->value[option] && !(REPEATABLE & 1U << option))
+	if (args->value[option] && !(REPEATABLE & 1ULL << option))
 		usage_error("--%s is given twice", name);
 	if (args->options == MAX_OPTIONS)
 		usage_error("there are more than %d options", MAX_OPTIONS);

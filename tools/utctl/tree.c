@@ -77,6 +77,12 @@ static struct holder *holder_of(const struct ut_cap_info *cap)
 	return found ? *found : NULL;
 }
 
+/* Nobody holds these: they are the module's records. */
+static bool is_record(const struct ut_cap_info *cap)
+{
+	return cap->type == UT_TYPE_LOAN || cap->type == UT_TYPE_GRANT;
+}
+
 static const char *place_of(const struct ut_cap_info *cap)
 {
 	struct holder *holder = holder_of(cap);
@@ -85,7 +91,7 @@ static const char *place_of(const struct ut_cap_info *cap)
 		return cap_name(holder->slot);
 	if (cap->flags & UT_INFO_DESCRIPTOR)
 		return "(fd)";
-	return cap->type >= UT_TYPE_LOAN ? "" : "(elsewhere)";
+	return is_record(cap) ? "" : "(elsewhere)";
 }
 
 struct line {
@@ -132,8 +138,10 @@ static void add_details(struct line *line, const struct ut_cap_info *cap, unsign
 		add_detail(line, "%s of budget", brief_size(cap->size));
 	else if (cap->phys)
 		add_detail(line, "%s at %#llx", brief_size(cap->size), cap->phys);
-	else if (cap->size && cap->type <= UT_TYPE_MO)
+	else if (cap->size && (cap->type <= UT_TYPE_MO || cap->type == UT_TYPE_DMA))
 		add_detail(line, "%s", brief_size(cap->size));
+	if (cap->cache > UT_CACHE_CACHED)
+		add_detail(line, "%s", cache_name(cap->cache));
 	if (cap->flags & UT_INFO_DEVICE)
 		add_detail(line, "device");
 	if (cap->watermark)
@@ -147,7 +155,9 @@ static void add_details(struct line *line, const struct ut_cap_info *cap, unsign
 		add_detail(line, "badge %llu", cap->badge);
 	if (cap->flags & UT_INFO_MAPPED)
 		add_detail(line, "mapped");
-	if (cap->type < UT_TYPE_LOAN)
+	if (cap->flags & UT_INFO_BOUND)
+		add_detail(line, cap->type == UT_TYPE_DMA ? "attached to a device" : "bound");
+	if (!is_record(cap))
 		add_rights(line, cap->rights, usual);
 }
 
@@ -164,6 +174,7 @@ static size_t count_alike(const struct ut_cap_info *cap, const struct ut_cap_inf
 		    (next + 1 < end && next[1].index > next->index) || next->type != cap->type ||
 		    next->size != cap->size || next->rights != cap->rights ||
 		    next->flags != cap->flags || next->badge != cap->badge ||
+		    next->cache != cap->cache ||
 		    next->watermark != cap->watermark || next->committed != cap->committed)
 			break;
 	}
@@ -210,7 +221,7 @@ static void draw(const struct ut_cap_info *caps, size_t count)
 			line.column += printf(" x%zu", alike);
 		add_details(&line, cap, rights[depth]);
 		putchar('\n');
-		rights[depth + 1] = cap->type < UT_TYPE_LOAN ? cap->rights : rights[depth];
+		rights[depth + 1] = is_record(cap) ? rights[depth] : cap->rights;
 	}
 	free(rights);
 }
@@ -231,6 +242,7 @@ static void report_node(const struct args *args, const struct ut_cap_info *cap, 
 		FIELD("free_list", NUMBER, .value = cap->free_list),
 		FIELD("committed", NUMBER, .value = cap->committed),
 		FIELD("regions", NUMBER, .value = cap->regions),
+		FIELD("bound", NUMBER, .value = !!(cap->flags & UT_INFO_BOUND)),
 		FIELD("badge", NUMBER, .value = cap->badge),
 		FIELD("id", NUMBER, .value = cap->id),
 		FIELD("object", NUMBER, .value = cap->object),

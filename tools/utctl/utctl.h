@@ -20,13 +20,14 @@
 /* options.c */
 
 enum option {
-	OPT_MEM, OPT_USER, OPT_DEVICE, OPT_RANGE, OPT_BUDGET, OPT_BITS, OPT_SIZE, OPT_COUNT,
-	OPT_OFFSET, OPT_ALIGN, OPT_CACHE, OPT_RIGHTS, OPT_BADGE, OPT_FROM, OPT_DEMAND, OPT_WIDTH,
-	OPT_REVOKE, OPT_REPLENISH, OPT_NOTIFY, OPT_LOW, OPT_LABEL, OPT_CAP, OPT_INTO, OPT_QUEUE,
-	OPT_REFUSE, OPT_TIMEOUT, OPT_JSON, OPT_END,
+	OPT_MEM, OPT_USER, OPT_DEVICE, OPT_UNSAFE_DMA, OPT_RESET, OPT_RANGE, OPT_BUDGET, OPT_BITS,
+	OPT_SIZE, OPT_COUNT, OPT_OFFSET, OPT_ALIGN, OPT_BELOW, OPT_CACHE, OPT_RIGHTS, OPT_BADGE,
+	OPT_FROM, OPT_DEMAND, OPT_WIDTH, OPT_REVOKE, OPT_REPLENISH, OPT_NOTIFY, OPT_LOW, OPT_LABEL,
+	OPT_CAP, OPT_INTO, OPT_QUEUE, OPT_REFUSE, OPT_TIMEOUT, OPT_KIND, OPT_INDEX, OPT_VECTORS,
+	OPT_DIRECTION, OPT_SCATTER, OPT_JSON, OPT_END,
 };
 
-#define OPT(name)	(1U << OPT_##name)
+#define OPT(name)	(1ULL << OPT_##name)
 #define MAX_OPTIONS	32
 
 struct args {
@@ -44,7 +45,7 @@ struct verb {
 	const char *name;
 	const char *synopsis;
 	int min_words, max_words;
-	unsigned int options;
+	__u64 options;
 	void (*run)(const struct args *args);
 	const char *summary;
 	const char *details;
@@ -60,20 +61,22 @@ void print_options(const struct verb *verb);
 
 /* Each ends with an empty entry. */
 extern const struct verb run_verbs[], cap_verbs[], memory_verbs[], access_verbs[], vspace_verbs[],
-	ipc_verbs[], pool_verbs[], tree_verbs[], map_verbs[], device_verbs[];
+	ipc_verbs[], pool_verbs[], tree_verbs[], map_verbs[], device_verbs[], binding_verbs[];
 
 /* values.c. @what names the argument in a message. */
 
 bool is_unit(const char *text);
 __u64 parse_number(const char *text, const char *what, __u64 max);
 __u64 parse_size(const char *text, const char *what);
+__u64 parse_optional_size(const char *text, const char *what);
 __u64 parse_timeout(const char *text);
 __u64 parse_cap(const char *text);
 __u64 parse_optional_cap(const char *text);
 unsigned int parse_rights(const char *text);
 unsigned int parse_type(const char *text);
 unsigned int parse_cache(const char *text);
-struct ut_pci_address parse_pci(const char *text);
+unsigned int parse_choice(const char *text, const char *what, const char * const *names,
+			  unsigned int count);
 const char *cache_name(unsigned int cache);
 
 #define ANY_NUMBER	(~(__u64)0)
@@ -94,10 +97,12 @@ void *must_grow(void *array, size_t count, size_t size);
 bool inside_run(void);
 int cspace(void);
 int any_cspace(void);
+void call_on_cap(const struct args *args, int (*call)(int cs, __u64 cap));
 struct ut_cap_info *list_caps(int (*list)(int, __u64, __u64, struct ut_cap_info *, unsigned int,
 					  __u64 *), __u64 cap, size_t *count);
 struct ut_claim_entry *list_claims(size_t *count);
 struct ut_pool_run *list_pool_runs(size_t *count);
+struct ut_dma_segment *list_dma_segments(__u64 dma, size_t *count);
 
 /* report.c */
 
@@ -136,15 +141,12 @@ const char *colour(const char *sequence);
 
 /* command.c */
 
-struct passwd;
-
-const struct passwd *find_user(const char *name);
 void hold_signals(void);
-int run_command(char **argv, int cs, const struct passwd *user);
+int run_command(char **argv, int cs, const char *user);
 
-/* device.c */
+/* gifts.c */
 
-void give_devices(const struct args *args, int opener, int child, unsigned int rights);
+void give_devices(const struct args *args, int cs, unsigned int rights);
 void check_devices(const struct args *args);
 void take_devices_back(void);
 

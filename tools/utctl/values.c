@@ -83,6 +83,16 @@ __u64 parse_size(const char *text, const char *what)
 	return value << shift;
 }
 
+/* Returns 0 with no @text. The module would take a 0 that was typed for that too. */
+__u64 parse_optional_size(const char *text, const char *what)
+{
+	__u64 size = text ? parse_size(text, what) : 0;
+
+	if (text && !size)
+		refuse(UT_ERR_INVALID_ARGUMENT, "%s is 0", what);
+	return size;
+}
+
 __u64 parse_timeout(const char *text)
 {
 	static const struct {
@@ -186,24 +196,28 @@ unsigned int parse_type(const char *text)
 	usage_error("'%s' is not a type: 'utctl retype --help' lists them", text);
 }
 
+/* Returns the index of @text in @names. */
+unsigned int parse_choice(const char *text, const char *what, const char * const *names,
+			  unsigned int count)
+{
+	char list[COLUMNS] = "";
+
+	for (unsigned int i = 0; i < count; i++) {
+		if (!strcmp(text, names[i]))
+			return i;
+		snprintf(list + strlen(list), sizeof(list) - strlen(list), "%s%s",
+			 !i ? "" : i < count - 1 ? ", " : " or ", names[i]);
+	}
+	usage_error("%s: '%s' is not %s", what, text, list);
+}
+
 unsigned int parse_cache(const char *text)
 {
-	for (unsigned int cache = 0; cache < COUNT_OF(cache_names); cache++)
-		if (!strcmp(text, cache_names[cache]))
-			return cache;
-	usage_error("--cache: '%s' is not cached, uncached or write-combined", text);
+	return UT_CACHE_CACHED + parse_choice(text, "--cache", cache_names + UT_CACHE_CACHED,
+					      COUNT_OF(cache_names) - UT_CACHE_CACHED);
 }
 
 const char *cache_name(unsigned int cache)
 {
 	return cache < COUNT_OF(cache_names) ? cache_names[cache] : "unknown";
-}
-
-struct ut_pci_address parse_pci(const char *text)
-{
-	struct ut_pci_address pci;
-
-	if (ut_pci_parse(text, &pci))
-		usage_error("%s", ut_last_error()->message);
-	return pci;
 }
