@@ -124,9 +124,7 @@ static int merge(struct pieces *all, int cs)
 
 	if (err)
 		return err;
-	/* With no pieces, the root's watermark and free list are not our doing. */
-	if (all->count)
-		survey(all, &all->root);
+	survey(all, &all->root);
 	for (unsigned int i = 0; i < all->count; i++)
 		if (all->piece[i].id)
 			survey(all, &all->piece[i]);
