@@ -1,0 +1,235 @@
+// SPDX-License-Identifier: MIT
+/*
+ * Requests and dry runs, and the steps that every object source takes.
+ */
+#include <pthread.h>
+
+#include "internal.h"
+
+/* A source keeps the state of one dry run, so they take turns. */
+static pthread_mutex_t planning = PTHREAD_MUTEX_INITIALIZER;
+static __u64 last_run;
+
+static void begin_planning(void)
+{
+	pthread_mutex_lock(&planning);
+}
+
+static void end_planning(void)
+{
+	pthread_mutex_unlock(&planning);
+}
+
+/* No dry run is under way in a child, whatever other threads were doing. */
+static void reset_planning(void)
+{
+	pthread_mutex_init(&planning, NULL);
+}
+
+static void __attribute__((constructor)) guard_fork(void)
+{
+	pthread_atfork(NULL, NULL, reset_planning);
+}
+
+static int check_request(const struct ut_request *request)
+{
+	if (request->flags & ~UT_REQUEST_DEVICE || request->reserved)
+		return ut__invalid("the request has unknown flags, or its reserved field is set");
+	if (!(request->flags & UT_REQUEST_DEVICE))
+		return request->phys ? ut__invalid("an address needs UT_REQUEST_DEVICE") : 0;
+	if (request->count > 1 || request->limit)
+		return ut__invalid("a request for device memory is for one object, with no limit");
+	return 0;
+}
+
+int ut_alloc(const struct ut_allocator *allocator, const struct ut_request *request, __u64 *caps)
+{
+	struct ut_object_source *objects = allocator->objects;
+	int err = check_request(request);
+
+	for (__u64 made = 0; !err && made < (request->count ?: 1); made++) {
+		err = objects->alloc(objects, request, &caps[made]);
+		while (err && made)
+			UT_KEEPING_ERROR(objects->free(objects, caps[--made]));
+	}
+	return err;
+}
+
+int ut_free(const struct ut_allocator *allocator, __u64 cap)
+{
+	return allocator->objects->free(allocator->objects, cap);
+}
+
+/* What a dry run must stay within, apart from memory. */
+struct room {
+	struct ut_cmd_version version;
+	__u64 slots;
+	__u64 records;
+	__u64 budget;
+};
+
+static int find_room(const struct ut_allocator *allocator, struct room *room)
+{
+	__u64 limit, used;
+	int err = ut_version(allocator->cs, &room->version) ?:
+		  ut_budget(allocator->cs, &limit, &used);
+
+	if (err)
+		return err;
+	room->slots = allocator->slots->available(allocator->slots);
+	room->records = allocator->records->available(allocator->records);
+	room->budget = limit > used ? limit - used : 0;
+	return 0;
+}
+
+/* The most that each takes, on any kernel, with its share of its page's header. */
+#define CAP_COST	66
+#define DESCRIPTOR_COST	586
+
+/* The module charges for capabilities and for descriptors a page at a time. */
+static __u64 charge(const struct ut_cmd_version *version, const struct ut_dry_run *run)
+{
+	return ut__round_up(run->slots * CAP_COST, version->page_size) +
+	       ut__round_up(run->descriptors * DESCRIPTOR_COST, version->page_size);
+}
+
+static int plan_one(struct ut_object_source *objects, const struct room *room,
+		    struct ut_dry_run *run)
+{
+	struct ut_dry_run next = *run;
+	int err = objects->plan(objects, &run->requests[run->met], &next);
+
+	if (err)
+		return err;
+	next.budget += charge(&room->version, &next) - charge(&room->version, run);
+	next.objects++;
+
+	if (next.slots > room->slots)
+		return ut__short_of(UT_RESOURCE_SLOTS, next.slots, room->slots,
+				    "the allocator has too few slots for the plan");
+	if (next.records > room->records)
+		return ut__short_of(UT_RESOURCE_NONE, next.records, room->records,
+				    "the allocator has too little memory for the plan's records");
+	if (next.budget > room->budget)
+		return ut__short_of(UT_RESOURCE_BUDGET, next.budget, room->budget,
+				    "the budget is too small for the plan's capabilities");
+	*run = next;
+	return 0;
+}
+
+static int plan_request(struct ut_object_source *objects, const struct room *room,
+			struct ut_dry_run *run)
+{
+	const struct ut_request *request = &run->requests[run->met];
+	int err = check_request(request);
+
+	for (__u64 left = request->count ?: 1; !err && left; left--)
+		err = plan_one(objects, room, run);
+	run->met += !err;
+	return err;
+}
+
+int ut_plan(const struct ut_allocator *allocator, const struct ut_request *requests, size_t count,
+	    struct ut_dry_run *run)
+{
+	struct ut_dry_run cost = { .requests = requests };
+	struct room room;
+	int err;
+
+	begin_planning();
+	cost.id = ++last_run;
+	err = find_room(allocator, &room);
+	while (!err && cost.met < count)
+		err = plan_request(allocator->objects, &room, &cost);
+	end_planning();
+	if (run)
+		*run = cost;
+	return err;
+}
+
+/* Counts one new object in a slot of its own. */
+void ut__plan_object(struct ut_dry_run *run, unsigned int type)
+{
+	run->slots++;
+	run->descriptors += type == UT_TYPE_UNTYPED || type == UT_TYPE_FRAME || type == UT_TYPE_MO;
+}
+
+/* For a source that has device memory, or else RAM. */
+int ut__measure(int cs, const struct ut_request *request, bool device, __u64 *size, __u64 *align)
+{
+	if (device != !!(request->flags & UT_REQUEST_DEVICE))
+		return ut__fail(UT_ERR_INVALID_OPERATION, "this allocator has no %s",
+				device ? "RAM" : "device memory");
+	return ut_measure(cs, &request->shape, size, align);
+}
+
+/* Resetting proves that nothing is in the untyped, and that it may be retyped. */
+int ut__take_over(int cs, __u64 untyped, bool device, struct ut_cap_info *info)
+{
+	int err = ut_info(cs, untyped, info);
+
+	if (err)
+		return err;
+	if (info->type == UT_TYPE_UNTYPED && device != !!(info->flags & UT_INFO_DEVICE))
+		return ut__fail_slot(UT_ERR_INVALID_OPERATION, untyped,
+				     device ? "this allocator takes only device memory" :
+					      "this allocator takes only RAM");
+	return ut_reset(cs, untyped);
+}
+
+/*
+ * Gives an unused untyped's address. Without the phys right, gives a number that
+ * is aligned as the address is, up to the untyped's size: placement shows that much.
+ */
+int ut__find_base(const struct ut_allocator *from, __u64 untyped, const struct ut_cap_info *info,
+		  __u64 *base)
+{
+	struct ut_shape probe = {
+		.type = UT_TYPE_UNTYPED,
+		.size = ut__page_size(),
+		.align = 1ULL << ut__log2(info->size),
+	};
+	struct ut_placement placement;
+	__u64 cap;
+	int err;
+
+	*base = info->phys;
+	if (info->rights & UT_RIGHT_PHYS || info->size <= probe.size)
+		return 0;
+	err = ut__retype(from, untyped, &probe, &cap, &placement);
+	if (err)
+		return err;
+	*base = -placement.offset & (probe.align - 1);
+	ut__discard(from, cap);
+	return ut_reset(from->cs, untyped);
+}
+
+/* Makes one object in a new slot. */
+int ut__retype(const struct ut_allocator *from, __u64 untyped, const struct ut_shape *shape,
+	       __u64 *cap, struct ut_placement *placement)
+{
+	__u64 slot;
+	int err = from->slots->alloc(from->slots, &slot);
+
+	if (err)
+		return err;
+	err = ut_retype_shape(from->cs, untyped, shape, slot, 1, UT_ANY_OFFSET, placement);
+	if (err)
+		UT_KEEPING_ERROR(from->slots->free(from->slots, slot));
+	else
+		*cap = slot;
+	return err;
+}
+
+/* Empties a slot and frees it. */
+void ut__discard(const struct ut_allocator *from, __u64 cap)
+{
+	ut_delete(from->cs, cap);
+	from->slots->free(from->slots, cap);
+}
+
+/* Makes an untyped as new. */
+int ut__wipe(int cs, __u64 untyped)
+{
+	return ut_revoke(cs, untyped) ?: ut_reset(cs, untyped);
+}
