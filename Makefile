@@ -12,14 +12,15 @@ MAKEFLAGS += --no-print-directory
 host := $(CURDIR)/build/host
 kbuild = -C $(KDIR) M=$(host)/module
 tools = -C tools O=$(host)/tools PREFIX=$(PREFIX)
+debian_kernels = distro distro-6.1 arm64 latest
 check = scripts/check --suites '$(SUITES)' --filter '$(FILTER)' --tests '$(TESTS)'
 
 define help
 make [KDIR=dir]   the module and the tools for KDIR, in build/host
 make install      install them, under DESTDIR and PREFIX
 make demo         boot a guest and run the tour
-make test         KUnit on UML and QEMU, the selftests, the rig's own tests
-make test-full    the same, and again on the debug and distro kernels
+make test         KUnit on UML and QEMU, the selftests, the Python tests
+make test-full    also the other kernels, the packages and the long runs
 make kunit        KUnit alone; kunit-uml and kunit-qemu are its halves
 make selftest     the selftests alone
 make rigtest      the Python tests alone
@@ -29,7 +30,8 @@ make coverage     the module's line coverage; ARGS go to scripts/coverage
 make lint         checkpatch, sparse, warnings, shellcheck, flake8, mypy
 make clean        remove build/; the cached kernels stay
 
-KERNEL=name       the guest's kernel: cma (default), debug or distro
+KERNEL=name       the guest's kernel: cma (default), debug, distro,
+                  distro-6.1, latest, arm64 or arm64-16k
 KSRC=dir          build kernels from this source tree, not Debian's
 SUITES='a b'      only these selftest suites
 FILTER='glob'     only these KUnit tests, as suite or suite.test
@@ -62,11 +64,12 @@ demo: python
 	@scripts/vm --kernel $(KERNEL) -- ut-tour
 
 test: python
-	@$(check) kunit-uml kunit-qemu:$(KERNEL) selftest:$(KERNEL) rig
+	@$(check) selftest:$(KERNEL) kunit-uml kunit-qemu:$(KERNEL) rig
 
 test-full: python
-	@$(check) kunit-uml kunit-qemu:cma selftest:cma rig \
-		kunit-qemu:debug selftest:debug selftest:distro long
+	@$(check) $(addprefix build:,$(debian_kernels) arm64-16k arm) \
+		$(addprefix selftest:,cma debug $(debian_kernels)) \
+		kunit-uml kunit-qemu:cma kunit-qemu:debug long rig
 
 kunit: python
 	@$(check) kunit-uml kunit-qemu:$(KERNEL)

@@ -1,31 +1,33 @@
 # SPDX-License-Identifier: GPL-2.0-only
-"""The command line of scripts/check: run stages of tests, and sum them."""
+"""The command line of scripts/check: run stages of tests, and sum them.
+
+A stage builds what it needs, on all cores and with its progress in view, and
+returns parts. The parts of all stages then share the cores.
+"""
 
 import argparse
 import time
-from collections.abc import Callable
-from pathlib import Path
+from collections.abc import Callable, Sequence
+from functools import partial
 
-from . import apt, host, kernels, kunit, qemu, selftests, unittests
+from . import (apt, arch, host, kernels, kunit, parallel, portability,
+               selftests, unittests)
+from .parallel import Part
 from .tally import Tally
 
-Stage = Callable[[str, argparse.Namespace], Tally]
-
-
-def _python_tests(directory: Path, args: argparse.Namespace) -> Tally:
-    names = unittests.choose(directory, args.tests.split())
-    kernels.get("cma")  # here, where its progress shows
-    return unittests.run(directory, names)
-
+Stage = Callable[[str, argparse.Namespace], Sequence[Part]]
 
 STAGES: dict[str, Stage] = {
-    "kunit-uml": lambda _, args: kunit.on_uml(args.filter),
-    "kunit-qemu": lambda kernel, args: kunit.on_qemu(kernels.get(kernel),
-                                                     args.filter),
-    "selftest": lambda kernel, args: selftests.run(kernels.get(kernel),
-                                                   args.suites.split()),
-    "rig": lambda _, args: _python_tests(unittests.QUICK, args),
-    "long": lambda _, args: _python_tests(unittests.LONG, args),
+    "build": lambda kernel, _: portability.parts(kernel),
+    "kunit-uml": lambda _, args: kunit.uml_parts(args.filter),
+    "kunit-qemu": lambda kernel, args: kunit.qemu_parts(kernels.get(kernel),
+                                                        args.filter),
+    "selftest": lambda kernel, args: selftests.parts(kernels.get(kernel),
+                                                     args.suites.split()),
+    "rig": lambda _, args: unittests.parts(unittests.QUICK,
+                                           args.tests.split()),
+    "long": lambda _, args: unittests.parts(unittests.LONG,
+                                            args.tests.split()),
 }
 
 
@@ -33,19 +35,29 @@ def _stage(text: str) -> str:
     name, _, kernel = text.partition(":")
     if name not in STAGES:
         raise argparse.ArgumentTypeError(f"no stage '{name}'")
-    if kernel and kernel not in kernels.KERNELS:
+    known = list(kernels.ALL) if name == "build" else list(kernels.KERNELS)
+    if kernel and kernel not in known:
         raise argparse.ArgumentTypeError(
-            f"no kernel '{kernel}'; there are: {' '.join(kernels.KERNELS)}")
+            f"no kernel '{kernel}'; there are: {' '.join(known)}")
     return text
 
 
-def run_stage(stage: Stage, kernel: str, args: argparse.Namespace) -> Tally:
-    """A stage that breaks, or shows nothing to work, has failed."""
+def _prepare(text: str, args: argparse.Namespace) -> Sequence[Part]:
+    name, _, kernel = text.partition(":")
     try:
-        tally = stage(kernel, args)
+        return STAGES[name](kernel or "cma", args)
     except (host.RigError, OSError) as error:
-        host.say(str(error))
-        return Tally(failures=[str(error).splitlines()[0]])
+        return [partial(parallel.broken, error)]
+
+
+def _titled(title: str, part: Part) -> Tally:
+    print(f"== {title}", flush=True)
+    return part()
+
+
+def sum_stage(parts: Sequence[Tally]) -> Tally:
+    """A stage that shows nothing to work has failed."""
+    tally = sum(parts, Tally())
     if not tally.passed and not tally.failures:
         tally.failures.append("no test ran")
     return tally
@@ -63,20 +75,25 @@ def main() -> int:
     parser.add_argument("--tests", default="", metavar="NAMES",
                         help="only these Python test files, classes or tests")
     args = parser.parse_args()
+    start = time.monotonic()
     if args.stages != ["kunit-uml"]:
         # Any password prompt should come before the long builds.
-        apt.need(*qemu.PACKAGES)
+        apt.need(*arch.AMD64.emulator, *apt.KERNEL_BUILD, *apt.USERSPACE)
 
+    stages = {text: _prepare(text, args) for text in args.stages}
+    results = iter(parallel.run([
+        partial(_titled, f"{text}, part {number} of {len(parts)}"
+                if len(parts) > 1 else text, part)
+        for text, parts in stages.items()
+        for number, part in enumerate(parts, 1)]))
+
+    print("== summary")
     total = Tally()
-    summary = []
-    for text in args.stages:
-        print(f"== {text}", flush=True)
-        name, _, kernel = text.partition(":")
-        start = time.monotonic()
-        tally = run_stage(STAGES[name], kernel or "cma", args)
-        summary.append(f"{text:20}{time.monotonic() - start:5.0f} s  {tally}")
+    for text, parts in stages.items():
+        tally = sum_stage([next(results) for _ in parts])
+        print(f"{text:20}{tally.seconds:5.0f} s  {tally}")
         total.add(text, tally)
-    print("== summary", *summary,
+    print(f"{'elapsed':20}{time.monotonic() - start:5.0f} s",
           *(f"FAILED {failure}" for failure in total.failures), total,
           sep="\n")
     return 1 if total.failures else 0

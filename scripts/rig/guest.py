@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from . import apt, console, host, kernels, project, qemu
+from .arch import AMD64
 from .initramfs import Initramfs
 
 MIB = 1 << 20
@@ -38,6 +39,7 @@ class Job:
     kmemleak: bool = False
     files: Sequence[Path] = ()
     qemu_args: Sequence[str] = ()
+    dts: Path | None = None
     timeout: float = 0
     timeout_since_output: bool = False
     console_copy: Path | None = None
@@ -90,15 +92,14 @@ def _job_script(job: Job) -> str:
 
 
 def _root(job: Job, kernel: kernels.Kernel, work: Path) -> Path:
-    root = Initramfs(work, "init")
+    root = Initramfs(work, "init", kernel.arch)
     with project.modules(kernel) as built:
         root.add_directory(built, "/", "untyped.ko")
-    with project.tools() as built:
+    with project.tools(target=kernel.arch) as built:
         root.add_directory(built / "lib", "/usr/lib", "*.so*")
         root.add_directory(built / "bin", "/usr/bin", "*")
     # pthread_exit() and pthread_cancel() load this without ldd knowing.
-    unwinder = host.run(["gcc", "-print-file-name=libgcc_s.so.1"]).strip()
-    root.add(Path(unwinder), "/usr/lib/libgcc_s.so.1")
+    root.add(root.library("libgcc_s.so.1"), "/usr/lib/libgcc_s.so.1")
     for driver in kernel.drivers:
         root.add(driver, f"/rig/drivers/{driver.name}")
     for file in job.files:
@@ -142,8 +143,12 @@ def to_stderr(data: bytes) -> None:
 def run(job: Job, out: qemu.Sink = to_stdout) -> int:
     """Build what is stale, boot, and return the command's exit status."""
     # Any password prompt should come before the long build, not after it.
-    apt.need(*qemu.PACKAGES, *apt.USERSPACE)
+    apt.need(*AMD64.emulator, *apt.USERSPACE)
+    project.need_compilers(AMD64)
     kernel = kernels.get(job.kernel)
+    apt.need(*kernel.arch.emulator)
+    if job.dts and not kernel.has("OF"):
+        raise host.RigError(f"the {kernel.name} kernel has no device tree")
     if job.kmemleak and not kernel.has("DEBUG_KMEMLEAK"):
         raise host.RigError(f"the {kernel.name} kernel has no kmemleak")
     memory, cma = plan_memory(job)
@@ -151,8 +156,10 @@ def run(job: Job, out: qemu.Sink = to_stdout) -> int:
     with tempfile.TemporaryDirectory(prefix="untyped-vm-") as name:
         work = Path(name)
         process = qemu.Process(qemu.Machine(
-            image=kernel.image, initramfs=_root(job, kernel, work),
-            append=f"{qemu.BOOT_ARGS} loglevel=5 {area} {job.append}",
+            arch=kernel.arch, image=kernel.image, dts=job.dts,
+            initramfs=_root(job, kernel, work),
+            append=f"{qemu.boot_args(kernel.arch)} loglevel=5 {area} "
+                   f"{job.append}",
             cpus=job.cpus or (1 if job.icount else 2), memory=memory,
             icount=job.icount, terminal=not job.command, extra=job.qemu_args),
             work)

@@ -6,21 +6,22 @@ import shutil
 import subprocess
 from pathlib import Path
 
-from . import host
+from . import debian, host
+from .arch import AMD64, Arch
 
 GUEST = host.ROOT / "scripts/guest"
-BUSYBOX = Path("/bin/busybox")
 
 
 class Initramfs:
     """Starts with busybox, an init from scripts/guest, root and nobody."""
 
-    def __init__(self, work: Path, init: str) -> None:
+    def __init__(self, work: Path, init: str, target: Arch = AMD64) -> None:
+        self.target = target
         self.root = work / "root"
         self.archive = work / "initramfs.cpio"
         for name in "dev files proc root sys tmp".split():
             (self.root / name).mkdir(parents=True)
-        self.add(BUSYBOX, "/bin/busybox")
+        self.add(debian.busybox(target), "/bin/busybox")
         self.add(GUEST / init, "/init")
         self.write("/etc/passwd", "root:x:0:0::/root:/bin/sh\n"
                    "nobody:x:65534:65534::/tmp:/bin/sh\n")
@@ -40,8 +41,29 @@ class Initramfs:
     def add_with_libraries(self, file: Path, name: str) -> None:
         self.add(file, name)
         with file.open("rb") as contents:
-            if contents.read(4) != b"\x7fELF":
+            if contents.read(4) != b"\x7fELF" or file.suffix == ".ko":
                 return
+        if self.target.cross:
+            self._add_cross_libraries(file)
+        else:
+            self._add_host_libraries(file)
+
+    def _add_cross_libraries(self, file: Path) -> None:
+        listing = host.run([f"{self.target.cross}readelf", "-d", file])
+        for name in re.findall(r"\(NEEDED\).*\[(.*)\]", listing):
+            if not any((self.root / directory / name).exists()
+                       for directory in ("lib", "usr/lib")):
+                self.add_with_libraries(self.library(name), f"/lib/{name}")
+
+    def library(self, name: str) -> Path:
+        """Where the target's compiler has a shared library."""
+        path = Path(host.run([f"{self.target.cross}gcc",
+                              f"-print-file-name={name}"]).strip())
+        if not path.is_absolute():
+            raise host.RigError(f"there is no {name} for {self.target.debian}")
+        return path
+
+    def _add_host_libraries(self, file: Path) -> None:
         # The project's own libraries are in the guest, not on the host.
         ours = self.root / "usr/lib"
         listing = host.attempt(["env", f"LD_LIBRARY_PATH={ours}", "ldd",
@@ -66,7 +88,8 @@ class Initramfs:
             path.chmod(0o755 if path.stat().st_mode & 0o100 else 0o644)
         names = "".join(f"{path.relative_to(self.root)}\n" for path in paths)
         with self.archive.open("wb") as archive:
-            subprocess.run([BUSYBOX, "cpio", "-o", "-H", "newc", "-R", "0:0"],
+            subprocess.run([debian.busybox(AMD64), "cpio", "-o", "-H", "newc",
+                            "-R", "0:0"],
                            input=names.encode(errors="surrogateescape"),
                            stdout=archive, cwd=self.root, check=True)
         return self.archive

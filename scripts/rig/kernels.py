@@ -2,28 +2,35 @@
 """The kernels that a guest can boot. A new one is a row in KERNELS."""
 
 import functools
-import re
-import shutil
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from . import apt, cache, host, kconfig, source
+from . import apt, archive, cache, debian, host, kconfig, source
+from .arch import AMD64, ARM64, ARMHF, Arch
 
-# What the guest's init needs, where a kernel has it as modules.
-GUEST_DRIVERS = ("virtio_pci", "virtio_console", "virtio_blk")
+# BTF for a module needs pahole and the kernel's vmlinux.
+DEBIAN_ARGS = ("CONFIG_DEBUG_INFO_BTF_MODULES=", "KCFLAGS=-Werror")
 
 
-@dataclass(frozen=True)
-class Kernel:
+@dataclass(frozen=True, kw_only=True)
+class Headers:
+    """What it takes to build a module for a kernel."""
+
     name: str
-    image: Path
     kdir: Path  # for make -C
-    drivers: tuple[Path, ...] = ()  # to load at boot, in this order
-    make_args: tuple[str, ...] = ()  # for building a module against it
+    arch: Arch = AMD64
+    make_args: tuple[str, ...] = ()
+    wrapper: tuple[str, ...] = ()  # a command that runs make
 
     def has(self, option: str) -> bool:
         return f"CONFIG_{option}" in kconfig.read(self.kdir / ".config")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Kernel(Headers):
+    image: Path
+    drivers: tuple[Path, ...] = ()  # to load at boot, in this order
 
 
 def _from_source(name: str, fragments: tuple[str, ...]) -> Kernel:
@@ -45,65 +52,72 @@ def _from_source(name: str, fragments: tuple[str, ...]) -> Kernel:
 
     out = cache.entry(f"{name}_{src.key}_{cache.digest(text)}", build,
                       src.state)
-    return Kernel(name, out / "arch/x86/boot/bzImage", out)
+    return Kernel(name=name, kdir=out, image=out / "arch/x86/boot/bzImage")
 
 
-def _keep_drivers(root: Path) -> None:
-    """Of Debian's modules, keep the guest's: unpacked, and in load order."""
-    [modules] = root.glob("**/lib/modules/*/kernel")
-    files = {file.name.partition(".")[0].replace("-", "_"): file
-             for file in modules.rglob("*.ko*")}
-    order: list[Path] = []
-
-    def keep(name: str) -> None:
-        file = files.pop(name.replace("-", "_"), None)
-        if not file:  # built in, or kept already
-            return
-        if file.suffix == ".xz":
-            host.run(["xz", "-d", file])
-            file = file.with_suffix("")
-        depends = re.search(rb"\0depends=([^\0]*)", file.read_bytes())
-        for other in depends[1].decode().split(",") if depends else []:
-            keep(other)
-        order.append(file)
-
-    for name in GUEST_DRIVERS:
-        keep(name)
-    (root / "drivers").mkdir()
-    for number, file in enumerate(order):
-        file.rename(root / f"drivers/{number:02}-{file.name}")
-    shutil.rmtree(modules)
+def _debian_headers(name: str, root: Path, target: Arch) -> Headers:
+    apt.need(*apt.COMPILER, *target.compiler, "libelf1")
+    return Headers(name=name, kdir=debian.headers_in(root), arch=target,
+                   make_args=(*DEBIAN_ARGS, f"CROSS_COMPILE={target.cross}"))
 
 
-def _from_debian(name: str, flavour: str) -> Kernel:
-    apt.need(*apt.COMPILER, "libelf1", "xz-utils")
+def _with_image(headers: Headers, root: Path) -> Kernel:
+    [image] = (*root.glob("boot/vmlinuz-*"),
+               *root.glob("usr/lib/modules/*/vmlinuz"))
+    return Kernel(**vars(headers), image=image,
+                  drivers=tuple(sorted(root.glob("drivers/*.ko"))))
+
+
+def _from_debian(name: str, target: Arch, flavour: str) -> Kernel:
+    packages = archive.STABLE[target.debian]
 
     def fetch(root: Path) -> None:
-        [image] = apt.dependencies(f"linux-image-{flavour}")
-        [headers] = apt.dependencies(f"linux-headers-{flavour}")
-        parts = [package for package in apt.dependencies(headers)
-                 if package.startswith(("linux-headers", "linux-kbuild"))]
-        apt.unpack([image, headers, *parts], root)
-        _keep_drivers(root)
-        # The headers expect to be installed under /usr.
-        [config] = root.glob("usr/src/*/.config")
-        makefile = config.with_name("Makefile")
-        makefile.write_text(
-            makefile.read_text().replace(" /usr/src/", f" {root}/usr/src/"))
+        debian.unpack_image(packages, flavour, root)
+        debian.unpack_headers(target, flavour, root)
 
-    root = apt.cached(f"linux-image-{flavour}", fetch)
-    [image] = root.glob("boot/vmlinuz-*")
-    [config] = root.glob("usr/src/*/.config")
-    # BTF for a module needs pahole and the kernel's vmlinux.
-    return Kernel(name, image, config.parent,
-                  tuple(sorted(root.glob("drivers/*.ko"))),
-                  ("CONFIG_DEBUG_INFO_BTF_MODULES=",))
+    image = f"linux-image-{flavour}"
+    root = packages.cached(image, image, fetch)
+    return _with_image(_debian_headers(name, root, target), root)
+
+
+def _headers_from_debian(name: str, target: Arch, flavour: str) -> Headers:
+    package = f"linux-headers-{flavour}"
+    root = archive.STABLE[target.debian].cached(
+        package, package,
+        functools.partial(debian.unpack_headers, target, flavour))
+    return _debian_headers(name, root, target)
+
+
+def _from_backports(name: str) -> Kernel:
+    """Its Kbuild needs its own release's compiler and C library."""
+    def fetch(root: Path) -> None:
+        debian.unpack_image(archive.BACKPORTS, "amd64", root)
+        debian.unpack_toolchain(archive.BACKPORTS, "amd64", root)
+
+    apt.need("bubblewrap")
+    root = archive.BACKPORTS.cached("backports", "linux-image-amd64", fetch)
+    # The checkout may itself be under /usr.
+    wrapper = ("bwrap", "--dev-bind", "/", "/", "--bind", f"{root}/usr",
+               "/usr", "--bind", str(host.ROOT), str(host.ROOT),
+               "--setenv", "PATH", "/usr/bin")
+    return _with_image(Headers(name=name, kdir=debian.headers_in(root),
+                               make_args=DEBIAN_ARGS, wrapper=wrapper), root)
 
 
 KERNELS: dict[str, Callable[[str], Kernel]] = {
     "cma": lambda name: _from_source(name, ("cma.config",)),
     "debug": lambda name: _from_source(name, ("cma.config", "debug.config")),
-    "distro": lambda name: _from_debian(name, "6.12-amd64"),
+    "distro": lambda name: _from_debian(name, AMD64, "6.12-amd64"),
+    "distro-6.1": lambda name: _from_debian(name, AMD64, "amd64"),
+    "arm64": lambda name: _from_debian(name, ARM64, "6.12-arm64"),
+    "arm64-16k": lambda name: _from_debian(name, ARM64, "6.12-arm64-16k"),
+    "latest": _from_backports,
+}
+
+# With one that is built for and never booted.
+ALL: dict[str, Callable[[str], Headers]] = {
+    **KERNELS,
+    "arm": lambda name: _headers_from_debian(name, ARMHF, "6.12-armmp"),
 }
 
 
@@ -111,3 +125,7 @@ KERNELS: dict[str, Callable[[str], Kernel]] = {
 def get(name: str) -> Kernel:
     """A kernel, fetched or built first if the cache lacks it."""
     return KERNELS[name](name)
+
+
+def headers(name: str) -> Headers:
+    return ALL[name](name)

@@ -1,21 +1,26 @@
 # SPDX-License-Identifier: GPL-2.0-only
 """Running the KUnit suites through the kernel's own kunit.py."""
 
+import contextlib
 import json
 import shlex
 import shutil
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from . import apt, cache, console, host, kconfig, project, qemu, source
+from . import apt, cache, console, host, project, qemu, source
+from .arch import AMD64
 from .initramfs import Initramfs
 from .kernels import Kernel
+from .parallel import Part
 from .tally import Tally
 
-CONFIGS = (host.ROOT / "kunit/.kunitconfig", kconfig.FRAGMENTS / "uml.config")
+CONFIGS = ("kunit/.kunitconfig", "scripts/configs/uml.config")
+UML = "out/linux"
 IN_TREE = "drivers/misc/untyped"
 HOOKS = {
     "drivers/misc/Kconfig": f'source "{IN_TREE}/Kconfig"\n',
@@ -78,22 +83,32 @@ def _graft(tree: Path, pristine: Path) -> None:
     """Make the project a driver in a copy of the kernel source."""
     for name, hook in HOOKS.items():
         _replace(tree / name, (pristine / name).read_bytes() + hook.encode())
-    ours = project.files_under(host.ROOT, *project.MODULE_SOURCES)
+    ours = project.files_under(host.ROOT, *project.MODULE_SOURCES, CONFIGS[-1])
     for stale in set(project.files_under(tree / IN_TREE, ".")) - set(ours):
         (tree / IN_TREE / stale).unlink()
     for file in ours:
         _replace(tree / IN_TREE / file, (host.ROOT / file).read_bytes())
 
 
-def on_uml(glob: str) -> Tally:
-    """Run the suites built into User Mode Linux."""
+def _uml_is_stale(path: Path) -> bool:
+    ours = path / "linux" / IN_TREE
+    return not (path / UML).exists() or any(
+        file.stat().st_mtime_ns > (path / UML).stat().st_mtime_ns
+        for file in (ours, *ours.rglob("*")))
+
+
+def _uml(into: Path) -> None:
+    """Build User Mode Linux with the suites in it, and copy it."""
     apt.need(*apt.KERNEL_BUILD)
     src = source.get()
 
-    def command(path: Path, verb: str) -> host.Command:
-        _graft(path / "linux", src.tree)
-        return _kunit_py(path / "linux", verb, f"--build_dir={path}/out",
-                         *(f"--kunitconfig={config}" for config in CONFIGS))
+    def build(path: Path, what: str) -> None:
+        ours = path / "linux" / IN_TREE
+        host.run_long(what, _kunit_py(
+            path / "linux", "build", f"--build_dir={path}/out",
+            *(f"--kunitconfig={ours / name}" for name in CONFIGS)),
+            path / "build.log")
+        (path / UML).touch()  # not every change relinks it
 
     def fill(path: Path) -> None:
         tree = path / "linux"
@@ -104,35 +119,65 @@ def on_uml(glob: str) -> Tally:
                 break
         else:
             raise host.failure(copy.args, copy.stderr)
-        host.run_long("Building User Mode Linux (once; it takes minutes)",
-                      command(path, "build"), path / "build.log")
+        _graft(tree, src.tree)
+        build(path, "Building User Mode Linux (once; it takes minutes)")
 
     # One tree serves every checkout in turn; kunit.py follows the config.
     path = cache.entry(f"uml_{src.key}", fill, src.state)
     with host.locked(path):
-        return _execute(command(path, "run"), path / "out", glob,
-                        "reboot: System halted")
+        _graft(path / "linux", src.tree)
+        if _uml_is_stale(path):
+            build(path, "Updating User Mode Linux")
+        into.parent.mkdir(parents=True, exist_ok=True)
+        into.unlink(missing_ok=True)  # it may be running
+        shutil.copy(path / UML, into)
 
 
-def on_qemu(kernel: Kernel, glob: str) -> Tally:
-    """Run the suites as a module, on a kernel that is already built."""
-    if not kernel.has("KUNIT"):
-        raise host.RigError(f"the {kernel.name} kernel has no KUnit")
-    apt.need(*qemu.PACKAGES)
+def _on_uml(binary: Path, glob: str) -> Tally:
+    with tempfile.TemporaryDirectory(prefix="untyped-kunit-") as name:
+        # kunit.py takes this for a build directory.
+        Path(name, "linux").symlink_to(binary)
+        return _execute(
+            _kunit_py(source.get().tree, "exec", f"--build_dir={name}"),
+            Path(name), glob, "reboot: System halted")
+
+
+def uml_parts(glob: str) -> list[Part]:
+    """The suites, built into User Mode Linux."""
+    binary = host.BUILD / "uml/linux"
+    _uml(binary)
+    return [partial(_on_uml, binary, glob)]
+
+
+def _suites(kernel: Kernel) -> contextlib.AbstractContextManager[Path]:
+    return project.modules(kernel, "kunit", project.WITH_KUNIT,
+                           "CONFIG_UNTYPED=")
+
+
+def _on_qemu(kernel: Kernel, glob: str) -> Tally:
     with tempfile.TemporaryDirectory(prefix="untyped-kunit-") as name:
         work = Path(name)
         root = Initramfs(work, "kunit-init")
         root.add(kernel.kdir / "lib/kunit/kunit.ko", "/kunit.ko")
-        with project.modules(kernel, "kunit", project.WITH_KUNIT) as built:
+        with _suites(kernel) as built:
             root.add(built / "untyped_kunit.ko", "/untyped_kunit.ko")
         # kunit.py takes this for a build directory.
         (work / "arch/x86/boot").mkdir(parents=True)
         (work / "arch/x86/boot/bzImage").symlink_to(kernel.image)
         machine = ["-initrd", str(root.pack()), "-smp", "2",
-                   *qemu.processor(kernel.image)]
+                   *qemu.processor(AMD64, kernel.image)]
         return _execute(
             _kunit_py(source.get().tree, "exec", "--arch=x86_64",
                       f"--build_dir={work}",
                       f"--qemu_args={shlex.join(machine)}",
-                      f"--kernel_args={qemu.BOOT_ARGS}"),
+                      f"--kernel_args={qemu.boot_args(AMD64)}"),
             work, glob, "kunit-init: finished")
+
+
+def qemu_parts(kernel: Kernel, glob: str) -> list[Part]:
+    """The suites as a module, on a kernel that is already built."""
+    if not kernel.has("KUNIT"):
+        raise host.RigError(f"the {kernel.name} kernel has no KUnit")
+    apt.need(*kernel.arch.emulator)
+    with _suites(kernel):
+        return [partial(_on_qemu, kernel, glob)]

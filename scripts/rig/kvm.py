@@ -2,7 +2,7 @@
 """Finding out whether KVM works.
 
 Inside some virtual machines /dev/kvm opens and QEMU starts, but the guest gets
-nowhere. Only a boot shows that, so one is tried, once for each boot of the host.
+nowhere. Only a boot shows that, so one is tried each time the host has booted.
 """
 
 import os
@@ -11,7 +11,7 @@ from pathlib import Path
 
 from . import cache, host
 
-# With no root file system the kernel panics, in about a second, and QEMU exits.
+# With no root file system the kernel panics within a second, and QEMU exits.
 PROBE_SECONDS = 5
 
 

@@ -2,14 +2,14 @@
 """The command line of scripts/lint. A check passes by saying nothing."""
 
 import argparse
-import contextlib
-import io
 import re
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from . import apt, host, kernels, project, source
+from .arch import AMD64
+from .portability import warnings_of
 
 USER_C = ("tools", "selftests")
 RIG_TESTS = "scripts/tests"
@@ -38,11 +38,6 @@ def _complaints(*command: str | Path) -> str:
     if result.returncode and not output:
         return f"{command[0]} exited with status {result.returncode}\n"
     return output
-
-
-def _build(build: contextlib.AbstractContextManager[Path]) -> str:
-    with contextlib.redirect_stderr(io.StringIO()) as warnings, build:
-        return warnings.getvalue()
 
 
 def _checkpatch_rules(file: Path) -> list[str]:
@@ -76,21 +71,22 @@ def kernel_doc() -> str:
 def kernel_warnings() -> str:
     kernel = kernels.get("cma")
     # -Werror leaves no object behind to hide its warning from the next run.
-    # modpost has no such option, so make it run again.
-    (host.BUILD / kernel.name / "lint/Module.symvers").unlink(missing_ok=True)
-    return _build(project.modules(kernel, "lint", "-k", "W=1",
-                                  "KCFLAGS=-Werror", project.WITH_KUNIT))
+    strict = "-k", "W=1", "KCFLAGS=-Werror"
+    return (warnings_of(project.modules(kernel, "lint", *strict,
+                                        project.WITH_KUNIT))
+            + warnings_of(project.test_modules(kernel, "lint-test", *strict)))
 
 
 def sparse() -> str:
     apt.need("sparse")
-    return _build(project.modules(kernels.get("cma"), "module", "C=2"))
+    return warnings_of(project.modules(kernels.get("cma"), "module", "C=2"))
 
 
 def user_warnings() -> str:
     source.get()  # its progress is no warning
-    apt.need(*apt.USERSPACE)
-    return _build(project.selftests(host.BUILD / "lint", "-k", "WERROR=1"))
+    project.need_compilers(AMD64)
+    return warnings_of(project.selftests(host.BUILD / "lint", "-k",
+                                         "WERROR=1"))
 
 
 def shellcheck() -> str:

@@ -2,11 +2,14 @@
 """Building the project's own code, all of it under build/."""
 
 import contextlib
+import functools
+import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from . import apt, host, source
-from .kernels import Kernel
+from . import apt, cache, host, source
+from .arch import AMD64, Arch
+from .kernels import Headers
 
 MODULE_SOURCES = ("Kbuild", "Kconfig", "uapi", "pmm", "untyped", "kunit")
 TEST_MODULES = "selftests/modules"
@@ -21,22 +24,44 @@ def files_under(root: Path, *names: str) -> list[Path]:
     return sorted(path.relative_to(root) for path in found if path.is_file())
 
 
+def _state(command: host.Command, files: Sequence[Path]) -> str:
+    stats = [(file, file.stat()) for file in files]
+    return cache.digest(repr([command, *(
+        (file, stat.st_mtime_ns, stat.st_size) for file, stat in stats)]))
+
+
 @contextlib.contextmanager
-def modules(kernel: Kernel, variant: str = "module", *args: str,
+def modules(kernel: Headers, variant: str = "module", *args: str,
             root: Path = host.ROOT, names: Sequence[str] = MODULE_SOURCES,
             directory: str = ".") -> Iterator[Path]:
     """Build a Kbuild file. The result is safe to read inside the block."""
     out = host.for_kbuild(host.BUILD / kernel.name / variant)
+    command: host.Command = [
+        *kernel.wrapper, *MAKE, "-C", kernel.kdir, f"M={out / directory}",
+        *kernel.make_args, *args, "modules"]
+    # Kbuild takes seconds to find that it has nothing to do.
+    stamp = out / ".clean-build"
     with host.locked(out):
-        host.run([host.ROOT / "scripts/link-sources", out, kernel.kdir, root,
-                  *names])
-        host.run([*MAKE, "-C", kernel.kdir, f"M={out / directory}",
-                  *kernel.make_args, *args, "modules"])
+        state = _state(command, [
+            kernel.kdir / "Module.symvers",
+            *(root / file for file in files_under(root, *names))])
+        if not stamp.exists() or stamp.read_text() != state:
+            stamp.unlink(missing_ok=True)
+            # So that modpost repeats any warning.
+            (out / directory / "Module.symvers").unlink(missing_ok=True)
+            host.run([host.ROOT / "scripts/link-sources", out, kernel.kdir,
+                      root, *names])
+            result = host.attempt(command)
+            if result.returncode:
+                raise host.failure(command, result.stdout + result.stderr)
+            sys.stderr.write(result.stderr)
+            if not result.stderr:
+                stamp.write_text(state)
         yield out / directory
 
 
 @contextlib.contextmanager
-def test_modules(kernel: Kernel, variant: str = "test-modules",
+def test_modules(kernel: Headers, variant: str = "test-modules",
                  *args: str) -> Iterator[list[Path]]:
     """Build the modules that only tests load."""
     with modules(kernel, variant, *args, directory=TEST_MODULES,
@@ -44,27 +69,38 @@ def test_modules(kernel: Kernel, variant: str = "test-modules",
         yield sorted(built.glob("*/*.ko"))
 
 
+@functools.cache
+def need_compilers(target: Arch) -> None:
+    apt.need(*apt.USERSPACE, *target.compiler)
+    if target is AMD64:
+        # Not gcc-multilib, which conflicts with the cross compilers.
+        version = host.run(["gcc", "-dumpversion"]).strip()
+        apt.need("libc6-dev-i386", f"lib32gcc-{version}-dev")
+
+
 @contextlib.contextmanager
-def _userspace(directory: str, out: Path, *args: str) -> Iterator[Path]:
-    apt.need(*apt.USERSPACE)
+def _userspace(directory: str, base: Path, target: Arch,
+               *args: str) -> Iterator[Path]:
+    need_compilers(target)
+    out = base / directory
+    if target.cross:
+        out = base / target.debian / directory
+        args += f"CC={target.cross}gcc", f"AR={target.cross}ar", "WERROR=1"
     with host.locked(out):
         host.run([*MAKE, "-C", host.ROOT / directory, f"O={out}", *args])
         yield out
 
 
-def tools(base: Path = host.BUILD,
-          *args: str) -> contextlib.AbstractContextManager[Path]:
-    return _userspace("tools", base / "tools", *args)
+def tools(base: Path = host.BUILD, *args: str,
+          target: Arch = AMD64) -> contextlib.AbstractContextManager[Path]:
+    return _userspace("tools", base, target, *args)
 
 
 @contextlib.contextmanager
-def selftests(base: Path = host.BUILD, *args: str) -> Iterator[Path]:
-    apt.need(*apt.USERSPACE)
-    # Not gcc-multilib, which conflicts with the cross compilers.
-    gcc = host.run(["gcc", "-dumpversion"]).strip()
-    apt.need("libc6-dev-i386", f"lib32gcc-{gcc}-dev")
+def selftests(base: Path = host.BUILD, *args: str,
+              target: Arch = AMD64) -> Iterator[Path]:
     harness = source.get().tree / "tools/testing/selftests"
-    with tools(base, *args) as library, _userspace(
-            "selftests", base / "selftests", f"TOOLS={library}",
+    with tools(base, *args, target=target) as library, _userspace(
+            "selftests", base, target, f"TOOLS={library}",
             f"KSELFTEST={harness}", *args) as out:
         yield out

@@ -10,10 +10,16 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from . import host, kvm
+from .arch import AMD64, ARM64, Arch
 
-PACKAGES = ("qemu-system-x86", "busybox-static")
-BOOT_ARGS = ("console=ttyS0 panic=-1 oops=panic mitigations=off "
-             "sysrq_always_enabled no_timer_check intel_iommu=off")
+BOARDS = {
+    AMD64: ("qemu-system-x86_64", "-machine", "q35,sata=off,smbus=off"),
+    ARM64: ("qemu-system-aarch64", "-machine", "virt,gic-version=3"),
+}
+BOARD_BOOT_ARGS = {
+    AMD64: "console=ttyS0 no_timer_check intel_iommu=off",
+    ARM64: "console=ttyAMA0",
+}
 SCRATCH_BYTES = 256 << 20
 POLL_SECONDS = 0.02
 
@@ -25,6 +31,7 @@ Sink = Callable[[bytes], None]
 
 @dataclass(frozen=True)
 class Machine:
+    arch: Arch
     image: Path
     initramfs: Path
     append: str
@@ -33,13 +40,21 @@ class Machine:
     icount: bool
     terminal: bool  # /dev/hvc0 is our terminal
     extra: Sequence[str]
+    dts: Path | None  # source to add to the board's device tree
 
 
-def processor(image: Path, icount: bool = False) -> list[str]:
-    if not icount and kvm.works(image):
+def boot_args(target: Arch) -> str:
+    return (f"{BOARD_BOOT_ARGS[target]} panic=-1 oops=panic mitigations=off "
+            "sysrq_always_enabled")
+
+
+def processor(target: Arch, image: Path, icount: bool = False) -> list[str]:
+    if target is AMD64 and not icount and kvm.works(image):
         return ["-accel", "kvm", "-cpu", "max"]
-    # The emulator runs "rep movsb" a byte at a time, and counts it so.
-    args = ["-accel", "tcg", "-cpu", "max,-erms,-fsrm,-la57"]
+    # The emulator runs "rep movsb" a byte at a time, and counts it so. Newer
+    # ARM cores have pointer authentication, which is as slow to emulate.
+    model = "max,-erms,-fsrm,-la57" if target is AMD64 else "cortex-a76"
+    args = ["-accel", "tcg", "-cpu", model]
     return args + ["-icount", "shift=0,sleep=off"] if icount else args
 
 
@@ -48,9 +63,9 @@ def _command(machine: Machine, work: Path) -> list[str]:
     args = [
         # QEMU must not outlive us, however we die.
         "setpriv", "--pdeathsig", "TERM",
-        "qemu-system-x86_64", "-machine", "q35,sata=off,smbus=off",
+        *BOARDS[machine.arch],
         "-nodefaults", "-no-user-config", "-no-reboot", "-display", "none",
-        *processor(machine.image, machine.icount),
+        *processor(machine.arch, machine.image, machine.icount),
         "-smp", str(machine.cpus), "-m", f"{machine.memory >> 20}M",
         "-kernel", str(machine.image), "-initrd", str(machine.initramfs),
         "-append", machine.append,
@@ -72,6 +87,18 @@ def _command(machine: Machine, work: Path) -> list[str]:
     return [*args, *machine.extra]
 
 
+def _device_tree(command: list[str], dts: Path, work: Path) -> Path:
+    """The tree that QEMU makes for this machine, with dts added to it."""
+    blob, source = work / "board.dtb", work / "board.dts"
+    dump = host.attempt([*command, "-machine", f"dumpdtb={blob.name}"], work)
+    if not blob.exists():
+        raise host.failure(command, dump.stderr)
+    source.write_text(host.run(["dtc", "-q", "-O", "dts", blob])
+                      + f'/include/ "{dts.resolve()}"\n')
+    host.run(["dtc", "-q", "-O", "dtb", "-o", blob, source])
+    return blob
+
+
 class Process:
     """A running QEMU, whose files are in the directory work."""
 
@@ -81,9 +108,12 @@ class Process:
             (work / name).touch()
         os.truncate(work / "scratch", SCRATCH_BYTES)
         os.mkfifo(work / "console.in")
+        command = _command(machine, work)
+        if machine.dts:
+            command += ["-dtb", str(_device_tree(command, machine.dts, work))]
         with (work / "qemu.log").open("wb") as log:
             self.child = subprocess.Popen(
-                _command(machine, work), env=host.environment(), stderr=log,
+                command, env=host.environment(), stderr=log,
                 stdin=None if machine.terminal else subprocess.DEVNULL,
                 stdout=None if machine.terminal else sys.stderr)
 

@@ -1,25 +1,26 @@
 # SPDX-License-Identifier: GPL-2.0-only
 """Running the kselftest suites in a guest."""
 
+import contextlib
 import os
 import shutil
 import tempfile
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 from . import guest, host, kernels, project, tap
 from .initramfs import GUEST
+from .parallel import Part
 from .tally import Tally
 
 # A guest that prints nothing for this long is hung, however long the run.
 SILENCE_SECONDS = 180
+MAX_GUESTS = 4
 
 
-def _run(kernel: kernels.Kernel, programs: Path,
-         chosen: Sequence[str]) -> Tally:
-    files = sorted(programs.iterdir())
-    known = [file.name for file in files if os.access(file, os.X_OK)]
-    suites = chosen or known
+def _boot(kernel: kernels.Kernel, files: Sequence[Path],
+          suites: Sequence[str], log: Path) -> Tally:
     output = bytearray()
 
     def watch(data: bytes) -> None:
@@ -33,8 +34,7 @@ def _run(kernel: kernels.Kernel, programs: Path,
                 files=[GUEST / "run-suites", *files],
                 kmemleak=kernel.has("DEBUG_KMEMLEAK"),
                 timeout=SILENCE_SECONDS, timeout_since_output=True,
-                console_copy=host.BUILD / kernel.name / "selftests.log"),
-                watch):
+                console_copy=log), watch):
             trouble.append(f"run-suites exited with status {status}")
     except guest.GuestError as error:
         host.say(str(error))
@@ -44,13 +44,33 @@ def _run(kernel: kernels.Kernel, programs: Path,
     return tally
 
 
-def run(kernel: kernels.Kernel, chosen: Sequence[str]) -> Tally:
+def _run(kernel: kernels.Kernel, suites: Sequence[str], log: Path) -> Tally:
     # A copy, so that the build directories are not locked for the whole run.
-    with tempfile.TemporaryDirectory(prefix="untyped-selftests-") as copy:
-        with project.selftests(host.BUILD,
-                               f"SUITES={' '.join(chosen)}") as built:
-            shutil.copytree(built / "bin", copy, dirs_exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix="untyped-selftests-") as name:
+        copy = Path(name)
+        with _build(kernel, suites) as built:
+            for file in (built / "bin").iterdir():
+                if file.name in suites or not os.access(file, os.X_OK):
+                    shutil.copy(file, copy)
         with project.test_modules(kernel) as modules:
             for module in modules:
-                shutil.copyfile(module, Path(copy, module.name))
-        return _run(kernel, Path(copy), chosen)
+                shutil.copy(module, copy)
+        return _boot(kernel, sorted(copy.iterdir()), suites, log)
+
+
+def _build(kernel: kernels.Kernel,
+           suites: Sequence[str]) -> contextlib.AbstractContextManager[Path]:
+    return project.selftests(host.BUILD, f"SUITES={' '.join(suites)}",
+                             target=kernel.arch)
+
+
+def parts(kernel: kernels.Kernel, chosen: Sequence[str]) -> list[Part]:
+    """One guest for the chosen suites; for all, a guest on each core."""
+    with project.modules(kernel), _build(kernel, chosen) as built:
+        suites = chosen or sorted(file.name for file in built.glob("bin/*")
+                                  if os.access(file, os.X_OK))
+    count = 1 if chosen else min(host.JOBS, MAX_GUESTS, len(suites))
+    logs = host.BUILD / kernel.name
+    return [partial(_run, kernel, suites[number::count],
+                    logs / f"selftests-{number + 1}.log")
+            for number in range(count)]

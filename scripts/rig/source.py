@@ -7,7 +7,7 @@ import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
-from . import apt, cache, host
+from . import apt, archive, cache, host
 
 PACKAGE = "linux-source-6.12"
 
@@ -21,7 +21,7 @@ class Source:
 
 def _fetch(into: Path) -> None:
     apt.need("xz-utils")
-    apt.unpack([PACKAGE], into)
+    archive.STABLE["amd64"].unpack([PACKAGE], into)
     host.run_long("Unpacking the kernel source",
                   ["tar", "--no-same-owner", "-I", "xz -T0", "-xf",
                    f"usr/src/{PACKAGE}.tar.xz"], into / "unpack.log", into)
@@ -45,5 +45,5 @@ def get() -> Source:
             raise host.RigError(f"KSRC={named} is not a kernel source tree")
         return Source(tree, f"ksrc-{cache.digest(str(tree))}",
                       str(_last_edit(tree)))
-    path = apt.cached(PACKAGE, _fetch)
+    path = archive.STABLE["amd64"].cached(PACKAGE, PACKAGE, _fetch)
     return Source(path / PACKAGE, path.name.partition("_")[2])

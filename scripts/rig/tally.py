@@ -9,6 +9,12 @@ class Tally:
     passed: int = 0
     skipped: int = 0
     failures: list[str] = field(default_factory=list)
+    seconds: float = field(default=0, compare=False)
+
+    def __add__(self, other: "Tally") -> "Tally":
+        return Tally(self.passed + other.passed, self.skipped + other.skipped,
+                     self.failures + other.failures,
+                     self.seconds + other.seconds)
 
     def add(self, name: str, part: "Tally") -> None:
         self.passed += part.passed

@@ -4,17 +4,19 @@
 import sys
 import unittest
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
-from . import host
+from . import host, kernels, project
+from .parallel import Part
 from .tally import Tally
 
 QUICK = host.ROOT / "scripts/tests"
 LONG = QUICK / "long"
 
 
-def choose(directory: Path, chosen: Sequence[str]) -> list[str]:
-    """Names for run(), from test_vm, test_vm.py or test_vm.Class.method."""
+def _choose(directory: Path, chosen: Sequence[str]) -> list[str]:
+    """Dotted names, from test_vm, test_vm.py or test_vm.Class.method."""
     known = sorted(file.stem for file in directory.glob("test_*.py"))
     names = [Path(name).name.removesuffix(".py") for name in chosen]
     if unknown := {name.partition(".")[0] for name in names} - set(known):
@@ -23,12 +25,22 @@ def choose(directory: Path, chosen: Sequence[str]) -> list[str]:
     return names or known
 
 
-def run(directory: Path, names: Sequence[str]) -> Tally:
+def _run(directory: Path, name: str) -> Tally:
     sys.path[:0] = str(directory), str(QUICK)
     result = unittest.TextTestRunner(sys.stdout, verbosity=2).run(
-        unittest.defaultTestLoader.loadTestsFromNames(names))
+        unittest.defaultTestLoader.loadTestsFromName(name))
     failed = [test for test, _ in result.failures + result.errors]
     failures = [test.id() for test in failed + result.unexpectedSuccesses]
     skipped = len(result.skipped)
     return Tally(max(result.testsRun - len(failures) - skipped, 0), skipped,
                  failures)
+
+
+def parts(directory: Path, chosen: Sequence[str]) -> list[Part]:
+    """A part for each file."""
+    names = _choose(directory, chosen)
+    kernel = kernels.get("cma")  # here, where its progress shows
+    if not chosen:
+        with project.modules(kernel), project.tools():
+            pass
+    return [partial(_run, directory, name) for name in names]

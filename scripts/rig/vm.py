@@ -84,6 +84,8 @@ def _parser() -> argparse.ArgumentParser:
         help="copy to /files/, with the shared libraries that it needs")
     add("--qemu", type=_words, action="extend", default=[], metavar="ARGS",
         help="more for QEMU's command line")
+    add("--dts", type=_file, metavar="PATH",
+        help="device tree source to add to the board's own (arm64)")
     add("--timeout", type=_seconds, metavar="SECONDS",
         help=f"0 for none (default: {DEFAULT_TIMEOUT}, or none for a shell)")
     add("--kmemleak", action="store_true",
@@ -117,7 +119,7 @@ def parse(argv: list[str]) -> guest.Job:
         append=" ".join(args.append), params=dict(args.param),
         load=not args.no_load, icount=args.icount, kmemleak=args.kmemleak,
         files=args.file, qemu_args=args.qemu, timeout=args.timeout,
-        console_copy=args.console)
+        dts=args.dts, console_copy=args.console)
 
 
 def main() -> int:

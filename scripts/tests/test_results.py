@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-2.0-only
 """Judging TAP, KUnit results and kernel logs."""
 
-import argparse
 import unittest
 
 from rig import check, console, kunit, tap
@@ -55,8 +54,7 @@ class Tap(unittest.TestCase):
 
 class Stages(unittest.TestCase):
     def test_a_stage_that_only_skips_fails(self) -> None:
-        tally = check.run_stage(lambda *_: Tally(skipped=2), "cma",
-                                argparse.Namespace())
+        tally = check.sum_stage([Tally(skipped=2), Tally()])
         self.assertEqual(tally.failures, ["no test ran"])
 
     def test_a_crashed_kunit_test_fails(self) -> None:
