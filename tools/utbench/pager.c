@@ -24,11 +24,23 @@ static void check_order(size_t offset, size_t fault)
 		fail("fault %zu is at offset %#zx", fault, offset);
 }
 
+/*
+ * The faults are reads. On a write, Linux would first zero a page that it then
+ * throws away, and that would slow the peer.
+ */
+static void read_pages(const char *data, size_t pages)
+{
+	for (size_t i = 0; i < pages; i++)
+		if (__atomic_load_n(data + i * page_size, __ATOMIC_RELAXED))
+			fail("a page that the server supplied is not zero");
+}
+
 static void take_faults(char *data, pid_t server)
 {
 	uint64_t stamp = write_pages(data, page_size);
 
 	clock_start();
+	read_pages(data + page_size, TIMED_FAULTS);
 	write_pages(data + page_size, TIMED_FAULTS * page_size);
 	clock_stop();
 	write_pages(data + SIZE - page_size, page_size);
