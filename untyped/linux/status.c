@@ -118,12 +118,3 @@ int ut_status_pool_map(struct ut_request *req)
 	}
 	return 0;
 }
-
-int ut_status_audit(struct ut_request *req)
-{
-	char why[sizeof(req->call.error.message)];
-
-	if (pmm_audit(&ut_pool.pmm, why, sizeof(why)))
-		return ut_fail(&req->call, UT_ERR_CORRUPT, UT_NO_CAP, "%s", why);
-	return 0;
-}

@@ -1,0 +1,322 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/*
+ * Finding every object, and counting its references.
+ */
+#include "untyped/audit/internal.h"
+#include "untyped/mem/frame.h"
+#include "untyped/mem/mo.h"
+#include "untyped/mem/vspace.h"
+
+/* How much the audit reads of each type whose references it knows. Otherwise 0. */
+static size_t known_size(enum ut_type type)
+{
+	switch (type) {
+	case UT_TYPE_UNTYPED:
+		return sizeof(struct ut_untyped);
+	case UT_TYPE_FRAME:
+		return sizeof(struct ut_frame);
+	case UT_TYPE_MO:
+		return sizeof(struct ut_mo);
+	case UT_TYPE_CNODE:
+		return sizeof(struct ut_cnode);
+	case UT_TYPE_VSPACE:
+		return sizeof(struct ut_vspace);
+	case UT_TYPE_LOAN:
+		return sizeof(struct ut_loan);
+	case UT_TYPE_GRANT:
+	case UT_TYPE_ENDPOINT:
+	case UT_TYPE_NOTIFICATION:
+		return sizeof(struct ut_object);
+	default:
+		return 0;
+	}
+}
+
+static bool is_type(struct ut_auditor *audit, const struct ut_type_ops *type)
+{
+	if (type && type == audit->type)
+		return true;
+	if (ut_audit_in_pool(audit, type) || !ut_audit_readable(audit, type, sizeof(*type)) ||
+	    type->id == UT_TYPE_EMPTY || type->id > U8_MAX || type->struct_size > SZ_64K ||
+	    type->struct_size < max(known_size(type->id), sizeof(struct ut_object)))
+		return false;
+
+	/* A type with nothing to destroy can have nothing but its own memory. */
+	if (!known_size(type->id) && type->destroy)
+		audit->foreign = true;
+	audit->type = type;
+	return true;
+}
+
+static bool is_in_place(struct ut_auditor *audit, struct ut_object *obj)
+{
+	const struct pmm *pmm = &audit->pool->pmm;
+
+	if (obj->type->described)
+		return ut_audit_reach(audit, obj, UT_SLAB_DESCRIPTOR);
+	if (obj->type->id == UT_TYPE_GRANT)
+		return ut_item_find(audit, container_of(obj, struct ut_grant, obj), UT_ITEM_ACCOUNT);
+	/* A type of another layer's may live with Linux. */
+	if (!ut_audit_in_pool(audit, obj))
+		return obj->type->id >= UT_NR_TYPES && !known_size(obj->type->id);
+	return obj->parent && obj->phys - pmm->phys == (void *)obj - pmm->virt &&
+	       ut_audit_in_pool(audit, (void *)obj + obj->type->struct_size - 1);
+}
+
+/* The item for what something says is an object. After this, all of it can be read. */
+struct ut_item *ut_audit_object(struct ut_auditor *audit, struct ut_object *obj)
+{
+	struct ut_item *item = ut_item_find(audit, obj, UT_ITEM_OBJECT);
+
+	if (item)
+		return item;
+	if (!ut_audit_readable(audit, obj, sizeof(*obj)) || !is_type(audit, obj->type))
+		return ERR_PTR(ut_audit_fail(audit, "something refers to what is no object"));
+	if (!is_in_place(audit, obj))
+		return ERR_PTR(ut_audit_fail(audit, UT_OBJ " is not where its type lives",
+					     UT_OBJ_ARGS(obj)));
+	return ut_item_add(audit, obj, UT_ITEM_OBJECT);
+}
+
+/* NULL unless @obj is an object of @type that has been found already. */
+struct ut_item *ut_item_of(const struct ut_auditor *audit, const struct ut_object *obj,
+			   enum ut_type type)
+{
+	struct ut_item *item = ut_item_find(audit, obj, UT_ITEM_OBJECT);
+
+	return item && obj->type->id == type ? item : NULL;
+}
+
+/* Counts a reference that @holder has on the untyped @obj. */
+static int refer_to_untyped(struct ut_auditor *audit, struct ut_object *holder,
+			    struct ut_object *obj)
+{
+	struct ut_item *item = ut_audit_object(audit, obj);
+
+	if (IS_ERR(item))
+		return PTR_ERR(item);
+	if (obj->type->id != UT_TYPE_UNTYPED || ut_to_untyped(obj)->device)
+		return ut_audit_fail(audit, "the memory of " UT_OBJ " is no untyped of RAM",
+				     UT_OBJ_ARGS(holder));
+	item->refs++;
+	return 0;
+}
+
+static int count_tie(struct ut_auditor *audit, struct ut_object *obj, struct ut_tie *tie)
+{
+	if (hlist_unhashed(&tie->node))
+		return 0;
+	if (!ut_audit_readable(audit, tie->node.pprev, sizeof(void *)) ||
+	    *tie->node.pprev != &tie->node)
+		return ut_audit_fail(audit, "the tie of " UT_OBJ " is loose", UT_OBJ_ARGS(obj));
+	audit->ties--;
+	return 0;
+}
+
+static int explore_parent(struct ut_auditor *audit, struct ut_object *obj)
+{
+	struct ut_item *parent;
+
+	if (!obj->parent)
+		return 0;
+	parent = ut_audit_object(audit, obj->parent);
+	if (IS_ERR(parent))
+		return PTR_ERR(parent);
+	/* This also rules out a cycle. */
+	if (obj->parent->serial >= obj->serial)
+		return ut_audit_fail(audit, UT_OBJ " is older than its parent", UT_OBJ_ARGS(obj));
+	parent->refs++;
+	parent->children++;
+	return 0;
+}
+
+static int explore_untyped(struct ut_auditor *audit, struct ut_untyped *ut)
+{
+	struct ut_object *child;
+	struct ut_item *item;
+
+	if (ut_audit_list(audit, &ut->objects) != ut->obj.children)
+		return ut_audit_fail(audit, "the child list of " UT_OBJ " is broken, or does not have %u",
+				     UT_OBJ_ARGS(&ut->obj), ut->obj.children);
+
+	list_for_each_entry(child, &ut->objects, sibling) {
+		item = ut_audit_object(audit, child);
+		if (IS_ERR(item))
+			return PTR_ERR(item);
+		if (child->parent != &ut->obj)
+			return ut_audit_fail(audit, UT_OBJ " is in the child list of a stranger",
+					     UT_OBJ_ARGS(child));
+		cond_resched();
+	}
+	return 0;
+}
+
+static int explore_mappable(struct ut_auditor *audit, struct ut_mappable *m)
+{
+	struct ut_item *store = ut_item_find(audit, m->store, UT_ITEM_STORE);
+	bool sound;
+
+	if (m->obj.type->id == UT_TYPE_FRAME)
+		sound = m->store == &ut_to_frame(&m->obj)->store;
+	else
+		sound = store ? ut_audit_is_chunk(audit, m->store, UT_SLAB_DESCRIPTOR) :
+				ut_audit_reach(audit, m->store, UT_SLAB_DESCRIPTOR);
+	if (!sound)
+		return ut_audit_fail(audit, UT_OBJ " has no store", UT_OBJ_ARGS(&m->obj));
+
+	store = ut_item_add(audit, m->store, UT_ITEM_STORE);
+	if (IS_ERR(store))
+		return PTR_ERR(store);
+	store->refs++;
+	return 0;
+}
+
+static int explore_mo(struct ut_auditor *audit, struct ut_mo *mo)
+{
+	struct ut_item *loan = ut_audit_ref(audit, &mo->copies, UT_TYPE_LOAN, &mo->map.obj);
+
+	if (IS_ERR(loan))
+		return PTR_ERR(loan);
+	if (loan)
+		loan->users++;
+	return explore_mappable(audit, &mo->map);
+}
+
+static int explore_vspace(struct ut_auditor *audit, struct ut_vspace *vspace)
+{
+	if (vspace->space.vspace != vspace)
+		return ut_audit_fail(audit, "the space of " UT_OBJ " does not lead back to it",
+				     UT_OBJ_ARGS(&vspace->obj));
+	return PTR_ERR_OR_ZERO(ut_audit_ref(audit, &vspace->pager, UT_TYPE_ENDPOINT,
+					    &vspace->obj)) ?:
+	       PTR_ERR_OR_ZERO(ut_audit_ref(audit, &vspace->cow.notification,
+					    UT_TYPE_NOTIFICATION, &vspace->obj)) ?:
+	       PTR_ERR_OR_ZERO(ut_item_add(audit, &vspace->space, UT_ITEM_SPACE));
+}
+
+static bool is_cap_of(struct ut_auditor *audit, struct ut_cap *cap, struct ut_object *obj)
+{
+	return ut_audit_is_chunk(audit, cap, UT_SLAB_SLOT) && cap->object == obj;
+}
+
+static int explore_loan(struct ut_auditor *audit, struct ut_loan *loan)
+{
+	if (!is_cap_of(audit, loan->self.cap, &loan->obj))
+		return ut_audit_fail(audit, UT_OBJ " has lost its capability",
+				     UT_OBJ_ARGS(&loan->obj));
+	return count_tie(audit, &loan->obj, &loan->tie) ?:
+	       loan->ut ? refer_to_untyped(audit, &loan->obj, &loan->ut->obj) : 0;
+}
+
+/* A grant that has not ended is in its granter's list, and pins its granter. */
+static int explore_grant(struct ut_auditor *audit, struct ut_item *item, struct ut_grant *grant)
+{
+	struct ut_object *obj = &grant->obj;
+	struct ut_grant *child;
+
+	if (obj->parent != (grant->account.parent ?
+			    &ut_account_grant(grant->account.parent)->obj : NULL))
+		return ut_audit_fail(audit, UT_OBJ " does not draw on its granter's budget",
+				     UT_OBJ_ARGS(obj));
+	if (grant->account.released || grant->account.closed != !grant->cap ||
+	    (grant->cap && (!is_cap_of(audit, grant->cap, obj) || list_empty(&grant->node))))
+		return ut_audit_fail(audit, UT_OBJ " has half ended", UT_OBJ_ARGS(obj));
+	if (ut_audit_list(audit, &grant->grants) < 0)
+		return ut_audit_fail(audit, "the grants of " UT_OBJ " are a broken list",
+				     UT_OBJ_ARGS(obj));
+
+	list_for_each_entry(child, &grant->grants, node) {
+		if (!ut_item_of(audit, &child->obj, UT_TYPE_GRANT) || child->obj.parent != obj)
+			return ut_audit_fail(audit, UT_OBJ " lists a grant that it did not make",
+					     UT_OBJ_ARGS(obj));
+		cond_resched();
+	}
+
+	if (grant->cap && obj->parent)
+		ut_item_find(audit, obj->parent, UT_ITEM_OBJECT)->users++;
+	item->refs += grant->pins;
+	return count_tie(audit, obj, &grant->tie) ?:
+	       grant->memory ? refer_to_untyped(audit, obj, grant->memory) : 0;
+}
+
+/* Follows all that an object refers to, which may find more objects. */
+static int explore(struct ut_auditor *audit, struct ut_item *item)
+{
+	struct ut_object *obj = item->address;
+	int ret = explore_parent(audit, obj);
+
+	if (ret)
+		return ret;
+
+	switch (obj->type->id) {
+	case UT_TYPE_UNTYPED:
+		return explore_untyped(audit, ut_to_untyped(obj));
+	case UT_TYPE_FRAME:
+		return explore_mappable(audit, ut_to_mappable(obj));
+	case UT_TYPE_MO:
+		return explore_mo(audit, ut_to_mo(obj));
+	case UT_TYPE_CNODE:
+		return ut_audit_cnode(audit, container_of(obj, struct ut_cnode, obj));
+	case UT_TYPE_VSPACE:
+		return explore_vspace(audit, ut_to_vspace(obj));
+	case UT_TYPE_LOAN:
+		return explore_loan(audit, ut_to_loan(obj));
+	case UT_TYPE_GRANT:
+		return explore_grant(audit, item, container_of(obj, struct ut_grant, obj));
+	default:
+		return 0;
+	}
+}
+
+static int check_pins(struct ut_auditor *audit, struct ut_item *item, struct ut_grant *grant)
+{
+	if (audit->closing ? grant->pins < item->users :
+			     !ut_audit_agrees(audit, grant->pins, item->users))
+		return ut_audit_fail(audit, UT_OBJ " has %u pins, but counts %u",
+				     UT_OBJ_ARGS(&grant->obj), item->users, grant->pins);
+	return 0;
+}
+
+static int check_refs(struct ut_auditor *audit, struct ut_item *item)
+{
+	struct ut_object *obj = item->address;
+
+	if (!obj->refs || !ut_audit_agrees(audit, obj->refs, item->refs))
+		return ut_audit_fail(audit, UT_OBJ " has %u references, but counts %u",
+				     UT_OBJ_ARGS(obj), item->refs, obj->refs);
+	if (!ut_audit_agrees(audit, obj->children, item->children))
+		return ut_audit_fail(audit, UT_OBJ " has %u children, but counts %u",
+				     UT_OBJ_ARGS(obj), item->children, obj->children);
+	if (obj->readers != item->readers)
+		return ut_audit_fail(audit, UT_OBJ " has %u readers, but counts %u",
+				     UT_OBJ_ARGS(obj), item->readers, obj->readers);
+	if (obj->type->id == UT_TYPE_GRANT)
+		return check_pins(audit, item, container_of(obj, struct ut_grant, obj));
+	return 0;
+}
+
+/* An account's grant may have no capability left, and be kept only by its pins. */
+static int find_grant(struct ut_auditor *audit, struct ut_item *item)
+{
+	struct ut_account *account = item->address;
+
+	if (account->released)
+		return 0;
+	return PTR_ERR_OR_ZERO(ut_audit_object(audit, &ut_account_grant(account)->obj));
+}
+
+/* Once every capability has been found. */
+int ut_audit_objects(struct ut_auditor *audit)
+{
+	int ret = ut_audit_each(audit, UT_ITEM_ACCOUNT, find_grant) ?:
+		  ut_audit_each(audit, UT_ITEM_OBJECT, explore);
+
+	if (ret)
+		return ret;
+	if (audit->held)
+		return ut_audit_fail(audit, "%u capabilities name a CNode entry that is not theirs",
+				     audit->held);
+	if (audit->ties)
+		audit->foreign = true;
+	return ut_audit_each(audit, UT_ITEM_OBJECT, check_refs);
+}

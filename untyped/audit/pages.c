@@ -1,0 +1,208 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/*
+ * Stores, and the radix trees of their MemoryObjects. A shared node is entered once.
+ */
+#include "untyped/audit/internal.h"
+#include "untyped/mem/mo.h"
+#include "untyped/mem/radix.h"
+
+/**
+ * struct cursor - the walk's place in one node
+ * @entry: the entry that points to it
+ * @base: the first index that it covers
+ * @next: the next of its entries to look at
+ * @pages: found below it so far
+ */
+struct cursor {
+	u64 entry;
+	u64 base;
+	u32 next;
+	u64 pages;
+};
+
+/**
+ * struct walk - a walk of one tree
+ * @mo: whose it is
+ * @owner: of its pages
+ * @path: the nodes that it is in
+ * @depth: how many
+ * @last: the highest index so far that has a page
+ */
+struct walk {
+	struct ut_mo *mo;
+	struct pmm_owner owner;
+	struct cursor path[UT_RADIX_LEVELS];
+	int depth;
+	u32 last;
+};
+
+int ut_audit_store(struct ut_auditor *audit, struct ut_item *item)
+{
+	struct ut_store *store = item->address;
+	u32 id = ut_id(audit->pool, store);
+	struct ut_mappable *m;
+
+	if (ut_audit_list(audit, &store->members) != item->refs)
+		return ut_audit_fail(audit, "the members of store %#x are broken, or are not %u",
+				     id, item->refs);
+
+	list_for_each_entry(m, &store->members, member) {
+		if (!ut_item_find(audit, &m->obj, UT_ITEM_OBJECT) || m->store != store)
+			return ut_audit_fail(audit, "store %#x lists a stranger", id);
+		cond_resched();
+	}
+	return 0;
+}
+
+/* Whether @count frames from @frame on can be out on @loan, and be found when it is revoked. */
+static bool is_within(struct ut_auditor *audit, const struct ut_loan *loan, u32 frame, u32 count)
+{
+	u64 start = audit->zone->start, end = audit->zone->end;
+
+	if (loan->ut) {
+		start = loan->ut->first;
+		end = start + ut_untyped_touched(loan->ut);
+	}
+	return frame >= max_t(u64, start, loan->low) &&
+	       (u64)frame + count <= min3(end, (u64)loan->high, (u64)audit->zone->end);
+}
+
+/* A run of @count pages at @index, the first of which has @entry. */
+static int check_pages(struct ut_auditor *audit, struct walk *walk, u64 entry, u32 index, u32 count)
+{
+	struct ut_object *loan = ut_from_id(audit->pool, ut_entry_value(entry));
+	struct ut_item *item = ut_item_of(audit, loan, UT_TYPE_LOAN);
+	u32 i, n, frame = ut_entry_frame(entry);
+	struct ut_object *obj = &walk->mo->map.obj;
+	int ret;
+
+	if (!item || !is_within(audit, ut_to_loan(loan), frame, count))
+		return ut_audit_fail(audit, "page %u of " UT_OBJ " is not from the loan that it names",
+				     index, UT_OBJ_ARGS(obj));
+
+	/* The first leaf to have a page claims it. */
+	for (i = 0; i < count; i += n) {
+		n = find_next_bit(audit->claimed, frame + count, frame + i) - (frame + i);
+		ret = n ? ut_audit_claim(audit, frame + i, n, walk->owner) : 0;
+		if (ret)
+			return ret;
+		item->pages += n;
+		n = max(n, 1U);
+	}
+
+	for (i = 0; i < count; i++) {
+		const struct pmm_meta *meta = pmm_meta(&audit->pool->pmm, frame + i);
+
+		if (!pmm_is_owner(meta, walk->owner) || meta->page_idx != index + i)
+			return ut_audit_fail(audit, "page %u of " UT_OBJ " is frame %u, which disagrees",
+					     index + i, UT_OBJ_ARGS(obj), frame + i);
+		audit->shares[frame + i]++;
+	}
+	walk->last = index + count - 1;
+	return 0;
+}
+
+static int check_leaf(struct ut_auditor *audit, struct walk *walk, struct cursor *at)
+{
+	const u64 *leaf = pmm_virt(&audit->pool->pmm, ut_entry_frame(at->entry));
+	u32 count;
+	int ret;
+
+	for (; at->next < UT_RADIX_FANOUT; at->next += count) {
+		count = ut_entry_run(leaf + at->next, UT_RADIX_FANOUT - at->next);
+		if (!leaf[at->next])
+			continue;
+		ret = check_pages(audit, walk, leaf[at->next], at->base + at->next, count);
+		if (ret)
+			return ret;
+		at->pages += count;
+	}
+	return 0;
+}
+
+static struct ut_node_note *note_of(struct ut_auditor *audit, u64 entry)
+{
+	return &audit->notes[ut_entry_frame(entry) - audit->zone->start];
+}
+
+/* Counts the node that @entry points to, and goes down into it unless it has been seen. */
+static int enter(struct ut_auditor *audit, struct walk *walk, u64 entry, u64 base)
+{
+	struct ut_object *obj = &walk->mo->map.obj;
+	u32 frame = ut_entry_frame(entry), place = base + walk->depth;
+	const struct pmm_meta *meta;
+	struct ut_node_note *note;
+
+	if (frame < audit->zone->start || frame >= audit->zone->end || base >= UT_MAX_PAGES)
+		return ut_audit_fail(audit, UT_OBJ " has a radix node where none can be",
+				     UT_OBJ_ARGS(obj));
+	meta = pmm_meta(&audit->pool->pmm, frame);
+	if (!ut_entry_value(entry) || ut_entry_value(entry) != meta->page_idx)
+		return ut_audit_fail(audit, "radix node %u counts %u pages, and its parent %u",
+				     frame, meta->page_idx, ut_entry_value(entry));
+
+	note = note_of(audit, entry);
+	if (audit->shares[frame]++) {
+		if (note->store != walk->owner.id || note->place != place)
+			return ut_audit_fail(audit, "radix node %u is shared by strangers", frame);
+		walk->last = note->last;
+		return 0;
+	}
+
+	*note = (struct ut_node_note){ .store = walk->owner.id, .place = place };
+	walk->path[walk->depth++] = (struct cursor){ .entry = entry, .base = base };
+	return ut_audit_claim(audit, frame, 1, PMM_OWNER(PMM_MO_META, PMM_META_RADIX, meta->owner));
+}
+
+static int leave(struct ut_auditor *audit, struct walk *walk)
+{
+	const struct cursor *at = &walk->path[--walk->depth];
+
+	if (at->pages != ut_entry_value(at->entry))
+		return ut_audit_fail(audit, "radix node %u has %llu pages below it, but counts %u",
+				     ut_entry_frame(at->entry), at->pages,
+				     ut_entry_value(at->entry));
+	note_of(audit, at->entry)->last = walk->last;
+	cond_resched();
+	return 0;
+}
+
+static int step(struct ut_auditor *audit, struct walk *walk)
+{
+	struct cursor *at = &walk->path[walk->depth - 1];
+	const u64 *node = pmm_virt(&audit->pool->pmm, ut_entry_frame(at->entry));
+	u32 i = at->next;
+
+	if (walk->depth == UT_RADIX_LEVELS)
+		return check_leaf(audit, walk, at) ?: leave(audit, walk);
+
+	while (i < UT_RADIX_FANOUT && !node[i])
+		i++;
+	if (i == UT_RADIX_FANOUT)
+		return leave(audit, walk);
+
+	at->next = i + 1;
+	at->pages += ut_entry_value(node[i]);
+	return enter(audit, walk, node[i], at->base + i * ut_radix_span(walk->depth));
+}
+
+int ut_audit_radix(struct ut_auditor *audit, struct ut_item *item)
+{
+	struct ut_object *obj = item->address;
+	struct walk walk = {};
+	int ret;
+
+	if (obj->type->id != UT_TYPE_MO || !ut_to_mo(obj)->root)
+		return 0;
+
+	walk.mo = ut_to_mo(obj);
+	walk.owner = ut_mo_owner(audit->pool, walk.mo);
+	ret = enter(audit, &walk, walk.mo->root, 0);
+	while (!ret && walk.depth)
+		ret = step(audit, &walk);
+
+	if (!ret && walk.last >= walk.mo->map.pages)
+		return ut_audit_fail(audit, UT_OBJ " has page %u, past its end",
+				     UT_OBJ_ARGS(obj), walk.last);
+	return ret;
+}
