@@ -8,6 +8,7 @@
 
 #include <linux/errno.h>
 #include <linux/gfp.h>
+#include <linux/iommu.h>
 #include <linux/mm.h>
 #include <linux/version.h>
 
@@ -35,12 +36,26 @@ static inline void ut_vm_flags_mod(struct vm_area_struct *vma, vm_flags_t set, v
 {
 	vma->vm_flags = (vma->vm_flags | set) & ~clear;
 }
+
+#define iommu_map(domain, iova, phys, size, prot, gfp)	iommu_map(domain, iova, phys, size, prot)
 #else
 #define ut_vm_flags_mod	vm_flags_mod
 #endif
 
 #if LINUX_VERSION_CODE < KERNEL_VERSION(6, 6, 0)
 #define release_fault_lock(vmf)	mmap_read_unlock((vmf)->vma->vm_mm)
+#endif
+
+#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 11, 0)
+#define iommu_paging_domain_alloc(dev)	(iommu_domain_alloc((dev)->bus) ?: ERR_PTR(-ENOMEM))
+/* The member of struct platform_driver that takes a function with no result. */
+#define ut_platform_remove_fn		remove_new
+#else
+#define ut_platform_remove_fn		remove
+#endif
+
+#if LINUX_VERSION_CODE >= KERNEL_VERSION(7, 1, 0)
+#define zap_vma_ptes	zap_special_vma_range
 #endif
 
 /* Only with this does the rest of the kernel know a huge PFN mapping when it meets one. */

@@ -11,8 +11,8 @@ from .arch import Arch
 # What the guest's init needs, where a kernel has it as modules.
 GUEST_DRIVERS = ("virtio_pci", "virtio_console", "virtio_blk")
 # What Kbuild runs, other than the compiler that the headers depend on.
-BUILD_TOOLS = ("make", "dash", "bash", "coreutils", "findutils", "diffutils",
-               "grep", "sed", "mawk")
+BUILD_TOOLS = ("make", "binutils", "dash", "bash", "coreutils", "findutils",
+               "diffutils", "grep", "sed", "mawk")
 
 
 def _keep_drivers(root: Path) -> None:

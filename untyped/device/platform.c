@@ -170,7 +170,7 @@ static struct platform_driver ut_platform_driver = {
 		.of_match_table = ut_platform_ids,
 	},
 	.probe = ut_platform_probe,
-	.remove = ut_platform_remove,
+	.ut_platform_remove_fn = ut_platform_remove,
 	.driver_managed_dma = true,
 };
 
