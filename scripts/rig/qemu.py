@@ -44,8 +44,9 @@ class Machine:
 
 
 def boot_args(target: Arch) -> str:
+    # At random addresses, the emulator translates libc anew for each program.
     return (f"{BOARD_BOOT_ARGS[target]} panic=-1 oops=panic mitigations=off "
-            "sysrq_always_enabled")
+            "sysrq_always_enabled norandmaps")
 
 
 def processor(target: Arch, image: Path, icount: bool = False) -> list[str]:
