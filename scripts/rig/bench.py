@@ -15,7 +15,7 @@ WALL_ONLY = ("threads",)
 COUNTED_ONLY = ("memory",)
 # Counts repeat, once the first round has warmed the kernel's caches.
 COUNTED_ROUNDS = 3
-WALL_ROUNDS = 7
+WALL_ROUNDS = 5
 SILENCE_SECONDS = 600
 
 

@@ -17,7 +17,7 @@
 
 static const struct bench_case *const cases[] = {
 	&bulk_case, &bulk_4k_case, &ready_case, &frame_case, &buffer_case, &page_case,
-	&retype_case, &snapshot_case, &cow_case, &pager_case, &scale_case,
+	&retype_case, &snapshot_case, &cow_case, &pager_case, &heap_case, &scale_case,
 	&threads_case, &memory_case,
 };
 
