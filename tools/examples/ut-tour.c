@@ -3,6 +3,7 @@
  * A tour of the module, for root, on a machine with QEMU's edu device. Every
  * figure comes from a real call, and any surprise ends the tour with status 1.
  */
+#include <fcntl.h>
 #include <signal.h>
 #include <string.h>
 #include <sys/resource.h>
@@ -219,6 +220,76 @@ static void show_device(int cs, const char *name)
 		must(ut_device_unbind(name));
 }
 
+/* Returns the driver's output. */
+static FILE *start_driver(int cs, pid_t *driver)
+{
+	int ends[2];
+
+	expect(!pipe2(ends, O_CLOEXEC));
+	*driver = fork();
+	expect(*driver >= 0);
+	if (!*driver) {
+		dup2(ends[1], STDOUT_FILENO);
+		dup2(ends[1], STDERR_FILENO);
+		must(ut_set_default(cs));
+		must(ut_set_user("nobody"));
+		execlp("ut-edu", "ut-edu", "--stay", NULL);
+		err(1, "cannot run ut-edu");
+	}
+	close(ends[1]);
+	return fdopen(ends[0], "r");
+}
+
+static void quote(const char *line)
+{
+	const int room = 72;
+	const char *gap;
+
+	while ((int)strlen(line) > room && (gap = memrchr(line, ' ', room))) {
+		say("| %.*s", (int)(gap - line), line);
+		line = gap + 1;
+	}
+	printf("   | %s", line);
+}
+
+/* Passes the driver's lines on, up to the one that has @text. */
+static void relay_until(FILE *driver, const char *text)
+{
+	char line[256];
+
+	do {
+		expect(driver && fgets(line, sizeof(line), driver));
+		quote(line);
+	} while (!strstr(line, text));
+}
+
+static void show_driver(int cs, const char *name)
+{
+	struct ut_cmd_device_info device;
+	struct ut_delegation memory;
+	struct ut_gift gift;
+	FILE *output;
+	pid_t driver;
+	int status;
+
+	chapter("A driver with no privilege");
+	must(ut_delegate(cs, MIB, 0, UT_RIGHTS_ALL, 0, &memory));
+	must(ut_give_device(memory.fd, name, UT_RIGHTS_ALL, UT_OPEN_UNSAFE_DMA, &gift));
+	must(ut_device_info(memory.fd, gift.device, NULL, 0, &device));
+	say("The user nobody gets %llu MiB and the device, %s.", memory.size / MIB,
+	    device.state & UT_DEVICE_ISOLATED ? "which an IOMMU isolates" : "with unsafe DMA");
+	output = start_driver(memory.fd, &driver);
+	relay_until(output, "came back by DMA");
+
+	say("While it waits for the next interrupt, both are revoked.");
+	must(ut_undelegate(&memory));
+	must(ut_take_back(&gift));
+	relay_until(output, "Revoked");
+	fclose(output);
+	expect(waitpid(driver, &status, 0) == driver);
+	expect(WIFEXITED(status) && WEXITSTATUS(status) == 1);
+}
+
 static void show_whole(int cs, int watcher, const struct ut_cmd_pool *before)
 {
 	struct ut_cmd_pool now;
@@ -259,6 +330,7 @@ int main(void)
 	must(ut_pci_find(EDU_VENDOR, EDU_DEVICE, &pci));
 	ut_pci_format(&pci, edu, sizeof(edu));
 	show_device(cs, edu);
+	show_driver(cs, edu);
 	show_whole(cs, watcher, &pool);
 	puts("\nTo try it yourself: scripts/vm, and there 'utctl run -- sh' and 'utctl --help'.");
 	return 0;

@@ -1,0 +1,81 @@
+#!/bin/sh
+# SPDX-License-Identifier: GPL-2.0-only
+# shellcheck shell=dash disable=SC2016 # inner shells expand what is quoted
+#
+# The programs in tools/examples.
+
+# shellcheck source=utctl_tap.sh
+. "${0%/*}/utctl_tap.sh"
+
+serve='utctl run --mem 256K --user nobody -- ut-mmsrv'
+
+# random FILE SIZE
+random()
+{
+	head -c "$2" /dev/urandom >"$1"
+	chmod 666 "$1"
+}
+
+test_the_buffer_example()
+{
+	local line='3145728 bytes at 0x*, physical address 0x*[02468ace]00000'
+
+	shows "$line" ut-buffer
+	shows "$line" utctl run --mem 3M -- ut-buffer
+	exits 1 utctl run --mem 2M -- ut-buffer
+	like "$errors" 'ut-buffer: NotEnoughMemory: *3145728 bytes needed, 2097152 free*'
+}
+
+test_a_file_eight_times_the_memory_is_paged_in_and_out()
+{
+	random "$out.file" 2097152
+	random "$out.new" 2097152
+
+	exits 0 sh -c "$serve $out.file ut-mmclient >$out.read"
+	same "$errors" 'ut-mmsrv: a cache of 58 pages; 512 read in, 0 written back'
+	works cmp "$out.read" "$out.file"
+
+	exits 0 sh -c "$serve $out.file ut-mmclient -w <$out.new >$out.read"
+	same "$errors" 'ut-mmsrv: a cache of 58 pages; 1024 read in, 512 written back'
+	works cmp "$out.read" "$out.new"
+	works cmp "$out.file" "$out.new"
+}
+
+test_the_server_saves_what_is_dirty_at_the_end()
+{
+	printf 'a short file' >"$out.short"
+	chmod 666 "$out.short"
+	exits 0 sh -c "printf 'A SHORT' | $serve $out.short ut-mmclient -w"
+	prints 'A SHORT file' cat "$out.short"
+
+	# The client has no CSpace, and no page past the file's end.
+	exits 135 sh -c "$serve $out.short sh -c 'echo \"<\$UNTYPED_FD>\"; WINDOW_SIZE=8192 exec ut-mmclient'"
+	same "$output" '<>'
+	exits 1 utctl run --mem 32K -- ut-mmsrv "$out.short" ut-mmclient
+	like "$errors" '*2 pages are left*larger --mem'
+}
+
+test_the_edu_driver()
+{
+	local drive='utctl run --user nobody --device 0000:00:04.0'
+	local done='As user 65534, *0x010000ed*3628800*4095 bytes went out and came back*'
+
+	# shellcheck disable=SC2086 # a command line
+	{
+		shows "$done" $drive --unsafe-dma -- ut-edu
+		shows "$done" $drive --unsafe-dma -- ut-edu --msi
+		exits 1 $drive -- ut-edu
+		like "$errors" 'ut-edu: NotPermitted: *--unsafe-dma*'
+		exits 1 $drive -- ut-display
+		like "$errors" "ut-display: *lspci -D -d 1234:1111*"
+	}
+}
+
+test_the_tour()
+{
+	shows '*SIGBUS*0x010000ed*nobody*back by DMA*Revoked*whole again*' ut-tour
+	! grep -q '.\{81\}' "$out" || fail "too wide"
+	[ ! -e /sys/bus/pci/devices/0000:00:04.0/driver ] || fail "edu is still bound"
+}
+
+suite "$@"
