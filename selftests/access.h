@@ -86,6 +86,32 @@ static inline int try_write(void *address)
 	return try_call(scribble_word, address);
 }
 
+static inline void jump_to(void *address)
+{
+	((void (*)(void))address)();
+}
+
+static inline int try_execute(void *address)
+{
+	return try_call(jump_to, address);
+}
+
+/* Writes a function that just returns. False on a CPU for which there is none here. */
+static inline bool write_function(char *address)
+{
+#if defined(__x86_64__) || defined(__i386__)
+	const __u32 code = 0xc3;
+#elif defined(__aarch64__)
+	const __u32 code = 0xd65f03c0;
+#else
+	const __u32 code = 0;
+#endif
+
+	memcpy(address, &code, sizeof(code));
+	__builtin___clear_cache(address, address + sizeof(code));
+	return code;
+}
+
 /* Page n gets @seed + n in its first and last word. */
 static inline void stamp(char *memory, size_t pages, __u64 seed)
 {
