@@ -5,10 +5,11 @@ here := $(if $(wildcard $(src)/Kbuild),$(src),$(srctree)/$(src))
 objects = $(patsubst $(here)/%.c,%.o,$(sort $(wildcard $(1:%=$(here)/%/*.c))))
 
 ccflags-y += -I$(here)
+CFLAGS_untyped/linux/trace.o += -I$(here)/untyped/linux
 
 # The layers that take a pool as an argument, and so run under KUnit too.
-lower := pmm/alloc.o pmm/audit.o pmm/bitmap.o pmm/init.o pmm/mapping.o \
-	 pmm/owner.o pmm/poison.o
+lower := pmm/alloc.o pmm/audit.o pmm/bitmap.o pmm/clean.o pmm/init.o \
+	 pmm/mapping.o pmm/owner.o pmm/poison.o
 lower += $(call objects,untyped/cap untyped/mem untyped/ipc untyped/audit)
 lower += untyped/device/binding.o untyped/types.o
 

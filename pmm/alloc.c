@@ -31,6 +31,7 @@ void pmm_give_back(struct pmm *pmm, u32 frame, u32 count, struct pmm_owner owner
 		}
 	}
 	pmm_mark_free(pmm, frame, count);
+	pmm_note_dirty(pmm, frame, count);
 	pmm_recount(pmm, owner, PMM_NOBODY, count);
 }
 

@@ -58,6 +58,12 @@ static inline void ut_vm_flags_mod(struct vm_area_struct *vma, vm_flags_t set, v
 #define zap_vma_ptes	zap_special_vma_range
 #endif
 
+#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 13, 0)
+#define UT_IMPORT_NS(name)	MODULE_IMPORT_NS(name)
+#else
+#define UT_IMPORT_NS(name)	MODULE_IMPORT_NS(#name)
+#endif
+
 /* Only with this does the rest of the kernel know a huge PFN mapping when it meets one. */
 #ifdef CONFIG_ARCH_SUPPORTS_PMD_PFNMAP
 #define UT_HAVE_HUGE_MAPPINGS	1

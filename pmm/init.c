@@ -42,6 +42,7 @@ int pmm_init_bitmap(struct pmm *pmm, void *virt, phys_addr_t phys, u32 nr_frames
 	pmm->nr_frames = nr_frames;
 	pmm->poison = poison;
 	mutex_init(&pmm->search_lock);
+	init_waitqueue_head(&pmm->dirtied);
 	spin_lock_init(&pmm->lock);
 	pmm->zones[PMM_ZONE_UNTYPED] = (struct pmm_zone){ .end = split, .hint = split };
 	pmm->zones[PMM_ZONE_KERNEL] =
@@ -91,6 +92,7 @@ int pmm_init_meta(struct pmm *pmm)
 		  0, 0, 0);
 	pmm_stamp(pmm, array, frames, PMM_TABLES, 0, 0, 0);
 
+	pmm_note_dirty(pmm, 0, pmm->zones[PMM_ZONE_UNTYPED].end);
 	pmm_reserve_refill(pmm, PMM_RESERVE_FRAMES);
 	return 0;
 }

@@ -122,6 +122,14 @@ static inline u32 pmm_meta_frames(const struct pmm *pmm)
 	return DIV_ROUND_UP(pmm->nr_frames * sizeof(struct pmm_meta), PAGE_SIZE);
 }
 
+static __always_inline void pmm_scrub_one(struct pmm_meta *meta, void *page)
+{
+	if (meta->flags & PMM_STALE) {
+		clear_page(page);
+		meta->flags &= ~PMM_STALE;
+	}
+}
+
 /* alloc.c */
 u32 pmm_alloc_run(struct pmm *pmm, enum pmm_zone_id zone, u32 count, u32 align, u32 end,
 		  struct pmm_owner owner);
@@ -134,6 +142,9 @@ u32 pmm_next_free(const struct pmm *pmm, u32 from, u32 end);
 u32 pmm_find_run(const struct pmm *pmm, u32 from, u32 end, u32 count, u32 align);
 void pmm_mark_used(struct pmm *pmm, struct pmm_zone *zone, u32 frame, u32 count);
 void pmm_mark_free(struct pmm *pmm, u32 frame, u32 count);
+
+/* clean.c */
+void pmm_note_dirty(struct pmm *pmm, u32 frame, u32 count);
 
 /* owner.c */
 int __cold pmm_refuse(struct pmm *pmm, int err, u32 frame, const char *why);

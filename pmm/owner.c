@@ -392,6 +392,7 @@ const char *pmm_owner_name(enum pmm_tag tag, u8 subkind)
 			[PMM_KERNEL_MAPLE_NODE] = "kernel_maple_node",
 			[PMM_KERNEL_COW_POOL] = "kernel_cow_pool",
 			[PMM_KERNEL_SLOTS] = "kernel_slots",
+			[PMM_KERNEL_PINNED] = "kernel_pinned",
 			[PMM_KERNEL_TABLES] = "kernel_tables",
 		},
 		[PMM_PAGE_CACHE] = { "page_cache" },

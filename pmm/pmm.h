@@ -11,6 +11,7 @@
 #include <linux/sizes.h>
 #include <linux/spinlock.h>
 #include <linux/types.h>
+#include <linux/wait.h>
 
 #define PMM_NO_FRAME		U32_MAX
 #define PMM_RESERVE_FRAMES	32
@@ -50,6 +51,7 @@ enum pmm_kernel_kind {
 	PMM_KERNEL_MAPLE_NODE,
 	PMM_KERNEL_COW_POOL,
 	PMM_KERNEL_SLOTS,
+	PMM_KERNEL_PINNED,	/* given back, but Linux still has a hold on it */
 	PMM_KERNEL_TABLES,	/* the bitmap and the FrameMeta array */
 };
 
@@ -127,11 +129,15 @@ struct pmm_zone {
  * @meta: NULL between the two phases of initialisation
  * @nr_tracked: the entries in @meta, so 0 between the two phases
  * @search_lock: lets one caller at a time look for a run; outside @lock
+ * @dirtied: woken when pmm_clean() gets work
  * @lock: the frame lock, which protects @bitmap, @summary and all that follows
  * @zones: the two zones
  * @counts: frames by tag and sub-kind
  * @reserve: the emergency reserve
  * @nr_reserve: how many frames it has
+ * @dirty_start: the first frame that pmm_clean() has yet to look at
+ * @dirty_end: one past the last
+ * @cleaning: how many frames it is clearing now
  * @refusals: bad frees and transfers
  * @poison_hits: frames that were written while free
  */
@@ -146,12 +152,16 @@ struct pmm {
 	struct pmm_meta *meta;
 	u32 nr_tracked;
 	struct mutex search_lock; /* see above */
+	wait_queue_head_t dirtied;
 
 	spinlock_t lock ____cacheline_aligned_in_smp; /* see above */
 	struct pmm_zone zones[PMM_NR_ZONES];
 	u32 counts[PMM_NR_TAGS][PMM_NR_SUBKINDS];
 	u32 reserve[PMM_RESERVE_FRAMES];
 	u32 nr_reserve;
+	u32 dirty_start;
+	u32 dirty_end;
+	u32 cleaning;
 	u32 refusals;
 	u32 poison_hits;
 };
@@ -215,6 +225,8 @@ bool pmm_release_mapping(struct pmm *pmm, u32 frame, u32 count, u32 regions);
 void pmm_set_map_count(struct pmm *pmm, u32 frame, u32 regions);
 
 void pmm_scrub(struct pmm *pmm, u32 frame, u32 count);
+bool pmm_clean(struct pmm *pmm);
+u32 pmm_dirty_count(struct pmm *pmm);
 
 /* Who is allocating. Only a fault may draw on the reserve. */
 enum pmm_path {

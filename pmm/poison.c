@@ -41,10 +41,7 @@ void pmm_scrub(struct pmm *pmm, u32 frame, u32 count)
 	meta = pmm_meta(pmm, frame);
 	page = pmm_virt(pmm, frame);
 	for (i = 0; i < count; i++, meta++, page += PAGE_SIZE) {
-		if (meta->flags & PMM_STALE) {
-			clear_page(page);
-			meta->flags &= ~PMM_STALE;
-		}
+		pmm_scrub_one(meta, page);
 		pmm_pace(i);
 	}
 }

@@ -227,7 +227,7 @@ enum ut_resource {
  * @slot: the address at fault, or %UT_NO_CAP
  * @needed: with @resource, the bytes needed, padding included. For
  *	InsufficientRights, the rights needed. For HasChildren, the live objects.
- *	For Busy from a reset, the committed pages. Otherwise 0.
+ *	For Busy from a reset, the committed or pinned pages. Otherwise 0.
  * @available: with @resource, the bytes free. For InsufficientRights, the rights
  *	held. Otherwise 0.
  * @message: the cause, in English, NUL-terminated. The wording may change.
@@ -264,12 +264,14 @@ struct ut_header {
  * @UT_FEATURE_PCI: PCI devices can be bound
  * @UT_FEATURE_PLATFORM: devices from the device tree can be bound
  * @UT_FEATURE_IOMMU: a device behind an IOMMU is isolated by it
+ * @UT_FEATURE_DMABUF: UT_IOC_DMABUF works
  */
 enum ut_feature {
 	UT_FEATURE_HUGE_MAPPINGS = 1 << 0,
 	UT_FEATURE_PCI = 1 << 1,
 	UT_FEATURE_PLATFORM = 1 << 2,
 	UT_FEATURE_IOMMU = 1 << 3,
+	UT_FEATURE_DMABUF = 1 << 4,
 };
 
 /**
@@ -362,6 +364,7 @@ struct ut_cmd_pool {
  * @UT_USE_COW_POOL: waiting in a COW pool
  * @UT_USE_KERNEL: the module's own tables, slots and descriptors
  * @UT_USE_RESERVE: the emergency reserve
+ * @UT_USE_PINNED: given back, but Linux or a dma-buf's importer still holds it
  */
 enum ut_use {
 	UT_USE_FREE = 0,
@@ -374,6 +377,7 @@ enum ut_use {
 	UT_USE_COW_POOL = 7,
 	UT_USE_KERNEL = 8,
 	UT_USE_RESERVE = 9,
+	UT_USE_PINNED = 10,
 };
 
 /**
@@ -625,7 +629,7 @@ struct ut_cmd_move {
  * Both succeed on an empty slot.
  *
  * UT_IOC_RESET moves an untyped's watermark to 0 and clears its free list. It
- * fails with HasChildren, then Busy.
+ * fails with HasChildren, then with Busy while pages are committed or pinned.
  */
 struct ut_cmd_cap {
 	struct ut_header hdr;
@@ -639,6 +643,7 @@ struct ut_cmd_cap {
 #define UT_INFO_DESCRIPTOR	(1 << 1)
 #define UT_INFO_MAPPED		(1 << 2)
 #define UT_INFO_BOUND		(1 << 3)
+#define UT_INFO_HELD		(1 << 4)
 
 /**
  * struct ut_cap_info - a capability and its object
@@ -649,6 +654,7 @@ struct ut_cmd_cap {
  * @flags: %UT_INFO_DEVICE: device memory. %UT_INFO_DESCRIPTOR: a descriptor
  *	holds it. %UT_INFO_MAPPED: a region maps the object. %UT_INFO_BOUND: an
  *	IrqHandler, IoPort or DMA mapping has its device.
+ *	%UT_INFO_HELD: a DMA mapping or a dma-buf has some of its pages.
  * @cache: a Frame's &enum ut_cache, never the default
  * @index: in UT_IOC_SLOTS, the slot; in UT_IOC_TREE, the depth below the start
  * @slots: the slots of a CNode
@@ -664,6 +670,8 @@ struct ut_cmd_cap {
  *	only, the capability's descendants.
  * @regions: the regions that map a Frame or MemoryObject, or that a VSpace
  *	holds. A descriptor that can be mapped counts as one region.
+ * @pinned: pages of a Frame or MemoryObject that are pinned or in a dma-buf. For an
+ *	untyped, pages that have come back to it, and are not reused until let go.
  */
 struct ut_cap_info {
 	__aligned_u64 id;
@@ -682,6 +690,7 @@ struct ut_cap_info {
 	__aligned_u64 committed;
 	__aligned_u64 children;
 	__aligned_u64 regions;
+	__aligned_u64 pinned;
 };
 
 /**
@@ -704,7 +713,8 @@ struct ut_cmd_info {
  * @cap: a CNode for UT_IOC_SLOTS; any capability for UT_IOC_TREE
  * @list: of &struct ut_cap_info. UT_IOC_SLOTS gives the occupied slots in order.
  *	UT_IOC_TREE gives @cap and its descendants, parents first and oldest
- *	first, with addresses only if @cap has the phys right.
+ *	first, except that a deleted capability's children take its place. It gives
+ *	addresses only if @cap has the phys right.
  */
 struct ut_cmd_cap_list {
 	struct ut_header hdr;
@@ -715,9 +725,14 @@ struct ut_cmd_cap_list {
 #define UT_IOC_SLOTS	UT_IOC(0x25)
 #define UT_IOC_TREE	UT_IOC(0x26)
 
+#define UT_EXPORT_PINNABLE	(1 << 1)
+
 /**
  * struct ut_cmd_export - UT_IOC_EXPORT: put a child of @cap in a descriptor
- * @hdr: %UT_FD_INHERIT keeps @fd open across exec
+ * @hdr: %UT_FD_INHERIT keeps @fd open across exec. With %UT_EXPORT_PINNABLE, mappings
+ *	work for O_DIRECT and whatever else pins pages for a short time. That needs
+ *	the pin right, and cached RAM in a Frame or in a MemoryObject that has no
+ *	snapshots (Busy).
  * @cap: the capability
  * @demand: for a MemoryObject, an untyped from which holes are committed when
  *	they are touched, or %UT_NO_CAP. Needs the write right on @cap.
@@ -755,6 +770,31 @@ struct ut_cmd_import {
 };
 
 #define UT_IOC_IMPORT	UT_IOC(0x28)
+
+/**
+ * struct ut_cmd_dmabuf - UT_IOC_DMABUF: put a child of @cap in a dma-buf
+ * @hdr: %UT_FD_INHERIT keeps @fd open across exec
+ * @cap: a RAM Frame or a MemoryObject, with the pin right
+ * @offset: where the range starts, in whole pages
+ * @length: its length, in whole pages. Holes are NotMapped, and pages that a
+ *	snapshot shares are Busy.
+ * @rights: read, and maybe write. Without write, only DMA_TO_DEVICE can be mapped.
+ * @fd: out: the dma-buf
+ *
+ * While it lives, decommitting its pages and snapshotting their object are Busy.
+ * Once it or any of its pages is revoked, its mappings give SIGBUS and it cannot be
+ * mapped for DMA again. What an importer has mapped is not reused until it unmaps.
+ */
+struct ut_cmd_dmabuf {
+	struct ut_header hdr;
+	__aligned_u64 cap;
+	__aligned_u64 offset;
+	__aligned_u64 length;
+	__u32 rights;
+	__s32 fd;
+};
+
+#define UT_IOC_DMABUF	UT_IOC(0x29)
 
 /* Untypeds */
 
@@ -939,6 +979,8 @@ struct ut_cmd_query {
  *	@untyped have in common, and is a child of @untyped
  * @untyped: the source of the new object, and of pages that either side copies
  *	when its VSpace has no COW pool, until @untyped is revoked
+ *
+ * Busy while @mo is pinned, mapped for DMA, or has a pinnable descriptor or a dma-buf.
  */
 struct ut_cmd_snapshot {
 	struct ut_header hdr;

@@ -94,6 +94,7 @@ int ut_audit(struct ut_pool *pool, void *scratch, char *why, size_t size)
 	       ut_audit_each(audit, UT_ITEM_OBJECT, ut_audit_radix) ?:
 	       ut_audit_each(audit, UT_ITEM_OBJECT, ut_audit_cow_pool) ?:
 	       ut_audit_each(audit, UT_ITEM_OBJECT, ut_audit_loan) ?:
+	       ut_audit_detained(audit) ?:
 	       ut_audit_each(audit, UT_ITEM_OBJECT, ut_audit_untyped) ?:
 	       ut_audit_each(audit, UT_ITEM_SPACE, ut_audit_space) ?:
 	       ut_audit_each(audit, UT_ITEM_OBJECT, ut_audit_rmap) ?:

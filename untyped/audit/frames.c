@@ -72,7 +72,7 @@ static int check_unclaimed(struct ut_auditor *audit, u32 frame)
 	if (meta->tag == PMM_EMERGENCY_RESERVE ||
 	    (meta->tag == PMM_KERNEL_PRIVATE && meta->subkind == PMM_KERNEL_TABLES))
 		return 0;
-	if (audit->foreign && meta->tag == PMM_KERNEL_PRIVATE &&
+	if (audit->foreign && meta->tag == PMM_KERNEL_PRIVATE && meta->subkind == PMM_KERNEL_GENERAL &&
 	    ut_item_find(audit, ut_from_id(audit->pool, meta->owner), UT_ITEM_ACCOUNT))
 		return 0;
 	return ut_audit_fail(audit, "frame %u is %s of %#x, but nothing has it",

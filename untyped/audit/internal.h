@@ -202,6 +202,7 @@ int ut_audit_store(struct ut_auditor *audit, struct ut_item *item);
 /* loans.c */
 int ut_audit_cow_pool(struct ut_auditor *audit, struct ut_item *item);
 int ut_audit_loan(struct ut_auditor *audit, struct ut_item *item);
+int ut_audit_detained(struct ut_auditor *audit);
 
 /* regions.c */
 int ut_audit_region(struct ut_auditor *audit, void *chunk, struct ut_cap *cap);

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /*
- * Loans against the pages that were found with MemoryObjects and in COW pools.
+ * Loans against the pages that were found with MemoryObjects and in COW pools, and
+ * the pages that have come back but are detained.
  */
 #include "untyped/audit/internal.h"
 #include "untyped/mem/vspace.h"
@@ -82,4 +83,38 @@ int ut_audit_loan(struct ut_auditor *audit, struct ut_item *item)
 			    ut_item_find(audit, ut_slab_account(loan), UT_ITEM_ACCOUNT);
 	source->pages += item->pages;
 	return ut_loan_is_live(loan) ? check_users(audit, item, loan) : 0;
+}
+
+/* In the PMM's zone the keeper is an account, and its charges have been counted. */
+static bool has_keeper(struct ut_auditor *audit, u32 frame, u32 id)
+{
+	struct ut_object *keeper = ut_from_id(audit->pool, id);
+	struct ut_untyped *ut = ut_to_untyped(keeper);
+
+	if (frame >= audit->zone->start)
+		return id;
+	return !id || (ut_item_of(audit, keeper, UT_TYPE_UNTYPED) &&
+		       frame - ut->first < ut_untyped_touched(ut));
+}
+
+/* No frame can be claimed twice, so the walk ends. */
+int ut_audit_detained(struct ut_auditor *audit)
+{
+	const struct pmm *pmm = &audit->pool->pmm;
+	u32 frame = atomic_read(&audit->pool->detained);
+	int ret;
+
+	for (; frame != PMM_NO_FRAME; frame = pmm_meta(pmm, frame)->page_idx) {
+		u32 id = frame < pmm->nr_frames ? pmm_meta(pmm, frame)->owner : 0;
+
+		ret = ut_audit_claim(audit, frame, 1,
+				     PMM_OWNER(PMM_KERNEL_PRIVATE, PMM_KERNEL_PINNED, id));
+		if (ret)
+			return ret;
+		if (!(pmm_meta(pmm, frame)->flags & PMM_PINNED) || !has_keeper(audit, frame, id))
+			return ut_audit_fail(audit, "frame %u is detained without a pin or a keeper",
+					     frame);
+		cond_resched();
+	}
+	return 0;
 }

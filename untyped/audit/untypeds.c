@@ -5,12 +5,14 @@
 #include "untyped/audit/internal.h"
 #include "untyped/mem/frame.h"
 #include "untyped/mem/freelist.h"
+#include "untyped/mem/pin.h"
 
 /**
  * struct survey - a walk along one untyped
  * @ut: the untyped
  * @frame: how far its frames have been claimed
  * @lent: frames found with MemoryObjects and COW pools
+ * @pinned: frames found detained
  * @free: frames found on the free list
  * @runs: the runs that those make, by class
  */
@@ -18,6 +20,7 @@ struct survey {
 	struct ut_untyped *ut;
 	u32 frame;
 	u32 lent;
+	u32 pinned;
 	u32 free;
 	u32 runs[UT_NR_RUN_CLASSES];
 };
@@ -81,6 +84,10 @@ static int check_gap(struct ut_auditor *audit, struct survey *survey, u32 end)
 		if (meta->tag == PMM_MO_DATA ||
 		    (meta->tag == PMM_KERNEL_PRIVATE && meta->subkind == PMM_KERNEL_COW_POOL)) {
 			survey->lent += count;
+			continue;
+		}
+		if (pmm_is_owner(meta, ut_pin_owner(audit->pool, ut))) {
+			survey->pinned += count;
 			continue;
 		}
 
@@ -243,6 +250,9 @@ int ut_audit_untyped(struct ut_auditor *audit, struct ut_item *item)
 	if (ut->committed != survey.lent || ut->committed != item->pages)
 		return ut_audit_fail(audit, UT_OBJ " has lent %u pages, its loans %u, and it counts %u",
 				     UT_OBJ_ARGS(obj), survey.lent, item->pages, ut->committed);
+	if (ut->pinned != survey.pinned)
+		return ut_audit_fail(audit, UT_OBJ " has %u pinned pages, but counts %u",
+				     UT_OBJ_ARGS(obj), survey.pinned, ut->pinned);
 	if (ut->free_pages != survey.free)
 		return ut_audit_fail(audit, UT_OBJ " has %u free pages, but counts %u",
 				     UT_OBJ_ARGS(obj), survey.free, ut->free_pages);

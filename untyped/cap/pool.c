@@ -36,6 +36,7 @@ int ut_pool_init(struct ut_pool *pool, void *virt, phys_addr_t phys, u32 nr_fram
 	atomic_set(&pool->spare, spare);
 	pool->max_slots = min_not_zero(max_slots, (u32)(spare * (PAGE_SIZE / UT_SLOT_SIZE)));
 	pool->types = types;
+	atomic_set(&pool->detained, PMM_NO_FRAME);
 	init_llist_head(&pool->retired);
 	init_rwsem(&pool->lock);
 	INIT_LIST_HEAD(&pool->claims);

@@ -18,12 +18,25 @@ struct ut_type_ops;
 #define UT_NR_TYPES	(UT_TYPE_IO_PORT + 1)
 
 /**
+ * struct ut_host_ops - what the lower layers ask of the Linux layer
+ * @set_cache: gets zeroed RAM ready to be mapped with an &enum ut_cache, or makes
+ *	it cached again, which cannot fail. Returns 0 or an errno.
+ * @watch_pins: a page has been detained, so call ut_pins_poll() until none is
+ */
+struct ut_host_ops {
+	int (*set_cache)(u64 phys, u64 size, enum ut_cache cache);
+	void (*watch_pins)(void);
+};
+
+/**
  * struct ut_pool - all the state of the lower layers
  * @pmm: the frames
  * @types: how to make each type, indexed by &enum ut_type
+ * @host: set by the pool's owner, or NULL
  * @max_slots: the limit of the global slots
  * @spare: frames of the PMM's zone that are in nobody's budget
  * @retired: what ut_cap_retire() has queued
+ * @detained: the first pinned frame that waits to be released, or %PMM_NO_FRAME
  * @repairs: free lists that were found damaged, and rebuilt
  * @lock: the capability lock, which protects all that follows
  * @nr_slots: global slots in use
@@ -43,9 +56,11 @@ struct ut_type_ops;
 struct ut_pool {
 	struct pmm pmm;
 	const struct ut_type_ops *const *types;
+	const struct ut_host_ops *host;
 	u32 max_slots;
 	atomic_t spare;
 	struct llist_head retired;
+	atomic_t detained;
 	atomic_t repairs;
 
 	struct rw_semaphore lock ____cacheline_aligned_in_smp;

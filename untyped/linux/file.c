@@ -13,6 +13,7 @@
 #include "untyped/linux/file.h"
 #include "untyped/linux/module.h"
 #include "untyped/mem/claim.h"
+#include "untyped/mem/pin.h"
 #include "untyped/mem/vspace.h"
 
 #define UT_FS_MAGIC	0x756e7479
@@ -72,20 +73,30 @@ static int ut_file_open(struct inode *inode, struct file *filp)
 	return nonseekable_open(inode, filp);
 }
 
+/* Lets go of the capability, after which nothing refers to @file. */
+void ut_file_close(struct ut_file *file)
+{
+	if (!file->handle.ref.generation)
+		return;
+
+	ut_lock(&ut_pool);
+	if (file->ends_claim && ut_cap_deref(&ut_pool, &file->handle.ref))
+		ut_grant_end(&ut_pool, file->handle.pinned[0]);
+	ut_handle_close(&ut_pool, &file->handle);
+	/* This waits until the capability's ties, which are in @file, are cut. */
+	ut_unlock(&ut_pool);
+}
+
 static int ut_file_release(struct inode *inode, struct file *filp)
 {
-	struct ut_file *file = filp->private_data;
-
-	if (file->handle.ref.generation) {
-		ut_lock(&ut_pool);
-		if (file->ends_claim && ut_cap_deref(&ut_pool, &file->handle.ref))
-			ut_grant_end(&ut_pool, file->handle.pinned[0]);
-		ut_handle_close(&ut_pool, &file->handle);
-		/* This waits until the capability's ties, which are in @file, are cut. */
-		ut_unlock(&ut_pool);
-	}
-	kfree(file);
+	ut_file_close(filp->private_data);
+	kfree(filp->private_data);
 	return 0;
+}
+
+static int ut_file_mmap(struct file *filp, struct vm_area_struct *vma)
+{
+	return ut_file_map(filp->private_data, vma);
 }
 
 static __poll_t ut_file_poll(struct file *filp, poll_table *table)
@@ -165,34 +176,66 @@ static struct file *alloc_descriptor(struct ut_file *file, const char *name)
 	return filp;
 }
 
-/* Gives @req a descriptor with no capability yet. The dispatcher installs or discards it. */
-static struct ut_file *new_descriptor(struct ut_request *req, enum ut_type type)
+/*
+ * Makes @filp, which may be an ERR_PTR, the result of @req, and takes over the
+ * caller's reference. The dispatcher installs or discards it.
+ */
+int ut_file_reserve_fd(struct ut_request *req, struct file *filp)
 {
 	const struct ut_header *hdr = req->cmd;
-	struct ut_file *file;
+	int fd = PTR_ERR_OR_ZERO(filp);
+
+	if (!fd) {
+		fd = get_unused_fd_flags(hdr->flags & UT_FD_INHERIT ? 0 : O_CLOEXEC);
+		if (fd < 0)
+			fput(filp);
+	}
+	if (fd == -ENOMEM)
+		return ut_fail_linux(&req->call, "a descriptor");
+	if (fd < 0)
+		return ut_fail(&req->call, UT_ERR_TOO_MANY_FILES, UT_NO_CAP,
+			       "the limit on open files has been reached");
+
+	req->new_file = filp;
+	req->new_fd = fd;
+	return 0;
+}
+
+/* Gives @req a descriptor with no capability yet. */
+static struct ut_file *new_descriptor(struct ut_request *req, enum ut_type type)
+{
+	struct ut_file *file = alloc_private();
 	struct file *filp;
 	char name[32];
-	int fd;
+	int ret;
 
 	snprintf(name, sizeof(name), "untyped:%s", ut_type_name(type));
-	file = alloc_private();
 	filp = file ? alloc_descriptor(file, name) : ERR_PTR(-ENOMEM);
-	fd = IS_ERR(filp) ? PTR_ERR(filp) :
-			    get_unused_fd_flags(hdr->flags & UT_FD_INHERIT ? 0 : O_CLOEXEC);
-	if (fd >= 0) {
-		req->new_file = filp;
-		req->new_fd = fd;
-		return file;
-	}
-
 	if (IS_ERR(filp))
 		kfree(file);
-	else
-		fput(filp);
-	if (fd == -ENOMEM)
-		return ERR_PTR(ut_fail_linux(&req->call, "a descriptor"));
-	return ERR_PTR(ut_fail(&req->call, UT_ERR_TOO_MANY_FILES, UT_NO_CAP,
-			       "the limit on open files has been reached"));
+	ret = ut_file_reserve_fd(req, filp);
+	return ret ? ERR_PTR(ret) : file;
+}
+
+static struct ut_cap *find_exported(struct ut_call *call, const struct ut_cmd_export *cmd)
+{
+	struct ut_mappable *m;
+	struct ut_cap *cap;
+
+	if (!(cmd->hdr.flags & UT_EXPORT_PINNABLE))
+		return ut_find_cap(call, cmd->cap, UT_TYPE_ANY, 0);
+
+	cap = ut_find_pinnable(call, cmd->cap, 0);
+	if (IS_ERR(cap))
+		return cap;
+	m = ut_to_mappable(cap->object);
+	if (m->cache != UT_CACHE_CACHED)
+		return ERR_PTR(ut_fail(call, UT_ERR_INVALID_OPERATION, cmd->cap,
+				       "only cached memory can be mapped pinnable"));
+	if (!list_is_singular(&m->store->members))
+		return ERR_PTR(ut_fail(call, UT_ERR_BUSY, cmd->cap,
+				       "the object may share pages with a snapshot"));
+	return cap;
 }
 
 int ut_file_export(struct ut_request *req)
@@ -203,7 +246,7 @@ int ut_file_export(struct ut_request *req)
 	struct ut_file *file;
 	int rights, ret;
 
-	source = ut_find_cap(call, cmd->cap, UT_TYPE_ANY, 0);
+	source = find_exported(call, cmd);
 	if (IS_ERR(source))
 		return PTR_ERR(source);
 	rights = ut_narrow_rights(call, cmd->cap, source, cmd->rights);
@@ -225,6 +268,8 @@ int ut_file_export(struct ut_request *req)
 		return ret;
 	}
 
+	if (cmd->hdr.flags & UT_EXPORT_PINNABLE)
+		ut_window_make_pinnable(&file->window, ut_to_mappable(cap->object));
 	ut_watcher_open(&file->watcher, cap);
 	ut_handle_open(call->pool, &file->handle, cap);
 	cmd->fd = req->new_fd;

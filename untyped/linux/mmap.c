@@ -5,19 +5,22 @@
  * A VMA has no state of ours but its file and its offset, so it can be split,
  * moved and forked freely. Entries are inserted with the capability lock and the
  * object's commit_lock held, and whatever would make one wrong zaps it under one
- * of those. They are PFN entries, so nothing else can take a hold on the pages.
+ * of those. They are PFN entries, so nothing else can take a hold on the pages,
+ * unless the descriptor is pinnable.
  */
 #include <linux/mm.h>
 
 #include "pmm/compat.h"
 #include "untyped/linux/file.h"
+#include "untyped/linux/host.h"
 #include "untyped/linux/module.h"
 #include "untyped/linux/pager.h"
+#include "untyped/linux/trace.h"
 #include "untyped/mem/fault.h"
 
 static struct ut_file *vma_file(const struct vm_area_struct *vma)
 {
-	return vma->vm_file->private_data;
+	return vma->vm_private_data;
 }
 
 /* With the capability lock. NULL once the descriptor has been revoked. */
@@ -51,13 +54,15 @@ static pgprot_t run_prot(const struct vm_area_struct *vma, const struct ut_fault
 
 	if (!ut_fault_writable(fault, run))
 		flags = (flags & ~VM_WRITE) | VM_READ;
-	prot = vm_get_page_prot(flags);
-
-	if (fault->object->cache == UT_CACHE_UNCACHED)
-		prot = pgprot_noncached(prot);
-	else if (fault->object->cache == UT_CACHE_WRITE_COMBINED)
-		prot = pgprot_writecombine(prot);
+	prot = ut_cache_prot(fault->object->cache, vm_get_page_prot(flags));
 	return fault->object->device ? pgprot_decrypted(prot) : prot;
+}
+
+static vm_fault_t insert_page(struct vm_area_struct *vma, unsigned long addr, unsigned long pfn)
+{
+	int ret = vm_insert_page(vma, addr, pfn_to_page(pfn));
+
+	return ret && ret != -EBUSY ? vmf_error(ret) : VM_FAULT_NOPAGE;
 }
 
 static vm_fault_t insert_run(struct vm_area_struct *vma, const struct ut_fault *fault,
@@ -68,8 +73,12 @@ static vm_fault_t insert_run(struct vm_area_struct *vma, const struct ut_fault *
 	vm_fault_t ret = VM_FAULT_NOPAGE;
 	u32 i;
 
-	for (i = 0; i < run->pages && ret == VM_FAULT_NOPAGE; i++)
-		ret = vmf_insert_pfn_prot(vma, addr + i * PAGE_SIZE, run->pfn + i, prot);
+	for (i = 0; i < run->pages && ret == VM_FAULT_NOPAGE; i++, addr += PAGE_SIZE) {
+		if (vma->vm_flags & VM_MIXEDMAP)
+			ret = insert_page(vma, addr, run->pfn + i);
+		else
+			ret = vmf_insert_pfn_prot(vma, addr, run->pfn + i, prot);
+	}
 	return ret;
 }
 
@@ -94,7 +103,7 @@ static void insert_neighbours(struct vm_fault *vmf, struct ut_fault *fault)
 }
 
 /* With the capability lock. Returns 0 and sets @ret, or returns an &enum ut_fault_cause. */
-static int serve_fault(struct vm_fault *vmf, struct ut_space *space, vm_fault_t *ret)
+static int try_fault(struct vm_fault *vmf, struct ut_space *space, vm_fault_t *ret)
 {
 	u64 address = space_address(vmf->vma, vmf->address);
 	bool fixed, write = vmf->flags & FAULT_FLAG_WRITE;
@@ -122,6 +131,20 @@ static int serve_fault(struct vm_fault *vmf, struct ut_space *space, vm_fault_t 
 		insert_neighbours(vmf, &fault);
 end:
 	ut_fault_end(&fault);
+	return cause;
+}
+
+static void trace_fault(struct vm_fault *vmf, bool huge, int cause)
+{
+	trace_ut_fault(ut_bytes(space_address(vmf->vma, vmf->address)),
+		       vmf->flags & FAULT_FLAG_WRITE, huge, cause);
+}
+
+static int serve_fault(struct vm_fault *vmf, struct ut_space *space, vm_fault_t *ret)
+{
+	int cause = try_fault(vmf, space, ret);
+
+	trace_fault(vmf, false, cause);
 	return cause;
 }
 
@@ -204,6 +227,8 @@ static vm_fault_t ut_vm_huge_fault(struct vm_fault *vmf, unsigned int order)
 		ut_fault_end(&fault);
 	}
 	ut_unlock_shared(&ut_pool);
+	if (ret != VM_FAULT_FALLBACK)
+		trace_fault(vmf, true, 0);
 	return ret;
 }
 #endif
@@ -235,7 +260,8 @@ static bool access_page(struct vm_area_struct *vma, unsigned long addr, void *bu
 				     UT_RIGHT_READ | (write ? UT_RIGHT_WRITE : 0)))
 		return false;
 
-	done = !fault.object->device && !ut_fault_resolve(&fault, address, write, &run, &fixed);
+	done = fault.object->cache == UT_CACHE_CACHED &&
+	       !ut_fault_resolve(&fault, address, write, &run, &fixed);
 	if (done) {
 		memory = pmm_virt(&ut_pool.pmm, ut_run_frame(&ut_pool, &run)) + offset_in_page(addr);
 		memcpy(write ? memory : buf, write ? buf : memory, len);
@@ -279,16 +305,27 @@ static const struct vm_operations_struct ut_vm_ops = {
 	.mprotect = ut_vm_mprotect,
 };
 
-int ut_file_mmap(struct file *filp, struct vm_area_struct *vma)
+/*
+ * These pages are never shared with a snapshot, so the VMA's rights are all that
+ * there is to check, and Linux does not call pfn_mkwrite for them. Having one makes
+ * it refuse a long-term pin for writing. It would otherwise try for ever to migrate
+ * such a page out of CMA.
+ */
+static const struct vm_operations_struct ut_pinnable_vm_ops = {
+	.fault = ut_vm_fault,
+	.pfn_mkwrite = ut_vm_pfn_mkwrite,
+};
+
+int ut_file_map(struct ut_file *file, struct vm_area_struct *vma)
 {
-	struct ut_file *file = filp->private_data;
+	vm_flags_t kind = VM_PFNMAP | VM_IO | VM_HUGEPAGE;
 	vm_flags_t denied = 0;
 	struct ut_cap *cap;
 	int rights;
 
 	if (!file->window.space)
 		return -ENODEV;
-	if (!(vma->vm_flags & VM_SHARED))
+	if (!(vma->vm_flags & VM_MAYSHARE))
 		return -EINVAL;
 
 	ut_lock_shared(&ut_pool);
@@ -305,7 +342,12 @@ int ut_file_mmap(struct file *filp, struct vm_area_struct *vma)
 	if (!(rights & UT_RIGHT_EXECUTE))
 		denied |= VM_MAYEXEC;
 
-	ut_vm_flags_mod(vma, VM_PFNMAP | VM_IO | VM_DONTDUMP | VM_DONTEXPAND | VM_HUGEPAGE, denied);
 	vma->vm_ops = &ut_vm_ops;
+	if (file->window.pinnable) {
+		kind = VM_MIXEDMAP;
+		vma->vm_ops = &ut_pinnable_vm_ops;
+	}
+	ut_vm_flags_mod(vma, kind | VM_DONTDUMP | VM_DONTEXPAND, denied);
+	vma->vm_private_data = file;
 	return 0;
 }

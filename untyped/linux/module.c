@@ -11,6 +11,7 @@
 
 #include "untyped/device/hardware.h"
 #include "untyped/linux/file.h"
+#include "untyped/linux/host.h"
 #include "untyped/linux/module.h"
 #include "untyped/types.h"
 
@@ -86,9 +87,12 @@ static int __init ut_init(void)
 			   poison, max_slots, ut_types);
 	if (ret)
 		goto err_memory;
-	ret = ut_files_init();
+	ret = ut_host_init(&ut_device);
 	if (ret)
 		goto err_memory;
+	ret = ut_files_init();
+	if (ret)
+		goto err_host;
 	ret = ut_drivers_register(&ut_pool);
 	if (ret)
 		goto err_files;
@@ -105,6 +109,8 @@ err_drivers:
 	ut_drivers_unregister();
 err_files:
 	ut_files_exit();
+err_host:
+	ut_host_exit();
 err_memory:
 	pmm_region_release(&ut_memory);
 	return ret;
@@ -117,6 +123,7 @@ static void __exit ut_exit(void)
 	misc_deregister(&ut_device);
 	ut_drivers_unregister();
 	ut_files_exit();
+	ut_host_exit();
 
 	/* Every descriptor holds the module, and every claim ends with its descriptors. */
 	WARN_ON(ut_pool.nr_slots);

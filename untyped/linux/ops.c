@@ -13,6 +13,7 @@
 #include "untyped/ipc/message.h"
 #include "untyped/ipc/notification.h"
 #include "untyped/linux/ops.h"
+#include "untyped/linux/trace.h"
 #include "untyped/mem/claim.h"
 #include "untyped/mem/mo.h"
 #include "untyped/mem/retype.h"
@@ -31,16 +32,12 @@ HANDLER(budget)
 HANDLER(copy)
 HANDLER(move)
 HANDLER(delete)
-HANDLER(revoke)
 HANDLER(info)
 HANDLER(slots)
 HANDLER(tree)
-HANDLER(retype)
 HANDLER(measure)
 HANDLER(untype)
 HANDLER(reset)
-HANDLER(commit)
-HANDLER(decommit)
 HANDLER(resize)
 HANDLER(query)
 HANDLER(snapshot)
@@ -69,6 +66,43 @@ HANDLER(dma_map)
 HANDLER(dma_unmap)
 HANDLER(dma_segments)
 HANDLER(dma_sync)
+
+static int do_retype(struct ut_request *req)
+{
+	int ret = ut_op_retype(&req->call, req->cmd);
+
+	trace_ut_retype(req->cmd, ret);
+	return ret;
+}
+
+static int do_commit(struct ut_request *req)
+{
+	struct ut_cmd_commit *cmd = req->cmd;
+	int ret = ut_op_commit(&req->call, cmd);
+
+	trace_ut_commit(cmd->mo, cmd->first, cmd->count, cmd->committed, ret);
+	return ret;
+}
+
+static int do_decommit(struct ut_request *req)
+{
+	struct ut_cmd_decommit *cmd = req->cmd;
+	int ret = ut_op_decommit(&req->call, cmd);
+
+	trace_ut_decommit(cmd->mo, cmd->first, cmd->count, cmd->decommitted, ret);
+	return ret;
+}
+
+static int do_revoke(struct ut_request *req)
+{
+	struct ut_cmd_cap *cmd = req->cmd;
+	int ret = ut_op_revoke(&req->call, cmd);
+
+	/* Most of the work is done as the lock is dropped. */
+	ut_call_leave(&req->call);
+	trace_ut_revoke(cmd->cap, ret);
+	return ret;
+}
 
 #define OP(name, type, handler, who, lock, ...)					\
 	[_IOC_NR(UT_IOC_##name)] = {						\
@@ -118,8 +152,10 @@ static const struct ut_op ops[] = {
 	OP(SLOTS, ut_cmd_cap_list, do_slots, CSPACE, SHARED, LISTS(ut_cmd_cap_list, ut_cap_info)),
 	OP(TREE, ut_cmd_cap_list, do_tree, CSPACE, SHARED, LISTS(ut_cmd_cap_list, ut_cap_info)),
 	OP(EXPORT, ut_cmd_export, ut_file_export, CSPACE, EXCLUSIVE, REPLIES,
-	   .flags = UT_FD_INHERIT),
+	   .flags = UT_FD_INHERIT | UT_EXPORT_PINNABLE),
 	OP(IMPORT, ut_cmd_import, ut_file_import, CSPACE, EXCLUSIVE),
+	OP(DMABUF, ut_cmd_dmabuf, ut_file_dmabuf, CSPACE, EXCLUSIVE, REPLIES,
+	   .flags = UT_FD_INHERIT),
 
 	OP(RETYPE, ut_cmd_retype, do_retype, CSPACE, EXCLUSIVE, REPLIES, .flags = UT_RETYPE_AT),
 	OP(MEASURE, ut_cmd_measure, do_measure, ANYONE, UNLOCKED, REPLIES),

@@ -24,6 +24,7 @@ int ut_status_version(struct ut_request *req)
 		.version = UT_ABI_VERSION,
 		.page_size = PAGE_SIZE,
 		.features = (UT_HAVE_HUGE_MAPPINGS ? UT_FEATURE_HUGE_MAPPINGS : 0) |
+			    (IS_ENABLED(CONFIG_DMA_SHARED_BUFFER) ? UT_FEATURE_DMABUF : 0) |
 			    ut_drivers_features(),
 		.huge_size = ut_bytes(UT_HUGE_PAGES),
 		.max_slots = ut_pool.max_slots,
@@ -93,6 +94,8 @@ static enum ut_use use_of(const struct pmm_meta *meta)
 	case PMM_EMERGENCY_RESERVE:
 		return UT_USE_RESERVE;
 	default:
+		if (meta->subkind == PMM_KERNEL_PINNED)
+			return UT_USE_PINNED;
 		return meta->subkind == PMM_KERNEL_COW_POOL ? UT_USE_COW_POOL : UT_USE_KERNEL;
 	}
 }

@@ -4,6 +4,7 @@
  */
 #include "untyped/mem/frame.h"
 #include "untyped/mem/mo.h"
+#include "untyped/mem/pin.h"
 #include "untyped/mem/radix.h"
 #include "untyped/mem/rmap.h"
 #include "untyped/mem/vspace.h"
@@ -165,7 +166,7 @@ static int check_donor(struct ut_call *call, u64 address)
 	if (m->obj.refs != 1 || !hlist_empty(&cap->ties))
 		return ut_fail(call, UT_ERR_OBJECT_IN_USE, address,
 			       "the Frame is mapped, or has another capability");
-	return 0;
+	return ut_check_unpinned(call, address, m);
 }
 
 /* Makes an empty loan below each of @count Frames, in order, or none. */

@@ -6,7 +6,7 @@
 #include <linux/sched.h>
 
 #include "untyped/mem/frame.h"
-#include "untyped/mem/untyped.h"
+#include "untyped/mem/pin.h"
 
 static_assert(sizeof(struct ut_frame) <= UT_DESCRIPTOR_SIZE);
 
@@ -30,9 +30,10 @@ int ut_frame_check_cache(struct ut_call *call, bool device, u32 cache)
 	if (device && cache == UT_CACHE_CACHED)
 		return ut_fail(call, UT_ERR_INVALID_OPERATION, UT_NO_CAP,
 			       "device memory cannot be cached");
-	if (!device && (cache == UT_CACHE_UNCACHED || cache == UT_CACHE_WRITE_COMBINED))
+	if (!device && !call->pool->host &&
+	    (cache == UT_CACHE_UNCACHED || cache == UT_CACHE_WRITE_COMBINED))
 		return ut_fail(call, UT_ERR_INVALID_OPERATION, UT_NO_CAP,
-			       "RAM can only be cached");
+			       "this pool's RAM can only be cached");
 	return 0;
 }
 
@@ -44,12 +45,36 @@ static int frame_measure(struct ut_call *call, const struct ut_shape *shape,
 	return ut_measure_pages(call, shape, PAGE_SHIFT, extent);
 }
 
+/* With PAT, a mapping gets the type that is reserved for its range, not its own. */
+static int reserve_cache_mode(struct ut_pool *pool, struct ut_mappable *m)
+{
+	u64 phys = m->obj.phys, size = m->obj.size;
+
+	if (m->device)
+		return m->cache == UT_CACHE_UNCACHED ? 0 : arch_io_reserve_memtype_wc(phys, size);
+	if (m->cache == UT_CACHE_CACHED)
+		return 0;
+
+	/* The zeroes have to be in memory, and so written before the cache is flushed. */
+	pmm_scrub(&pool->pmm, pmm_phys_to_frame(&pool->pmm, phys), m->pages);
+	return pool->host->set_cache(phys, size, m->cache);
+}
+
+static void restore_cache_mode(struct ut_pool *pool, struct ut_mappable *m)
+{
+	if (m->device && m->cache == UT_CACHE_WRITE_COMBINED)
+		arch_io_free_memtype_wc(m->obj.phys, m->obj.size);
+	else if (!m->device && m->cache != UT_CACHE_CACHED)
+		pool->host->set_cache(m->obj.phys, m->obj.size, UT_CACHE_CACHED);
+}
+
 static int frame_init(struct ut_call *call, struct ut_object *obj, const struct ut_shape *shape)
 {
 	struct ut_untyped *ut = ut_to_untyped(obj->parent);
 	struct ut_frame *frame = ut_to_frame(obj);
 	struct ut_mappable *m = &frame->map;
 	struct ut_pool *pool = call->pool;
+	int ret;
 
 	if (obj->size > ut_bytes(UT_MAX_PAGES))
 		return ut_fail_argument(call, "a Frame has at most %u pages", UT_MAX_PAGES);
@@ -59,13 +84,14 @@ static int frame_init(struct ut_call *call, struct ut_object *obj, const struct 
 	m->device = ut->device;
 	m->cache = shape->cache ?: ut->device ? UT_CACHE_UNCACHED : UT_CACHE_CACHED;
 
-	/* With PAT, a mapping gets the type that is reserved for its range, not its own. */
-	if (m->cache == UT_CACHE_WRITE_COMBINED && arch_io_reserve_memtype_wc(obj->phys, obj->size))
+	ret = reserve_cache_mode(pool, m);
+	if (ret == -ENOMEM)
+		return ut_fail_linux(call, "changing the cache mode");
+	if (ret)
 		return ut_fail(call, UT_ERR_BUSY, UT_NO_CAP,
 			       "the range is mapped elsewhere with another cache mode");
 
-	mutex_init(&frame->store.commit_lock);
-	INIT_LIST_HEAD(&frame->store.members);
+	ut_store_init(&frame->store);
 	ut_mappable_join(m, &frame->store);
 	if (!m->device)
 		pmm_transfer(&pool->pmm, pmm_phys_to_frame(&pool->pmm, obj->phys), m->pages,
@@ -81,19 +107,35 @@ static void frame_describe(struct ut_object *obj, struct ut_cap_info *info)
 	info->cache = ut_to_mappable(obj)->cache;
 }
 
+static void give_back(struct ut_pool *pool, struct ut_frame *frame)
+{
+	struct ut_untyped *ut = ut_to_untyped(frame->map.obj.parent);
+	u32 at = pmm_phys_to_frame(&pool->pmm, frame->map.obj.phys), end = at + frame->map.pages;
+	struct pmm_owner owner = ut_frame_owner(pool, frame);
+	bool pinned;
+	u32 n;
+
+	for (; at < end; at += n) {
+		n = ut_pins_run(pool, &frame->store, at, end - at, &pinned);
+		if (pinned) {
+			ut_pins_detain(pool, at, n, owner, ut);
+			ut->pinned += n;
+		} else {
+			pmm_transfer(&pool->pmm, at, n, owner,
+				     ut_untyped_owner(pool, ut, PMM_UNTYPED_IDLE), 0, PMM_STALE);
+		}
+		cond_resched();
+	}
+}
+
 static void frame_destroy(struct ut_pool *pool, struct ut_object *obj)
 {
 	struct ut_frame *frame = ut_to_frame(obj);
-	struct ut_mappable *m = &frame->map;
 
+	restore_cache_mode(pool, &frame->map);
+	if (!frame->map.device && !frame->donated)
+		give_back(pool, frame);
 	mutex_destroy(&frame->store.commit_lock);
-	if (m->cache == UT_CACHE_WRITE_COMBINED)
-		arch_io_free_memtype_wc(obj->phys, obj->size);
-	if (!m->device && !frame->donated)
-		pmm_transfer(&pool->pmm, pmm_phys_to_frame(&pool->pmm, obj->phys), m->pages,
-			     ut_frame_owner(pool, frame),
-			     ut_untyped_owner(pool, ut_to_untyped(obj->parent), PMM_UNTYPED_IDLE),
-			     0, PMM_STALE);
 }
 
 const struct ut_type_ops ut_frame_type = {

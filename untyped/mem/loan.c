@@ -5,6 +5,7 @@
 #include "untyped/mem/freelist.h"
 #include "untyped/mem/loan.h"
 #include "untyped/mem/pages.h"
+#include "untyped/mem/pin.h"
 
 static_assert(sizeof(struct ut_loan) <= UT_DESCRIPTOR_SIZE);
 
@@ -241,6 +242,24 @@ void ut_loan_repay(struct ut_pool *pool, struct ut_loan *loan, u32 frame, u32 co
 		mutex_unlock(&ut->alloc_lock);
 	} else if (!pmm_free(&pool->pmm, frame, count, from)) {
 		ut_account_uncharge(ut_slab_account(loan), count);
+	}
+	retire_if_spent(pool, loan, atomic_sub_return(count, &loan->pages));
+}
+
+/* As ut_loan_repay(), for frames that are pinned. Fallback pages stay charged. */
+void ut_loan_detain(struct ut_pool *pool, struct ut_loan *loan, u32 frame, u32 count,
+		    struct pmm_owner from)
+{
+	struct ut_untyped *ut = loan->ut;
+
+	if (ut) {
+		mutex_lock(&ut->alloc_lock);
+		ut_pins_detain(pool, frame, count, from, ut);
+		ut->committed -= count;
+		ut->pinned += count;
+		mutex_unlock(&ut->alloc_lock);
+	} else {
+		ut_pins_detain(pool, frame, count, from, ut_slab_account(loan));
 	}
 	retire_if_spent(pool, loan, atomic_sub_return(count, &loan->pages));
 }

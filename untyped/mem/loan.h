@@ -66,6 +66,8 @@ u32 ut_loan_take(struct ut_pool *pool, struct ut_loan *loan, u32 *count, struct 
 void ut_loan_end(struct ut_loan *loan, u32 untaken);
 void ut_loan_repay(struct ut_pool *pool, struct ut_loan *loan, u32 frame, u32 count,
 		   struct pmm_owner from);
+void ut_loan_detain(struct ut_pool *pool, struct ut_loan *loan, u32 frame, u32 count,
+		    struct pmm_owner from);
 
 /* For a type that builds on a loan. */
 struct ut_loan *ut_loan_create(struct ut_call *call, struct ut_account *account,

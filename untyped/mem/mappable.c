@@ -4,7 +4,13 @@
  */
 #include <linux/sched.h>
 
-#include "untyped/mem/mappable.h"
+#include "untyped/mem/pin.h"
+
+void ut_store_init(struct ut_store *store)
+{
+	*store = (struct ut_store){ .members = LIST_HEAD_INIT(store->members) };
+	mutex_init(&store->commit_lock);
+}
 
 void ut_mappable_join(struct ut_mappable *m, struct ut_store *store)
 {
@@ -19,6 +25,10 @@ void ut_mappable_describe(struct ut_mappable *m, struct ut_cap_info *info)
 		info->flags |= UT_INFO_MAPPED;
 	if (m->device)
 		info->flags |= UT_INFO_DEVICE;
+	if (!RB_EMPTY_ROOT(&m->holds.rb_root))
+		info->flags |= UT_INFO_HELD;
+	/* Every store is part of a chunk from the PMM. */
+	info->pinned = ut_pins_count(ut_slab_account(m->store)->pool, m);
 }
 
 struct ut_cap *ut_find_mappable(struct ut_call *call, u64 address, u8 rights)

@@ -18,11 +18,15 @@ struct ut_region;
  * @commit_lock: protects the frames' FrameMeta, the members' pages and lengths,
  *	and every page-table entry for them. So does the exclusive capability lock.
  * @members: one Frame, or a MemoryObject and its snapshots, whose hidden parent
- *	this is. Under the capability lock.
+ *	this is. Under the capability lock, as are the rest.
+ * @pinnable: its descriptors whose mappings can be pinned
+ * @exposed: Linux has been given its pages at some time, and may still hold some
  */
 struct ut_store {
 	struct mutex commit_lock; /* see above */
 	struct list_head members;
+	u32 pinnable;
+	bool exposed;
 };
 
 /**
@@ -115,6 +119,7 @@ static inline u32 ut_run_frame(const struct ut_pool *pool, const struct ut_run *
 	     index < (end) && ((m)->ops->lookup(pool, m, index, (end) - index, &(run)), true); \
 	     index += (run).pages, cond_resched())
 
+void ut_store_init(struct ut_store *store);
 void ut_mappable_join(struct ut_mappable *m, struct ut_store *store);
 void ut_mappable_describe(struct ut_mappable *m, struct ut_cap_info *info);
 struct ut_cap *ut_find_mappable(struct ut_call *call, u64 address, u8 rights);

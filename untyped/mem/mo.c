@@ -7,6 +7,7 @@
 #include "untyped/mem/hold.h"
 #include "untyped/mem/loan.h"
 #include "untyped/mem/pages.h"
+#include "untyped/mem/pin.h"
 #include "untyped/mem/radix.h"
 #include "untyped/mem/retype.h"
 #include "untyped/mem/rmap.h"
@@ -66,8 +67,7 @@ static int mo_init(struct ut_call *call, struct ut_object *obj, const struct ut_
 	if (!store)
 		return ut_fail_budget(call, UT_ERR_OUT_OF_SLOTS, call->account, 1, "a descriptor");
 
-	mutex_init(&store->commit_lock);
-	INIT_LIST_HEAD(&store->members);
+	ut_store_init(store);
 	ut_mappable_join(m, store);
 	m->ops = &mo_page_ops;
 	m->pages = shape_pages(shape);
@@ -348,7 +348,8 @@ int ut_op_snapshot(struct ut_call *call, struct ut_cmd_snapshot *cmd)
 	source = ut_find_page_source(call, cmd->untyped);
 	if (IS_ERR(source))
 		return PTR_ERR(source);
-	ret = ut_check_unheld(call, cmd->mo, ut_to_mappable(cap->object), 0, UT_MAX_PAGES);
+	ret = ut_check_unheld(call, cmd->mo, ut_to_mappable(cap->object), 0, UT_MAX_PAGES) ?:
+	      ut_check_unpinned(call, cmd->mo, ut_to_mappable(cap->object));
 	if (ret)
 		return ret;
 

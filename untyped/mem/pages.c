@@ -8,6 +8,7 @@
 #include "untyped/mem/hold.h"
 #include "untyped/mem/loan.h"
 #include "untyped/mem/pages.h"
+#include "untyped/mem/pin.h"
 #include "untyped/mem/radix.h"
 #include "untyped/mem/rmap.h"
 
@@ -137,6 +138,8 @@ s64 ut_pages_fill(struct ut_mo *mo, u32 first, u32 count, struct ut_loan *loan,
 	}
 	if (!ut_nodes_alloc(&nodes, account, how)) {
 		ut_loan_end(loan, holes);
+		/* Fallback pages come out of the same budget. */
+		nodes.wanted += loan->ut ? 0 : holes;
 		return short_of_nodes(&nodes, shortage);
 	}
 
@@ -154,6 +157,23 @@ s64 ut_pages_fill(struct ut_mo *mo, u32 first, u32 count, struct ut_loan *loan,
 	return holes;
 }
 
+/* Returns frames of @store that no tree has and nothing maps. */
+static void give_back(struct ut_pool *pool, struct ut_store *store, struct ut_loan *loan,
+		      u32 frame, u32 count)
+{
+	struct pmm_owner owner = PMM_OWNER(PMM_MO_DATA, 0, ut_id(pool, store));
+	bool pinned;
+	u32 n;
+
+	for (; count; frame += n, count -= n) {
+		n = ut_pins_run(pool, store, frame, count, &pinned);
+		if (pinned)
+			ut_loan_detain(pool, loan, frame, n, owner);
+		else
+			ut_loan_repay(pool, loan, frame, n, owner);
+	}
+}
+
 /* A leaf lets go of a run of pages. Those that no other leaf has go back to their loan. */
 static void release_run(struct ut_pool *pool, struct ut_mo *mo, u64 entry, u32 count)
 {
@@ -164,7 +184,7 @@ static void release_run(struct ut_pool *pool, struct ut_mo *mo, u64 entry, u32 c
 	for (; frame < end; frame += n) {
 		n = has_snapshots(mo) ? share_run(pool, frame, end - frame, &shared) : count;
 		if (!shared)
-			ut_loan_repay(pool, loan, frame, n, ut_mo_owner(pool, mo));
+			give_back(pool, mo->map.store, loan, frame, n);
 		for (i = 0; shared && i < n; i++)
 			pmm_meta(&pool->pmm, frame + i)->shares--;
 	}
@@ -346,7 +366,7 @@ u32 ut_pages_recall(struct ut_pool *pool, u32 frame)
 	}
 	for (i = 0; i < count; i++)
 		pmm_set_map_count(&pool->pmm, frame + i, 0);
-	ut_loan_repay(pool, loan, frame, count, PMM_OWNER(PMM_MO_DATA, 0, ut_id(pool, store)));
+	give_back(pool, store, loan, frame, count);
 	mutex_unlock(&store->commit_lock);
 	return count;
 }

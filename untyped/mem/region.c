@@ -170,6 +170,8 @@ static void window_cut(struct ut_pool *pool, struct ut_tie *tie)
 
 	unmap_mapping_range(window->mapping, 0, 0, true);
 	list_del(&window->node);
+	if (window->pinnable)
+		window->pinnable->pinnable--;
 }
 
 /* Shows @space through @window, whose mapping is set, for as long as @cap lives. */
@@ -178,4 +180,32 @@ void ut_window_attach(struct ut_window *window, struct ut_cap *cap, struct ut_sp
 	window->space = space;
 	list_add(&window->node, &space->windows);
 	ut_tie_add(cap, &window->tie, window_cut);
+}
+
+/* Shows a range of the Frame or MemoryObject @cap from the start of @window. */
+int ut_window_open_direct(struct ut_call *call, struct ut_window *window, struct ut_cap *cap,
+			  u32 first, u32 count, struct ut_cap *demand)
+{
+	struct ut_region plan = {
+		.cap = cap,
+		.space = &window->direct,
+		.first = first,
+		.last = first + count - 1,
+		.rights = cap->rights & UT_MAP_RIGHTS,
+	};
+	int ret;
+
+	ut_space_init(&window->direct, NULL);
+	ret = ut_region_add(call, &plan, demand);
+	if (!ret)
+		ut_window_attach(window, cap, &window->direct);
+	return ret;
+}
+
+/* For a direct window on @m, which has no snapshots and gets none while the window lasts. */
+void ut_window_make_pinnable(struct ut_window *window, struct ut_mappable *m)
+{
+	window->pinnable = m->store;
+	m->store->pinnable++;
+	m->store->exposed = true;
 }

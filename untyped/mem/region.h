@@ -16,6 +16,8 @@
 
 struct address_space;
 
+#define UT_MAP_RIGHTS	(UT_RIGHT_READ | UT_RIGHT_WRITE | UT_RIGHT_EXECUTE)
+
 /**
  * struct ut_space - an address range
  * @regions: by address; they never overlap
@@ -64,6 +66,7 @@ struct ut_region {
  * @space: what it shows; valid while the descriptor's capability is live
  * @node: in the windows of @space
  * @tie: to that capability
+ * @pinnable: if its mappings can be pinned, the store whose pages they show
  * @direct: the space of a Frame or MemoryObject descriptor
  */
 struct ut_window {
@@ -71,6 +74,7 @@ struct ut_window {
 	struct ut_space *space;
 	struct list_head node;
 	struct ut_tie tie;
+	struct ut_store *pinnable;
 	struct ut_space direct;
 };
 
@@ -111,6 +115,9 @@ static inline void ut_region_remove(struct ut_pool *pool, struct ut_region *regi
 	ut_tie_cut(pool, &region->tie);
 }
 
+int ut_window_open_direct(struct ut_call *call, struct ut_window *window, struct ut_cap *cap,
+			  u32 first, u32 count, struct ut_cap *demand);
+void ut_window_make_pinnable(struct ut_window *window, struct ut_mappable *m);
 void ut_window_attach(struct ut_window *window, struct ut_cap *cap, struct ut_space *space);
 
 #endif

@@ -6,6 +6,7 @@
 
 #include "untyped/mem/freelist.h"
 #include "untyped/mem/loan.h"
+#include "untyped/mem/pin.h"
 
 static_assert(sizeof(struct ut_untyped) <= UT_DESCRIPTOR_SIZE);
 
@@ -82,6 +83,7 @@ static void untyped_describe(struct ut_object *obj, struct ut_cap_info *info)
 	info->watermark = ut->watermark;
 	info->free_list = ut->free_pages;
 	info->committed = ut->committed;
+	info->pinned = ut->pinned;
 	mutex_unlock(&ut->alloc_lock);
 }
 
@@ -97,22 +99,47 @@ static void rewind(struct ut_pool *pool, struct ut_untyped *ut)
 	ut->watermark = 0;
 }
 
+/* Returns frames that are idle in @ut to where it came from. */
+static void give_up_frames(struct ut_pool *pool, struct ut_untyped *ut, u32 frame, u32 count)
+{
+	struct pmm_owner own = ut_untyped_owner(pool, ut, PMM_UNTYPED_IDLE);
+
+	if (ut->obj.parent)
+		pmm_transfer(&pool->pmm, frame, count, own,
+			     ut_untyped_owner(pool, ut_to_untyped(ut->obj.parent), PMM_UNTYPED_IDLE),
+			     0, 0);
+	else
+		pmm_free(&pool->pmm, frame, count, own);
+}
+
+/* The slow way, for an untyped with detained frames among its own. */
+static void give_up_around_pins(struct ut_pool *pool, struct ut_untyped *ut)
+{
+	u32 frame;
+
+	for (frame = ut->first; frame < ut->first + ut->frames; frame++) {
+		if (pmm_meta(&pool->pmm, frame)->flags & PMM_PINNED) {
+			ut_pins_bequeath(pool, ut, frame);
+		} else {
+			pmm_set_owner(&pool->pmm, frame, 1,
+				      ut_untyped_owner(pool, ut, PMM_UNTYPED_IDLE), 0, 0);
+			give_up_frames(pool, ut, frame, 1);
+		}
+		cond_resched();
+	}
+}
+
 static void untyped_destroy(struct ut_pool *pool, struct ut_object *obj)
 {
 	struct ut_untyped *ut = ut_to_untyped(obj);
-	struct pmm_owner own = ut_untyped_owner(pool, ut, PMM_UNTYPED_IDLE);
 
 	mutex_destroy(&ut->alloc_lock);
-	if (!ut->frames)
-		return;
-
-	rewind(pool, ut);
-	if (obj->parent)
-		pmm_transfer(&pool->pmm, ut->first, ut->frames, own,
-			     ut_untyped_owner(pool, ut_to_untyped(obj->parent), PMM_UNTYPED_IDLE),
-			     0, 0);
-	else
-		pmm_free(&pool->pmm, ut->first, ut->frames, own);
+	if (ut->pinned) {
+		give_up_around_pins(pool, ut);
+	} else if (ut->frames) {
+		rewind(pool, ut);
+		give_up_frames(pool, ut, ut->first, ut->frames);
+	}
 }
 
 const struct ut_type_ops ut_untyped_type = {
@@ -179,6 +206,15 @@ int ut_op_reset(struct ut_call *call, struct ut_cmd_cap *cmd)
 		ut_fail_detail(call, UT_RESOURCE_NONE, ut->committed, 0);
 		return ret;
 	}
+	if (ut->pinned)
+		ut_pins_poll(call->pool);
+	if (ut->pinned) {
+		ret = ut_fail(call, UT_ERR_BUSY, cmd->cap,
+			      "pages still pinned by I/O or by a dma-buf's importer: %u",
+			      ut->pinned);
+		ut_fail_detail(call, UT_RESOURCE_NONE, ut->pinned, 0);
+		return ret;
+	}
 
 	rewind(call->pool, ut);
 	return 0;
@@ -209,6 +245,9 @@ int ut_op_untype(struct ut_call *call, struct ut_cmd_untype *cmd)
 	if (cap->object->refs != 1 + ut_loan_is_idle(cap))
 		return ut_fail(call, UT_ERR_OBJECT_IN_USE, cmd->cap,
 			       "another capability, an object or committed pages still need it");
+	/* An untyped's ties are its loans, which hold references too. */
+	if (ut_cap_type(cap) != UT_TYPE_UNTYPED && !hlist_empty(&cap->ties))
+		return ut_fail(call, UT_ERR_OBJECT_IN_USE, cmd->cap, "the object is still mapped");
 
 	ut_cap_delete(call->pool, cap);
 	return 0;

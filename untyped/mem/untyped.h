@@ -29,6 +29,7 @@ enum ut_run_class {
  * @runs: the first run of each class on the free list, or %PMM_NO_FRAME
  * @free_pages: pages on the free list
  * @committed: pages that are out on loan
+ * @pinned: pages that have come back, but are detained
  * @damaged: a link of the free list failed its check
  */
 struct ut_untyped {
@@ -43,6 +44,7 @@ struct ut_untyped {
 	u32 runs[UT_NR_RUN_CLASSES];
 	u32 free_pages;
 	u32 committed;
+	u32 pinned;
 	bool damaged;
 };
 

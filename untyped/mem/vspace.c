@@ -4,8 +4,6 @@
  */
 #include "untyped/mem/vspace.h"
 
-#define MAP_RIGHTS	(UT_RIGHT_READ | UT_RIGHT_WRITE | UT_RIGHT_EXECUTE)
-
 static_assert(sizeof(struct ut_vspace) <= UT_VSPACE_SIZE);
 
 static int vspace_init(struct ut_call *call, struct ut_object *obj, const struct ut_shape *shape)
@@ -70,26 +68,11 @@ const struct ut_type_ops ut_vspace_type = {
 int ut_window_open(struct ut_call *call, struct ut_window *window, struct ut_cap *cap,
 		   struct ut_cap *demand)
 {
-	struct ut_region plan = {
-		.cap = cap,
-		.space = &window->direct,
-		.last = UT_MAX_PAGES - 1,
-		.rights = cap->rights & MAP_RIGHTS,
-	};
-	int ret;
-
-	if (ut_cap_type(cap) == UT_TYPE_VSPACE) {
+	if (ut_cap_is_mappable(cap))
+		return ut_window_open_direct(call, window, cap, 0, UT_MAX_PAGES, demand);
+	if (ut_cap_type(cap) == UT_TYPE_VSPACE)
 		ut_window_attach(window, cap, &ut_to_vspace(cap->object)->space);
-		return 0;
-	}
-	if (!ut_cap_is_mappable(cap))
-		return 0;
-
-	ut_space_init(&window->direct, NULL);
-	ret = ut_region_add(call, &plan, demand);
-	if (!ret)
-		ut_window_attach(window, cap, &window->direct);
-	return ret;
+	return 0;
 }
 
 /* A range of a space, in pages. */
@@ -124,7 +107,7 @@ static int find_span(struct ut_call *call, u64 vspace, u64 address, u64 length,
 
 static int check_map_rights(struct ut_call *call, u32 rights)
 {
-	if (rights & ~MAP_RIGHTS || !(rights & UT_RIGHT_READ))
+	if (rights & ~UT_MAP_RIGHTS || !(rights & UT_RIGHT_READ))
 		return ut_fail_argument(call,
 					"a region's rights are read, and maybe write or execute");
 	return 0;

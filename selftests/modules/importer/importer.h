@@ -1,0 +1,17 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/*
+ * The test importer's device. An open file imports one dma-buf, whose descriptor is
+ * the ioctl's argument. Reading the file then reads the buffer as a driver sees it.
+ */
+#ifndef SELFTESTS_IMPORTER_H
+#define SELFTESTS_IMPORTER_H
+
+#include <linux/ioctl.h>
+
+#define IMPORTER_PATH		"/dev/importer"
+
+#define IMPORTER_MAP		_IO('i', 0)
+#define IMPORTER_MAP_TO_DEVICE	_IO('i', 1)
+#define IMPORTER_VMAP		_IO('i', 2)
+
+#endif

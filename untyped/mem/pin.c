@@ -1,0 +1,148 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/*
+ * Finding pinned pages, and detaining them. Detained frames are linked through
+ * the page_idx of their FrameMeta, so detaining needs no memory and cannot fail.
+ */
+#include <linux/sched.h>
+
+#include "untyped/mem/freelist.h"
+#include "untyped/mem/pin.h"
+
+/* The pool has one reference on each page. */
+static int extra_refs(const struct ut_pool *pool, u32 frame)
+{
+	return page_ref_count(pfn_to_page(ut_frame_pfn(pool, frame))) - 1;
+}
+
+/* How many of @most frames that @store is giving up are alike in being pinned or not. */
+u32 ut_pins_run(struct ut_pool *pool, const struct ut_store *store, u32 frame, u32 most,
+		bool *pinned)
+{
+	u32 n = 1;
+
+	*pinned = store->exposed && extra_refs(pool, frame);
+	if (!store->exposed)
+		return most;
+
+	most = min(most, UT_HUGE_PAGES);
+	while (n < most && !!extra_refs(pool, frame + n) == *pinned)
+		n++;
+	return n;
+}
+
+/* The pages of @m that something other than a page table refers to. Takes the commit_lock. */
+u32 ut_pins_count(struct ut_pool *pool, struct ut_mappable *m)
+{
+	u32 i, index, pinned = 0;
+	struct ut_run run;
+
+	if (!m->store->exposed)
+		return 0;
+
+	ut_mappable_lock(m);
+	ut_for_each_run(pool, m, 0, m->pages, index, run) {
+		for (i = 0; run.present && i < run.pages; i++) {
+			pinned += extra_refs(pool, ut_run_frame(pool, &run) + i) >
+				  folio_mapcount(pfn_folio(run.pfn + i));
+			cond_resched();
+		}
+	}
+	ut_mappable_unlock(m);
+	return pinned;
+}
+
+/* A Frame or MemoryObject whose pages Linux may be given, or an ERR_PTR. */
+struct ut_cap *ut_find_pinnable(struct ut_call *call, u64 address, u8 rights)
+{
+	struct ut_cap *cap = ut_find_mappable(call, address, rights | UT_RIGHT_PIN);
+
+	if (!IS_ERR(cap) && ut_to_mappable(cap->object)->device)
+		return ERR_PTR(ut_fail(call, UT_ERR_INVALID_OPERATION, address,
+				       "device memory has no pages for Linux to hold"));
+	return cap;
+}
+
+/* Fails with Busy if @m, which is at @address, could be written without a fault. */
+int ut_check_unpinned(struct ut_call *call, u64 address, struct ut_mappable *m)
+{
+	u32 pinned;
+
+	if (m->store->pinnable)
+		return ut_fail(call, UT_ERR_BUSY, address, "the object has a pinnable descriptor");
+	pinned = ut_pins_count(call->pool, m);
+	if (pinned)
+		return ut_fail(call, UT_ERR_BUSY, address, "pages that Linux has pinned: %u", pinned);
+	return 0;
+}
+
+/* The caller adds them to the keeper's own count. */
+void ut_pins_detain(struct ut_pool *pool, u32 frame, u32 count, struct pmm_owner from,
+		    const void *keeper)
+{
+	bool first;
+	u32 i;
+
+	if (pmm_transfer(&pool->pmm, frame, count, from, ut_pin_owner(pool, keeper), 0,
+			 PMM_PINNED | PMM_STALE))
+		return;
+
+	for (i = 1; i < count; i++)
+		pmm_meta(&pool->pmm, frame + i)->page_idx = frame + i - 1;
+	/* Only holders of the exclusive lock read the list, so the order here is free. */
+	pmm_meta(&pool->pmm, frame)->page_idx = atomic_xchg(&pool->detained, frame + count - 1);
+	first = pmm_meta(&pool->pmm, frame)->page_idx == PMM_NO_FRAME;
+	if (first && pool->host)
+		pool->host->watch_pins();
+}
+
+/* Passes a detained frame of the dying @ut on to its parent, or to the pool. */
+void ut_pins_bequeath(struct ut_pool *pool, struct ut_untyped *ut, u32 frame)
+{
+	struct ut_untyped *heir = ut->obj.parent ? ut_to_untyped(ut->obj.parent) : NULL;
+
+	pmm_transfer(&pool->pmm, frame, 1, ut_pin_owner(pool, ut), ut_pin_owner(pool, heir),
+		     pmm_meta(&pool->pmm, frame)->page_idx, 0);
+	ut->pinned--;
+	if (heir)
+		heir->pinned++;
+}
+
+static void release(struct ut_pool *pool, u32 frame)
+{
+	struct pmm_meta *meta = pmm_meta(&pool->pmm, frame);
+	void *keeper = meta->owner ? ut_from_id(pool, meta->owner) : NULL;
+	struct pmm_owner owner = ut_pin_owner(pool, keeper);
+	struct ut_untyped *ut = keeper;
+
+	meta->flags &= ~PMM_PINNED;
+	if (keeper && frame < pool->pmm.zones[PMM_ZONE_UNTYPED].end) {
+		mutex_lock(&ut->alloc_lock);
+		ut_pages_give(pool, ut, frame, 1, owner);
+		ut->pinned--;
+		mutex_unlock(&ut->alloc_lock);
+	} else if (!pmm_free(&pool->pmm, frame, 1, owner) && keeper) {
+		ut_account_uncharge(keeper, 1);
+	}
+}
+
+/* Releases the detained frames that Linux has let go of. Returns whether any are left. */
+bool ut_pins_poll(struct ut_pool *pool)
+{
+	u32 head = atomic_read(&pool->detained), *link = &head, frame;
+
+	lockdep_assert_held_write(&pool->lock);
+
+	while ((frame = *link) != PMM_NO_FRAME) {
+		u32 *next = &pmm_meta(&pool->pmm, frame)->page_idx;
+
+		if (extra_refs(pool, frame)) {
+			link = next;
+		} else {
+			*link = *next;
+			release(pool, frame);
+		}
+		cond_resched();
+	}
+	atomic_set(&pool->detained, head);
+	return head != PMM_NO_FRAME;
+}
