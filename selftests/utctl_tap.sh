@@ -157,7 +157,7 @@ is_whole()
 
 suite()
 {
-	local tests name number=0 status=0 pool random
+	local tests name number=0 status=0 pool
 
 	if [ $# = 1 ]; then
 		"$1"
@@ -166,9 +166,6 @@ suite()
 	fi
 
 	tests=$(sed -n 's/^\(\(test\|in\)_[a-z_]*\)()$/\1/p' "$0")
-	# An emulator translates code anew at each address, which takes most of the time.
-	read -r random </proc/sys/kernel/randomize_va_space
-	echo 0 >/proc/sys/kernel/randomize_va_space
 	echo "TAP version 13"
 	echo "1..$(echo "$tests" | wc -l)"
 	for name in $tests; do
@@ -185,7 +182,6 @@ suite()
 			status=1
 		fi
 	done
-	echo "$random" >/proc/sys/kernel/randomize_va_space
 	rm -f /tmp/utctl.*
 	exit $status
 }

@@ -79,13 +79,16 @@ static void check(const struct args *args)
 		report(args, &result, 1, NULL);
 }
 
+#define FEATURE(name, bit) FIELD(name, NUMBER, .value = !!(version->features & UT_FEATURE_##bit))
+
 static void report_limits(const struct args *args, const struct ut_cmd_version *version)
 {
 	const struct field fields[] = {
 		FIELD("abi", NUMBER, .value = version->version),
-		FIELD("huge_mappings", NUMBER,
-		      .value = !!(version->features & UT_FEATURE_HUGE_MAPPINGS)),
-		FIELD("pci", NUMBER, .value = !!(version->features & UT_FEATURE_PCI)),
+		FEATURE("huge_mappings", HUGE_MAPPINGS),
+		FEATURE("pci", PCI),
+		FEATURE("platform", PLATFORM),
+		FEATURE("iommu", IOMMU),
 		FIELD("page_size", BYTES, .value = version->page_size),
 		FIELD("huge_size", BYTES, .value = version->huge_size),
 		FIELD("min_budget", BYTES, .value = version->min_budget),
@@ -95,6 +98,8 @@ static void report_limits(const struct args *args, const struct ut_cmd_version *
 		FIELD("min_cnode_bits", NUMBER, .value = version->min_cnode_bits),
 		FIELD("max_cnode_bits", NUMBER, .value = version->max_cnode_bits),
 		FIELD("max_entries", NUMBER, .value = version->max_entries),
+		FIELD("cap_cost", BYTES, .value = version->cap_cost),
+		FIELD("descriptor_cost", BYTES, .value = version->descriptor_cost),
 	};
 
 	report(args, fields, COUNT_OF(fields), args->word[0]);
