@@ -22,6 +22,7 @@ BINDIR ?= $(PREFIX)/bin
 LIBDIR ?= $(PREFIX)/lib
 INCLUDEDIR ?= $(PREFIX)/include
 MANDIR ?= $(PREFIX)/share/man
+COMPLETIONDIR ?= $(PREFIX)/share/bash-completion/completions
 
 CFLAGS ?= -O2 -g
 warnings = -Wall -Wextra -Wshadow -Wmissing-prototypes -Wstrict-prototypes \
@@ -43,7 +44,7 @@ headers := $(O)/include/untyped.h $(O)/include/linux/untyped.h
 static = $(O)/lib/libuntyped.a
 shared = $(O)/lib/libuntyped.so.$(VERSION)
 libraries := $(static) $(shared)
-manuals :=
+manuals := utctl/utctl.1 $(O)/obj/libuntyped.3
 
 .DEFAULT_GOAL := all
 -include $(wildcard lib/*/*.mk ut*/*.mk)
@@ -78,7 +79,12 @@ $(programs): $(static)
 	@mkdir -p $(@D)
 	$(link) $(filter %.o,$^) $(static) $(LDLIBS)
 
-install: all
+$(O)/obj/libuntyped.3: lib/libuntyped.3.in lib/untyped.h
+	@mkdir -p $(@D)
+	sed -n '/^[a-z].*ut_[a-z_]*(/ { :more; /;$$/! { N; b more }; p }' lib/untyped.h | expand | \
+		sed -e '/^@CALLS@/ { r /dev/stdin' -e 'd }' $< >$@
+
+install: all $(manuals)
 	install -D -t $(DESTDIR)$(BINDIR) $(installed)
 	install -D -m 644 -t $(DESTDIR)$(LIBDIR) $(libraries)
 	cp -P $(O)/lib/$(SONAME) $(O)/lib/libuntyped.so $(DESTDIR)$(LIBDIR)
@@ -88,6 +94,10 @@ install: all
 	set -e; for page in $(manuals); do \
 		install -D -m 644 -t $(DESTDIR)$(MANDIR)/man$${page##*.} $$page; \
 	done
+	set -e; for call in $$(sed -n 's/^\t\(ut_.*\);/\1/p' lib/libuntyped.map); do \
+		ln -sf libuntyped.3 $(DESTDIR)$(MANDIR)/man3/$$call.3; \
+	done
+	install -D -m 644 utctl/utctl.bash $(DESTDIR)$(COMPLETIONDIR)/utctl
 	sed -e '/^#/d' -e 's|@PREFIX@|$(PREFIX)|' -e 's|@LIBDIR@|$(LIBDIR)|' \
 		-e 's|@INCLUDEDIR@|$(INCLUDEDIR)|' -e 's|@VERSION@|$(VERSION)|' \
 		lib/untyped.pc.in >$(O)/obj/untyped.pc
@@ -96,7 +106,7 @@ install: all
 # O may hold other things, so remove only what was built.
 clean:
 	rm -f $(programs) $(headers) $(libraries) $(O)/lib/libuntyped.*
-	rm -rf $(addprefix $(O)/obj/,lib examples $(directories) untyped.pc)
+	rm -rf $(addprefix $(O)/obj/,lib examples $(directories) untyped.pc libuntyped.3)
 
 -include $(wildcard $(O)/obj/*/*.d $(O)/obj/*/*/*.d)
 

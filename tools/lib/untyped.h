@@ -92,27 +92,20 @@ int ut_buffer_alloc_from(int cs, struct ut_buffer *buffer, size_t size, unsigned
  */
 void ut_buffer_free(struct ut_buffer *buffer);
 
-/* Errors and names */
+/* Errors */
 
-/* The calling thread's last failure. Like errno, it means nothing after a success. */
+/**
+ * ut_last_error() - the detail of the calling thread's last failure
+ *
+ * Like errno, it means nothing after a success.
+ */
 const struct ut_error *ut_last_error(void);
 
-/* Prints "@prefix: " and the last failure on a line of standard error. */
-void ut_perror(const char *prefix);
-
-/* "NotEnoughMemory", "sched-context", "read"; NULL for a value that has no name. */
-const char *ut_error_name(unsigned int code);
-const char *ut_type_name(unsigned int type);
-const char *ut_right_name(unsigned int right);
-
-/*
- * "SlotEmpty: the slot is empty (slot 5:12)", "read,write", "5:12". These return
- * @text, cut short if it does not fit. %UT_TEXT_MAX bytes are always enough.
+/**
+ * ut_perror() - print the last failure on a line of standard error
+ * @prefix: what to start the line with, or NULL
  */
-#define UT_TEXT_MAX	320
-char *ut_error_format(const struct ut_error *error, char *text, size_t size);
-char *ut_rights_format(unsigned int rights, char *text, size_t size);
-char *ut_slot_format(__u64 slot, char *text, size_t size);
+void ut_perror(const char *prefix);
 
 /* Descriptors */
 
@@ -126,10 +119,17 @@ char *ut_slot_format(__u64 slot, char *text, size_t size);
  */
 int ut_open(void);
 
-/* Returns a new opener: an empty CSpace that can claim. */
+/**
+ * ut_open_device() - open /dev/untyped
+ *
+ * Return: a new opener, which is an empty CSpace that can claim.
+ */
 int ut_open_device(void);
 
-/* Like close(), but safe while another thread is allocating from that CSpace. */
+/**
+ * ut_close() - like close(), but safe while another thread allocates from the CSpace
+ * @cs: the descriptor
+ */
 void ut_close(int cs);
 
 /**
@@ -139,27 +139,8 @@ void ut_close(int cs);
  * @hdr: the start of its argument, with the size and flags set
  */
 int ut_ioctl(int cs, unsigned int request, struct ut_header *hdr);
-int ut_batch(int cs, const struct ut_batch_entry *entries, unsigned int count,
-	     unsigned int *done);
 
-/* The module and its pool */
-
-int ut_version(int cs, struct ut_cmd_version *version);
-int ut_pool(int cs, struct ut_cmd_pool *pool);
-int ut_pool_map(int cs, __u64 first, struct ut_pool_run *runs, unsigned int count, __u64 *total);
-int ut_audit(int cs);
-
-/* Claims, grants and budgets */
-
-int ut_claim(int cs, __u64 size, __u64 budget, __u64 limit, unsigned int flags,
-	     struct ut_cmd_claim *claim);
-int ut_claims(int cs, __u64 first, struct ut_claim_entry *claims, unsigned int count,
-	      __u64 *total);
-int ut_end_claim(int cs, __u64 id);
-int ut_budget(int cs, __u64 *limit, __u64 *used);
-
-/* Returns the descriptor of the new CSpace. */
-int ut_grant(int cs, __u64 untyped, __u64 budget, unsigned int rights, unsigned int flags);
+/* Delegation */
 
 /**
  * struct ut_delegation - part of an untyped, granted as a CSpace
@@ -184,15 +165,18 @@ struct ut_delegation {
  * ut_delegate() - carve an untyped from %UT_SLOT_UNTYPED, and grant it
  * @cs: the CSpace, which must stay open until ut_undelegate()
  * @size: whole pages, or %UT_ALL_MEMORY for the largest that fits
- * @budget: as for ut_grant()
- * @rights: as for ut_grant()
- * @flags: as for ut_grant()
+ * @budget: its share of the budget of @cs; 0 for an eighth of @size
+ * @rights: of the untyped. %UT_DELEGATE_RIGHTS is all but phys and pin.
+ * @flags: %UT_FD_INHERIT and %UT_GRANT_FALLBACK
  * @delegation: the result
  */
 int ut_delegate(int cs, __u64 size, __u64 budget, unsigned int rights, unsigned int flags,
 		struct ut_delegation *delegation);
 
-/* Revokes a delegation from every process that has it, and closes its descriptor. */
+/**
+ * ut_undelegate() - revoke a delegation from every process, and close its descriptor
+ * @delegation: the delegation; nothing happens if it was revoked, or never made
+ */
 int ut_undelegate(struct ut_delegation *delegation);
 
 /**
@@ -212,59 +196,6 @@ int ut_set_default(int cs);
  * which should exit if it fails.
  */
 int ut_set_user(const char *name);
-
-/* Capabilities */
-
-int ut_copy(int cs, __u64 source, __u64 dest, unsigned int rights);
-int ut_mint(int cs, __u64 source, __u64 dest, unsigned int rights, __u64 badge);
-int ut_move(int cs, __u64 source, __u64 dest);
-int ut_delete(int cs, __u64 cap);
-int ut_revoke(int cs, __u64 cap);
-int ut_info(int cs, __u64 cap, struct ut_cap_info *info);
-int ut_slots(int cs, __u64 cnode, __u64 first, struct ut_cap_info *caps, unsigned int count,
-	     __u64 *total);
-int ut_tree(int cs, __u64 cap, __u64 first, struct ut_cap_info *caps, unsigned int count,
-	    __u64 *total);
-int ut_import(int cs, int fd, __u64 dest, unsigned int rights);
-
-/* These return the descriptor. Touching a hole commits a page from @demand. */
-int ut_export(int cs, __u64 cap, unsigned int rights, unsigned int flags);
-int ut_export_demand(int cs, __u64 mo, __u64 demand, unsigned int rights, unsigned int flags);
-
-/* Untypeds */
-
-/**
- * struct ut_placement - where a retype put its objects
- * @offset: of the first, in the untyped
- * @stride: from each to the next
- * @phys: the address of the first; 0 without the phys right
- */
-struct ut_placement {
-	__u64 offset;
-	__u64 stride;
-	__u64 phys;
-};
-
-#define UT_ANY_OFFSET	(~(__u64)0)
-
-/* One object, sized by a power of two; or an untyped, Frame or MemoryObject of @size bytes. */
-int ut_retype(int cs, __u64 untyped, unsigned int type, __u64 dest, unsigned int size_bits);
-int ut_retype_sized(int cs, __u64 untyped, unsigned int type, __u64 dest, __u64 size);
-
-/* @count objects of any shape, from @offset or %UT_ANY_OFFSET. */
-int ut_retype_shape(int cs, __u64 untyped, const struct ut_shape *shape, __u64 dest,
-		    __u64 count, __u64 offset, struct ut_placement *placement);
-int ut_measure(int cs, const struct ut_shape *shape, __u64 *size, __u64 *align);
-int ut_untype(int cs, __u64 untyped, __u64 cap);
-int ut_reset(int cs, __u64 untyped);
-
-/* MemoryObjects. These count in pages. */
-
-int ut_commit(int cs, __u64 mo, __u64 first, __u64 count, __u64 untyped, __u64 *committed);
-int ut_decommit(int cs, __u64 mo, __u64 first, __u64 count, __u64 *decommitted);
-int ut_resize(int cs, __u64 mo, __u64 pages);
-int ut_query(int cs, __u64 cap, __u64 first, __u64 count, struct ut_cmd_query *query);
-int ut_snapshot(int cs, __u64 mo, __u64 dest, __u64 untyped);
 
 /* Mappings in this process */
 
@@ -303,39 +234,13 @@ int ut_mmap(int cs, __u64 cap, unsigned int rights, struct ut_mapping *mapping);
 int ut_mmap_range(int cs, __u64 cap, __u64 demand, __u64 offset, __u64 size,
 		  unsigned int rights, struct ut_mapping *mapping);
 
-/* Does nothing if @mapping is unmapped already, or the call that made it failed. */
+/**
+ * ut_munmap() - undo ut_mmap() or ut_mmap_range()
+ * @mapping: the mapping; nothing happens if it was unmapped, or never made
+ */
 void ut_munmap(struct ut_mapping *mapping);
 
-/* VSpaces */
-
-int ut_vspace_map(int cs, __u64 vspace, __u64 address, __u64 length, unsigned int rights,
-		  __u64 cap, __u64 offset, __u64 demand);
-int ut_vspace_unmap(int cs, __u64 vspace, __u64 address, __u64 length);
-int ut_vspace_protect(int cs, __u64 vspace, __u64 address, __u64 length, unsigned int rights);
-int ut_vspace_region(int cs, __u64 vspace, __u64 address, struct ut_cmd_region *region);
-int ut_vspace_set_pager(int cs, __u64 vspace, __u64 endpoint);
-int ut_cow_pool_set(int cs, __u64 vspace, __u64 frames, __u64 count, __u64 notification,
-		    __u64 low);
-int ut_cow_pool_replenish(int cs, __u64 vspace, __u64 frames, __u64 count);
-
-/* Notifications and Endpoints. A message's flags are ignored when it is sent. */
-
-int ut_signal(int cs, __u64 notification);
-int ut_wait(int cs, __u64 notification, __u64 timeout, __u64 *badges);
-int ut_send(int cs, __u64 endpoint, const struct ut_message *message, __u64 send_cap,
-	    __u64 timeout);
-int ut_send_queued(int cs, __u64 endpoint, const struct ut_message *message, __u64 send_cap);
-int ut_receive(int cs, __u64 endpoint, struct ut_message *message, __u64 receive_slot,
-	       __u64 timeout, __u64 *badge, __u64 *token);
-
-/* The reply replaces @message. */
-int ut_call(int cs, __u64 endpoint, struct ut_message *message, __u64 send_cap,
-	    __u64 receive_slot, __u64 timeout);
-
-/* @message may be NULL, as for a fault. */
-int ut_reply(int cs, __u64 endpoint, __u64 token, const struct ut_message *message,
-	     __u64 send_cap);
-int ut_refuse(int cs, __u64 endpoint, __u64 token);
+/* Giving devices */
 
 /**
  * DOC: Naming a device
@@ -411,14 +316,117 @@ int ut_device_bind(const char *name);
  */
 int ut_device_unbind(const char *name);
 
-/* Devices */
-
-/* Reads "0000:00:04.0" or "00:04.0", and writes the first form. */
-int ut_pci_parse(const char *text, struct ut_pci_address *pci);
-char *ut_pci_format(const struct ut_pci_address *pci, char *text, size_t size);
-
-/* Finds the device with these IDs that has the lowest address. */
+/**
+ * ut_pci_find() - find the PCI device with these IDs that has the lowest address
+ * @vendor: its vendor ID
+ * @device: its device ID
+ * @pci: the result
+ */
 int ut_pci_find(unsigned int vendor, unsigned int device, struct ut_pci_address *pci);
+
+/* One call for each operation, named for its ioctl. */
+
+/* The module and its pool */
+
+int ut_version(int cs, struct ut_cmd_version *version);
+int ut_pool(int cs, struct ut_cmd_pool *pool);
+int ut_pool_map(int cs, __u64 first, struct ut_pool_run *runs, unsigned int count, __u64 *total);
+int ut_audit(int cs);
+int ut_batch(int cs, const struct ut_batch_entry *entries, unsigned int count,
+	     unsigned int *done);
+
+/* Claims, grants and budgets */
+
+int ut_claim(int cs, __u64 size, __u64 budget, __u64 limit, unsigned int flags,
+	     struct ut_cmd_claim *claim);
+int ut_claims(int cs, __u64 first, struct ut_claim_entry *claims, unsigned int count,
+	      __u64 *total);
+int ut_end_claim(int cs, __u64 id);
+int ut_budget(int cs, __u64 *limit, __u64 *used);
+
+/* Returns the descriptor of the new CSpace. */
+int ut_grant(int cs, __u64 untyped, __u64 budget, unsigned int rights, unsigned int flags);
+
+/* Capabilities */
+
+int ut_copy(int cs, __u64 source, __u64 dest, unsigned int rights);
+int ut_mint(int cs, __u64 source, __u64 dest, unsigned int rights, __u64 badge);
+int ut_move(int cs, __u64 source, __u64 dest);
+int ut_delete(int cs, __u64 cap);
+int ut_revoke(int cs, __u64 cap);
+int ut_info(int cs, __u64 cap, struct ut_cap_info *info);
+int ut_slots(int cs, __u64 cnode, __u64 first, struct ut_cap_info *caps, unsigned int count,
+	     __u64 *total);
+int ut_tree(int cs, __u64 cap, __u64 first, struct ut_cap_info *caps, unsigned int count,
+	    __u64 *total);
+int ut_import(int cs, int fd, __u64 dest, unsigned int rights);
+
+/* These return the descriptor. Touching a hole commits a page from @demand. */
+int ut_export(int cs, __u64 cap, unsigned int rights, unsigned int flags);
+int ut_export_demand(int cs, __u64 mo, __u64 demand, unsigned int rights, unsigned int flags);
+
+/* Untypeds */
+
+/* Where a retype put its objects, as in struct ut_cmd_retype. */
+struct ut_placement {
+	__u64 offset;
+	__u64 stride;
+	__u64 phys;
+};
+
+#define UT_ANY_OFFSET	(~(__u64)0)
+
+/* One object, sized by a power of two; or an untyped, Frame or MemoryObject of @size bytes. */
+int ut_retype(int cs, __u64 untyped, unsigned int type, __u64 dest, unsigned int size_bits);
+int ut_retype_sized(int cs, __u64 untyped, unsigned int type, __u64 dest, __u64 size);
+
+/* @count objects of any shape, from @offset or %UT_ANY_OFFSET. */
+int ut_retype_shape(int cs, __u64 untyped, const struct ut_shape *shape, __u64 dest,
+		    __u64 count, __u64 offset, struct ut_placement *placement);
+int ut_measure(int cs, const struct ut_shape *shape, __u64 *size, __u64 *align);
+int ut_untype(int cs, __u64 untyped, __u64 cap);
+int ut_reset(int cs, __u64 untyped);
+
+/* MemoryObjects. These count in pages. */
+
+int ut_commit(int cs, __u64 mo, __u64 first, __u64 count, __u64 untyped, __u64 *committed);
+int ut_decommit(int cs, __u64 mo, __u64 first, __u64 count, __u64 *decommitted);
+int ut_resize(int cs, __u64 mo, __u64 pages);
+int ut_query(int cs, __u64 cap, __u64 first, __u64 count, struct ut_cmd_query *query);
+int ut_snapshot(int cs, __u64 mo, __u64 dest, __u64 untyped);
+
+/* VSpaces */
+
+int ut_vspace_map(int cs, __u64 vspace, __u64 address, __u64 length, unsigned int rights,
+		  __u64 cap, __u64 offset, __u64 demand);
+int ut_vspace_unmap(int cs, __u64 vspace, __u64 address, __u64 length);
+int ut_vspace_protect(int cs, __u64 vspace, __u64 address, __u64 length, unsigned int rights);
+int ut_vspace_region(int cs, __u64 vspace, __u64 address, struct ut_cmd_region *region);
+int ut_vspace_set_pager(int cs, __u64 vspace, __u64 endpoint);
+int ut_cow_pool_set(int cs, __u64 vspace, __u64 frames, __u64 count, __u64 notification,
+		    __u64 low);
+int ut_cow_pool_replenish(int cs, __u64 vspace, __u64 frames, __u64 count);
+
+/* Notifications and Endpoints. A message's flags are ignored when it is sent. */
+
+int ut_signal(int cs, __u64 notification);
+int ut_wait(int cs, __u64 notification, __u64 timeout, __u64 *badges);
+int ut_send(int cs, __u64 endpoint, const struct ut_message *message, __u64 send_cap,
+	    __u64 timeout);
+int ut_send_queued(int cs, __u64 endpoint, const struct ut_message *message, __u64 send_cap);
+int ut_receive(int cs, __u64 endpoint, struct ut_message *message, __u64 receive_slot,
+	       __u64 timeout, __u64 *badge, __u64 *token);
+
+/* The reply replaces @message. */
+int ut_call(int cs, __u64 endpoint, struct ut_message *message, __u64 send_cap,
+	    __u64 receive_slot, __u64 timeout);
+
+/* @message may be NULL, as for a fault. */
+int ut_reply(int cs, __u64 endpoint, __u64 token, const struct ut_message *message,
+	     __u64 send_cap);
+int ut_refuse(int cs, __u64 endpoint, __u64 token);
+
+/* Devices */
 
 /* These three need an opener. */
 int ut_device_open(int cs, const char *name, unsigned int flags, __u64 dest);
@@ -452,6 +460,26 @@ int ut_dma_unmap(int cs, __u64 dma);
 int ut_dma_segments(int cs, __u64 dma, __u64 first, struct ut_dma_segment *segments,
 		    unsigned int count, __u64 *total);
 int ut_dma_sync(int cs, __u64 dma, __u64 offset, __u64 length, unsigned int owner);
+
+/* Names */
+
+/* "NotEnoughMemory", "sched-context", "read"; NULL for a value that has no name. */
+const char *ut_error_name(unsigned int code);
+const char *ut_type_name(unsigned int type);
+const char *ut_right_name(unsigned int right);
+
+/*
+ * "SlotEmpty: the slot is empty (slot 5:12)", "read,write", "5:12", "0000:00:04.0".
+ * These return @text, cut short if it does not fit. UT_TEXT_MAX bytes are enough.
+ */
+#define UT_TEXT_MAX	320
+char *ut_error_format(const struct ut_error *error, char *text, size_t size);
+char *ut_rights_format(unsigned int rights, char *text, size_t size);
+char *ut_slot_format(__u64 slot, char *text, size_t size);
+char *ut_pci_format(const struct ut_pci_address *pci, char *text, size_t size);
+
+/* Reads "0000:00:04.0" or "00:04.0". */
+int ut_pci_parse(const char *text, struct ut_pci_address *pci);
 
 #ifdef __cplusplus
 }
