@@ -13,6 +13,7 @@ host := $(CURDIR)/build/host
 kbuild = -C $(KDIR) M=$(host)/module
 tools = -C tools O=$(host)/tools PREFIX=$(PREFIX)
 debian_kernels = distro distro-6.1 arm64 latest
+iommu = --qemu '-device intel-iommu' --append intel_iommu=on
 check = scripts/check --suites '$(SUITES)' --filter '$(FILTER)' --tests '$(TESTS)'
 
 define help
@@ -61,7 +62,7 @@ endif
 	$(MAKE) $(tools) install
 
 demo: python
-	@scripts/vm --kernel $(KERNEL) -- ut-tour
+	@scripts/vm --kernel $(KERNEL) $(if $(filter arm%,$(KERNEL)),,$(iommu)) -- ut-tour
 
 test: python
 	@$(check) selftest:$(KERNEL) kunit-uml kunit-qemu:$(KERNEL) rig

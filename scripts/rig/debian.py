@@ -3,9 +3,10 @@
 
 import re
 import shutil
+import tempfile
 from pathlib import Path
 
-from . import apt, archive, host
+from . import apt, archive, host, source
 from .arch import Arch
 
 # What the guest's init needs, where a kernel has it as modules.
@@ -47,11 +48,11 @@ def headers_in(root: Path) -> Path:
     return config.parent
 
 
-def _of_release(source: archive.Archive, meta: str) -> list[str]:
+def _of_release(suite: archive.Archive, meta: str) -> list[str]:
     """The package that a metapackage stands for, and what that depends on."""
-    [package] = (name for name in source.dependencies(meta)
+    [package] = (name for name in suite.dependencies(meta)
                  if re.match(r"linux-\w+-\d", name))
-    return [package, *source.dependencies(package)]
+    return [package, *suite.dependencies(package)]
 
 
 def _kinds(packages: list[str], kinds: str) -> list[str]:
@@ -59,18 +60,18 @@ def _kinds(packages: list[str], kinds: str) -> list[str]:
             if re.match(rf"linux-({kinds})-\d", name)]
 
 
-def unpack_image(source: archive.Archive, flavour: str, root: Path) -> None:
+def unpack_image(suite: archive.Archive, flavour: str, root: Path) -> None:
     apt.need("xz-utils")
-    source.unpack(_kinds(_of_release(source, f"linux-image-{flavour}"),
+    suite.unpack(_kinds(_of_release(suite, f"linux-image-{flavour}"),
                          "image|binary|modules"), root)
     _keep_drivers(root)
 
 
 def unpack_headers(target: Arch, flavour: str, root: Path) -> None:
     """Debian 12's headers, with the Kbuild programs that run on the host."""
-    source = archive.STABLE[target.debian]
-    packages = _of_release(source, f"linux-headers-{flavour}")
-    source.unpack(_kinds(packages, "headers"), root)
+    suite = archive.STABLE[target.debian]
+    packages = _of_release(suite, f"linux-headers-{flavour}")
+    suite.unpack(_kinds(packages, "headers"), root)
     archive.STABLE["amd64"].unpack(_kinds(packages, "kbuild"), root)
     # The headers expect to be installed under /usr.
     makefile = headers_in(root) / "Makefile"
@@ -78,18 +79,29 @@ def unpack_headers(target: Arch, flavour: str, root: Path) -> None:
         makefile.read_text().replace(" /usr/src/", f" {root}/usr/src/"))
 
 
-def unpack_toolchain(source: archive.Archive, flavour: str,
+def rebuild_modpost(target: Arch, root: Path) -> None:
+    """Debian's for x86-64 takes any device table to have 64-bit pointers."""
+    apt.need(*apt.KERNEL_BUILD, *target.compiler)
+    with tempfile.TemporaryDirectory(dir=root) as out:
+        host.run(["make", "-s", f"-j{host.JOBS}", "-C", source.get().tree,
+                  f"O={out}", f"ARCH={target.kbuild}",
+                  f"CROSS_COMPILE={target.cross}", "allnoconfig", "prepare0"])
+        shutil.copy(f"{out}/scripts/mod/modpost",
+                    headers_in(root) / "scripts/mod/modpost")
+
+
+def unpack_toolchain(suite: archive.Archive, flavour: str,
                      root: Path) -> None:
     """Headers and all that builds against them, to stand in for /usr."""
-    headers, *_ = _of_release(source, f"linux-headers-{flavour}")
-    source.unpack(source.closure(headers, *BUILD_TOOLS), root)
+    headers, *_ = _of_release(suite, f"linux-headers-{flavour}")
+    suite.unpack(suite.closure(headers, *BUILD_TOOLS), root)
     (root / "usr/bin/awk").symlink_to("mawk")
 
 
 def busybox(target: Arch) -> Path:
     if not target.cross:
         return Path("/bin/busybox")
-    source = archive.STABLE[target.debian]
-    root = source.cached(f"busybox-{target.debian}", "busybox-static",
-                         lambda into: source.unpack(["busybox-static"], into))
+    suite = archive.STABLE[target.debian]
+    root = suite.cached(f"busybox-{target.debian}", "busybox-static",
+                         lambda into: suite.unpack(["busybox-static"], into))
     return root / "bin/busybox"

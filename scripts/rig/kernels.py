@@ -80,12 +80,14 @@ def _from_debian(name: str, target: Arch, flavour: str) -> Kernel:
     return _with_image(_debian_headers(name, root, target), root)
 
 
-def _headers_from_debian(name: str, target: Arch, flavour: str) -> Headers:
+def _armhf_headers(name: str, flavour: str) -> Headers:
+    def fetch(root: Path) -> None:
+        debian.unpack_headers(ARMHF, flavour, root)
+        debian.rebuild_modpost(ARMHF, root)
+
     package = f"linux-headers-{flavour}"
-    root = archive.STABLE[target.debian].cached(
-        package, package,
-        functools.partial(debian.unpack_headers, target, flavour))
-    return _debian_headers(name, root, target)
+    root = archive.STABLE[ARMHF.debian].cached(package, package, fetch)
+    return _debian_headers(name, root, ARMHF)
 
 
 def _from_backports(name: str) -> Kernel:
@@ -117,7 +119,7 @@ KERNELS: dict[str, Callable[[str], Kernel]] = {
 # With one that is built for and never booted.
 ALL: dict[str, Callable[[str], Headers]] = {
     **KERNELS,
-    "arm": lambda name: _headers_from_debian(name, ARMHF, "6.12-armmp"),
+    "arm": lambda name: _armhf_headers(name, "6.12-armmp"),
 }
 
 
