@@ -11,7 +11,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from . import (apt, arch, host, kernels, kunit, parallel, portability,
-               selftests, unittests)
+               project, selftests, unittests)
 from .parallel import Part
 from .tally import Tally
 
@@ -79,6 +79,7 @@ def main() -> int:
     if args.stages != ["kunit-uml"]:
         # Any password prompt should come before the long builds.
         apt.need(*arch.AMD64.emulator, *apt.KERNEL_BUILD, *apt.USERSPACE)
+        project.need_32_bit_libraries()
 
     stages = {text: _prepare(text, args) for text in args.stages}
     results = iter(parallel.run([

@@ -63,7 +63,7 @@ def _kinds(packages: list[str], kinds: str) -> list[str]:
 def unpack_image(suite: archive.Archive, flavour: str, root: Path) -> None:
     apt.need("xz-utils")
     suite.unpack(_kinds(_of_release(suite, f"linux-image-{flavour}"),
-                         "image|binary|modules"), root)
+                        "image|binary|modules"), root)
     _keep_drivers(root)
 
 
@@ -103,5 +103,5 @@ def busybox(target: Arch) -> Path:
         return Path("/bin/busybox")
     suite = archive.STABLE[target.debian]
     root = suite.cached(f"busybox-{target.debian}", "busybox-static",
-                         lambda into: suite.unpack(["busybox-static"], into))
+                        lambda into: suite.unpack(["busybox-static"], into))
     return root / "bin/busybox"

@@ -143,8 +143,7 @@ def to_stderr(data: bytes) -> None:
 def run(job: Job, out: qemu.Sink = to_stdout) -> int:
     """Build what is stale, boot, and return the command's exit status."""
     # Any password prompt should come before the long build, not after it.
-    apt.need(*AMD64.emulator, *apt.USERSPACE)
-    project.need_compilers(AMD64)
+    apt.need(*AMD64.emulator, *apt.KERNEL_BUILD, *apt.USERSPACE)
     kernel = kernels.get(job.kernel)
     apt.need(*kernel.arch.emulator)
     if job.dts and not kernel.has("OF"):

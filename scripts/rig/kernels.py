@@ -9,8 +9,9 @@ from pathlib import Path
 from . import apt, archive, cache, debian, host, kconfig, source
 from .arch import AMD64, ARM64, ARMHF, Arch
 
-# BTF for a module needs pahole and the kernel's vmlinux.
-DEBIAN_ARGS = ("CONFIG_DEBUG_INFO_BTF_MODULES=", "KCFLAGS=-Werror")
+# Debug information slows the build, and BTF would need pahole.
+DEBIAN_ARGS = ("CONFIG_DEBUG_INFO=", "CONFIG_DEBUG_INFO_BTF_MODULES=",
+               "KCFLAGS=-Werror")
 
 
 @dataclass(frozen=True, kw_only=True)

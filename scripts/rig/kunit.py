@@ -12,7 +12,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from . import apt, cache, console, host, project, qemu, source
+from . import apt, cache, console, host, intree, project, qemu, source
 from .arch import AMD64
 from .initramfs import Initramfs
 from .kernels import Kernel
@@ -21,11 +21,6 @@ from .tally import Tally
 
 CONFIGS = ("kunit/.kunitconfig", "scripts/configs/uml.config")
 UML = "out/linux"
-IN_TREE = "drivers/misc/untyped"
-HOOKS = {
-    "drivers/misc/Kconfig": f'source "{IN_TREE}/Kconfig"\n',
-    "drivers/misc/Makefile": "obj-y += untyped/\n",
-}
 TIMEOUT_SECONDS = 600
 
 
@@ -71,27 +66,8 @@ def _execute(command: host.Command, out: Path, glob: str,
     return tally
 
 
-def _replace(file: Path, contents: bytes) -> None:
-    """Write only a change, and never through a hard link."""
-    if not file.exists() or file.read_bytes() != contents:
-        file.parent.mkdir(parents=True, exist_ok=True)
-        file.unlink(missing_ok=True)
-        file.write_bytes(contents)
-
-
-def _graft(tree: Path, pristine: Path) -> None:
-    """Make the project a driver in a copy of the kernel source."""
-    for name, hook in HOOKS.items():
-        _replace(tree / name, (pristine / name).read_bytes() + hook.encode())
-    ours = project.files_under(host.ROOT, *project.MODULE_SOURCES, CONFIGS[-1])
-    for stale in set(project.files_under(tree / IN_TREE, ".")) - set(ours):
-        (tree / IN_TREE / stale).unlink()
-    for file in ours:
-        _replace(tree / IN_TREE / file, (host.ROOT / file).read_bytes())
-
-
 def _uml_is_stale(path: Path) -> bool:
-    ours = path / "linux" / IN_TREE
+    ours = path / "linux" / intree.PLACE
     return not (path / UML).exists() or any(
         file.stat().st_mtime_ns > (path / UML).stat().st_mtime_ns
         for file in (ours, *ours.rglob("*")))
@@ -103,7 +79,7 @@ def _uml(into: Path) -> None:
     src = source.get()
 
     def build(path: Path, what: str) -> None:
-        ours = path / "linux" / IN_TREE
+        ours = path / "linux" / intree.PLACE
         host.run_long(what, _kunit_py(
             path / "linux", "build", f"--build_dir={path}/out",
             *(f"--kunitconfig={ours / name}" for name in CONFIGS)),
@@ -111,21 +87,14 @@ def _uml(into: Path) -> None:
         (path / UML).touch()  # not every change relinks it
 
     def fill(path: Path) -> None:
-        tree = path / "linux"
-        for how in "-al", "-a":  # hard links cannot cross file systems
-            shutil.rmtree(tree, ignore_errors=True)
-            copy = host.attempt(["cp", how, src.tree, tree])
-            if not copy.returncode:
-                break
-        else:
-            raise host.failure(copy.args, copy.stderr)
-        _graft(tree, src.tree)
+        intree.copy(src.tree, path / "linux")
+        intree.graft(path / "linux", src.tree, *CONFIGS)
         build(path, "Building User Mode Linux (once; it takes minutes)")
 
     # One tree serves every checkout in turn; kunit.py follows the config.
     path = cache.entry(f"uml_{src.key}", fill, src.state)
     with host.locked(path):
-        _graft(path / "linux", src.tree)
+        intree.graft(path / "linux", src.tree, *CONFIGS)
         if _uml_is_stale(path):
             build(path, "Updating User Mode Linux")
         into.parent.mkdir(parents=True, exist_ok=True)

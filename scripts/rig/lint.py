@@ -84,7 +84,8 @@ def sparse() -> str:
 
 def user_warnings() -> str:
     source.get()  # its progress is no warning
-    project.need_compilers(AMD64)
+    project.need_compiler(AMD64)
+    project.need_32_bit_libraries()
     return warnings_of(project.selftests(host.BUILD / "lint", "-k",
                                          "WERROR=1"))
 

@@ -33,7 +33,7 @@ def _check(builds: dict[str, Callable[[], Build]]) -> Tally:
 
 def parts(name: str) -> list[Part]:
     kernel = kernels.headers(name)
-    project.need_compilers(kernel.arch)  # here, where it is no warning
+    project.need_compiler(kernel.arch)  # here, where it is no warning
     return [partial(_check, {
         "module": partial(project.modules, kernel),
         "test modules": partial(project.test_modules, kernel),

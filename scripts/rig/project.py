@@ -2,7 +2,6 @@
 """Building the project's own code, all of it under build/."""
 
 import contextlib
-import functools
 import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -69,19 +68,20 @@ def test_modules(kernel: Headers, variant: str = "test-modules",
         yield sorted(built.glob("*/*.ko"))
 
 
-@functools.cache
-def need_compilers(target: Arch) -> None:
+def need_compiler(target: Arch) -> None:
     apt.need(*apt.USERSPACE, *target.compiler)
-    if target is AMD64:
-        # Not gcc-multilib, which conflicts with the cross compilers.
-        version = host.run(["gcc", "-dumpversion"]).strip()
-        apt.need("libc6-dev-i386", f"lib32gcc-{version}-dev")
+
+
+def need_32_bit_libraries() -> None:
+    """Not gcc-multilib, which conflicts with the cross compilers."""
+    version = host.run(["gcc", "-dumpversion"]).strip()
+    apt.need("libc6-dev-i386", f"lib32gcc-{version}-dev")
 
 
 @contextlib.contextmanager
 def _userspace(directory: str, base: Path, target: Arch,
                *args: str) -> Iterator[Path]:
-    need_compilers(target)
+    need_compiler(target)
     out = base / directory
     if target.cross:
         out = base / target.debian / directory
@@ -99,6 +99,9 @@ def tools(base: Path = host.BUILD, *args: str,
 @contextlib.contextmanager
 def selftests(base: Path = host.BUILD, *args: str,
               target: Arch = AMD64) -> Iterator[Path]:
+    need_compiler(target)
+    if target is AMD64:
+        need_32_bit_libraries()
     harness = source.get().tree / "tools/testing/selftests"
     with tools(base, *args, target=target) as library, _userspace(
             "selftests", base, target, f"TOOLS={library}",
