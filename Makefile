@@ -11,7 +11,8 @@ MAKEFLAGS += --no-print-directory
 
 host := $(CURDIR)/build/host
 kbuild = -C $(KDIR) M=$(host)/module
-tools = -C tools O=$(host)/tools PREFIX=$(PREFIX)
+tools = -C tools O=$(host)/tools PREFIX=$(PREFIX) \
+	$(if $(CROSS_COMPILE),CC=$(CROSS_COMPILE)gcc AR=$(CROSS_COMPILE)ar)
 debian_kernels = distro distro-6.1 arm64 latest
 iommu = --qemu '-device intel-iommu' --append intel_iommu=on
 check = scripts/check --suites '$(SUITES)' --filter '$(FILTER)' --tests '$(TESTS)'
@@ -29,6 +30,9 @@ make longtest     the long runs alone
 make bench        the benchmarks, in a guest; ARGS go to scripts/bench
 make coverage     the module's line coverage; ARGS go to scripts/coverage
 make lint         checkpatch, sparse, warnings, shellcheck, flake8, mypy
+make abi          record additions to the ABI and the library
+make docs         the manual, in build/docs
+make deb          the Debian packages, in build/deb
 make clean        remove build/; the cached kernels stay
 
 KERNEL=name       the guest's kernel: cma (default), debug, distro,
@@ -56,10 +60,11 @@ tools:
 # Kbuild skips depmod when KDIR has no System.map, and Debian's has none.
 install: all
 	$(MAKE) $(kbuild) INSTALL_MOD_PATH=$(DESTDIR) modules_install
+	$(MAKE) $(tools) install
 ifeq ($(DESTDIR),)
 	depmod $$(modinfo -F vermagic $(host)/module/untyped.ko | cut -d' ' -f1)
+	ldconfig
 endif
-	$(MAKE) $(tools) install
 
 demo: python
 	@scripts/vm --kernel $(KERNEL) $(if $(filter arm%,$(KERNEL)),,$(iommu)) -- ut-tour
@@ -87,7 +92,7 @@ rigtest: python
 longtest: python
 	@$(check) long
 
-bench coverage: python
+abi bench coverage deb docs: python
 	@scripts/$@ $(ARGS)
 
 lint: python
@@ -105,4 +110,4 @@ help:
 	@:$(info $(help))
 
 .PHONY: all module tools install demo test test-full kunit kunit-uml \
-	kunit-qemu selftest rigtest longtest bench coverage lint python clean help
+	kunit-qemu selftest rigtest longtest lint abi bench coverage deb docs python clean help
