@@ -66,7 +66,11 @@ $(addprefix $(O)/bin/,$(programs32)): $(O)/bin/%32: $$(call objects,obj32,$$*) $
 	@mkdir -p $(@D)
 	$(cc32) -static $(CFLAGS) $(LDFLAGS) -o $@ $^ $(LDLIBS)
 
-$(O)/bin/%_test.sh: %_test.sh
+# A script may run the programs that it names.
+named_in = $(filter $(programs),$(file <$(1)))
+
+$(addprefix $(O)/bin/,$(scripts)): $(O)/bin/%: % | \
+		$$(addprefix $(O)/bin/,$$(call named_in,$$*))
 	install -D -m 755 $< $@
 
 $(O)/bin/%.sh: %.sh

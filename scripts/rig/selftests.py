@@ -49,9 +49,7 @@ def _run(kernel: kernels.Kernel, suites: Sequence[str], log: Path) -> Tally:
     with tempfile.TemporaryDirectory(prefix="untyped-selftests-") as name:
         copy = Path(name)
         with _build(kernel, suites) as built:
-            for file in (built / "bin").iterdir():
-                if file.name in suites or not os.access(file, os.X_OK):
-                    shutil.copy(file, copy)
+            shutil.copytree(built / "bin", copy, dirs_exist_ok=True)
         with project.test_modules(kernel) as modules:
             for module in modules:
                 shutil.copy(module, copy)
