@@ -11,7 +11,8 @@
 
 $(foreach name,O TOOLS KSELFTEST,$(if $($(name)),,$(error $(name) is not set)))
 
-CFLAGS ?= -O1 -g
+# The harness's macros take three times as long to compile with -O1 -g.
+CFLAGS ?= -Og -g1
 # The harness's comparisons keep the types of both sides.
 override CFLAGS += -std=gnu11 -pthread -Wall -Wextra -Wno-sign-compare \
 	$(if $(WERROR),-Werror)
