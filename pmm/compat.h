@@ -31,6 +31,13 @@ static inline void pmm_free_contig_range(unsigned long pfn, unsigned long count)
 #endif
 }
 
+#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 2, 0)
+#define dma_buf_map_attachment_unlocked		dma_buf_map_attachment
+#define dma_buf_unmap_attachment_unlocked	dma_buf_unmap_attachment
+#define dma_buf_vmap_unlocked			dma_buf_vmap
+#define dma_buf_vunmap_unlocked			dma_buf_vunmap
+#endif
+
 #if LINUX_VERSION_CODE < KERNEL_VERSION(6, 3, 0)
 static inline void ut_vm_flags_mod(struct vm_area_struct *vma, vm_flags_t set, vm_flags_t clear)
 {
@@ -67,7 +74,7 @@ static inline void ut_vm_flags_mod(struct vm_area_struct *vma, vm_flags_t set, v
 /* Only with this does the rest of the kernel know a huge PFN mapping when it meets one. */
 #ifdef CONFIG_ARCH_SUPPORTS_PMD_PFNMAP
 #define UT_HAVE_HUGE_MAPPINGS	1
-#if __has_include(<linux/pfn_t.h>)
+#if __has_include("linux/pfn_t.h")
 #include <linux/pfn_t.h>
 #define ut_insert_pmd(vmf, pfn, write)	vmf_insert_pfn_pmd(vmf, pfn_to_pfn_t(pfn), write)
 #else
