@@ -7,7 +7,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from . import apt, host, kernels, project, source
+from . import apt, cache, host, kernels, project, source
 from .arch import AMD64
 from .portability import warnings_of
 
@@ -47,19 +47,37 @@ def _checkpatch_rules(file: Path) -> list[str]:
     if file.parts[0] == "uapi":
         # Userspace has no BIT(); checkpatch knows that of include/uapi/ only.
         return ["--strict", "--ignore=BIT_MACRO"]
+    if file == Path("pmm/compat.h"):
+        # Testing the version, and dropping newer arguments, is its job.
+        return ["--strict", "--ignore=LINUX_VERSION_CODE,CONSTANT_COMPARISON,"
+                "MACRO_ARG_UNUSED"]
     return ["--strict"]
+
+
+def _checkpatch_one(file: Path) -> str:
+    """checkpatch is slow, so what it has passed is not shown to it again."""
+    src = source.get()
+    command: host.Command = [
+        src.tree / "scripts/checkpatch.pl", "--no-tree", "--terse", "--quiet",
+        "--no-summary", "--show-types", "--file", *_checkpatch_rules(file),
+        file]
+    passed = cache.directory() / "checkpatch" / cache.digest(
+        repr((command, src.state, (host.ROOT / file).read_bytes())))
+    if passed.exists():
+        return ""
+    if not (complaints := _complaints(*command)):
+        passed.parent.mkdir(parents=True, exist_ok=True)
+        passed.touch()
+    return complaints
 
 
 def checkpatch() -> str:
     apt.need("perl")
-    script = source.get().tree / "scripts/checkpatch.pl"
+    source.get()  # once, and not by each thread
     files = [Path("Kconfig"),
              *_c_files(*project.MODULE_SOURCES, RIG_TESTS, *USER_C)]
     with ThreadPoolExecutor(host.JOBS) as pool:
-        return "".join(pool.map(
-            lambda file: _complaints(script, "--no-tree", "--terse", "--quiet",
-                                     "--no-summary", "--show-types", "--file",
-                                     *_checkpatch_rules(file), file), files))
+        return "".join(pool.map(_checkpatch_one, files))
 
 
 def kernel_doc() -> str:
