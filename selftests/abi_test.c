@@ -357,7 +357,8 @@ TEST_F(pool, version_and_limits)
 {
 	EXPECT_EQ(UT_ABI_VERSION, limits.version);
 	EXPECT_EQ(getpagesize(), limits.page_size);
-	EXPECT_EQ(0, limits.features & ~(UT_FEATURE_HUGE_MAPPINGS | UT_FEATURE_PCI));
+	EXPECT_EQ(0, limits.features & ~(UT_FEATURE_HUGE_MAPPINGS | UT_FEATURE_PCI |
+					 UT_FEATURE_PLATFORM | UT_FEATURE_IOMMU | UT_FEATURE_DMABUF));
 	EXPECT_EQ(HUGE, limits.huge_size);
 	EXPECT_EQ(0xffffffff, limits.max_pages);
 	EXPECT_EQ(UT_MAX_DEPTH, limits.max_depth);

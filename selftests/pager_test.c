@@ -120,6 +120,23 @@ TEST_F(window, empty_reserve_reaches_the_pager)
 	close(hog);
 }
 
+TEST_F(claim, grants_share_their_claims_draw_on_the_reserve)
+{
+	__u64 overdraft = 0;
+
+	for (int i = 0; i < 3; i++) {
+		int grant = MUST(cmd_grant(self->fd, UNTYPED, limits.min_budget, UT_SAME_RIGHTS, 0));
+		char *memory;
+
+		ASSERT_OK(cmd_retype_size(grant, UNTYPED, UT_TYPE_MO, GIB, MO));
+		memory = MAP_FD(MUST(cmd_export_demand(grant, MO, READ_WRITE, UNTYPED)), GIB, PROT_RW);
+		while (!try_write(memory))
+			memory += HUGE;
+		overdraft += BUDGET(grant).used - limits.min_budget;
+	}
+	EXPECT_EQ(32 * PAGE, overdraft);
+}
+
 TEST_F(window, refusal_is_sigbus_at_the_address)
 {
 	sigset_t bus;

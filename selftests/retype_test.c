@@ -430,4 +430,20 @@ TEST_F(pool, out_of_slots_leaves_no_trace)
 	EXPECT_OK(cmd_retype(fd, UNTYPED, type, 0, DEST));
 }
 
+TEST_F(claim, errors_give_no_address_away_without_the_phys_right)
+{
+	struct ut_cmd_retype cmd = {
+		.untyped = 100, .dest = 101, .count = 1,
+		.shape = { .type = UT_TYPE_FRAME, .size = PAGE },
+	};
+
+	COPY(UNTYPED, 100, ALL_BUT(UT_RIGHT_PHYS));
+	for (cmd.shape.align = 2 * CLAIM_SIZE; cmd.shape.align; cmd.shape.align *= 2) {
+		for (cmd.hdr.flags = 0; cmd.hdr.flags <= UT_RETYPE_AT; cmd.hdr.flags++) {
+			EXPECT_ERROR(NOT_ENOUGH_MEMORY, CALL(self->fd, UT_IOC_RETYPE, &cmd));
+			EXPECT_FIGURES(cmd.shape.align, CLAIM_SIZE);
+		}
+	}
+}
+
 TEST_HARNESS_MAIN

@@ -834,8 +834,9 @@ struct ut_shape {
  * @stride: out: the distance from each object to the next
  * @phys: out: the address of the first; 0 without the phys right
  *
- * Objects are aligned on their physical address. RAM Frames read as zero. Once
- * @untyped is found, errors come in this order: InvalidOperation,
+ * Objects are aligned on their physical address. Without the phys right, one that
+ * is aligned to more than the size of @untyped never fits. RAM Frames read as zero.
+ * Once @untyped is found, errors come in this order: InvalidOperation,
  * InvalidArgument, InvalidSlot, SlotOccupied, NotEnoughMemory, OutOfSlots.
  */
 struct ut_cmd_retype {

@@ -32,6 +32,12 @@ static void give_spare(struct ut_pool *pool, u32 frames)
 	refill_reserve(pool);
 }
 
+static void repay_overdraft(struct ut_account *account, u32 frames)
+{
+	atomic_sub(frames, &account->root->overdraft);
+	give_spare(account->pool, frames);
+}
+
 static u32 room(const struct ut_account *account)
 {
 	return account->closed || account->used > account->limit ?
@@ -84,7 +90,7 @@ static u32 uncharge_one(struct ut_account *account, u32 frames)
 	spin_unlock(&account->lock);
 
 	if (overdrawn)
-		give_spare(pool, overdrawn);
+		repay_overdraft(account, overdrawn);
 	if (last)
 		pmm_free_page(&pool->pmm, account, own_frame());
 	return back + last;
@@ -139,6 +145,7 @@ struct ut_account *ut_account_create(struct ut_pool *pool, struct ut_account *pa
 	clear_page(account);
 	account->pool = pool;
 	account->parent = parent;
+	account->root = parent ? parent->root : account;
 	account->limit = limit;
 	account->used = 1;
 	spin_lock_init(&account->lock);
@@ -166,7 +173,7 @@ bool ut_account_resize(struct ut_account *account, u32 limit)
 	account->limit = limit;
 	if (limit < old)
 		give_budget(pool, account->parent, old - limit);
-	give_spare(pool, overdrawn);
+	repay_overdraft(account, overdrawn);
 	return true;
 }
 
@@ -190,8 +197,8 @@ void ut_account_release(struct ut_account *account)
 }
 
 /*
- * No account may overdraw by more than the size of the reserve, so refilling
- * from spare frames does not turn the reserve into a budget without limit.
+ * A claim and its grants together may overdraw by the size of the reserve, so
+ * refilling from spare frames does not turn the reserve into a budget without limit.
  */
 static u32 draw_on_reserve(struct ut_account *account, struct pmm_owner owner)
 {
@@ -204,9 +211,10 @@ static u32 draw_on_reserve(struct ut_account *account, struct pmm_owner owner)
 		return frame;
 
 	spin_lock(&account->lock);
-	allowed = !account->closed && account->used < account->limit + PMM_RESERVE_FRAMES;
+	overdrawn = !account->closed && !room(account) &&
+		    atomic_add_unless(&account->root->overdraft, 1, PMM_RESERVE_FRAMES);
+	allowed = overdrawn || room(account);
 	account->used += allowed;
-	overdrawn = allowed && account->used > account->limit;
 	spin_unlock(&account->lock);
 
 	if (!allowed) {

@@ -41,6 +41,8 @@ struct ut_slab {
  * struct ut_account - a budget. It starts a frame of its own, which it pays for.
  * @pool: the pool
  * @parent: where the budget came from; NULL for the pool's spare frames
+ * @root: the claim's account, from which all of it came in the end
+ * @overdraft: in a claim's account, the excess over @limit of it and all below it
  * @slabs: its pages of small things, under the exclusive capability lock
  * @lock: protects all that follows
  * @limit: the budget, in frames
@@ -52,6 +54,8 @@ struct ut_slab {
 struct ut_account {
 	struct ut_pool *pool;
 	struct ut_account *parent;
+	struct ut_account *root;
+	atomic_t overdraft;
 	struct ut_slab slabs[UT_NR_SLABS];
 
 	spinlock_t lock; /* see above */

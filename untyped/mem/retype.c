@@ -88,23 +88,24 @@ static u64 padding(u64 value, u64 align)
 
 static int check_offset(struct ut_call *call, const struct ut_cmd_retype *cmd, struct retype *r)
 {
+	bool placed = cmd->hdr.flags & UT_RETYPE_AT;
 	struct ut_untyped *ut = r->ut;
+	u64 start = placed ? cmd->offset : ut->watermark;
+	u64 gap = padding(ut->obj.phys + start, r->extent.align);
 
-	if (!(cmd->hdr.flags & UT_RETYPE_AT)) {
-		if (cmd->offset)
-			return ut_fail_argument(call, "an offset needs UT_RETYPE_AT");
-		r->offset = add_or_max(ut->watermark,
-				       padding(ut->obj.phys + ut->watermark, r->extent.align));
-		return 0;
-	}
-
-	if (cmd->offset < ut->watermark)
+	if (!placed && cmd->offset)
+		return ut_fail_argument(call, "an offset needs UT_RETYPE_AT");
+	if (start < ut->watermark)
 		return ut_fail_argument(call, "offset %#llx is below the watermark, %#llx",
-					cmd->offset, ut->watermark);
-	if (padding(ut->obj.phys + cmd->offset, r->extent.align))
+					start, ut->watermark);
+
+	/* The true gap would give the address away, so use one that is too large anywhere. */
+	if (r->extent.align > ut->obj.size && !(r->source->rights & UT_RIGHT_PHYS))
+		gap = r->extent.align - min(r->extent.align, r->extent.size);
+	else if (placed && gap)
 		return ut_fail_argument(call, "offset %#llx is not at an address aligned to %#llx",
-					cmd->offset, r->extent.align);
-	r->offset = cmd->offset;
+					start, r->extent.align);
+	r->offset = add_or_max(start, gap);
 	return 0;
 }
 
@@ -235,7 +236,7 @@ int ut_retype(struct ut_call *call, struct ut_cmd_retype *cmd, struct ut_cap **f
 		if (IS_ERR(cap))
 			goto undo;
 		ut_cap_install(pool, cap, &r.dest[i]);
-		cond_resched();
+		ut_pace(r.stride >= PAGE_SIZE || i % UT_REAP_BATCH == UT_REAP_BATCH - 1);
 	}
 	r.ut->watermark = r.end;
 
