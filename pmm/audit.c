@@ -6,7 +6,7 @@
 
 #include "pmm/internal.h"
 
-#define PMM_ALL_FLAGS	(PMM_DIRTY | PMM_REFERENCED | PMM_PINNED | PMM_STALE)
+#define PMM_ALL_FLAGS	(PMM_DIRTY | PMM_REFERENCED | PMM_PINNED | PMM_STALE | PMM_MARKED)
 
 struct pmm_auditor {
 	struct pmm *pmm;

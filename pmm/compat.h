@@ -71,6 +71,10 @@ static inline void ut_vm_flags_mod(struct vm_area_struct *vma, vm_flags_t set, v
 #define UT_IMPORT_NS(name)	MODULE_IMPORT_NS(#name)
 #endif
 
+#ifndef __uninitialized
+#define __uninitialized
+#endif
+
 /* Only with this does the rest of the kernel know a huge PFN mapping when it meets one. */
 #ifdef CONFIG_ARCH_SUPPORTS_PMD_PFNMAP
 #define UT_HAVE_HUGE_MAPPINGS	1

@@ -44,6 +44,8 @@ static_assert(offsetof(struct pmm_meta, page_idx) == offsetof(union pmm_words, t
 #define PMM_TAIL(...)	(((union pmm_words){ .meta = { __VA_ARGS__ } }).tail)
 
 #define PMM_OWNER_BITS	PMM_HEAD(.tag = U8_MAX, .subkind = U8_MAX, .owner = U32_MAX)
+#define PMM_KIND_BITS	PMM_HEAD(.tag = U8_MAX, .subkind = U8_MAX)
+#define PMM_MAPPED_BITS	PMM_HEAD(.map_count = U8_MAX)
 
 static inline union pmm_words *pmm_words(const struct pmm *pmm, u32 frame)
 {
@@ -53,6 +55,25 @@ static inline union pmm_words *pmm_words(const struct pmm *pmm, u32 frame)
 static inline u64 pmm_owner_head(struct pmm_owner owner)
 {
 	return PMM_HEAD(.tag = owner.tag, .subkind = owner.subkind, .owner = owner.id);
+}
+
+/* The bits in which the head of some frame differs from @head. */
+static __always_inline u64 pmm_differences(const struct pmm *pmm, u32 frame, u32 count, u64 head)
+{
+	const union pmm_words *words = pmm_words(pmm, frame), *end = words + count;
+	u64 differences = 0;
+
+#pragma GCC unroll 8
+	for (; words != end; words++)
+		differences |= words->head ^ head;
+	return differences;
+}
+
+/* Whether the bits of @mask are as in @want, in the head of every frame. */
+static __always_inline bool pmm_chunk_is(const struct pmm *pmm, u32 frame, u32 count,
+					 u64 want, u64 mask)
+{
+	return !(pmm_differences(pmm, frame, count, want) & mask);
 }
 
 /*
@@ -68,10 +89,26 @@ static __always_inline void pmm_stamp(struct pmm *pmm, u32 frame, u32 count,
 	u64 tail = PMM_TAIL(.page_idx = page_idx, .shares = 1);
 	u64 step = PMM_TAIL(.page_idx = stride);
 
-#pragma GCC unroll 4
+#pragma GCC unroll 8
 	for (; words != end; words++, tail += step) {
 		words->head = (words->head & ~PMM_OWNER_BITS) | head;
 		words->tail = tail;
+	}
+}
+
+/* pmm_stamp() for frames whose heads are all the same, and so need not be read. */
+static __always_inline void pmm_stamp_same(struct pmm *pmm, u32 frame, u32 count,
+					   struct pmm_owner owner, u32 page_idx, u32 stride,
+					   u8 set_flags)
+{
+	union pmm_words *words = pmm_words(pmm, frame), *end = words + count, next;
+
+	pmm_stamp(pmm, frame, 1, owner, page_idx, stride, set_flags);
+	next = *words++;
+#pragma GCC unroll 8
+	for (; words != end; words++) {
+		next.tail += PMM_TAIL(.page_idx = stride);
+		*words = next;
 	}
 }
 

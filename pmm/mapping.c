@@ -35,6 +35,35 @@ static __always_inline bool pmm_check_mappings(struct pmm *pmm, u32 frame, u32 c
 	return true;
 }
 
+/*
+ * The usual run is short, and its frames have one owner and one count. Adds @change
+ * to that if no check could fail and no count is or becomes saturated.
+ */
+static __always_inline bool pmm_adjust_alike(struct pmm *pmm, u32 frame, u32 count, s64 change)
+{
+	struct pmm_meta *meta = pmm_meta(pmm, frame), *end = meta + count;
+	s64 regions;
+
+	if (!count || count > PMM_CHUNK || !pmm_is_tracked(pmm, frame, count))
+		return false;
+	regions = meta->map_count + change;
+	if (regions < 0 || regions > PMM_MAP_COUNT_MAX || meta->map_count == PMM_MAP_COUNT_MAX ||
+	    !pmm_is_client(meta->tag, meta->subkind))
+		return false;
+
+	if (count == 1) {
+		meta->map_count = regions;
+		return true;
+	}
+	if (!pmm_chunk_is(pmm, frame, count, pmm_words(pmm, frame)->head,
+			  PMM_KIND_BITS | PMM_MAPPED_BITS))
+		return false;
+#pragma GCC unroll 8
+	for (; meta != end; meta++)
+		meta->map_count = regions;
+	return true;
+}
+
 /**
  * pmm_retain_mapping() - count new mappings of a run of frames
  * @pmm: the allocator
@@ -48,7 +77,8 @@ void pmm_retain_mapping(struct pmm *pmm, u32 frame, u32 count, u32 regions)
 {
 	u32 done, n;
 
-	if (!pmm_check_mappings(pmm, frame, count, 0))
+	if (pmm_adjust_alike(pmm, frame, count, regions) ||
+	    !pmm_check_mappings(pmm, frame, count, 0))
 		return;
 
 	regions = min_t(u32, regions, PMM_MAP_COUNT_MAX);
@@ -80,7 +110,8 @@ bool pmm_release_mapping(struct pmm *pmm, u32 frame, u32 count, u32 regions)
 	bool saturated = false;
 	u32 done, n;
 
-	if (!regions || !pmm_check_mappings(pmm, frame, count, regions))
+	if (!regions || pmm_adjust_alike(pmm, frame, count, -(s64)regions) ||
+	    !pmm_check_mappings(pmm, frame, count, regions))
 		return false;
 
 	for (done = 0; done < count; done += n) {

@@ -12,9 +12,6 @@
 
 #include "pmm/internal.h"
 
-#define PMM_KIND_BITS	PMM_HEAD(.tag = U8_MAX, .subkind = U8_MAX)
-#define PMM_MAPPED_BITS	PMM_HEAD(.map_count = U8_MAX)
-
 /* Report a caller's bug. Takes the frame lock. Return: @err. */
 int pmm_refuse(struct pmm *pmm, int err, u32 frame, const char *why)
 {
@@ -24,19 +21,6 @@ int pmm_refuse(struct pmm *pmm, int err, u32 frame, const char *why)
 
 	WARN_ONCE(!pmm->quiet, "untyped: refused: %s (frame %d)\n", why, frame);
 	return err;
-}
-
-/* Whether the bits of @mask are as in @want, in the head of every frame. */
-static __always_inline bool pmm_chunk_is(const struct pmm *pmm, u32 frame, u32 count,
-					 u64 want, u64 mask)
-{
-	const union pmm_words *words = pmm_words(pmm, frame), *end = words + count;
-	u64 differences = 0;
-
-#pragma GCC unroll 4
-	for (; words != end; words++)
-		differences |= words->head ^ want;
-	return !(differences & mask);
 }
 
 static bool pmm_run_is(const struct pmm *pmm, u32 frame, u32 count, u64 want, u64 mask)
@@ -189,6 +173,32 @@ static __always_inline bool pmm_try_move(struct pmm *pmm, u32 frame, u32 count,
 	return true;
 }
 
+/* As pmm_try_move(), but only for one chunk of frames that are the same in every way. */
+static bool pmm_move_same(struct pmm *pmm, u32 frame, u32 count, struct pmm_owner from, u64 mask,
+			  struct pmm_owner to, u32 page_idx, u8 set_flags)
+{
+	bool same;
+	u64 head;
+
+	spin_lock(&pmm->lock);
+	head = pmm_words(pmm, frame)->head;
+	same = !((head ^ pmm_owner_head(from)) & mask) && !pmm_differences(pmm, frame, count, head);
+	if (same) {
+		pmm_stamp_same(pmm, frame, count, to, page_idx, to.tag == PMM_MO_DATA, set_flags);
+		pmm_recount(pmm, from, to, count);
+	}
+	spin_unlock(&pmm->lock);
+	return same;
+}
+
+static noinline bool pmm_move_run(struct pmm *pmm, u32 frame, u32 count, struct pmm_owner from,
+				  u64 mask, struct pmm_owner to, u32 page_idx, u8 set_flags)
+{
+	return (count && count <= PMM_CHUNK &&
+		pmm_move_same(pmm, frame, count, from, mask, to, page_idx, set_flags)) ||
+	       pmm_try_move(pmm, frame, count, from, mask, to, page_idx, set_flags);
+}
+
 /* With a constant count the loops fold away, and one page is the commonest case. */
 static __always_inline bool pmm_move(struct pmm *pmm, u32 frame, u32 count,
 				     struct pmm_owner from, u64 mask, struct pmm_owner to,
@@ -196,7 +206,7 @@ static __always_inline bool pmm_move(struct pmm *pmm, u32 frame, u32 count,
 {
 	if (count == 1)
 		return pmm_try_move(pmm, frame, 1, from, mask, to, page_idx, set_flags);
-	return pmm_try_move(pmm, frame, count, from, mask, to, page_idx, set_flags);
+	return pmm_move_run(pmm, frame, count, from, mask, to, page_idx, set_flags);
 }
 
 /**

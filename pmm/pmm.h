@@ -63,6 +63,8 @@ enum pmm_flags {
 	PMM_PINNED = BIT(2),
 	/* May hold an earlier owner's data. Set by every free; see pmm_scrub(). */
 	PMM_STALE = BIT(3),
+	/* The owner's to use. */
+	PMM_MARKED = BIT(4),
 };
 
 /* The untyped zone is the first seven eighths, so it has the region's alignment. */

@@ -19,6 +19,25 @@ static void pmm_pace(u32 done)
 		cond_resched();
 }
 
+static noinline void pmm_scrub_run(struct pmm *pmm, u32 frame, u32 count)
+{
+	struct pmm_meta *meta = pmm_meta(pmm, frame), *end;
+	u32 done, n;
+	void *page;
+
+	for (done = 0; done < count; done += n, meta = end) {
+		n = min_t(u32, count - done, PMM_TOUCH_BATCH);
+		end = meta + n;
+		if (done)
+			cond_resched();
+		if (!(meta->flags & PMM_STALE) &&
+		    pmm_chunk_is(pmm, frame + done, n, 0, PMM_HEAD(.flags = PMM_STALE)))
+			continue;
+		for (page = pmm_virt(pmm, frame + done); meta != end; meta++, page += PAGE_SIZE)
+			pmm_scrub_one(meta, page);
+	}
+}
+
 /**
  * pmm_scrub() - clear those frames of a run that may hold old data
  * @pmm: the allocator
@@ -29,21 +48,12 @@ static void pmm_pace(u32 done)
  */
 void pmm_scrub(struct pmm *pmm, u32 frame, u32 count)
 {
-	struct pmm_meta *meta;
-	void *page;
-	u32 i;
-
-	if (unlikely(!pmm_is_tracked(pmm, frame, count))) {
+	if (unlikely(!pmm_is_tracked(pmm, frame, count)))
 		pmm_refuse(pmm, -ERANGE, frame, "scrub out of range");
-		return;
-	}
-
-	meta = pmm_meta(pmm, frame);
-	page = pmm_virt(pmm, frame);
-	for (i = 0; i < count; i++, meta++, page += PAGE_SIZE) {
-		pmm_scrub_one(meta, page);
-		pmm_pace(i);
-	}
+	else if (count == 1)
+		pmm_scrub_one(pmm_meta(pmm, frame), pmm_virt(pmm, frame));
+	else
+		pmm_scrub_run(pmm, frame, count);
 }
 
 void pmm_fill(struct pmm *pmm, u32 frame, u32 count, u8 byte)

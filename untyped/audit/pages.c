@@ -108,6 +108,11 @@ static int check_leaf(struct ut_auditor *audit, struct walk *walk, struct cursor
 	u32 count;
 	int ret;
 
+	if (pmm_meta(&audit->pool->pmm, ut_entry_frame(at->entry))->flags & PMM_MARKED &&
+	    ut_entry_run(leaf, UT_RADIX_FANOUT) != UT_RADIX_FANOUT)
+		return ut_audit_fail(audit, "radix node %u is marked as one run, and is not",
+				     ut_entry_frame(at->entry));
+
 	for (; at->next < UT_RADIX_FANOUT; at->next += count) {
 		count = ut_entry_run(leaf + at->next, UT_RADIX_FANOUT - at->next);
 		if (!leaf[at->next])

@@ -4,35 +4,6 @@
  */
 #include "untyped/cap/call.h"
 
-/* Drops the lock if it is held, then takes it in @mode. Every pointer goes stale. */
-void ut_call_relock(struct ut_call *call, enum ut_lock_mode mode)
-{
-	if (call->mode == UT_SHARED)
-		ut_unlock_shared(call->pool);
-	else if (call->mode == UT_EXCLUSIVE)
-		ut_unlock(call->pool);
-
-	call->mode = mode;
-	call->self = NULL;
-	call->account = NULL;
-
-	if (mode == UT_SHARED)
-		ut_lock_shared(call->pool);
-	else if (mode == UT_EXCLUSIVE)
-		ut_lock(call->pool);
-}
-
-/* Finds the caller's own capability, with the lock held. */
-int ut_call_identify(struct ut_call *call)
-{
-	call->self = ut_cap_deref(call->pool, call->ref);
-	if (!call->self)
-		return ut_fail(call, UT_ERR_REVOKED, UT_SELF,
-			       "this descriptor's capability was revoked");
-	call->account = ut_slab_account(call->self);
-	return 0;
-}
-
 /* Relocks and identifies. The lock is held even on failure. */
 int ut_call_enter(struct ut_call *call, enum ut_lock_mode mode)
 {

@@ -37,23 +37,68 @@ static void join(const struct ut_pool *pool, u32 left, u32 right)
 	node_at(pool, right)->prev = left;
 }
 
-static void link_cap(struct ut_pool *pool, struct ut_cap *cap, struct ut_cap *parent)
+/* Makes @cap the youngest child of @parent, or else a tree of its own. */
+static __always_inline void link_cap(struct ut_pool *pool, struct ut_cap *cap,
+				     struct ut_cap *parent)
 {
-	u32 open = node_id(pool, cap, UT_OPEN), close = node_id(pool, cap, UT_CLOSE);
+	u32 open = node_id(pool, cap, UT_OPEN), close = open + 1;
+	u32 before = parent ? parent->nodes[UT_CLOSE].prev : close;
+	struct ut_node *previous = node_at(pool, before);
 
-	join(pool, open, close);
+	cap->nodes[UT_OPEN] = (struct ut_node){ .prev = before, .next = close };
+	cap->nodes[UT_CLOSE].prev = open;
 	if (parent) {
-		join(pool, parent->nodes[UT_CLOSE].prev, open);
-		join(pool, close, node_id(pool, parent, UT_CLOSE));
-	} else {
-		join(pool, close, open);
+		cap->nodes[UT_CLOSE].next = previous->next;
+		parent->nodes[UT_CLOSE].prev = close;
 	}
+	previous->next = open;
 }
 
 static void unlink_cap(struct ut_pool *pool, struct ut_cap *cap)
 {
 	join(pool, cap->nodes[UT_OPEN].prev, cap->nodes[UT_OPEN].next);
 	join(pool, cap->nodes[UT_CLOSE].prev, cap->nodes[UT_CLOSE].next);
+}
+
+static __cold struct ut_cap *fail_slot(struct ut_call *call, struct ut_account *account,
+				       struct ut_object *obj)
+{
+	struct ut_pool *pool = call->pool;
+	int ret;
+
+	if (pool->nr_slots < pool->max_slots) {
+		ret = ut_fail_budget(call, UT_ERR_OUT_OF_SLOTS, account, 1, "slots");
+	} else {
+		ret = ut_fail(call, UT_ERR_OUT_OF_SLOTS, UT_NO_CAP,
+			      "all %u global slots are in use", pool->max_slots);
+		ut_fail_detail(call, UT_RESOURCE_SLOTS, 1, 0);
+	}
+	ut_object_put(pool, obj);
+	return ERR_PTR(ret);
+}
+
+/* As ut_cap_create(), but takes over the caller's reference on @obj, even on failure. */
+struct ut_cap *ut_cap_adopt(struct ut_call *call, struct ut_account *account,
+			    struct ut_cap *parent, struct ut_object *obj, u8 rights)
+{
+	struct ut_pool *pool = call->pool;
+	struct ut_cap *cap;
+
+	cap = pool->nr_slots < pool->max_slots ? ut_slab_alloc(account, UT_SLAB_SLOT) : NULL;
+	if (unlikely(!cap))
+		return fail_slot(call, account, obj);
+
+	cap->generation = ++pool->generation;
+	cap->badge = 0;
+	cap->object = obj;
+	cap->holder = NULL;
+	INIT_HLIST_HEAD(&cap->ties);
+	cap->rights = rights;
+	cap->exported = false;
+	link_cap(pool, cap, parent);
+	obj->readers += rights & UT_RIGHT_READ;
+	pool->nr_slots++;
+	return cap;
 }
 
 /**
@@ -69,31 +114,8 @@ static void unlink_cap(struct ut_pool *pool, struct ut_cap *cap)
 struct ut_cap *ut_cap_create(struct ut_call *call, struct ut_account *account,
 			     struct ut_cap *parent, struct ut_object *obj, u8 rights)
 {
-	struct ut_pool *pool = call->pool;
-	struct ut_cap *cap;
-	int ret;
-
-	if (pool->nr_slots >= pool->max_slots) {
-		ret = ut_fail(call, UT_ERR_OUT_OF_SLOTS, UT_NO_CAP,
-			      "all %u global slots are in use", pool->max_slots);
-		ut_fail_detail(call, UT_RESOURCE_SLOTS, 1, 0);
-		return ERR_PTR(ret);
-	}
-
-	cap = ut_slab_alloc(account, UT_SLAB_SLOT);
-	if (!cap)
-		return ERR_PTR(ut_fail_budget(call, UT_ERR_OUT_OF_SLOTS, account, 1, "slots"));
-
-	*cap = (struct ut_cap){
-		.generation = ++pool->generation,
-		.object = obj,
-		.rights = rights,
-	};
-	link_cap(pool, cap, parent);
 	ut_object_get(obj);
-	obj->readers += rights & UT_RIGHT_READ;
-	pool->nr_slots++;
-	return cap;
+	return ut_cap_adopt(call, account, parent, obj, rights);
 }
 
 /* A child of @source that names the same object, with the same badge. */
@@ -104,16 +126,6 @@ struct ut_cap *ut_cap_derive(struct ut_call *call, struct ut_account *account,
 
 	if (!IS_ERR(cap))
 		cap->badge = source->badge;
-	return cap;
-}
-
-/* The first capability to a new object. Drops the caller's reference, even on failure. */
-struct ut_cap *ut_cap_adopt(struct ut_call *call, struct ut_account *account,
-			    struct ut_cap *parent, struct ut_object *obj, u8 rights)
-{
-	struct ut_cap *cap = ut_cap_create(call, account, parent, obj, rights);
-
-	ut_object_put(call->pool, obj);
 	return cap;
 }
 

@@ -234,12 +234,30 @@ static struct ut_cap *find_in_slot(struct ut_call *call, u64 address, u8 cnode_r
 	return check_cap(call, address, ut_cap_at(call->pool, *entry), type, rights);
 }
 
-/* A capability to use, of @type and with at least @rights. */
-struct ut_cap *ut_find_cap(struct ut_call *call, u64 address, enum ut_type type, u8 rights)
+static noinline struct ut_cap *find_anywhere(struct ut_call *call, u64 address, enum ut_type type,
+					     u8 rights)
 {
 	if (address == UT_SELF)
 		return check_cap(call, address, call->self, type, rights);
 	return find_in_slot(call, address, 0, type, rights);
+}
+
+/* A capability to use, of @type and with at least @rights. */
+struct ut_cap *ut_find_cap(struct ut_call *call, u64 address, enum ut_type type, u8 rights)
+{
+	const struct ut_cnode *root = ut_cap_cnode(call->self);
+	struct ut_cap *cap;
+	u32 slot;
+
+	/* Most calls name a slot of the root, and are right about what it holds. */
+	if (ut_cap_type(call->self) == UT_TYPE_CNODE && call->self->rights & UT_RIGHT_READ &&
+	    address < root->size) {
+		slot = root->entries[array_index_nospec((u32)address, root->size)];
+		cap = ut_cap_at(call->pool, slot);
+		if (slot && ut_cap_type(cap) == type && !(rights & ~cap->rights))
+			return cap;
+	}
+	return find_anywhere(call, address, type, rights);
 }
 
 /* The same, for one that the caller will take out of its slot. */

@@ -7,27 +7,6 @@
 #include "untyped/cap/call.h"
 #include "untyped/cap/object.h"
 
-/* Zeroes the object, and gives the caller its one reference. */
-void ut_object_init(struct ut_pool *pool, struct ut_object *obj,
-		    const struct ut_type_ops *type, struct ut_object *parent)
-{
-	lockdep_assert_held_write(&pool->lock);
-
-	memset((void *)obj + sizeof(*obj), 0, type->struct_size - sizeof(*obj));
-	*obj = (struct ut_object){
-		.type = type,
-		.parent = parent,
-		.sibling = LIST_HEAD_INIT(obj->sibling),
-		.origin = parent ? parent->origin : NULL,
-		.serial = ++pool->generation,
-		.refs = 1,
-	};
-	if (parent) {
-		ut_object_get(parent);
-		parent->children++;
-	}
-}
-
 /* ut_object_init() on a new chunk, for a described type. Returns an ERR_PTR on failure. */
 void *ut_object_alloc(struct ut_call *call, struct ut_account *account,
 		      const struct ut_type_ops *type, struct ut_object *parent)

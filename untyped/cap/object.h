@@ -92,8 +92,6 @@ struct ut_type_ops {
 	void (*destroy)(struct ut_pool *pool, struct ut_object *obj);
 };
 
-void ut_object_init(struct ut_pool *pool, struct ut_object *obj,
-		    const struct ut_type_ops *type, struct ut_object *parent);
 void *ut_object_alloc(struct ut_call *call, struct ut_account *account,
 		      const struct ut_type_ops *type, struct ut_object *parent);
 void ut_object_abort(struct ut_object *obj);
@@ -103,6 +101,29 @@ const char *ut_type_name(enum ut_type type);
 static inline void ut_object_get(struct ut_object *obj)
 {
 	obj->refs++;
+}
+
+/* Zeroes the object, and gives the caller its one reference. */
+static inline void ut_object_init(struct ut_pool *pool, struct ut_object *obj,
+				  const struct ut_type_ops *type, struct ut_object *parent)
+{
+	lockdep_assert_held_write(&pool->lock);
+
+	memset((void *)obj + sizeof(*obj), 0, type->struct_size - sizeof(*obj));
+	obj->type = type;
+	obj->parent = parent;
+	INIT_LIST_HEAD(&obj->sibling);
+	obj->origin = parent ? parent->origin : NULL;
+	obj->phys = 0;
+	obj->size = 0;
+	obj->serial = ++pool->generation;
+	obj->refs = 1;
+	obj->children = 0;
+	obj->readers = 0;
+	if (parent) {
+		ut_object_get(parent);
+		parent->children++;
+	}
 }
 
 /* A type with no operations, which takes @bytes and is aligned to that. */

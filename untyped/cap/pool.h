@@ -7,6 +7,7 @@
 
 #include <linux/llist.h>
 #include <linux/rwsem.h>
+#include <linux/sched.h>
 
 #include "pmm/pmm.h"
 #include "uapi/untyped.h"
@@ -104,6 +105,13 @@ static inline u32 ut_id(const struct ut_pool *pool, const void *owner)
 static inline void *ut_from_id(const struct ut_pool *pool, u32 id)
 {
 	return pool->pmm.virt + ((size_t)id << UT_ID_SHIFT);
+}
+
+/* Reschedules between the steps of a loop, and so not in one that takes a single step. */
+static inline void ut_pace(bool more)
+{
+	if (more)
+		cond_resched();
 }
 
 static inline u64 ut_bytes(u64 pages)

@@ -18,7 +18,7 @@ static bool is_full(const struct ut_slab_page *page)
 	return !page->free && page->fresh == PAGE_SIZE;
 }
 
-static struct ut_slab_page *add_page(struct ut_account *account, enum ut_slab_id id)
+static noinline struct ut_slab_page *add_page(struct ut_account *account, enum ut_slab_id id)
 {
 	const struct ut_slab_class *class = &ut_slab_classes[id];
 	struct ut_slab_page *page;

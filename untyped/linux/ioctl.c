@@ -9,6 +9,7 @@
 #include <linux/slab.h>
 #include <linux/uaccess.h>
 
+#include "pmm/compat.h"
 #include "untyped/linux/module.h"
 #include "untyped/linux/ops.h"
 
@@ -23,7 +24,9 @@ static int bad_address(struct ut_call *call, const char *what)
 	return ut_fail(call, UT_ERR_BAD_ADDRESS, UT_NO_CAP, "cannot %s", what);
 }
 
-static int copy_argument(struct ut_request *req, const struct ut_op *op, void __user *arg)
+/* For an argument that is not simply readable and of the size known here. */
+static noinline int copy_odd_argument(struct ut_request *req, const struct ut_op *op,
+				      void __user *arg)
 {
 	struct ut_header *hdr = req->cmd;
 	struct ut_call *call = &req->call;
@@ -46,10 +49,35 @@ static int copy_argument(struct ut_request *req, const struct ut_op *op, void __
 	if (!zeroed)
 		return ut_fail_argument(call, "the argument uses fields past the %u bytes known here",
 					op->size);
+	return 0;
+}
+
+static __always_inline int copy_argument(struct ut_request *req, const struct ut_op *op, void __user *arg)
+{
+	struct ut_header *hdr = req->cmd;
+	struct ut_call *call = &req->call;
+	int ret;
+
+	if (copy_from_user(hdr, arg, op->size) || hdr->size != op->size) {
+		ret = copy_odd_argument(req, op, arg);
+		if (ret)
+			return ret;
+	}
 	if (hdr->flags & ~op->flags)
 		return ut_fail_argument(call, "unknown flags %#x", hdr->flags & ~op->flags);
 	if (op->reserved && *(u32 *)(req->cmd + op->reserved))
 		return ut_fail_argument(call, "the reserved field is not zero");
+	return 0;
+}
+
+/* A reply is in at most two pages, so writing its ends back as they came shows that it fits. */
+static int probe_reply(struct ut_request *req, const struct ut_op *op, u8 __user *arg)
+{
+	size_t first = sizeof(struct ut_header), last = op->size - 1;
+	const u8 *cmd = req->cmd;
+
+	if (op->replies && (put_user(cmd[first], arg + first) || put_user(cmd[last], arg + last)))
+		return bad_address(&req->call, "write the reply");
 	return 0;
 }
 
@@ -73,7 +101,7 @@ bool ut_is_privileged(const struct ut_file *file)
 	return file->opener || ns_capable_noaudit(&init_user_ns, CAP_SYS_ADMIN);
 }
 
-static int check_privilege(struct ut_request *req, u8 needs)
+static noinline int check_privilege(struct ut_request *req, u8 needs)
 {
 	const char *lacking = NULL;
 
@@ -91,7 +119,7 @@ static int check_privilege(struct ut_request *req, u8 needs)
 }
 
 /* An opener's first call that needs a CSpace makes it, and unmakes it if it fails. */
-static int run_first(struct ut_request *req, const struct ut_op *op)
+static noinline int run_first(struct ut_request *req, const struct ut_op *op)
 {
 	struct ut_handle *handle = &req->file->handle;
 	struct ut_call *call = &req->call;
@@ -107,7 +135,7 @@ static int run_first(struct ut_request *req, const struct ut_op *op)
 	return ret;
 }
 
-static int run_locked(struct ut_request *req, const struct ut_op *op)
+static __always_inline int run_locked(struct ut_request *req, const struct ut_op *op)
 {
 	struct ut_call *call = &req->call;
 	int ret;
@@ -130,10 +158,12 @@ static int run_locked(struct ut_request *req, const struct ut_op *op)
 		return ut_fail(call, UT_ERR_INVALID_OPERATION, UT_SELF,
 			       "this call needs a CSpace, and the descriptor's type is %s",
 			       ut_type_name(ut_cap_type(call->self)));
-	return check_privilege(req, op->needs) ?: op->run(req);
+	if (op->needs & ~(UT_NEEDS_CAP | UT_NEEDS_CSPACE))
+		ret = check_privilege(req, op->needs);
+	return ret ?: op->run(req);
 }
 
-static int run(struct ut_request *req, const struct ut_op *op)
+static __always_inline int run(struct ut_request *req, const struct ut_op *op)
 {
 	int ret = run_locked(req, op);
 
@@ -195,18 +225,18 @@ static void finish_descriptor(struct ut_request *req, bool install)
 /* On failure, the detail is left in the call of @req, and given to the caller if it asked. */
 static int dispatch(struct ut_request *req, const struct ut_op *op, void __user *arg)
 {
+	/* No more of this is read, or copied out, than was copied in. */
 	union {
 		struct ut_header hdr;
 		u8 bytes[UT_MAX_CMD_SIZE];
-	} cmd;
+	} cmd __uninitialized;
 	int ret;
 
 	ut_call_init(&req->call, &ut_pool, &req->file->handle.ref);
 	req->cmd = &cmd;
 	req->new_file = NULL;
 
-	/* Writing the argument back as it came shows that the reply will fit. */
-	ret = copy_argument(req, op, arg) ?: copy_reply(req, op, arg);
+	ret = copy_argument(req, op, arg) ?: probe_reply(req, op, arg);
 	if (!ret) {
 		ret = op->list ? run_listing(req, op) : run(req, op);
 		if (!ret || op->run == ut_run_batch)
@@ -215,7 +245,7 @@ static int dispatch(struct ut_request *req, const struct ut_op *op, void __user 
 	if (req->new_file)
 		finish_descriptor(req, !ret);
 
-	if (ret && cmd.hdr.error)
+	if (ret && req->call.error.code && cmd.hdr.error)
 		copy_error(&req->call, cmd.hdr.error);
 	return ret;
 }
@@ -248,7 +278,7 @@ int ut_run_batch(struct ut_request *req)
 {
 	struct ut_cmd_batch *cmd = req->cmd;
 	const struct ut_batch_entry __user *entries = user_pointer(cmd->entries);
-	struct ut_request inner;
+	struct ut_request inner __uninitialized;
 	int ret;
 
 	inner.file = req->file;
@@ -262,7 +292,7 @@ int ut_run_batch(struct ut_request *req)
 		/* Restarting the batch would repeat the calls that are done. */
 		if (ret)
 			return ret == -ERESTARTSYS ? -EINTR : ret;
-		cond_resched();
+		ut_pace(cmd->done % 8 == 7);
 	}
 	return 0;
 }
@@ -270,7 +300,7 @@ int ut_run_batch(struct ut_request *req)
 long ut_file_ioctl(struct file *filp, unsigned int number, unsigned long arg)
 {
 	const struct ut_op *op = ut_find_op(number);
-	struct ut_request req;
+	struct ut_request req __uninitialized;
 
 	if (!op)
 		return -ENOTTY;

@@ -52,7 +52,7 @@ static pgprot_t run_prot(const struct vm_area_struct *vma, const struct ut_fault
 	vm_flags_t flags = vma->vm_flags;
 	pgprot_t prot;
 
-	if (!ut_fault_writable(fault, run))
+	if (!ut_fault_expose(fault, run))
 		flags = (flags & ~VM_WRITE) | VM_READ;
 	prot = ut_cache_prot(fault->object->cache, vm_get_page_prot(flags));
 	return fault->object->device ? pgprot_decrypted(prot) : prot;
@@ -82,20 +82,58 @@ static vm_fault_t insert_run(struct vm_area_struct *vma, const struct ut_fault *
 	return ret;
 }
 
+/*
+ * Which pages of the batch at @addr have no entry. Only a hint, so it takes no lock:
+ * trying to insert over an entry is harmless, but costs as much as inserting.
+ */
+static u64 absent_entries(struct vm_fault *vmf, unsigned long addr)
+{
+	u64 absent = U64_MAX;
+	pmd_t pmd;
+	int i;
+
+	rcu_read_lock();
+	pmd = READ_ONCE(*vmf->pmd);
+	if (!IS_ENABLED(CONFIG_HIGHPTE) && pmd_present(pmd) && !pmd_trans_huge(pmd)) {
+		const pte_t *entries = pte_offset_kernel(&pmd, addr);
+
+		for (i = 0; i < UT_FAULT_BATCH; i++)
+			if (!pte_none(READ_ONCE(entries[i])))
+				absent &= ~BIT_ULL(i);
+	}
+	rcu_read_unlock();
+	return absent;
+}
+
 /* Maps what is there in the aligned batch around the fault, which is in one page table. */
 static void insert_neighbours(struct vm_fault *vmf, struct ut_fault *fault)
 {
 	unsigned long batch = ALIGN_DOWN(vmf->address, UT_FAULT_BATCH * PAGE_SIZE);
 	struct vm_area_struct *vma = vmf->vma;
+	unsigned long start = max(batch, vma->vm_start);
+	u64 absent = absent_entries(vmf, batch);
+	u32 address, end, base;
 	struct ut_run run;
-	u32 address, end;
 
-	address = max_t(u64, space_address(vma, max(batch, vma->vm_start)), fault->region->address);
+	BUILD_BUG_ON(UT_FAULT_BATCH != BITS_PER_TYPE(absent));
+
+	/* If this wraps, subtracting it from an address wraps back. */
+	base = space_address(vma, start) - ((start - batch) >> PAGE_SHIFT);
+	address = max_t(u64, space_address(vma, start), fault->region->address);
 	end = min_t(u64, space_address(vma, min(batch + UT_FAULT_BATCH * PAGE_SIZE, vma->vm_end)),
 		    fault->end);
 
 	for (; address < end; address += run.pages) {
-		ut_fault_lookup(fault, address, end - address, &run);
+		u64 rest = absent >> (address - base);
+
+		if (!(rest & 1)) {
+			run.pages = rest ? __ffs64(rest) : UT_FAULT_BATCH;
+			run.pages = min(run.pages, end - address);
+			continue;
+		}
+		ut_fault_lookup(fault, address,
+				min_t(u32, end - address, ~rest ? __ffs64(~rest) : UT_FAULT_BATCH),
+				&run);
 		/* A writer would only have to get rid of a read-only entry again. */
 		if (run.present && !(run.shared && vmf->flags & FAULT_FLAG_WRITE))
 			insert_run(vma, fault, address, &run);
@@ -127,7 +165,9 @@ static int try_fault(struct vm_fault *vmf, struct ut_space *space, vm_fault_t *r
 	if (vmf->flags & FAULT_FLAG_MKWRITE && !fixed)
 		zap_vma_ptes(vmf->vma, vmf->address & PAGE_MASK, PAGE_SIZE);
 	*ret = insert_run(vmf->vma, &fault, address, &run);
-	if (*ret == VM_FAULT_NOPAGE && !fixed && !(vmf->flags & FAULT_FLAG_MKWRITE))
+	/* A page that had to be made, here or by a pager, is unlikely to have new neighbours. */
+	if (*ret == VM_FAULT_NOPAGE && !fixed &&
+	    !(vmf->flags & (FAULT_FLAG_MKWRITE | FAULT_FLAG_TRIED)))
 		insert_neighbours(vmf, &fault);
 end:
 	ut_fault_end(&fault);
@@ -202,7 +242,7 @@ static vm_fault_t insert_huge(struct vm_fault *vmf, struct ut_fault *fault, u32 
 	if (!run.present || run.pages < HPAGE_PMD_NR || !IS_ALIGNED(run.pfn, HPAGE_PMD_NR) ||
 	    (run.shared && vmf->flags & FAULT_FLAG_WRITE))
 		return VM_FAULT_FALLBACK;
-	return ut_insert_pmd(vmf, run.pfn, ut_fault_writable(fault, &run));
+	return ut_insert_pmd(vmf, run.pfn, ut_fault_expose(fault, &run));
 }
 
 static vm_fault_t ut_vm_huge_fault(struct vm_fault *vmf, unsigned int order)
@@ -243,6 +283,15 @@ static void ut_vm_open(struct vm_area_struct *vma)
 	if (UT_HAVE_HUGE_MAPPINGS && vma->vm_mm != current->mm)
 		unmap_mapping_range(vma->vm_file->f_mapping, ut_bytes(vma->vm_pgoff),
 				    vma->vm_end - vma->vm_start, true);
+}
+
+/*
+ * This may not sleep, so ut_vm_fault() maps the neighbours. But Linux lets the other
+ * handlers run under the VMA's own lock only if it exists.
+ */
+static vm_fault_t ut_vm_map_pages(struct vm_fault *vmf, pgoff_t first, pgoff_t last)
+{
+	return 0;
 }
 
 /* Copies within one page, for a debugger. Returns whether it could. */
@@ -297,6 +346,7 @@ static int ut_vm_mprotect(struct vm_area_struct *vma, unsigned long start, unsig
 static const struct vm_operations_struct ut_vm_ops = {
 	.open = ut_vm_open,
 	.fault = ut_vm_fault,
+	.map_pages = ut_vm_map_pages,
 #if UT_HAVE_HUGE_MAPPINGS
 	.huge_fault = ut_vm_huge_fault,
 #endif
@@ -313,6 +363,7 @@ static const struct vm_operations_struct ut_vm_ops = {
  */
 static const struct vm_operations_struct ut_pinnable_vm_ops = {
 	.fault = ut_vm_fault,
+	.map_pages = ut_vm_map_pages,
 	.pfn_mkwrite = ut_vm_pfn_mkwrite,
 };
 

@@ -94,5 +94,5 @@ vm_fault_t ut_pager_ask(struct vm_fault *vmf, struct ut_file *file, u64 address,
 	if (ut_sleep(&ut_pool, &party.sleeper, UT_FOREVER) == UT_ERR_REFUSED)
 		raise_sigbus(vmf->real_address);
 	fput(filp);
-	return VM_FAULT_RETRY;
+	return VM_FAULT_RETRY | VM_FAULT_MAJOR;
 }

@@ -9,9 +9,6 @@
 #include "untyped/mem/claim.h"
 #include "untyped/mem/untyped.h"
 
-/* Who has a claim's frames until its untyped exists. */
-#define UNNAMED	PMM_OWNER(PMM_UNTYPED_RESERVED, PMM_UNTYPED_IDLE, 0)
-
 static u32 frame_limit(const struct pmm *pmm, u64 limit)
 {
 	if (!limit)
@@ -22,28 +19,30 @@ static u32 frame_limit(const struct pmm *pmm, u64 limit)
 }
 
 /* Takes the best alignment that there is room for, starting with the natural one. */
-static u32 place(struct pmm *pmm, u32 count, u32 end)
+static u32 place(struct pmm *pmm, u32 count, u32 end, struct pmm_owner owner)
 {
 	u32 align, frame = PMM_NO_FRAME;
 
 	for (align = roundup_pow_of_two(count); align && frame == PMM_NO_FRAME; align /= 2)
-		frame = pmm_alloc_contiguous(pmm, PMM_ZONE_UNTYPED, count, align, end, UNNAMED);
+		frame = pmm_alloc_contiguous(pmm, PMM_ZONE_UNTYPED, count, align, end, owner);
 	return frame;
 }
 
-static int take_frames(struct ut_call *call, const struct ut_cmd_claim *cmd, u32 *frame,
-		       u32 *count)
+static int take_frames(struct ut_call *call, const struct ut_cmd_claim *cmd, struct ut_untyped *ut)
 {
 	struct pmm *pmm = &call->pool->pmm;
 	u32 end = frame_limit(pmm, cmd->limit);
 	u32 longest = pmm_longest_run(pmm, PMM_ZONE_UNTYPED, end);
 	u64 pages = cmd->size ? cmd->size >> PAGE_SHIFT : max(longest, 1U);
+	u32 frame = PMM_NO_FRAME;
 	int ret;
 
-	*count = pages;
-	*frame = pages <= longest ? place(pmm, pages, end) : PMM_NO_FRAME;
-	if (*frame != PMM_NO_FRAME)
+	if (pages <= longest)
+		frame = place(pmm, pages, end, ut_untyped_owner(call->pool, ut, PMM_UNTYPED_IDLE));
+	if (frame != PMM_NO_FRAME) {
+		ut_untyped_place(call->pool, ut, pmm_phys(pmm, frame), ut_bytes(pages));
 		return 0;
+	}
 
 	ret = ut_fail(call, UT_ERR_NOT_ENOUGH_MEMORY, UT_NO_CAP,
 		      "the pool has no free run that long%s", cmd->limit ? " below the limit" : "");
@@ -89,9 +88,9 @@ int ut_op_claim(struct ut_call *call, struct ut_cmd_claim *cmd)
 {
 	struct ut_grant *claim = ut_account_grant(call->account);
 	struct ut_pool *pool = call->pool;
-	u32 frame, count, *dest;
 	struct ut_untyped *ut;
 	struct ut_cap *cap;
+	u32 *dest;
 	int ret;
 
 	ret = check_claim(call, cmd);
@@ -100,21 +99,15 @@ int ut_op_claim(struct ut_call *call, struct ut_cmd_claim *cmd)
 	dest = ut_find_empty_slots(call, UT_SLOT_UNTYPED, 1);
 	if (IS_ERR(dest))
 		return PTR_ERR(dest);
-	ret = take_frames(call, cmd, &frame, &count);
-	if (ret)
-		return ret;
 
-	ut = ut_untyped_create_root(call, NULL, pmm_phys(&pool->pmm, frame), ut_bytes(count),
-				    false);
-	if (IS_ERR(ut)) {
-		pmm_free(&pool->pmm, frame, count, UNNAMED);
+	ut = ut_untyped_create_root(call, NULL, 0, 0, false);
+	if (IS_ERR(ut))
 		return PTR_ERR(ut);
-	}
 	ut->obj.origin = claim;
 	cap = ut_cap_adopt(call, call->account, claim->cap, &ut->obj, UT_RIGHTS_ALL);
 	if (IS_ERR(cap))
 		return PTR_ERR(cap);
-	ret = set_budget(call, cmd->budget, count);
+	ret = take_frames(call, cmd, ut) ?: set_budget(call, cmd->budget, ut->frames);
 	if (ret) {
 		ut_cap_abort(pool, cap);
 		return ret;

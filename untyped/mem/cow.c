@@ -125,8 +125,8 @@ int ut_cow_break(struct ut_pool *pool, struct ut_region *region, u32 index)
 	u64 entry;
 
 	ut_radix_walk(pool, &mo->root, index, &path);
-	ut_nodes_count(&nodes, &path, UT_RADIX_LEVELS, index, index + 1ULL);
-	if (!ut_nodes_alloc(&nodes, ut_slab_account(region), PMM_PATH_FAULT))
+	nodes.wanted = UT_RADIX_LEVELS - path.private;
+	if (nodes.wanted && !ut_nodes_alloc(&nodes, ut_region_payer(region), PMM_PATH_FAULT))
 		return UT_FAULT_RESERVE;
 	entry = take_frame(pool, region, mo, index);
 	if (!entry) {
@@ -143,10 +143,12 @@ int ut_cow_break(struct ut_pool *pool, struct ut_region *region, u32 index)
 	copy_page(pmm_virt(pmm, new), pmm_virt(pmm, old));
 	pmm_meta(pmm, new)->flags &= ~PMM_STALE;
 
-	ut_rmap_pages_leave(pool, &mo->map, index, 1);
+	if (mo->map.shows_shared)
+		ut_rmap_zap(&mo->map, index, 1);
+	ut_rmap_page_replaced(pool, &mo->map, index, old, new);
 	pmm_meta(pmm, old)->shares--;
 	*ut_path_leaf(&path) = entry;
-	ut_rmap_pages_arrive(pool, &mo->map, index, new, 1);
+	ut_leaf_meta(pool, &path)->flags &= ~PMM_MARKED;
 	return 0;
 }
 

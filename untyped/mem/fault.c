@@ -66,7 +66,7 @@ int ut_fault_resolve(struct ut_fault *fault, u32 address, bool write, struct ut_
 	if (!*fixed)
 		return 0;
 
-	cause = fault->object->ops->fix(fault->pool, fault->region, index_of(fault, address));
+	cause = fault->object->ops->fix(fault->pool, fault->region, index_of(fault, address), run);
 	if (!cause)
 		ut_fault_lookup(fault, address, 1, run);
 	return cause;

@@ -33,9 +33,10 @@ static inline void ut_fault_end(struct ut_fault *fault)
 	ut_mappable_unlock(fault->object);
 }
 
-/* Whether a page-table entry for @run may allow writes. */
-static inline bool ut_fault_writable(const struct ut_fault *fault, const struct ut_run *run)
+/* Announces page-table entries for @run, and returns whether they may allow writes. */
+static inline bool ut_fault_expose(const struct ut_fault *fault, const struct ut_run *run)
 {
+	fault->object->shows_shared |= run->shared;
 	return (fault->region->rights & UT_RIGHT_WRITE) && !run->shared;
 }
 

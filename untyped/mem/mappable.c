@@ -25,7 +25,7 @@ void ut_mappable_describe(struct ut_mappable *m, struct ut_cap_info *info)
 		info->flags |= UT_INFO_MAPPED;
 	if (m->device)
 		info->flags |= UT_INFO_DEVICE;
-	if (!RB_EMPTY_ROOT(&m->holds.rb_root))
+	if (ut_has_holds(m))
 		info->flags |= UT_INFO_HELD;
 	/* Every store is part of a chunk from the PMM. */
 	info->pinned = ut_pins_count(ut_slab_account(m->store)->pool, m);

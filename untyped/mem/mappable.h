@@ -48,13 +48,14 @@ struct ut_mappable;
 /**
  * struct ut_page_ops - how an object finds its pages. Called under its commit_lock.
  * @lookup: describes from 1 to @most pages, from @index on
- * @fix: fills the hole or copies the shared page at @index, for a fault
- *	through @region. Returns 0 or an &enum ut_fault_cause.
+ * @fix: fills the hole or copies the shared page at @index, which @run describes,
+ *	for a fault through @region. Returns 0 or an &enum ut_fault_cause.
  */
 struct ut_page_ops {
 	void (*lookup)(struct ut_pool *pool, struct ut_mappable *m, u32 index, u32 most,
 		       struct ut_run *run);
-	int (*fix)(struct ut_pool *pool, struct ut_region *region, u32 index);
+	int (*fix)(struct ut_pool *pool, struct ut_region *region, u32 index,
+		   const struct ut_run *run);
 };
 
 /**
@@ -68,6 +69,8 @@ struct ut_page_ops {
  * @nr_regions: how many regions
  * @pages: its length, under the commit_lock
  * @cache: an &enum ut_cache, never the default
+ * @shows_shared: a shared page may have been mapped since the last snapshot zapped
+ *	them all; under the commit_lock
  * @device: its pages are not the pool's, and have no FrameMeta
  */
 struct ut_mappable {
@@ -80,6 +83,7 @@ struct ut_mappable {
 	u32 nr_regions;
 	u32 pages;
 	u8 cache;
+	bool shows_shared;
 	bool device;
 };
 
@@ -91,6 +95,11 @@ static inline struct ut_mappable *ut_to_mappable(struct ut_object *obj)
 static inline bool ut_cap_is_mappable(const struct ut_cap *cap)
 {
 	return ut_cap_type(cap) == UT_TYPE_FRAME || ut_cap_type(cap) == UT_TYPE_MO;
+}
+
+static inline bool ut_has_holds(const struct ut_mappable *m)
+{
+	return !RB_EMPTY_ROOT(&m->holds.rb_root);
 }
 
 static inline void ut_mappable_lock(struct ut_mappable *m)
@@ -117,7 +126,7 @@ static inline u32 ut_run_frame(const struct ut_pool *pool, const struct ut_run *
 #define ut_for_each_run(pool, m, first, end, index, run)			\
 	for (index = (first);							\
 	     index < (end) && ((m)->ops->lookup(pool, m, index, (end) - index, &(run)), true); \
-	     index += (run).pages, cond_resched())
+	     index += (run).pages, ut_pace(index < (end)))
 
 void ut_store_init(struct ut_store *store);
 void ut_mappable_join(struct ut_mappable *m, struct ut_store *store);

@@ -15,20 +15,20 @@
 static_assert(sizeof(struct ut_mo) <= UT_MO_SIZE);
 static_assert(sizeof(struct ut_store) <= UT_DESCRIPTOR_SIZE);
 
-static int mo_fix(struct ut_pool *pool, struct ut_region *region, u32 index)
+static int mo_fix(struct ut_pool *pool, struct ut_region *region, u32 index,
+		  const struct ut_run *run)
 {
-	struct ut_mo *mo = ut_to_mo(region->cap->object);
-	struct ut_loan *loan = ut_loan_deref(pool, &region->demand);
 	struct ut_shortage shortage;
-	struct ut_run run;
+	struct ut_loan *loan;
 
-	ut_pages_lookup(pool, &mo->map, index, 1, &run);
-	if (run.present)
+	if (run->present)
 		return ut_cow_break(pool, region, index);
+
+	loan = ut_loan_deref(pool, &region->demand);
 	if (!loan)
 		return UT_FAULT_HOLE;
-	if (ut_pages_fill(mo, index, 1, loan, ut_slab_account(region), PMM_PATH_FAULT,
-			  &shortage) >= 0)
+	if (ut_pages_fill_one(ut_to_mo(region->cap->object), index, loan, ut_region_payer(region),
+			      PMM_PATH_FAULT, &shortage) >= 0)
 		return 0;
 	return shortage.nodes ? UT_FAULT_RESERVE : UT_FAULT_HOLE;
 }
@@ -170,7 +170,7 @@ static u32 scrub_step(struct ut_pool *pool, struct ut_mappable *m, u32 first, u3
 }
 
 /* Finishes zeroing a commit, letting others have the capability lock as it goes. */
-static void scrub_rest(struct ut_call *call, struct ut_cap *cap, u32 index, u32 end)
+static noinline void scrub_rest(struct ut_call *call, struct ut_cap *cap, u32 index, u32 end)
 {
 	struct ut_ref ref = ut_cap_ref(call->pool, cap);
 
@@ -189,25 +189,33 @@ static int commit(struct ut_call *call, struct ut_cmd_commit *cmd, struct ut_cap
 		  struct ut_loan *loan)
 {
 	struct ut_mo *mo = ut_to_mo(cap->object);
-	u32 scrubbed, end = cmd->first + cmd->count;
+	u32 end = cmd->first + cmd->count, scrubbed = end;
 	struct ut_shortage shortage;
 	s64 filled;
+	int ret;
 
 	ut_mappable_lock(&mo->map);
-	filled = ut_check_pages(call, &mo->map, cmd->first, cmd->count);
-	if (!filled) {
+	ret = ut_check_pages(call, &mo->map, cmd->first, cmd->count);
+	if (ret) {
+		ut_mappable_unlock(&mo->map);
+		return ret;
+	}
+	if (cmd->count == 1) {
+		filled = ut_pages_fill_one(mo, cmd->first, loan, call->account, PMM_PATH_CALL,
+					   &shortage);
+	} else {
 		filled = ut_pages_fill(mo, cmd->first, cmd->count, loan, call->account,
 				       PMM_PATH_CALL, &shortage);
-		if (filled < 0)
-			filled = fail_shortage(call, &shortage, cmd->untyped);
+		if (filled > 0)
+			scrubbed = scrub_step(call->pool, &mo->map, cmd->first, end);
 	}
-	scrubbed = filled > 0 ? scrub_step(call->pool, &mo->map, cmd->first, end) : end;
 	ut_mappable_unlock(&mo->map);
 	if (filled < 0)
-		return filled;
+		return fail_shortage(call, &shortage, cmd->untyped);
 
 	cmd->committed = filled;
-	scrub_rest(call, cap, scrubbed, end);
+	if (scrubbed < end)
+		scrub_rest(call, cap, scrubbed, end);
 	return 0;
 }
 
@@ -252,7 +260,7 @@ static s64 drop(struct ut_call *call, u64 address, struct ut_mo *mo, u32 first, 
 	s64 dropped;
 	int ret;
 
-	ret = ut_check_unheld(call, address, &mo->map, first, count);
+	ret = ut_has_holds(&mo->map) ? ut_check_unheld(call, address, &mo->map, first, count) : 0;
 	if (ret)
 		return ret;
 	dropped = ut_pages_drop(mo, first, count, call->account, &shortage);
@@ -323,6 +331,7 @@ static void clone_pages(struct ut_pool *pool, struct ut_mo *clone, struct ut_mo 
 	/* Writable entries go first, or a late write would reach the clone. */
 	ut_mappable_lock(&mo->map);
 	ut_rmap_zap(&mo->map, 0, mo->map.pages);
+	mo->map.shows_shared = false;
 	clone->map.pages = mo->map.pages;
 	ut_radix_share(pool, &clone->root, mo->root);
 	ut_mappable_unlock(&mo->map);

@@ -42,7 +42,7 @@ void ut_pages_lookup(struct ut_pool *pool, struct ut_mappable *m, u32 index, u32
 	if (!leaf)
 		return;
 
-	run->pages = ut_entry_run(leaf, run->pages);
+	run->pages = ut_leaf_run(pool, &path, leaf, run->pages);
 	if (!*leaf)
 		return;
 
@@ -72,32 +72,44 @@ static u32 plan_fill(struct ut_pool *pool, struct ut_mo *mo, u64 index, u64 end,
 			ut_nodes_count(nodes, &path, UT_RADIX_LEVELS, index, stop);
 		holes += missing;
 		index = stop;
-		cond_resched();
+		ut_pace(index < end);
 	}
 	return holes;
 }
 
-/* Fills the holes among @count entries of one leaf, and returns how many there were. */
-static u32 fill_leaf(struct ut_pool *pool, struct ut_mo *mo, u64 *leaf, u32 index, u32 count,
-		     struct ut_loan *loan)
+/* Fills holes from @hole on with one run of up to @count pages, and returns its length. */
+static __always_inline u32 fill_run(struct ut_pool *pool, struct ut_mo *mo, u64 *hole, u32 index,
+				    u32 count, struct ut_loan *loan)
 {
-	u32 at, n, i, filled = 0;
+	u32 frame = ut_loan_take(pool, loan, &count, ut_mo_owner(pool, mo), index);
+	u64 entry = ut_entry(frame, ut_id(pool, loan)), *end = hole + count;
+
+#pragma GCC unroll 8
+	for (; hole != end; hole++)
+		*hole = entry++;
+	if (mo->map.nr_regions)
+		ut_rmap_pages_arrive(pool, &mo->map, index, frame, count);
+	return count;
+}
+
+/* Fills the holes among @count entries of the leaf of @path, which is this tree's own. */
+static void fill_leaf(struct ut_pool *pool, struct ut_mo *mo, struct ut_path *path, u32 index,
+		      u32 count, struct ut_loan *loan)
+{
+	bool fresh = !ut_leaf_meta(pool, path)->page_idx;
+	u64 *leaf = ut_path_leaf(path);
+	u32 at, n = 0, filled = 0;
 
 	for (at = 0; at < count; at += n) {
-		u64 entry;
-
-		n = ut_entry_run(leaf + at, count - at);
+		n = fresh ? count - at : ut_entry_run(leaf + at, count - at);
 		if (leaf[at])
 			continue;
-
-		entry = ut_entry(ut_loan_take(pool, loan, &n, ut_mo_owner(pool, mo), index + at),
-				 ut_id(pool, loan));
-		for (i = 0; i < n; i++)
-			leaf[at + i] = entry + i;
-		ut_rmap_pages_arrive(pool, &mo->map, index + at, ut_entry_frame(entry), n);
+		n = fill_run(pool, mo, leaf + at, index + at, n, loan);
 		filled += n;
 	}
-	return filled;
+	ut_radix_settle_own(pool, path, filled);
+	if (n == UT_RADIX_FANOUT)
+		ut_leaf_meta(pool, path)->flags |= PMM_MARKED;
 }
 
 static s64 short_of_nodes(const struct ut_nodes *nodes, struct ut_shortage *shortage)
@@ -149,12 +161,34 @@ s64 ut_pages_fill(struct ut_mo *mo, u32 first, u32 count, struct ut_loan *loan,
 		if (ut_radix_present(pool, &path, index, (u64)index + n) == n)
 			continue;
 		ut_radix_own(pool, &path, index, UT_RADIX_LEVELS, &nodes);
-		ut_radix_settle(pool, &path,
-				fill_leaf(pool, mo, ut_path_leaf(&path), index, n, loan));
+		fill_leaf(pool, mo, &path, index, n, loan);
 		cond_resched();
 	}
 	ut_loan_end(loan, 0);
 	return holes;
+}
+
+/* ut_pages_fill() for one page, which it also zeroes. Quick if the leaf is there. */
+s64 ut_pages_fill_one(struct ut_mo *mo, u32 index, struct ut_loan *loan, struct ut_account *account,
+		      enum pmm_path how, struct ut_shortage *shortage)
+{
+	struct ut_pool *pool = account->pool;
+	struct ut_path path;
+	s64 filled = 1;
+
+	ut_radix_walk(pool, &mo->root, index, &path);
+	if (path.private == UT_RADIX_LEVELS && !*ut_path_leaf(&path) &&
+	    ut_loan_begin(loan, 1, &shortage->available)) {
+		fill_run(pool, mo, ut_path_leaf(&path), index, 1, loan);
+		ut_loan_end(loan, 0);
+		ut_radix_settle_own(pool, &path, 1);
+	} else {
+		filled = ut_pages_fill(mo, index, 1, loan, account, how, shortage);
+		ut_radix_walk(pool, &mo->root, index, &path);
+	}
+	if (filled > 0)
+		pmm_scrub(&pool->pmm, ut_entry_frame(*ut_path_leaf(&path)), 1);
+	return filled;
 }
 
 /* Returns frames of @store that no tree has and nothing maps. */
@@ -165,6 +199,10 @@ static void give_back(struct ut_pool *pool, struct ut_store *store, struct ut_lo
 	bool pinned;
 	u32 n;
 
+	if (!store->exposed) {
+		ut_loan_repay(pool, loan, frame, count, owner);
+		return;
+	}
 	for (; count; frame += n, count -= n) {
 		n = ut_pins_run(pool, store, frame, count, &pinned);
 		if (pinned)
@@ -216,7 +254,7 @@ u32 ut_pages_drop_step(struct ut_pool *pool, struct ut_mo *mo, u64 *index, u64 e
 	count = leaf ? min(path.end, end) - *index : 0;
 	*index = path.end;
 	for (at = 0; at < count; at += n) {
-		n = ut_entry_run(leaf + at, count - at);
+		n = ut_leaf_run(pool, &path, leaf + at, count - at);
 		if (!leaf[at])
 			continue;
 		release_run(pool, mo, leaf[at], n);
@@ -224,7 +262,7 @@ u32 ut_pages_drop_step(struct ut_pool *pool, struct ut_mo *mo, u64 *index, u64 e
 		dropped += n;
 	}
 	if (dropped)
-		ut_radix_settle(pool, &path, -dropped);
+		ut_radix_settle_own(pool, &path, -dropped);
 	return dropped;
 }
 
@@ -277,10 +315,11 @@ s64 ut_pages_drop(struct ut_mo *mo, u32 first, u32 count, struct ut_account *acc
 			return short_of_nodes(&nodes, shortage);
 	}
 
-	ut_rmap_pages_leave(pool, &mo->map, first, count);
+	if (mo->map.nr_regions)
+		ut_rmap_pages_leave(pool, &mo->map, first, count);
 	while (index < end) {
 		dropped += ut_pages_drop_step(pool, mo, &index, end);
-		cond_resched();
+		ut_pace(index < end);
 	}
 	return dropped;
 }

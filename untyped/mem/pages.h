@@ -27,6 +27,8 @@ void ut_pages_lookup(struct ut_pool *pool, struct ut_mappable *m, u32 index, u32
 		     struct ut_run *run);
 s64 ut_pages_fill(struct ut_mo *mo, u32 first, u32 count, struct ut_loan *loan,
 		  struct ut_account *account, enum pmm_path how, struct ut_shortage *shortage);
+s64 ut_pages_fill_one(struct ut_mo *mo, u32 index, struct ut_loan *loan, struct ut_account *account,
+		      enum pmm_path how, struct ut_shortage *shortage);
 s64 ut_pages_drop(struct ut_mo *mo, u32 first, u32 count, struct ut_account *account,
 		  struct ut_shortage *shortage);
 u32 ut_pages_drop_step(struct ut_pool *pool, struct ut_mo *mo, u64 *index, u64 end);

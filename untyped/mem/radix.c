@@ -19,29 +19,39 @@ static u64 *entry_node(struct ut_pool *pool, u64 entry)
 	return pmm_virt(&pool->pmm, ut_entry_frame(entry));
 }
 
-/* The entry for @index in the node that the entry at @level points to. */
-static u64 *child(struct ut_pool *pool, u64 entry, int level, u64 index)
+/* Where @index is in the node that the entry at @level points to. */
+static size_t slot_of(int level, u64 index)
 {
-	int shift = (UT_RADIX_LEVELS - 1 - level) * UT_RADIX_SHIFT;
-
-	return entry_node(pool, entry) + ((index >> shift) & (UT_RADIX_FANOUT - 1));
+	return (index >> ((UT_RADIX_LEVELS - 1 - level) * UT_RADIX_SHIFT)) & (UT_RADIX_FANOUT - 1);
 }
 
 void ut_radix_walk(struct ut_pool *pool, u64 *root, u64 index, struct ut_path *path)
 {
-	int level, private = 0;
+	const struct pmm_meta *metas = pool->pmm.meta;
+	int level, private = UT_RADIX_LEVELS;
+	void *frames = pool->pmm.virt;
 	u64 *entry = root;
 
-	for (level = 0; level < UT_RADIX_LEVELS && *entry; level++) {
+#pragma GCC unroll 4
+	for (level = 0; level < UT_RADIX_LEVELS; level++) {
+		size_t frame = ut_entry_frame(*entry);
+
 		path->entries[level] = entry;
-		if (private == level && entry_meta(pool, *entry)->shares == 1)
-			private++;
-		entry = child(pool, *entry, level, index);
+		/* No node is frame 0, since the PMM's zone is at the end of the pool. */
+		if (unlikely(!frame)) {
+			path->depth = level;
+			path->private = min(private, level);
+			path->end = (index | (ut_radix_span(level) - 1)) + 1;
+			return;
+		}
+		if (unlikely(metas[frame].shares != 1))
+			private = min(private, level);
+		entry = (u64 *)(frames + (frame << PAGE_SHIFT)) + slot_of(level, index);
 	}
-	path->entries[level] = entry;
-	path->depth = level;
+	path->entries[UT_RADIX_LEVELS] = entry;
+	path->depth = UT_RADIX_LEVELS;
 	path->private = private;
-	path->end = (index | (ut_radix_span(min(level, UT_RADIX_LEVELS - 1)) - 1)) + 1;
+	path->end = (index | (UT_RADIX_FANOUT - 1)) + 1;
 }
 
 /* The pages from @index, which @path leads to, up to @end, which is within it. */
@@ -148,7 +158,8 @@ void ut_radix_own(struct ut_pool *pool, struct ut_path *path, u64 index, int dep
 	/* Each copy makes its children shared, so every node from here down is replaced. */
 	for (level = path->private; level < depth; level++) {
 		replace_node(pool, path->entries[level], pop_node(nodes));
-		path->entries[level + 1] = child(pool, *path->entries[level], level, index);
+		path->entries[level + 1] = entry_node(pool, *path->entries[level]) +
+					   slot_of(level, index);
 	}
 	path->private = depth;
 	path->depth = max(path->depth, depth);
@@ -168,6 +179,8 @@ void ut_radix_settle(struct ut_pool *pool, struct ut_path *path, int change)
 		struct pmm_meta *meta = entry_meta(pool, *entry);
 		u32 pages = meta->page_idx + change;
 
+		if (change)
+			meta->flags &= ~PMM_MARKED;
 		meta->page_idx = pages;
 		change = pages - ut_entry_value(*entry);
 		if (pages) {
@@ -177,6 +190,27 @@ void ut_radix_settle(struct ut_pool *pool, struct ut_path *path, int change)
 		if (!--meta->shares)
 			free_node(pool, entry_node(pool, *entry));
 		*entry = 0;
+	}
+}
+
+/* ut_radix_settle() for a path that is all this tree's own, and has a leaf. */
+void ut_radix_settle_own(struct ut_pool *pool, struct ut_path *path, int change)
+{
+	struct pmm_meta *metas = pool->pmm.meta, *leaf = ut_leaf_meta(pool, path);
+	int level;
+
+	if (leaf->page_idx + change == 0) {
+		ut_radix_settle(pool, path, change);
+		return;
+	}
+
+	leaf->flags &= ~PMM_MARKED;
+#pragma GCC unroll 4
+	for (level = 0; level < UT_RADIX_LEVELS; level++) {
+		u64 entry = *path->entries[level] + ut_entry(0, change);
+
+		*path->entries[level] = entry;
+		metas[ut_entry_frame(entry)].page_idx = ut_entry_value(entry);
 	}
 }
 

@@ -6,7 +6,8 @@
  * copied when one of its holders first changes it. So a look-up is four steps
  * however many snapshots there are. A node's FrameMeta keeps its references in
  * shares, and the pages below it in page_idx. A page's shares are the leaves
- * that point to it. No node is empty.
+ * that point to it. No node is empty. A leaf may be PMM_MARKED if it is one run,
+ * which saves reading it.
  *
  * The caller serialises all access to trees that may share nodes.
  */
@@ -77,6 +78,20 @@ static inline u32 ut_entry_run(const u64 *entry, u32 most)
 	return n;
 }
 
+static inline struct pmm_meta *ut_leaf_meta(const struct ut_pool *pool, const struct ut_path *path)
+{
+	return pmm_meta(&pool->pmm, ut_entry_frame(*path->entries[UT_RADIX_LEVELS - 1]));
+}
+
+/* ut_entry_run() for @entry, which is in the leaf of @path. */
+static inline u32 ut_leaf_run(const struct ut_pool *pool, const struct ut_path *path,
+			      const u64 *entry, u32 most)
+{
+	if (most == 1 || ut_leaf_meta(pool, path)->flags & PMM_MARKED)
+		return most;
+	return ut_entry_run(entry, most);
+}
+
 /**
  * struct ut_nodes - nodes got ready for a change, so that making it cannot fail
  * @wanted: how many the change takes
@@ -99,6 +114,7 @@ u32 ut_radix_present(struct ut_pool *pool, const struct ut_path *path, u64 index
 void ut_radix_own(struct ut_pool *pool, struct ut_path *path, u64 index, int depth,
 		  struct ut_nodes *nodes);
 void ut_radix_settle(struct ut_pool *pool, struct ut_path *path, int change);
+void ut_radix_settle_own(struct ut_pool *pool, struct ut_path *path, int change);
 void ut_radix_share(struct ut_pool *pool, u64 *root, u64 source);
 u32 ut_radix_drop_shared(struct ut_pool *pool, struct ut_path *path);
 

@@ -83,6 +83,12 @@ static inline struct ut_mappable *ut_region_object(const struct ut_region *regio
 	return ut_to_mappable(region->cap->object);
 }
 
+/* Who pays for the radix nodes that faults add. Whoever paid for the region may be gone. */
+static inline struct ut_account *ut_region_payer(const struct ut_region *region)
+{
+	return ut_slab_account(region->cap);
+}
+
 static inline u32 ut_region_pages(const struct ut_region *region)
 {
 	return region->last - region->first + 1;

@@ -81,7 +81,7 @@ void ut_rmap_pages_arrive(struct ut_pool *pool, struct ut_mappable *m, u32 index
 		regions = regions_at(m, index + done, &n);
 		if (regions)
 			pmm_retain_mapping(&pool->pmm, frame + done, n, regions);
-		cond_resched();
+		ut_pace(done + n < count);
 	}
 }
 
@@ -126,6 +126,16 @@ void ut_rmap_count_region(struct ut_pool *pool, struct ut_region *region, bool a
 		else if (pmm_release_mapping(&pool->pmm, frame, run.pages, 1))
 			recount(pool, m->store, NULL, index, frame, run.pages);
 	}
+}
+
+/* The frame that @m has at @index changes from @old to @new. The caller has unmapped it. */
+void ut_rmap_page_replaced(struct ut_pool *pool, struct ut_mappable *m, u32 index, u32 old, u32 new)
+{
+	u32 count = 1, regions = regions_at(m, index, &count);
+
+	pmm_retain_mapping(&pool->pmm, new, 1, regions);
+	if (pmm_release_mapping(&pool->pmm, old, 1, regions))
+		recount(pool, m->store, m, index, old, 1);
 }
 
 /* @m is about to lose whatever it has in a range. Unmaps it. */

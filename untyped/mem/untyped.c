@@ -45,16 +45,24 @@ static int untyped_measure(struct ut_call *call, const struct ut_shape *shape,
 	return ut_measure_pages(call, shape, UT_MIN_UNTYPED_BITS, extent);
 }
 
+/* Gives @ut its range. If that is RAM, the caller makes the frames its own. */
+void ut_untyped_place(struct ut_pool *pool, struct ut_untyped *ut, u64 phys, u64 size)
+{
+	ut->obj.phys = phys;
+	ut->obj.size = size;
+	if (!ut->device) {
+		ut->first = pmm_phys_to_frame(&pool->pmm, phys);
+		ut->frames = size >> PAGE_SHIFT;
+	}
+}
+
 static void setup(struct ut_pool *pool, struct ut_untyped *ut, bool device)
 {
 	INIT_LIST_HEAD(&ut->objects);
 	mutex_init(&ut->alloc_lock);
 	ut_freelist_clear(ut);
 	ut->device = device;
-	if (!device) {
-		ut->first = pmm_phys_to_frame(&pool->pmm, ut->obj.phys);
-		ut->frames = ut->obj.size >> PAGE_SHIFT;
-	}
+	ut_untyped_place(pool, ut, ut->obj.phys, ut->obj.size);
 }
 
 static int untyped_init(struct ut_call *call, struct ut_object *obj, const struct ut_shape *shape)
@@ -90,11 +98,14 @@ static void untyped_describe(struct ut_object *obj, struct ut_cap_info *info)
 /* Nothing may be left in it, so each frame is its own already, as one kind or another. */
 static void rewind(struct ut_pool *pool, struct ut_untyped *ut)
 {
-	u32 touched = ut_untyped_touched(ut);
+	u32 done, touched = ut_untyped_touched(ut);
 
-	if (touched)
-		pmm_set_owner(&pool->pmm, ut->first, touched,
+	/* In steps, most of which then hold frames of only one kind, which is quicker. */
+	for (done = 0; done < touched; done += UT_HUGE_PAGES) {
+		pmm_set_owner(&pool->pmm, ut->first + done, min(touched - done, UT_HUGE_PAGES),
 			      ut_untyped_owner(pool, ut, PMM_UNTYPED_IDLE), 0, 0);
+		cond_resched();
+	}
 	ut_freelist_clear(ut);
 	ut->watermark = 0;
 }
@@ -157,8 +168,8 @@ const struct ut_type_ops ut_untyped_type = {
  * ut_untyped_create_root() - make an untyped that was not retyped from another
  * @call: who pays
  * @parent: for device memory, the object that holds the range. NULL for RAM.
- * @phys: the address. RAM is frames that the caller has allocated, and hands over.
- * @size: whole pages
+ * @phys: the address. RAM has none yet: see ut_untyped_place().
+ * @size: whole pages; 0 for RAM
  * @device: whether it is device memory
  *
  * Return: the untyped, with one reference, or an ERR_PTR.
@@ -174,9 +185,6 @@ struct ut_untyped *ut_untyped_create_root(struct ut_call *call, struct ut_object
 	ut->obj.phys = phys;
 	ut->obj.size = size;
 	setup(call->pool, ut, device);
-	if (ut->frames)
-		pmm_set_owner(&call->pool->pmm, ut->first, ut->frames,
-			      ut_untyped_owner(call->pool, ut, PMM_UNTYPED_IDLE), 0, 0);
 	return ut;
 }
 

@@ -70,6 +70,7 @@ static inline u32 ut_untyped_touched(const struct ut_untyped *ut)
 
 struct ut_untyped *ut_untyped_create_root(struct ut_call *call, struct ut_object *parent,
 					  u64 phys, u64 size, bool device);
+void ut_untyped_place(struct ut_pool *pool, struct ut_untyped *ut, u64 phys, u64 size);
 int ut_measure_pages(struct ut_call *call, const struct ut_shape *shape, u32 min_bits,
 		     struct ut_extent *extent);
 
