@@ -114,7 +114,7 @@ struct ut__area {
  * @next_record: the first that was never used
  * @free_records: those that were freed, linked through their first word
  * @map_area: the map
- * @spares: freed spans that are still committed, oldest first
+ * @spares: spans that are committed and not in use, oldest first
  * @nr_spares: how many
  * @spare_bytes: their size
  * @owner: for ut_allocator_heap(), the allocator; otherwise all zeroes
@@ -181,6 +181,7 @@ char *ut__span_take(struct ut_heap *heap, size_t size, size_t align, bool *zeroe
 void ut__span_give(struct ut_heap *heap, char *start, size_t size);
 bool ut__span_resize(struct ut_heap *heap, char *start, size_t old, size_t size);
 void ut__span_mark(struct ut_heap *heap, char *start, size_t size, uintptr_t entry);
+void ut__spares_stock(struct ut_heap *heap, size_t size);
 void ut__spares_flush(struct ut_heap *heap);
 
 /* heap_slabs.c. These need the lock. */

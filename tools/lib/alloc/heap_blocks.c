@@ -107,7 +107,10 @@ static struct cache *make_cache(struct ut_heap *heap)
 	return NULL;
 }
 
-/* Needs the lock. Gives back what is kept for reuse, and returns whether there was any. */
+/*
+ * Needs the lock. Gives back what is kept for reuse, and returns whether there was
+ * any. That is worth one more try and no more: a failed try can leave a spare itself.
+ */
 static bool reclaim(struct ut_heap *heap)
 {
 	struct cache *cache = find_cache(heap);
@@ -164,9 +167,9 @@ static void *alloc_small(struct ut_heap *heap, unsigned int class)
 		return pop(bin);
 
 	pthread_mutex_lock(&heap->lock);
-	do {
-		count = ut__slabs_take(heap, class, (limit + 1) / 2, &bin->head);
-	} while (!count && reclaim(heap));
+	count = ut__slabs_take(heap, class, (limit + 1) / 2, &bin->head);
+	if (!count && reclaim(heap))
+		count = ut__slabs_take(heap, class, 1, &bin->head);
 	pthread_mutex_unlock(&heap->lock);
 	if (!count)
 		return fail(ENOMEM);
@@ -192,9 +195,9 @@ static void *alloc_large(struct ut_heap *heap, size_t size, size_t align, bool z
 	if (!span)
 		return fail(ENOMEM);
 	pthread_mutex_lock(&heap->lock);
-	do {
+	block = ut__span_take(heap, span, align, &zeroed);
+	if (!block && reclaim(heap))
 		block = ut__span_take(heap, span, align, &zeroed);
-	} while (!block && reclaim(heap));
 	if (block)
 		ut__span_mark(heap, block, 1, span);
 	pthread_mutex_unlock(&heap->lock);
@@ -355,9 +358,9 @@ static bool resize_large(struct ut_heap *heap, char *block, size_t old, size_t s
 
 	if (span && !done) {
 		pthread_mutex_lock(&heap->lock);
-		do {
+		done = ut__span_resize(heap, block, old, span);
+		if (!done && ut_last_error()->code != UT_ERR_OVERLAP && reclaim(heap))
 			done = ut__span_resize(heap, block, old, span);
-		} while (!done && ut_last_error()->code != UT_ERR_OVERLAP && reclaim(heap));
 		if (done)
 			ut__span_mark(heap, block, 1, span);
 		pthread_mutex_unlock(&heap->lock);

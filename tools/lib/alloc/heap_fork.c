@@ -35,7 +35,8 @@ static struct {
 	sigset_t mask;
 	int cancel_state;
 	pid_t parent;
-	bool pending;
+	bool streams;	/* it has locked them */
+	bool pending;	/* the copies are not in place yet */
 } forking;
 
 static __thread bool failed __attribute__((tls_model("initial-exec")));
@@ -172,11 +173,13 @@ static void stop_catching_faults(void)
 
 static void before_fork(void)
 {
-	int number = errno, state;
+	bool streams = lock_streams && load_relaxed(&heaps);
+	int number = errno;
 
-	if (lock_streams)
+	if (streams)
 		lock_streams();
 	pthread_mutex_lock(&heaps_lock);
+	forking.streams = streams;
 	failed = false;
 	forking.pending = heaps;
 	if (!heaps)
@@ -184,13 +187,12 @@ static void before_fork(void)
 
 	forking.copies = NULL;
 	forking.parent = getpid();
-	pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &state);
+	pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &forking.cancel_state);
 	for (struct ut_heap *heap = heaps; heap; heap = heap->next) {
 		pthread_mutex_lock(&heap->lock);
 		heap->copy = (struct ut__store){ .fd = -1 };
 		failed = failed || copy_heap(heap);
 	}
-	forking.cancel_state = state;
 	catch_faults();
 	errno = number;
 }
@@ -199,7 +201,7 @@ static void after_fork(bool child)
 {
 	int number = errno, state = forking.cancel_state;
 	sigset_t mask = forking.mask;
-	bool any = heaps;
+	bool any = heaps, streams = forking.streams;
 
 	if (child)
 		adopt_copies();
@@ -211,7 +213,7 @@ static void after_fork(bool child)
 	}
 	forking.pending = false;
 	pthread_mutex_unlock(&heaps_lock);
-	if (lock_streams)
+	if (streams)
 		(child ? reset_streams_lock : unlock_streams)();
 	if (any) {
 		pthread_sigmask(SIG_SETMASK, &mask, NULL);
@@ -249,7 +251,7 @@ void ut__heaps_add(struct ut_heap *heap)
 {
 	pthread_mutex_lock(&heaps_lock);
 	heap->next = heaps;
-	heaps = heap;
+	store_relaxed(&heaps, heap);
 	pthread_mutex_unlock(&heaps_lock);
 }
 
@@ -260,6 +262,6 @@ void ut__heaps_remove(struct ut_heap *heap)
 	pthread_mutex_lock(&heaps_lock);
 	while (*link != heap)
 		link = &(*link)->next;
-	*link = heap->next;
+	store_relaxed(link, heap->next);
 	pthread_mutex_unlock(&heaps_lock);
 }

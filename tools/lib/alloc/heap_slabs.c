@@ -54,8 +54,10 @@ static struct ut__slab *make_slab(struct ut_heap *heap, unsigned int index)
 	unsigned int count = class->span / class->size;
 	struct ut__slab *slab;
 	bool zeroed;
-	char *data = ut__span_take(heap, class->span, 1, &zeroed);
+	char *data;
 
+	ut__spares_stock(heap, class->span);
+	data = ut__span_take(heap, class->span, 1, &zeroed);
 	if (!data)
 		return NULL;
 	if (header_is_record(class)) {

@@ -12,6 +12,19 @@
 /* Spares are worth their memory up to this, and up to a sixteenth of the untyped. */
 #define MAX_SPARE_BYTES		(2U << 20)
 
+/* A growing heap commits an eighth of its size at once, up to this. */
+#define MAX_AHEAD_BYTES		(256U << 10)
+
+static size_t smaller(size_t a, size_t b)
+{
+	return a < b ? a : b;
+}
+
+static size_t spare_limit(const struct ut_heap *heap)
+{
+	return heap->store.limit / 16 < MAX_SPARE_BYTES ? heap->store.limit / 16 : MAX_SPARE_BYTES;
+}
+
 static size_t page_size(const struct ut_heap *heap)
 {
 	return (size_t)1 << heap->page_shift;
@@ -133,22 +146,69 @@ static char *take_new(struct ut_heap *heap, size_t size, size_t align)
 	return NULL;
 }
 
+/* Returns the newest that fits, or the number of spares. */
+static unsigned int find_spare(const struct ut_heap *heap, size_t size, size_t align)
+{
+	for (unsigned int i = heap->nr_spares; i--;)
+		if (heap->spares[i].size == size && !((uintptr_t)heap->spares[i].start & (align - 1)))
+			return i;
+	return heap->nr_spares;
+}
+
 /* @size is whole pages. The span's entries in the map are 0. */
 char *ut__span_take(struct ut_heap *heap, size_t size, size_t align, bool *zeroed)
 {
-	*zeroed = false;
-	for (unsigned int i = heap->nr_spares; i--;)
-		if (heap->spares[i].size == size && !((uintptr_t)heap->spares[i].start & (align - 1)))
-			return remove_spare(heap, i).start;
-	*zeroed = true;
-	return take_new(heap, size, align);
+	unsigned int index = find_spare(heap, size, align);
+
+	*zeroed = index == heap->nr_spares;
+	return *zeroed ? take_new(heap, size, align) : remove_spare(heap, index).start;
+}
+
+/* Reserves up to @most neighbouring spans, and returns how many. */
+static unsigned int reserve_row(struct ut_heap *heap, size_t size, unsigned int most, char **row)
+{
+	struct ut_address_source *addresses = heap->addresses;
+	unsigned int count;
+	__u64 address;
+
+	for (count = 0; count < most; count++) {
+		if (addresses->reserve(addresses, size, page_size(heap), 0, &address))
+			break;
+		if (!count) {
+			*row = (char *)(uintptr_t)address;
+		} else if (address != (uintptr_t)*row + count * size) {
+			addresses->release(addresses, address);
+			break;
+		}
+	}
+	return count;
+}
+
+/* If there is no spare of @size, tries to make several with one commit and one fault. */
+void ut__spares_stock(struct ut_heap *heap, size_t size)
+{
+	size_t ahead = smaller(smaller(heap->store.committed / 8, MAX_AHEAD_BYTES),
+			       spare_limit(heap) - heap->spare_bytes);
+	unsigned int count = smaller(ahead / size, HEAP_SPARES - heap->nr_spares);
+	char *row = NULL;
+	bool committed;
+
+	if (count < 2 || find_spare(heap, size, 1) < heap->nr_spares)
+		return;
+	count = reserve_row(heap, size, count, &row);
+	committed = count && !populate(heap, row, count * size);
+	while (count--) {
+		if (committed)
+			ut__span_give(heap, row + count * size, size);
+		else
+			heap->addresses->release(heap->addresses, (uintptr_t)row + count * size);
+	}
 }
 
 /* The caller has cleared its entries in the map. */
 void ut__span_give(struct ut_heap *heap, char *start, size_t size)
 {
-	size_t limit = heap->store.limit / 16 < MAX_SPARE_BYTES ? heap->store.limit / 16 :
-								  MAX_SPARE_BYTES;
+	size_t limit = spare_limit(heap);
 
 	if (size > limit) {
 		release(heap, (struct ut__span){ start, size });

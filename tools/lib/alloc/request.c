@@ -82,15 +82,11 @@ static int find_room(const struct ut_allocator *allocator, struct room *room)
 	return 0;
 }
 
-/* The most that each takes, on any kernel, with its share of its page's header. */
-#define CAP_COST	66
-#define DESCRIPTOR_COST	586
-
 /* The module charges for capabilities and for descriptors a page at a time. */
 static __u64 charge(const struct ut_cmd_version *version, const struct ut_dry_run *run)
 {
-	return ut__round_up(run->slots * CAP_COST, version->page_size) +
-	       ut__round_up(run->descriptors * DESCRIPTOR_COST, version->page_size);
+	return ut__round_up(run->slots * version->cap_cost, version->page_size) +
+	       ut__round_up(run->descriptors * version->descriptor_cost, version->page_size);
 }
 
 static int plan_one(struct ut_object_source *objects, const struct room *room,

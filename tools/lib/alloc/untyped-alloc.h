@@ -17,9 +17,9 @@ extern "C" {
  * Each kind of resource comes from a source: a struct of function pointers. To
  * replace one, embed that struct in your own and fill in every member.
  *
- * Running out is an error that leaves a source as it was. So is a double or
- * foreign free, which is InvalidArgument. Destroy a source before those that it
- * draws on. Nothing here calls malloc().
+ * Running out is an error that leaves a source usable, with nothing lost. A double
+ * or foreign free is InvalidArgument, and changes nothing. Destroy a source before
+ * those that it draws on. Nothing here calls malloc().
  *
  * The sources from ut_allocator_init(), page lists and heaps are thread-safe. The
  * rest take no lock. Only a heap can be used on both sides of a fork().
