@@ -23,17 +23,31 @@ static void use(void *data)
 	check_fresh_pages(data, BULK_SIZE, stamp);
 }
 
-/* One claim serves every round, so that nothing off the stopwatch can zero its pages. */
-static void claim_once(void)
-{
-	cs = claim(CLAIM_SIZE, 0);
-}
-
 static void *commit_and_map(enum paging paging)
 {
 	make_mo(cs, UT_SLOT_UNTYPED, SLOT_MO, BULK_SIZE);
 	commit(cs, SLOT_MO, 0, PAGES, UT_SLOT_UNTYPED);
 	return map_cap(cs, SLOT_MO, BULK_SIZE, paging);
+}
+
+static void release(void *data)
+{
+	unmap(data, BULK_SIZE);
+	delete_and_reset(cs, SLOT_MO);
+}
+
+/*
+ * One claim serves every round, so that nothing off the stopwatch can zero its
+ * pages. They are used once here, or the first round would find them zero.
+ */
+static void claim_once(void)
+{
+	void *data;
+
+	cs = claim(CLAIM_SIZE, 0);
+	data = commit_and_map(HUGE_PAGES);
+	check_fresh_pages(data, BULK_SIZE, write_pages(data, BULK_SIZE));
+	release(data);
 }
 
 static double cycle_ours(enum paging paging)
@@ -47,8 +61,7 @@ static double cycle_ours(enum paging paging)
 	if (paging == SMALL_PAGES && !mapped_small(tables, BULK_SIZE))
 		fail("the mapping has huge pages in spite of MADV_NOHUGEPAGE");
 	clock_start();
-	unmap(data, BULK_SIZE);
-	delete_and_reset(cs, SLOT_MO);
+	release(data);
 	clock_stop_idle();
 	return clock_per(PAGES);
 }

@@ -92,6 +92,11 @@ static void make_vspace(void)
 	make_mo(cs, UT_SLOT_UNTYPED, SLOT_MO, SIZE);
 	MUST(ut_vspace_map, cs, SLOT_VSPACE, 0, SIZE, READ_WRITE, SLOT_MO, 0, UT_NO_CAP);
 	MUST(ut_vspace_set_pager, cs, SLOT_VSPACE, SLOT_ENDPOINT);
+
+	/* Or the first round would find its pages zero already. */
+	commit(cs, SLOT_MO, 0, FAULTS, UT_SLOT_UNTYPED);
+	try_fresh_pages(map_cap(cs, SLOT_MO, SIZE, SMALL_PAGES), SIZE);
+	decommit(cs, SLOT_MO, 0, FAULTS);
 }
 
 static double pager_round(void)

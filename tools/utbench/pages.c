@@ -21,7 +21,7 @@ int claim(size_t size, size_t budget)
 	char text[UT_TEXT_MAX];
 
 	if (err == -ENOMEM)
-		unavailable("cannot claim %zu KiB: load the module with a larger size= (%s)",
+		unavailable("it needs %zu KiB: load the module with a larger size= (%s)",
 			    size >> 10, ut_error_format(ut_last_error(), text, sizeof(text)));
 	must_succeed(err, "ut_claim");
 	return cs;
@@ -64,7 +64,7 @@ static void *advise(void *data, size_t size, enum paging paging)
 	/* A kernel without huge pages knows neither piece of advice. */
 	if (madvise(data, size, paging == HUGE_PAGES ? MADV_HUGEPAGE : MADV_NOHUGEPAGE) &&
 	    errno != EINVAL)
-		fail_errno("advise on huge pages");
+		fail_errno("choose the size of pages");
 	return data;
 }
 
@@ -81,7 +81,7 @@ static void *map(size_t size, int flags, int fd)
 	void *data = mmap(NULL, size, PROT_READ | PROT_WRITE, flags, fd, 0);
 
 	if (data == MAP_FAILED)
-		fail_errno("map memory");
+		fail_errno("make a mapping");
 	return data;
 }
 
@@ -110,7 +110,7 @@ void *map_anonymous(size_t size, enum paging paging)
 void unmap(void *data, size_t size)
 {
 	if (size && munmap(data, size))
-		fail_errno("unmap memory");
+		fail_errno("remove a mapping");
 }
 
 /* Returns the first page's stamp. No two pages ever get the same one. */

@@ -162,7 +162,7 @@ const char *allow_thp(void)
 		return "this kernel has no transparent huge pages";
 	if (!strstr(modes, "[never]"))
 		return NULL;
-	strcpy(setting->old, "never");
+	snprintf(setting->old, sizeof(setting->old), "never");
 	return change(setting, "madvise");
 }
 
