@@ -1,0 +1,78 @@
+#!/bin/sh
+# SPDX-License-Identifier: GPL-2.0-only
+# shellcheck shell=dash disable=SC2317 # suite calls the tests by name
+#
+# utbench's cases run, check their data, and leave the system as it was.
+# Nothing here depends on a figure of time.
+
+# shellcheck source=utctl_tap.sh
+. "${0%/*}/utctl_tap.sh"
+
+hugetlb=/sys/kernel/mm/hugepages/hugepages-2048kB/nr_hugepages
+thp=/sys/kernel/mm/transparent_hugepage/enabled
+
+number='(0|[1-9][0-9]*)(\.[0-9]+)?(e[-+][0-9]+)?'
+word='"[a-z0-9/-]+"'
+object="\\{\"case\": $word, \"ours\": $number, \"peer\": $word, \"theirs\": $number,"
+object="$object \"ratio\": $number, \"unit\": $word, \"target\": ($number|null)\\}"
+
+# The rows that a kernel without CMA or huge mappings, or one CPU, cannot have.
+optional='cma-heap|snapshot|threads|commit-tenth'
+
+test_every_row_is_measured_or_explained()
+{
+	local modes rows
+
+	modes=$(cat "$thp")
+	echo never >"$thp"
+	exits 0 utbench --json --rounds 1
+	like "$(cat "$thp")" '*\[never\]*'
+	modes=${modes#*[}
+	echo "${modes%]*}" >"$thp"
+	same "$(cat "$hugetlb")" 0
+
+	! grep -Evx "$object" "$out" || fail "not the JSON of a row"
+	! grep -Ev "($optional).* is unavailable: ." "$err" || fail "a row was lost"
+	awk -F '[:,] ' '($4 / $8 / $10 - 1) * ($4 / $8 / $10 - 1) > 1e-4 { exit 1 }' "$out" ||
+		fail "a ratio is not ours over theirs"
+	awk -F '[:,] ' '/"memory"/ && $4 > $8 { exit 1 }' "$out" || fail "over a memory limit"
+
+	rows=$(sed 's/{"case": "\([^"]*\)".*"peer": "\([^"]*\)".*/\1:\2/
+		s/^utbench: \([^ ]*\) against \([^:]*\):.*/\1:\2/' "$out" "$err" | sort | xargs)
+	same "$rows" "buffer:cma-heap bulk-4k:anon-4k bulk-4k:anon-populate bulk:cma-heap \
+bulk:hugetlb bulk:thp cow:fork frame:cma-heap heap:glibc memory:cap-limit memory:frame-limit \
+memory:sparse-limit memory:tree-limit page:memfd pager:userfaultfd ready:hugetlb \
+retype:empty-ioctl scale:bitmap-tenth scale:commit-tenth scale:revoke-tenth snapshot:memcpy \
+threads:one-thread"
+}
+
+has_hugetlb()
+{
+	read -r pages <"$hugetlb" && [ "$pages" != 0 ]
+}
+
+test_a_signal_puts_the_system_back()
+{
+	local before
+
+	before=$(utctl pool)
+	utbench --rounds 999 ready >"$out" 2>"$err" &
+	await has_hugetlb
+	kill $!
+	wait $! 2>/dev/null
+	same $? 143
+	while has_hugetlb || [ "$(utctl pool)" != "$before" ]; do
+		usleep 20000
+	done
+}
+
+test_bad_arguments_are_refused_by_name()
+{
+	for bad in bulky --jsno --rounds=0 --rounds=1x; do
+		exits 2 utbench page "$bad"
+		like "$errors" "utbench: *'${bad#*=}'*"
+		same "$output" ''
+	done
+}
+
+suite "$@"
