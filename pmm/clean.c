@@ -71,7 +71,9 @@ bool pmm_clean(struct pmm *pmm)
 	u32 frame, end;
 	bool locked;
 
-	preempt_disable();
+	/* With PREEMPT_RT the frame lock sleeps, and a waiter lends its priority. */
+	if (!IS_ENABLED(CONFIG_PREEMPT_RT))
+		preempt_disable();
 	locked = mutex_trylock(&pmm->search_lock);
 	if (locked) {
 		frame = pmm_next_dirty(pmm);
@@ -83,6 +85,7 @@ bool pmm_clean(struct pmm *pmm)
 		spin_unlock(&pmm->lock);
 		mutex_unlock(&pmm->search_lock);
 	}
-	preempt_enable();
+	if (!IS_ENABLED(CONFIG_PREEMPT_RT))
+		preempt_enable();
 	return locked;
 }

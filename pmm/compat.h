@@ -75,6 +75,9 @@ static inline void ut_vm_flags_mod(struct vm_area_struct *vma, vm_flags_t set, v
 #define __uninitialized
 #endif
 
+/* KVM takes references on the pages of a PFN mapping, and keeps some past a zap. */
+#define UT_PFN_MAPPINGS_PIN	IS_ENABLED(CONFIG_KVM)
+
 /* Only with this does the rest of the kernel know a huge PFN mapping when it meets one. */
 #ifdef CONFIG_ARCH_SUPPORTS_PMD_PFNMAP
 #define UT_HAVE_HUGE_MAPPINGS	1

@@ -298,4 +298,40 @@ TEST_F(claim, pinnable_takes_the_pin_right_and_keeps_to_the_others)
 		ASSERT_TRUE(is_stamped(memory, 1, 7));
 }
 
+TEST_F(claim, pages_keep_their_lenders_lack_of_pin_and_phys)
+{
+	char *memory;
+
+	MAKE_PAGES(MO, 2, MO);
+	COPY(UNTYPED, A, ALL_BUT(UT_RIGHT_PIN | UT_RIGHT_PHYS));
+	ASSERT_OK(cmd_commit(self->fd, MO, 1, 1, A));
+	ASSERT_OK(cmd_commit(self->fd, MO, 0, 1, UNTYPED));
+	EXPECT_NE(0, PAGE_OF(MO, 0).phys);
+	EXPECT_EQ(0, PAGE_OF(MO, 1).phys);
+
+	memory = MAP_PINNABLE(MO, 2 * PAGE);
+	EXPECT_EQ(0, try_read(memory));
+	EXPECT_EQ(SIGBUS, try_read(memory + PAGE));
+	EXPECT_EQ(0, try_read(MAP_CAP(self->fd, MO, 2 * PAGE) + PAGE));
+	if (limits.features & UT_FEATURE_DMABUF)
+		EXPECT_REFUSED(INSUFFICIENT_RIGHTS,
+			       CALL_WITH(self->fd, UT_IOC_DMABUF, ut_cmd_dmabuf, .cap = MO,
+					 .length = 2 * PAGE, .rights = READ_ONLY));
+}
+
+TEST_F(claim, path_to_a_closed_descriptor_holds_the_module)
+{
+	int users = module_users(), fd, path;
+	char name[32];
+
+	fd = EXPORT(UNTYPED, READ_ONLY);
+	snprintf(name, sizeof(name), "/proc/self/fd/%d", fd);
+	path = open(name, O_PATH);
+	ASSERT_LE(0, path);
+	close(fd);
+	EXPECT_EQ(users + 1, module_users());
+	close(path);
+	EXPECT_EQ(users, module_users());
+}
+
 TEST_HARNESS_MAIN

@@ -361,4 +361,15 @@ TEST_F(cow, thousand_snapshots_under_a_writer_are_states_that_existed)
 	EXPECT_GE(used, BUDGET(self->fd).used);
 }
 
+TEST_F(cow, sharers_have_a_limit)
+{
+	MAKE(CNODE, 12, A);
+	for (int i = 1; i < 4096; i++)
+		SNAPSHOT(i > 1 ? UT_SLOT(A, i - 1) : MO, UT_SLOT(A, i));
+	EXPECT_REFUSED_AT(BUSY, MO, cmd_snapshot(self->fd, MO, SNAP, COPIES));
+	ASSERT_OK(cmd_delete(self->fd, UT_SLOT(A, 7)));
+	SNAPSHOT(MO, SNAP);
+	EXPECT_TRUE(is_stamped(VIEW(SNAP), PAGES, 0));
+}
+
 TEST_HARNESS_MAIN

@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* VSpaces: regions, and the page tables of the windows that follow them. */
+#include <sys/resource.h>
+
 #include "window.h"
 #include "writer.h"
 
@@ -524,6 +526,39 @@ TEST_F(pool, hundred_thousand_regions_take_one_vma)
 	EXPECT_EQ(SIGBUS, try_read(base + 271 * PAGE));
 	ASSERT_OK(cmd_unmap(fd, VSPACE, 0, regions / 2 * PAGE));
 	EXPECT_EQ(regions / pages / 2 + 1, QUERY(fd, MO, 1, 1).map_count);
+}
+
+/* 64 million zaps, if each region were looked for in each VMA. */
+TEST_F(window, many_regions_in_many_vmas_unmap_and_map_again)
+{
+	const __u64 count = 8000;
+	char *view = NULL;
+
+	MAKE(FRAME, 0, FRAME);
+	for (__u64 i = 0; i < count; i++) {
+		MAP(i, FRAME, 0, 1, READ_WRITE);
+		view = MAP_FD(self->descriptor, count * PAGE, PROT_RW);
+	}
+	for (int round = 0; round < 2; round++) {
+		poke(view + (count - 1) * PAGE, 3);
+		EXPECT_EQ(3, peek(AT(count - 1)));
+		UNMAP(0, count);
+		EXPECT_EQ(SIGBUS, try_read(view + (count - 1) * PAGE));
+		EXPECT_EQ(SIGBUS, try_read(AT(count - 1)));
+		MAP(count - 1, FRAME, 0, 1, READ_WRITE);
+	}
+}
+
+TEST_F(window, descriptors_have_a_limit)
+{
+	int fd = -1;
+
+	ASSERT_EQ(0, setrlimit(RLIMIT_NOFILE, &(struct rlimit){ 2048, 2048 }));
+	for (int i = 1; i < 1024; i++)
+		fd = EXPORT(VSPACE, READ_ONLY);
+	EXPECT_REFUSED(BUSY, cmd_export(self->fd, VSPACE, READ_ONLY));
+	close(fd);
+	EXPECT_OK(cmd_export(self->fd, VSPACE, READ_ONLY));
 }
 
 TEST_HARNESS_MAIN

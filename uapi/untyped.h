@@ -101,7 +101,8 @@ enum ut_type {
  * @UT_RIGHT_GRANT: pass a capability through an Endpoint
  * @UT_RIGHT_RETYPE: retype, commit from, untype or reset an untyped
  * @UT_RIGHT_PHYS: see physical addresses
- * @UT_RIGHT_PIN: let Linux or a device hold on to the pages
+ * @UT_RIGHT_PIN: let Linux or a device hold on to the pages. For a MemoryObject's,
+ *	the capability that they were committed through needs it too.
  * @UT_RIGHTS_ALL: all of the above
  *
  * Rights only shrink. A retyped object has those of the untyped capability that
@@ -743,7 +744,7 @@ struct ut_cmd_cap_list {
  * to its rights; every mapping needs the read right. Touching a hole, anything
  * past the end, or anything once the descriptor is revoked, is SIGBUS. A mapping
  * of a VSpace refuses mprotect(), and with PROT_EXEC shows only the regions that
- * have the execute right.
+ * have the execute right. A VSpace has at most 1,024 descriptors (Busy).
  */
 struct ut_cmd_export {
 	struct ut_header hdr;
@@ -953,7 +954,8 @@ struct ut_cmd_resize {
  * @committed: out: how many of them are present
  * @run: out: how many, from @first on, are holes, or are contiguous pages with
  *	one @state. A run of pages may be reported in several parts.
- * @phys: out: the address of page @first; 0 for a hole or without the phys right
+ * @phys: out: the address of page @first; 0 for a hole, or unless both @cap and the
+ *	capability that the page was committed through have the phys right
  * @state: out: of page @first: %UT_PAGE_PRESENT, and %UT_PAGE_SHARED if a write
  *	would copy it
  * @map_count: out: the regions that map page @first, up to 255; 0 for a device
@@ -981,7 +983,8 @@ struct ut_cmd_query {
  * @untyped: the source of the new object, and of pages that either side copies
  *	when its VSpace has no COW pool, until @untyped is revoked
  *
- * Busy while @mo is pinned, mapped for DMA, or has a pinnable descriptor or a dma-buf.
+ * Busy while @mo is pinned, mapped for DMA, or has a pinnable descriptor or a dma-buf,
+ * or if it and its snapshots, and theirs, number 4,096.
  */
 struct ut_cmd_snapshot {
 	struct ut_header hdr;

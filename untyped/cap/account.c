@@ -32,12 +32,6 @@ static void give_spare(struct ut_pool *pool, u32 frames)
 	refill_reserve(pool);
 }
 
-static void repay_overdraft(struct ut_account *account, u32 frames)
-{
-	atomic_sub(frames, &account->root->overdraft);
-	give_spare(account->pool, frames);
-}
-
 static u32 room(const struct ut_account *account)
 {
 	return account->closed || account->used > account->limit ?
@@ -79,8 +73,10 @@ static u32 uncharge_one(struct ut_account *account, u32 frames)
 	bool last;
 
 	spin_lock(&account->lock);
-	if (account->used > account->limit)
+	if (account->used > account->limit) {
 		overdrawn = min(frames, account->used - account->limit);
+		atomic_sub(overdrawn, &account->root->overdraft);
+	}
 	account->used -= frames;
 	if (account->closed && account->limit > account->used) {
 		back = account->limit - account->used;
@@ -89,8 +85,9 @@ static u32 uncharge_one(struct ut_account *account, u32 frames)
 	last = account->released && account->used == 1;
 	spin_unlock(&account->lock);
 
+	/* Unless this was its last charge, another thread may have freed the account. */
 	if (overdrawn)
-		repay_overdraft(account, overdrawn);
+		give_spare(pool, overdrawn);
 	if (last)
 		pmm_free_page(&pool->pmm, account, own_frame());
 	return back + last;
@@ -173,7 +170,8 @@ bool ut_account_resize(struct ut_account *account, u32 limit)
 	account->limit = limit;
 	if (limit < old)
 		give_budget(pool, account->parent, old - limit);
-	repay_overdraft(account, overdrawn);
+	atomic_sub(overdrawn, &account->root->overdraft);
+	give_spare(pool, overdrawn);
 	return true;
 }
 

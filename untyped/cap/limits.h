@@ -32,6 +32,14 @@
 /* Steps of destruction between two chances for others to take the capability lock. */
 #define UT_REAP_BATCH		64
 
+/*
+ * Some work under the capability lock is done once for each descriptor of a VSpace,
+ * for each object that shares pages, or for each VMA. These bound it.
+ */
+#define UT_MAX_WINDOWS		1024
+#define UT_MAX_SHARERS		4096
+#define UT_FUTILE_ZAPS		(1 << 16)
+
 /* Pages that one fault maps when it cannot map a huge page. */
 #define UT_FAULT_BATCH		64
 

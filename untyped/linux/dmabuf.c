@@ -215,6 +215,7 @@ static void buffer_release(struct dma_buf *dmabuf)
 	struct buffer *buffer = dmabuf->priv;
 
 	ut_file_close(&buffer->file);
+	iput(buffer->file.window.mapping->host);
 	free_buffer(buffer);
 }
 
@@ -273,6 +274,8 @@ static struct buffer *new_buffer(struct ut_request *req, u32 count, bool writabl
 		return ERR_PTR(ut_file_reserve_fd(req, ERR_CAST(dmabuf)));
 	}
 
+	/* Linux lets go of the inode before it calls buffer_release(), which still unmaps it. */
+	ihold(file_inode(dmabuf->file));
 	buffer->file.window.mapping = dmabuf->file->f_mapping;
 	ret = ut_file_reserve_fd(req, dmabuf->file);
 	return ret ? ERR_PTR(ret) : buffer;
@@ -314,7 +317,9 @@ static struct ut_cap *check(struct ut_call *call, const struct ut_cmd_dmabuf *cm
 	if (IS_ERR(cap))
 		return cap;
 	ret = ut_hold_prepare(call, cmd->cap, cap, cmd->offset >> PAGE_SHIFT,
-			      cmd->length >> PAGE_SHIFT);
+			      cmd->length >> PAGE_SHIFT) ?:
+	      ut_check_sources_pin(call, cmd->cap, ut_to_mappable(cap->object),
+				   cmd->offset >> PAGE_SHIFT, cmd->length >> PAGE_SHIFT);
 	return ret ? ERR_PTR(ret) : cap;
 }
 

@@ -21,9 +21,26 @@
 /* Each descriptor has an inode of its own here, so that unmapping it touches no other. */
 static struct vfsmount *ut_mount;
 
+/* An O_PATH descriptor holds an inode but no file of ours, so the inode holds the module. */
+static void ut_evict_inode(struct inode *inode)
+{
+	clear_inode(inode);
+	module_put(inode->i_private);
+}
+
+static const struct super_operations ut_super_ops = {
+	.statfs = simple_statfs,
+	.evict_inode = ut_evict_inode,
+};
+
 static int ut_fs_init_context(struct fs_context *fc)
 {
-	return init_pseudo(fc, UT_FS_MAGIC) ? 0 : -ENOMEM;
+	struct pseudo_fs_context *context = init_pseudo(fc, UT_FS_MAGIC);
+
+	if (!context)
+		return -ENOMEM;
+	context->ops = &ut_super_ops;
+	return 0;
 }
 
 /* With no owner, since the mount would otherwise hold the module for ever. */
@@ -163,6 +180,8 @@ static struct file *alloc_descriptor(struct ut_file *file, const char *name)
 
 	if (IS_ERR(inode))
 		return ERR_CAST(inode);
+	__module_get(THIS_MODULE);
+	inode->i_private = THIS_MODULE;
 
 	/* Always writable, or Linux would not let a mapping be shared. Rights decide. */
 	filp = alloc_file_pseudo(inode, ut_mount, name, O_RDWR, &ut_file_ops);
@@ -232,7 +251,7 @@ static struct ut_cap *find_exported(struct ut_call *call, const struct ut_cmd_ex
 	if (m->cache != UT_CACHE_CACHED)
 		return ERR_PTR(ut_fail(call, UT_ERR_INVALID_OPERATION, cmd->cap,
 				       "only cached memory can be mapped pinnable"));
-	if (!list_is_singular(&m->store->members))
+	if (m->store->nr_members > 1)
 		return ERR_PTR(ut_fail(call, UT_ERR_BUSY, cmd->cap,
 				       "the object may share pages with a snapshot"));
 	return cap;

@@ -9,7 +9,7 @@
 
 #include "untyped/cap/grant.h"
 #include "untyped/ipc/wait.h"
-#include "untyped/mem/region.h"
+#include "untyped/mem/window.h"
 
 /**
  * struct ut_file - the private data of a descriptor

@@ -23,11 +23,14 @@ static struct ut_file *vma_file(const struct vm_area_struct *vma)
 	return vma->vm_private_data;
 }
 
-/* With the capability lock. NULL once the descriptor has been revoked. */
+/* With the capability lock. NULL if nothing can be mapped, as after a revoke. */
 static struct ut_space *vma_space(const struct vm_area_struct *vma)
 {
 	struct ut_file *file = vma_file(vma);
 
+	/* Some kernels let userfaultfd leave markers here, over which no entry can be made. */
+	if (vma->vm_flags & VM_UFFD_WP)
+		return NULL;
 	return ut_cap_deref(&ut_pool, &file->handle.ref) ? file->window.space : NULL;
 }
 
@@ -72,6 +75,9 @@ static vm_fault_t insert_run(struct vm_area_struct *vma, const struct ut_fault *
 	pgprot_t prot = run_prot(vma, fault, run);
 	vm_fault_t ret = VM_FAULT_NOPAGE;
 	u32 i;
+
+	if (vma->vm_flags & VM_MIXEDMAP && run->withheld & UT_RIGHT_PIN)
+		return VM_FAULT_SIGBUS;
 
 	for (i = 0; i < run->pages && ret == VM_FAULT_NOPAGE; i++, addr += PAGE_SIZE) {
 		if (vma->vm_flags & VM_MIXEDMAP)
@@ -169,6 +175,7 @@ static int try_fault(struct vm_fault *vmf, struct ut_space *space, vm_fault_t *r
 	if (*ret == VM_FAULT_NOPAGE && !fixed &&
 	    !(vmf->flags & (FAULT_FLAG_MKWRITE | FAULT_FLAG_TRIED)))
 		insert_neighbours(vmf, &fault);
+	ut_window_filled(&vma_file(vmf->vma)->window);
 end:
 	ut_fault_end(&fault);
 	return cause;
@@ -264,6 +271,7 @@ static vm_fault_t ut_vm_huge_fault(struct vm_fault *vmf, unsigned int order)
 	if (space && !ut_fault_begin(&fault, &ut_pool, space, address,
 				     rights_needed(vma, vmf->flags & FAULT_FLAG_WRITE))) {
 		ret = insert_huge(vmf, &fault, address);
+		ut_window_filled(&vma_file(vma)->window);
 		ut_fault_end(&fault);
 	}
 	ut_unlock_shared(&ut_pool);
@@ -273,16 +281,23 @@ static vm_fault_t ut_vm_huge_fault(struct vm_fault *vmf, unsigned int order)
 }
 #endif
 
-/*
- * fork() copies a huge entry from a value that it read before taking any lock, so
- * a zap at that moment would miss the child's copy, which would outlive a revoke.
- * This runs first, while the parent cannot fault, and leaves nothing to copy.
- */
 static void ut_vm_open(struct vm_area_struct *vma)
 {
-	if (UT_HAVE_HUGE_MAPPINGS && vma->vm_mm != current->mm)
+	atomic_inc(&vma_file(vma)->window.vmas);
+
+	/*
+	 * fork() copies a huge entry from a value that it read before taking any lock, so
+	 * a zap at that moment would miss the child's copy, which would outlive a revoke.
+	 * This runs first, while the parent cannot fault, and leaves nothing to copy.
+	 */
+	if (UT_HAVE_HUGE_MAPPINGS && vma->vm_flags & VM_PFNMAP && vma->vm_mm != current->mm)
 		unmap_mapping_range(vma->vm_file->f_mapping, ut_bytes(vma->vm_pgoff),
 				    vma->vm_end - vma->vm_start, true);
+}
+
+static void ut_vm_close(struct vm_area_struct *vma)
+{
+	atomic_dec(&vma_file(vma)->window.vmas);
 }
 
 /*
@@ -345,6 +360,7 @@ static int ut_vm_mprotect(struct vm_area_struct *vma, unsigned long start, unsig
 
 static const struct vm_operations_struct ut_vm_ops = {
 	.open = ut_vm_open,
+	.close = ut_vm_close,
 	.fault = ut_vm_fault,
 	.map_pages = ut_vm_map_pages,
 #if UT_HAVE_HUGE_MAPPINGS
@@ -362,6 +378,8 @@ static const struct vm_operations_struct ut_vm_ops = {
  * such a page out of CMA.
  */
 static const struct vm_operations_struct ut_pinnable_vm_ops = {
+	.open = ut_vm_open,
+	.close = ut_vm_close,
 	.fault = ut_vm_fault,
 	.map_pages = ut_vm_map_pages,
 	.pfn_mkwrite = ut_vm_pfn_mkwrite,
@@ -370,6 +388,7 @@ static const struct vm_operations_struct ut_pinnable_vm_ops = {
 int ut_file_map(struct ut_file *file, struct vm_area_struct *vma)
 {
 	vm_flags_t kind = VM_PFNMAP | VM_IO | VM_HUGEPAGE;
+	u8 cache = UT_CACHE_CACHED;
 	vm_flags_t denied = 0;
 	struct ut_cap *cap;
 	int rights;
@@ -382,6 +401,8 @@ int ut_file_map(struct ut_file *file, struct vm_area_struct *vma)
 	ut_lock_shared(&ut_pool);
 	cap = ut_cap_deref(&ut_pool, &file->handle.ref);
 	rights = cap ? cap->rights : -EKEYREVOKED;
+	if (cap && ut_cap_is_mappable(cap))
+		cache = ut_to_mappable(cap->object)->cache;
 	ut_unlock_shared(&ut_pool);
 	if (rights < 0)
 		return rights;
@@ -399,6 +420,9 @@ int ut_file_map(struct ut_file *file, struct vm_area_struct *vma)
 		vma->vm_ops = &ut_pinnable_vm_ops;
 	}
 	ut_vm_flags_mod(vma, kind | VM_DONTDUMP | VM_DONTEXPAND, denied);
+	/* mprotect() rewrites entries from this, on arm64 with their cache mode. */
+	vma->vm_page_prot = ut_cache_prot(cache, vma->vm_page_prot);
 	vma->vm_private_data = file;
+	atomic_inc(&file->window.vmas);
 	return 0;
 }

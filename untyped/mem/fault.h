@@ -5,6 +5,7 @@
 #ifndef UT_MEM_FAULT_H
 #define UT_MEM_FAULT_H
 
+#include "pmm/compat.h"
 #include "untyped/mem/region.h"
 
 /**
@@ -37,6 +38,8 @@ static inline void ut_fault_end(struct ut_fault *fault)
 static inline bool ut_fault_expose(const struct ut_fault *fault, const struct ut_run *run)
 {
 	fault->object->shows_shared |= run->shared;
+	if (UT_PFN_MAPPINGS_PIN && !fault->object->device)
+		fault->object->store->exposed = true;
 	return (fault->region->rights & UT_RIGHT_WRITE) && !run->shared;
 }
 

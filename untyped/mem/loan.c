@@ -7,6 +7,8 @@
 #include "untyped/mem/pages.h"
 #include "untyped/mem/pin.h"
 
+#define RECALL_STEP	8
+
 static_assert(sizeof(struct ut_loan) <= UT_DESCRIPTOR_SIZE);
 
 void ut_loan_describe(struct ut_object *obj, struct ut_cap_info *info)
@@ -22,10 +24,13 @@ void ut_loan_describe(struct ut_object *obj, struct ut_cap_info *info)
 bool ut_loan_drain(struct ut_pool *pool, struct ut_object *obj)
 {
 	struct ut_loan *loan = ut_to_loan(obj);
-	u32 end = min(loan->low + UT_HUGE_PAGES, loan->high);
+	u32 end = min(loan->low + UT_HUGE_PAGES, loan->high), runs = 0;
 
-	while (atomic_read(&loan->pages) && loan->low < end)
+	/* A run costs a walk of each tree that might share it, so a step takes few of them. */
+	while (atomic_read(&loan->pages) && loan->low < end && runs < RECALL_STEP) {
+		runs += pmm_meta(&pool->pmm, loan->low)->tag == PMM_MO_DATA;
 		loan->low += ut_pages_recall(pool, loan->low);
+	}
 	return !atomic_read(&loan->pages) || WARN_ON_ONCE(loan->low >= loan->high);
 }
 
@@ -63,8 +68,10 @@ struct ut_loan *ut_loan_create(struct ut_call *call, struct ut_account *account,
 
 	loan->self.cap = cap;
 	loan->ut = ut;
-	if (ut)
+	if (ut) {
 		ut_object_get(&ut->obj);
+		loan->withheld = ~parent->rights & (UT_RIGHT_PHYS | UT_RIGHT_PIN);
+	}
 	return loan;
 }
 

@@ -20,6 +20,8 @@
  * @self: its own capability
  * @users: @tie, and the regions and objects that may commit through it later.
  *	Under the exclusive capability lock.
+ * @withheld: which of the phys and pin rights that capability lacked. No object
+ *	that has the pages gives those over them.
  * @pages: how many are out. With none and no users, the loan deletes itself.
  * @low: no frame of it is below this; under the alloc_lock of @ut
  * @high: nor at or above this
@@ -30,6 +32,7 @@ struct ut_loan {
 	struct ut_tie tie;
 	struct ut_retiree self;
 	u32 users;
+	u8 withheld;
 	atomic_t pages;
 	u32 low;
 	u32 high;

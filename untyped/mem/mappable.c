@@ -16,6 +16,7 @@ void ut_mappable_join(struct ut_mappable *m, struct ut_store *store)
 {
 	m->store = store;
 	list_add_tail(&m->member, &store->members);
+	store->nr_members++;
 }
 
 void ut_mappable_describe(struct ut_mappable *m, struct ut_cap_info *info)
@@ -78,7 +79,7 @@ static void report_run(struct ut_pool *pool, const struct ut_cap *cap, const str
 		return;
 
 	cmd->state = UT_PAGE_PRESENT | (run->shared ? UT_PAGE_SHARED : 0);
-	if (cap->rights & UT_RIGHT_PHYS)
+	if (cap->rights & ~run->withheld & UT_RIGHT_PHYS)
 		cmd->phys = ut_bytes(run->pfn);
 	if (!ut_to_mappable(cap->object)->device)
 		cmd->map_count = pmm_meta(&pool->pmm, ut_run_frame(pool, run))->map_count;

@@ -18,13 +18,16 @@ struct ut_region;
  * @commit_lock: protects the frames' FrameMeta, the members' pages and lengths,
  *	and every page-table entry for them. So does the exclusive capability lock.
  * @members: one Frame, or a MemoryObject and its snapshots, whose hidden parent
- *	this is. Under the capability lock, as are the rest.
- * @pinnable: its descriptors whose mappings can be pinned
- * @exposed: Linux has been given its pages at some time, and may still hold some
+ *	this is. Under the capability lock.
+ * @nr_members: how many; likewise
+ * @pinnable: its descriptors whose mappings can be pinned; likewise
+ * @exposed: Linux has been given its pages at some time, and may still hold some.
+ *	Under @commit_lock.
  */
 struct ut_store {
 	struct mutex commit_lock; /* see above */
 	struct list_head members;
+	u32 nr_members;
 	u32 pinnable;
 	bool exposed;
 };
@@ -34,12 +37,14 @@ struct ut_store {
  * @pages: how many
  * @present: they are contiguous pages, and not holes
  * @shared: a snapshot has them too, so they must not be written
+ * @withheld: which of the phys and pin rights their lender lacked
  * @pfn: the first
  */
 struct ut_run {
 	u32 pages;
 	bool present;
 	bool shared;
+	u8 withheld;
 	unsigned long pfn;
 };
 

@@ -78,7 +78,7 @@ static int mo_init(struct ut_call *call, struct ut_object *obj, const struct ut_
 static void leave_store(struct ut_mappable *m)
 {
 	list_del(&m->member);
-	if (list_empty(&m->store->members)) {
+	if (!--m->store->nr_members) {
 		mutex_destroy(&m->store->commit_lock);
 		ut_slab_free(m->store);
 	}
@@ -337,6 +337,15 @@ static void clone_pages(struct ut_pool *pool, struct ut_mo *clone, struct ut_mo 
 	ut_mappable_unlock(&mo->map);
 }
 
+static int check_shareable(struct ut_call *call, u64 address, struct ut_mappable *m)
+{
+	if (m->store->nr_members == UT_MAX_SHARERS)
+		return ut_fail(call, UT_ERR_BUSY, address,
+			       "an object and its snapshots number at most %d", UT_MAX_SHARERS);
+	return ut_check_unheld(call, address, m, 0, UT_MAX_PAGES) ?:
+	       ut_check_unpinned(call, address, m);
+}
+
 int ut_op_snapshot(struct ut_call *call, struct ut_cmd_snapshot *cmd)
 {
 	struct ut_cmd_retype retype = {
@@ -357,8 +366,7 @@ int ut_op_snapshot(struct ut_call *call, struct ut_cmd_snapshot *cmd)
 	source = ut_find_page_source(call, cmd->untyped);
 	if (IS_ERR(source))
 		return PTR_ERR(source);
-	ret = ut_check_unheld(call, cmd->mo, ut_to_mappable(cap->object), 0, UT_MAX_PAGES) ?:
-	      ut_check_unpinned(call, cmd->mo, ut_to_mappable(cap->object));
+	ret = check_shareable(call, cmd->mo, ut_to_mappable(cap->object));
 	if (ret)
 		return ret;
 

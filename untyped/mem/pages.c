@@ -14,7 +14,7 @@
 
 static bool has_snapshots(const struct ut_mo *mo)
 {
-	return !list_is_singular(&mo->map.store->members);
+	return mo->map.store->nr_members > 1;
 }
 
 /* How many of @most frames from @frame on are like the first in being shared or not. */
@@ -47,6 +47,7 @@ void ut_pages_lookup(struct ut_pool *pool, struct ut_mappable *m, u32 index, u32
 		return;
 
 	run->present = true;
+	run->withheld = ((struct ut_loan *)ut_from_id(pool, ut_entry_value(*leaf)))->withheld;
 	run->pfn = ut_frame_pfn(pool, ut_entry_frame(*leaf));
 	if (path.private < UT_RADIX_LEVELS)
 		run->shared = true;

@@ -30,25 +30,56 @@ u32 ut_pins_run(struct ut_pool *pool, const struct ut_store *store, u32 frame, u
 	return n;
 }
 
-/* The pages of @m that something other than a page table refers to. Takes the commit_lock. */
+static u32 count_run(struct ut_pool *pool, const struct ut_store *store, const struct ut_run *run)
+{
+	u32 i, frame = ut_run_frame(pool, run), pinned = 0;
+
+	for (i = 0; i < run->pages; i++) {
+		int refs = extra_refs(pool, frame + i);
+
+		/* Without a pinnable window, any page table that holds a page is a stranger's. */
+		if (refs && store->pinnable)
+			refs -= folio_mapcount(pfn_folio(run->pfn + i));
+		pinned += refs > 0;
+		ut_pace(i % UT_HUGE_PAGES == UT_HUGE_PAGES - 1);
+	}
+	return pinned;
+}
+
+/* The pages of @m that something other than our page tables refers to. Takes the commit_lock. */
 u32 ut_pins_count(struct ut_pool *pool, struct ut_mappable *m)
 {
-	u32 i, index, pinned = 0;
+	u32 index, pinned = 0;
 	struct ut_run run;
 
-	if (!m->store->exposed)
-		return 0;
+	ut_mappable_lock(m);
+	ut_for_each_run(pool, m, 0, m->store->exposed ? m->pages : 0, index, run)
+		if (run.present)
+			pinned += count_run(pool, m->store, &run);
+	ut_mappable_unlock(m);
+	return pinned;
+}
+
+/* Fails if a page of the range was lent by an untyped capability without the pin right. */
+int ut_check_sources_pin(struct ut_call *call, u64 address, struct ut_mappable *m, u32 first,
+			 u32 count)
+{
+	struct ut_run run;
+	int ret = 0;
+	u32 index;
 
 	ut_mappable_lock(m);
-	ut_for_each_run(pool, m, 0, m->pages, index, run) {
-		for (i = 0; run.present && i < run.pages; i++) {
-			pinned += extra_refs(pool, ut_run_frame(pool, &run) + i) >
-				  folio_mapcount(pfn_folio(run.pfn + i));
-			cond_resched();
+	ut_for_each_run(call->pool, m, first, first + count, index, run) {
+		if (run.withheld & UT_RIGHT_PIN) {
+			ret = ut_fail(call, UT_ERR_INSUFFICIENT_RIGHTS, address,
+				      "page %u came from an untyped without the pin right", index);
+			ut_fail_detail(call, UT_RESOURCE_NONE, UT_RIGHT_PIN,
+				       UT_RIGHTS_ALL & ~run.withheld);
+			break;
 		}
 	}
 	ut_mappable_unlock(m);
-	return pinned;
+	return ret;
 }
 
 /* A Frame or MemoryObject whose pages Linux may be given, or an ERR_PTR. */

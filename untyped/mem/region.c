@@ -1,12 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /*
- * Adding regions and windows to a space, and removing them.
+ * Adding regions to a space, and removing them.
  */
-#include <linux/fs.h>
 #include <linux/sched.h>
 
 #include "untyped/mem/loan.h"
 #include "untyped/mem/rmap.h"
+#include "untyped/mem/window.h"
 
 static_assert(sizeof(struct ut_region) <= UT_REGION_SIZE);
 
@@ -47,12 +47,8 @@ void ut_region_zap(const struct ut_region *region, u32 first, u32 last)
 
 	first = max(first, region->first);
 	last = min(last, region->last);
-	list_for_each_entry(window, &region->space->windows, node) {
-		unmap_mapping_range(window->mapping,
-				    ut_bytes(region->address + (first - region->first)),
-				    ut_bytes(last - first + 1), true);
-		cond_resched();
-	}
+	list_for_each_entry(window, &region->space->windows, node)
+		ut_window_zap(window, region->address + (first - region->first), last - first + 1);
 }
 
 static void region_cut(struct ut_pool *pool, struct ut_tie *tie)
@@ -162,50 +158,4 @@ void ut_region_split(struct ut_pool *pool, struct ut_region *region, u32 address
 	if (loan)
 		ut_loan_hold(pool, loan);
 	link_region(rest);
-}
-
-static void window_cut(struct ut_pool *pool, struct ut_tie *tie)
-{
-	struct ut_window *window = container_of(tie, struct ut_window, tie);
-
-	unmap_mapping_range(window->mapping, 0, 0, true);
-	list_del(&window->node);
-	if (window->pinnable)
-		window->pinnable->pinnable--;
-}
-
-/* Shows @space through @window, whose mapping is set, for as long as @cap lives. */
-void ut_window_attach(struct ut_window *window, struct ut_cap *cap, struct ut_space *space)
-{
-	window->space = space;
-	list_add(&window->node, &space->windows);
-	ut_tie_add(cap, &window->tie, window_cut);
-}
-
-/* Shows a range of the Frame or MemoryObject @cap from the start of @window. */
-int ut_window_open_direct(struct ut_call *call, struct ut_window *window, struct ut_cap *cap,
-			  u32 first, u32 count, struct ut_cap *demand)
-{
-	struct ut_region plan = {
-		.cap = cap,
-		.space = &window->direct,
-		.first = first,
-		.last = first + count - 1,
-		.rights = cap->rights & UT_MAP_RIGHTS,
-	};
-	int ret;
-
-	ut_space_init(&window->direct, NULL);
-	ret = ut_region_add(call, &plan, demand);
-	if (!ret)
-		ut_window_attach(window, cap, &window->direct);
-	return ret;
-}
-
-/* For a direct window on @m, which has no snapshots and gets none while the window lasts. */
-void ut_window_make_pinnable(struct ut_window *window, struct ut_mappable *m)
-{
-	window->pinnable = m->store;
-	m->store->pinnable++;
-	m->store->exposed = true;
 }

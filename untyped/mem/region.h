@@ -14,8 +14,6 @@
 
 #include "untyped/mem/mappable.h"
 
-struct address_space;
-
 #define UT_MAP_RIGHTS	(UT_RIGHT_READ | UT_RIGHT_WRITE | UT_RIGHT_EXECUTE)
 
 /**
@@ -23,12 +21,14 @@ struct address_space;
  * @regions: by address; they never overlap
  * @windows: who sees it
  * @nr_regions: how many regions
+ * @nr_windows: how many windows
  * @vspace: the VSpace that this is, or NULL
  */
 struct ut_space {
 	struct rb_root regions;
 	struct list_head windows;
 	u32 nr_regions;
+	u32 nr_windows;
 	struct ut_vspace *vspace;
 };
 
@@ -58,24 +58,6 @@ struct ut_region {
 	u32 last;
 	u32 subtree_last;
 	u8 rights;
-};
-
-/**
- * struct ut_window - one descriptor's view of a space. Lives with Linux's file.
- * @mapping: the descriptor's own, which has the VMAs
- * @space: what it shows; valid while the descriptor's capability is live
- * @node: in the windows of @space
- * @tie: to that capability
- * @pinnable: if its mappings can be pinned, the store whose pages they show
- * @direct: the space of a Frame or MemoryObject descriptor
- */
-struct ut_window {
-	struct address_space *mapping;
-	struct ut_space *space;
-	struct list_head node;
-	struct ut_tie tie;
-	struct ut_store *pinnable;
-	struct ut_space direct;
 };
 
 static inline struct ut_mappable *ut_region_object(const struct ut_region *region)
@@ -120,10 +102,5 @@ static inline void ut_region_remove(struct ut_pool *pool, struct ut_region *regi
 {
 	ut_tie_cut(pool, &region->tie);
 }
-
-int ut_window_open_direct(struct ut_call *call, struct ut_window *window, struct ut_cap *cap,
-			  u32 first, u32 count, struct ut_cap *demand);
-void ut_window_make_pinnable(struct ut_window *window, struct ut_mappable *m);
-void ut_window_attach(struct ut_window *window, struct ut_cap *cap, struct ut_space *space);
 
 #endif

@@ -71,7 +71,7 @@ int ut_window_open(struct ut_call *call, struct ut_window *window, struct ut_cap
 	if (ut_cap_is_mappable(cap))
 		return ut_window_open_direct(call, window, cap, 0, UT_MAX_PAGES, demand);
 	if (ut_cap_type(cap) == UT_TYPE_VSPACE)
-		ut_window_attach(window, cap, &ut_to_vspace(cap->object)->space);
+		return ut_window_attach(call, window, cap, &ut_to_vspace(cap->object)->space);
 	return 0;
 }
 

@@ -6,6 +6,7 @@
 #define UT_MEM_VSPACE_H
 
 #include "untyped/mem/cow.h"
+#include "untyped/mem/window.h"
 
 /**
  * struct ut_vspace - a VSpace. It owns no frames but those in its COW pool.
