@@ -7,7 +7,7 @@
 # shellcheck source=utctl_tap.sh
 . "${0%/*}/utctl_tap.sh"
 
-serve='utctl run --mem 256K --user nobody -- ut-mmsrv'
+serve='utctl run --mem 128K --user nobody -- ut-mmsrv'
 
 # random FILE SIZE
 random()
@@ -28,15 +28,15 @@ test_the_buffer_example()
 
 test_a_file_eight_times_the_memory_is_paged_in_and_out()
 {
-	random "$out.file" 2097152
-	random "$out.new" 2097152
+	random "$out.file" 1048576
+	random "$out.new" 1048576
 
 	exits 0 sh -c "$serve $out.file ut-mmclient >$out.read"
-	same "$errors" 'ut-mmsrv: a cache of 58 pages; 512 read in, 0 written back'
+	same "$errors" 'ut-mmsrv: a cache of 26 pages; 256 read in, 0 written back'
 	works cmp "$out.read" "$out.file"
 
 	exits 0 sh -c "$serve $out.file ut-mmclient -w <$out.new >$out.read"
-	same "$errors" 'ut-mmsrv: a cache of 58 pages; 1024 read in, 512 written back'
+	same "$errors" 'ut-mmsrv: a cache of 26 pages; 512 read in, 256 written back'
 	works cmp "$out.read" "$out.new"
 	works cmp "$out.file" "$out.new"
 }

@@ -179,11 +179,44 @@ TEST_F(pool, a_buffer_is_a_claim_of_its_own)
 	ut_buffer_free(&buffer);
 	EXPECT_EQ(pool_at_start.untyped_free, POOL().untyped_free);
 
+	LIB(ut_buffer_alloc(&buffer, 1, UT_BUFFER_WRITE_COMBINED));
+	EXPECT_EQ(UT_CACHE_WRITE_COMBINED, INFO(buffer.fd, UT_SELF).cache);
 	EXPECT_FAILS(INVALID_ARGUMENT, ut_buffer_alloc(&buffer, 0, 0));
 	EXPECT_FAILS(INVALID_ARGUMENT, ut_buffer_alloc(&buffer, SIZE_MAX, 0));
 	EXPECT_FAILS(INVALID_ARGUMENT, ut_buffer_alloc(&buffer, 1, 3));
 	EXPECT_FAILS(NOT_ENOUGH_MEMORY, ut_buffer_alloc(&buffer, GIB, 0));
 	ut_buffer_free(&buffer);
+}
+
+TEST_F(claim, only_a_pinnable_buffer_takes_direct_io)
+{
+	int disk = open("/dev/vda", O_RDWR | O_DIRECT);
+	struct ut_buffer plain, pinnable;
+
+	ASSERT_GE(disk, 0);
+	LIB(ut_buffer_alloc_from(self->fd, &plain, PAGE, 0));
+	LIB(ut_buffer_alloc_from(self->fd, &pinnable, 2 * PAGE, UT_BUFFER_PINNABLE));
+	poke(pinnable.data, SCRIBBLE);
+	EXPECT_EQ(-1, pwrite(disk, plain.data, PAGE, 0));
+	EXPECT_EQ(PAGE, pwrite(disk, pinnable.data, PAGE, 0));
+	EXPECT_EQ(PAGE, pread(disk, pinnable.data + PAGE, PAGE, 0));
+	EXPECT_EQ(SCRIBBLE, peek(pinnable.data + PAGE));
+}
+
+TEST_F(claim, a_dmabuf_outlives_its_buffer)
+{
+	struct ut_buffer buffers[2];
+
+	LIB(ut_buffer_alloc(&buffers[0], PAGE, 0));
+	LIB(ut_buffer_alloc_from(self->fd, &buffers[1], PAGE, 0));
+	for (size_t i = 0; i < ARRAY_SIZE(buffers); i++) {
+		int dmabuf = LIB(ut_buffer_dmabuf(&buffers[i], READ_ONLY, 0));
+
+		poke(buffers[i].data, SCRIBBLE);
+		ut_buffer_free(&buffers[i]);
+		EXPECT_EQ(SCRIBBLE, peek(MAP_FD(dmabuf, PAGE, PROT_READ)));
+		EXPECT_FAILS(BAD_DESCRIPTOR, ut_buffer_dmabuf(&buffers[i], READ_ONLY, 0));
+	}
 }
 
 TEST_F(claim, buffers_are_aligned_when_that_fits)

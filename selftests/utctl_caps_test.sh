@@ -123,7 +123,7 @@ in_untype_and_reset()
 	has 100 watermark 4096
 	ok retype 16 mo 103 --size 1M
 	ok commit 103 0 2 --from 100
-	refused Busy 'committed pages: 2*utctl decommit' reset 100
+	refused Busy 'pages in the way: 2*utctl decommit' reset 100
 	ok revoke 100
 	ok reset 100
 	has 100 watermark 0

@@ -145,7 +145,7 @@ drive_edu()
 	shows "ADDRESS *$bus  *8K" utctl dma-segments 102
 	ok dma-sync 102 cpu 8190 2
 	refused InvalidArgument '' dma-sync 102 device 8190 3
-	shows '101 frame *- 102 dma 8K, attached to a device' utctl tree 101
+	shows '101 frame *, attached*- 102 dma 8K, bound to a device' utctl tree 101
 	ok dma-unmap 102
 	prints 0 utctl device-info 8 master
 }

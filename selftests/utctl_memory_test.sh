@@ -109,6 +109,44 @@ in_register_widths()
 	refused InvalidArgument 'not aligned' peek 100 2
 }
 
+in_cache_modes()
+{
+	ok retype 16 frame 100 --cache write-combined
+	has 100 cache write-combined
+	ok retype 16 frame 101 --cache uncached
+	shows '101 frame 4K at *, uncached' utctl tree 101
+}
+
+in_direct_io()
+{
+	head -c 65536 /dev/urandom >"$out.data"
+	ok retype 16 frame 100 --size 128K
+	ok write 100 0 <"$out.data"
+	works sh -c "utctl read 100 0 64K --direct >/dev/vda &&
+		head -c 65536 /dev/vda | cmp - $out.data"
+	ok write 100 64K --direct --size 64K </dev/vda
+	works sh -c "utctl read 100 64K 64K | cmp - $out.data"
+	refused InvalidArgument 'whole blocks' write 100 0 --direct --size 100 </dev/vda
+	refused InvalidOperation 'not a disk' write 100 0 --direct --size 4K </dev/zero
+	ok copy 100 101 --rights read,write
+	refused InsufficientRights pin write 101 0 --direct --size 4K </dev/vda
+}
+
+in_descriptors()
+{
+	ok retype 16 mo 100 --size 16K
+	ok commit 100 1 2 --from 16
+	ok export 100 --rights read --fd 7 -- utctl import 7 101
+	has 101 rights read
+	refused BadDescriptor 'not open' import 3 102
+	refused Busy pinnable export 100 --pinnable utctl snapshot 100 102 --from 16
+	refused NotMapped '' export 100 --dmabuf -- true
+	shows '*exp_name:*untyped*100 mo 16K, *2 pages pinned, attached*' \
+		utctl export 100 --dmabuf --offset 4K --size 8K -- \
+		sh -c 'cat /proc/self/fdinfo/3; utctl tree 100'
+	has 100 pinned 0
+}
+
 # interrupted_read ERROR PATTERN VERB...: the verb runs while a read waits on a full pipe.
 interrupted_read()
 {

@@ -168,10 +168,9 @@ suite()
 	tests=$(sed -n 's/^\(\(test\|in\)_[a-z_]*\)()$/\1/p' "$0")
 	echo "TAP version 13"
 	echo "1..$(echo "$tests" | wc -l)"
+	pool=$(utctl pool)
 	for name in $tests; do
 		number=$((number + 1))
-		utctl pool >"$out" && slurp "$out"
-		pool=$text
 		if case $name in
 		in_*) utctl run --mem 16M -- "$0" "$name" ;;
 		*) "$0" "$name" ;;
@@ -180,6 +179,7 @@ suite()
 		else
 			echo "not ok $number ${name#*_}"
 			status=1
+			pool=$(utctl pool)
 		fi
 	done
 	rm -f /tmp/utctl.*

@@ -21,12 +21,13 @@ static int shape_buffer(size_t size, unsigned int flags, struct ut_shape *shape)
 		shape->cache = UT_CACHE_UNCACHED;
 	else if (flags == UT_BUFFER_WRITE_COMBINED)
 		shape->cache = UT_CACHE_WRITE_COMBINED;
-	else if (flags)
+	else if (flags && flags != UT_BUFFER_PINNABLE)
 		return ut__fail(UT_ERR_INVALID_ARGUMENT, "%#x is not one buffer flag", flags);
 	return 0;
 }
 
-static int fill(int cs, __u64 untyped, const struct ut_shape *shape, struct ut_buffer *buffer)
+static int fill(int cs, __u64 untyped, const struct ut_shape *shape, unsigned int flags,
+		struct ut_buffer *buffer)
 {
 	struct ut_placement placement;
 	struct ut_mapping mapping;
@@ -35,7 +36,8 @@ static int fill(int cs, __u64 untyped, const struct ut_shape *shape, struct ut_b
 	err = ut_retype_shape(cs, untyped, shape, UT_SLOT_SCRATCH, 1, UT_ANY_OFFSET, &placement);
 	if (err)
 		return err;
-	fd = ut_export(cs, UT_SLOT_SCRATCH, UT_SAME_RIGHTS, 0);
+	fd = ut_export(cs, UT_SLOT_SCRATCH, UT_SAME_RIGHTS,
+		       flags & UT_BUFFER_PINNABLE ? UT_EXPORT_PINNABLE : 0);
 	ut_delete(cs, UT_SLOT_SCRATCH);
 	if (fd < 0)
 		return fd;
@@ -63,7 +65,7 @@ int ut_buffer_alloc_from(int cs, struct ut_buffer *buffer, size_t size, unsigned
 	/* A process may have been killed in fill(). */
 	ut_delete(cs, UT_SLOT_SCRATCH);
 	slot = ut__piece_take(cs, shape.size);
-	err = slot < 0 ? slot : fill(cs, slot, &shape, buffer);
+	err = slot < 0 ? slot : fill(cs, slot, &shape, flags, buffer);
 	if (err)
 		ut__pieces_merge(cs);
 	else
@@ -89,9 +91,27 @@ int ut_buffer_alloc(struct ut_buffer *buffer, size_t size, unsigned int flags)
 		return cs;
 	err = ut_version(cs, &version) ?:
 	      ut_claim(cs, shape.size, version.min_budget, 0, 0, NULL) ?:
-	      fill(cs, UT_SLOT_UNTYPED, &shape, buffer);
+	      fill(cs, UT_SLOT_UNTYPED, &shape, flags, buffer);
 	ut_close(cs);
 	return err;
+}
+
+/* The call needs a CSpace. The dma-buf keeps a new opener's alive. */
+int ut_buffer_dmabuf(const struct ut_buffer *buffer, unsigned int rights, unsigned int flags)
+{
+	int cs = buffer->cs >= 0 ? buffer->cs : ut_open_device();
+	int fd = cs < 0 ? cs : ut__lock(cs);
+
+	if (!fd) {
+		fd = ut_delete(cs, UT_SLOT_SCRATCH) ?:
+		     ut_import(cs, buffer->fd, UT_SLOT_SCRATCH, UT_SAME_RIGHTS) ?:
+		     ut_export_dmabuf(cs, UT_SLOT_SCRATCH, 0, buffer->size, rights, flags);
+		ut_delete(cs, UT_SLOT_SCRATCH);
+		ut__unlock(cs);
+	}
+	if (cs >= 0 && cs != buffer->cs)
+		ut_close(cs);
+	return fd;
 }
 
 void ut_buffer_free(struct ut_buffer *buffer)

@@ -65,6 +65,20 @@ int ut_export(int cs, __u64 cap, unsigned int rights, unsigned int flags)
 	return ut_export_demand(cs, cap, UT_NO_CAP, rights, flags);
 }
 
+int ut_export_dmabuf(int cs, __u64 cap, __u64 offset, __u64 length, unsigned int rights,
+		     unsigned int flags)
+{
+	struct ut_cmd_dmabuf cmd = {
+		.hdr.flags = flags,
+		.cap = cap,
+		.offset = offset,
+		.length = length,
+		.rights = rights,
+	};
+
+	return UT_CALL(cs, UT_IOC_DMABUF, &cmd) ?: cmd.fd;
+}
+
 int ut_import(int cs, int fd, __u64 dest, unsigned int rights)
 {
 	struct ut_cmd_import cmd = { .dest = dest, .rights = rights, .fd = fd };

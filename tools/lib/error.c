@@ -98,7 +98,7 @@ static void format_figures(const struct ut_error *error, char *text, size_t size
 	else if (error->code == UT_ERR_HAS_CHILDREN && error->needed)
 		snprintf(text, size, "live objects: %llu", error->needed);
 	else if (error->code == UT_ERR_BUSY && error->needed)
-		snprintf(text, size, "committed pages: %llu", error->needed);
+		snprintf(text, size, "pages in the way: %llu", error->needed);
 }
 
 char *ut_error_format(const struct ut_error *error, char *text, size_t size)

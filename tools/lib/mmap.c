@@ -6,7 +6,7 @@
 
 #include "private.h"
 
-#define MAPPING_RIGHTS	(UT_RIGHT_READ | UT_RIGHT_WRITE | UT_RIGHT_EXECUTE)
+#define MAPPING_RIGHTS	(UT_RIGHT_READ | UT_RIGHT_WRITE | UT_RIGHT_EXECUTE | UT_RIGHT_PIN)
 
 static int refuse(enum ut_error_code code, __u64 cap, const char *message)
 {
@@ -41,7 +41,7 @@ static int establish(int cs, __u64 cap, __u64 demand, __u64 offset, __u64 size,
 
 	if (!(rights & UT_RIGHT_READ) || rights & ~MAPPING_RIGHTS)
 		return ut__fail(UT_ERR_INVALID_ARGUMENT,
-				"a mapping's rights are read, and any of write and execute");
+				"a mapping's rights are read, and any of write, execute and pin");
 	if (!size || size > SIZE_MAX || offset % ut__page_size())
 		return ut__fail(UT_ERR_INVALID_ARGUMENT, "cannot map %llu bytes at offset %llu",
 				size, offset);
@@ -50,8 +50,9 @@ static int establish(int cs, __u64 cap, __u64 demand, __u64 offset, __u64 size,
 	if (rights & UT_RIGHT_EXECUTE)
 		prot |= PROT_EXEC;
 
-	if (cap != UT_SELF || demand != UT_NO_CAP) {
-		fd = ut_export_demand(cs, cap, demand, rights, 0);
+	if (cap != UT_SELF || demand != UT_NO_CAP || rights & UT_RIGHT_PIN) {
+		fd = ut_export_demand(cs, cap, demand, rights,
+				      rights & UT_RIGHT_PIN ? UT_EXPORT_PINNABLE : 0);
 		if (fd < 0)
 			return fd;
 	}

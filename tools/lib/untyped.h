@@ -55,12 +55,14 @@ struct ut_buffer {
 
 #define UT_BUFFER_UNCACHED		(1U << 0)
 #define UT_BUFFER_WRITE_COMBINED	(1U << 1)
+#define UT_BUFFER_PINNABLE		(1U << 2)
 
 /**
  * ut_buffer_alloc() - get a buffer
  * @buffer: the result
  * @size: in bytes
- * @flags: 0, %UT_BUFFER_UNCACHED or %UT_BUFFER_WRITE_COMBINED
+ * @flags: 0, %UT_BUFFER_UNCACHED, %UT_BUFFER_WRITE_COMBINED, or %UT_BUFFER_PINNABLE,
+ *	which works with O_DIRECT and io_uring, and needs the pin right
  *
  * Under ``utctl run`` this is ut_buffer_alloc_from() on the inherited CSpace.
  * Otherwise the buffer is a claim of its own. One of at least a huge page is
@@ -83,6 +85,16 @@ int ut_buffer_alloc(struct ut_buffer *buffer, size_t size, unsigned int flags);
  * @flags: as for ut_buffer_alloc()
  */
 int ut_buffer_alloc_from(int cs, struct ut_buffer *buffer, size_t size, unsigned int flags);
+
+/**
+ * ut_buffer_dmabuf() - export a buffer as a dma-buf, for a kernel driver to import
+ * @buffer: the buffer, with the pin right
+ * @rights: read, and maybe write
+ * @flags: 0 or %UT_FD_INHERIT
+ *
+ * Return: the dma-buf's descriptor, which can outlive ut_buffer_free().
+ */
+int ut_buffer_dmabuf(const struct ut_buffer *buffer, unsigned int rights, unsigned int flags);
 
 /**
  * ut_buffer_free() - unmap a buffer and close its descriptor
@@ -213,7 +225,8 @@ struct ut_mapping {
  * ut_mmap() - map all of a Frame or MemoryObject
  * @cs: a CSpace; or the object's own descriptor, if @cap is %UT_SELF
  * @cap: the object
- * @rights: read, and any of write and execute
+ * @rights: read, and any of write and execute. With pin too, the mapping is
+ *	pinnable: it works with O_DIRECT and io_uring. @cs must then be a CSpace.
  * @mapping: the result
  *
  * The mapping holds a child of @cap. It survives deleting @cap, but not revoking it.
@@ -364,6 +377,8 @@ int ut_import(int cs, int fd, __u64 dest, unsigned int rights);
 /* These return the descriptor. Touching a hole commits a page from @demand. */
 int ut_export(int cs, __u64 cap, unsigned int rights, unsigned int flags);
 int ut_export_demand(int cs, __u64 mo, __u64 demand, unsigned int rights, unsigned int flags);
+int ut_export_dmabuf(int cs, __u64 cap, __u64 offset, __u64 length, unsigned int rights,
+		     unsigned int flags);
 
 /* Untypeds */
 

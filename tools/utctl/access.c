@@ -2,11 +2,14 @@
 /*
  * Verbs that touch memory through a real mapping.
  */
+#include <errno.h>
+#include <fcntl.h>
 #include <setjmp.h>
 #include <signal.h>
 #include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "utctl.h"
@@ -17,6 +20,7 @@
 static struct {
 	__u64 cap;
 	__u64 offset;
+	unsigned int pin;
 	struct ut_cap_info info;
 	struct ut_mapping mapping;
 	char *data;
@@ -84,6 +88,7 @@ static void find_target(const struct args *args)
 {
 	target.cap = parse_cap(args->word[0]);
 	target.offset = parse_size(args->word[1], "OFFSET");
+	target.pin = args->value[OPT_DIRECT] ? UT_RIGHT_PIN : 0;
 	must(ut_info(cspace(), target.cap, &target.info));
 	if (target.info.type == UT_TYPE_EMPTY)
 		refuse(UT_ERR_SLOT_EMPTY, "slot %s is empty", cap_name(target.cap));
@@ -130,7 +135,8 @@ static void access_target(__u64 length, bool writing, void (*touch)(void *data, 
 	if (!length)
 		return;
 	must(ut_mmap_range(cspace(), target.cap, UT_NO_CAP, target.offset - lead, lead + length,
-			   UT_RIGHT_READ | (writing ? UT_RIGHT_WRITE : 0), &target.mapping));
+			   UT_RIGHT_READ | (writing ? UT_RIGHT_WRITE : 0) | target.pin,
+			   &target.mapping));
 	target.data = (char *)target.mapping.data + lead;
 	if (target.info.type == UT_TYPE_MO)
 		require_pages(length);
@@ -226,13 +232,43 @@ static void copy_in(void *input, size_t length)
 	transfer(target.data, input, length, true);
 }
 
+/* Between the mapping and the file on *@descriptor, which is standard input or output. */
+static void copy_direct(void *descriptor, size_t length)
+{
+	int fd = *(int *)descriptor, flags = fcntl(fd, F_GETFL), number;
+	struct stat file;
+	size_t done = 0;
+	ssize_t step = 1;
+
+	if (fstat(fd, &file) || !(S_ISREG(file.st_mode) || S_ISBLK(file.st_mode)) ||
+	    fcntl(fd, F_SETFL, flags | O_DIRECT))
+		refuse(UT_ERR_INVALID_OPERATION, "standard %s is not a disk, or a file with O_DIRECT",
+		       fd == STDIN_FILENO ? "input" : "output");
+	while (done < length && step > 0) {
+		step = fd == STDIN_FILENO ? read(fd, target.data + done, length - done) :
+					    write(fd, target.data + done, length - done);
+		done += step > 0 ? step : 0;
+	}
+	number = errno;
+	/* The shell may share the open file. */
+	fcntl(fd, F_SETFL, flags);
+	if (step < 0 && number == EINVAL)
+		refuse(UT_ERR_INVALID_ARGUMENT, "with --direct, offsets and lengths are whole blocks");
+	errno = number;
+	if (step < 0)
+		refuse_errno("transfer the bytes");
+}
+
 static void read_verb(const struct args *args)
 {
 	__u64 length = parse_size(args->word[2], "LENGTH");
 	static char buffer[CHUNK];
 
 	find_target(args);
-	access_target(length, false, copy_out, buffer);
+	if (target.pin)
+		access_target(length, false, copy_direct, &(int){ STDOUT_FILENO });
+	else
+		access_target(length, false, copy_out, buffer);
 }
 
 /* Stops once it has more than @limit bytes, since the input may be endless. */
@@ -251,14 +287,13 @@ static char *read_input(__u64 limit, size_t *length)
 	return input;
 }
 
-static void write_verb(const struct args *args)
+static void write_buffered(void)
 {
 	struct ut_cmd_pool pool;
 	__u64 space, limit;
 	size_t length;
 	char *input;
 
-	find_target(args);
 	must(ut_pool(cspace(), &pool));
 	space = target.info.size - target.offset;
 	limit = target.info.type == UT_TYPE_FRAME || space < pool.size ? space : pool.size;
@@ -272,6 +307,19 @@ static void write_verb(const struct args *args)
 		       pool.size);
 	access_target(length, true, copy_in, input);
 	free(input);
+}
+
+static void write_verb(const struct args *args)
+{
+	__u64 size = parse_optional_size(args->value[OPT_SIZE], "--size");
+
+	if (!size != !args->value[OPT_DIRECT])
+		usage_error("--direct and --size go together");
+	find_target(args);
+	if (target.pin)
+		access_target(size, true, copy_direct, &(int){ STDIN_FILENO });
+	else
+		write_buffered();
 }
 
 static unsigned int parse_width(const struct args *args)
@@ -343,14 +391,14 @@ static void poke(const struct args *args)
 }
 
 const struct verb access_verbs[] = {
-	{ "read", "CAP OFFSET LENGTH", 3, 3, 0, read_verb,
+	{ "read", "CAP OFFSET LENGTH", 3, 3, OPT(DIRECT), read_verb,
 	  "Copy bytes to standard output",
 	  "CAP is a frame, mo or vspace.",
 	  "read 100 0 4K" },
-	{ "write", "CAP OFFSET", 2, 2, 0, write_verb,
+	{ "write", "CAP OFFSET", 2, 2, OPT(DIRECT) | OPT(SIZE), write_verb,
 	  "Copy bytes from standard input",
 	  "CAP is a frame, mo or vspace. If the input does not fit, or meets a hole,\n"
-	  "nothing is written.",
+	  "nothing is written. --direct takes at most --size bytes of a file or disk.",
 	  "write 100 0 <picture.raw" },
 	{ "peek", "CAP OFFSET", 2, 2, OPT(WIDTH) | OPT(JSON), peek,
 	  "Read one register",

@@ -41,6 +41,7 @@ static void report_info(const struct args *args, const struct ut_cap_info *cap)
 	bool frame = cap->type == UT_TYPE_FRAME, placed = untyped || frame;
 	bool paged = cap->type == UT_TYPE_MO || cap->type == UT_TYPE_VSPACE;
 	bool device = cap->flags & UT_INFO_DEVICE, bound = cap->flags & UT_INFO_BOUND;
+	bool held = cap->flags & UT_INFO_HELD;
 	const struct field fields[] = {
 		FIELD("type", TEXT, .text = type_name(cap->type)),
 		FIELD("size", BYTES, .value = cap->size, .quiet = empty),
@@ -51,6 +52,8 @@ static void report_info(const struct args *args, const struct ut_cap_info *cap)
 		FIELD("free_list", NUMBER, .value = cap->free_list, .quiet = !untyped),
 		FIELD("children", NUMBER, .value = cap->children, .quiet = empty),
 		FIELD("committed", NUMBER, .value = cap->committed, .quiet = !untyped && !paged),
+		FIELD("pinned", NUMBER, .value = cap->pinned, .quiet = !cap->pinned),
+		FIELD("attached", NUMBER, .value = held, .quiet = !held),
 		FIELD("regions", NUMBER, .value = cap->regions, .quiet = !frame && !paged),
 		FIELD("slots", NUMBER, .value = cap->slots, .quiet = !cap->slots),
 		FIELD("badge", NUMBER, .value = cap->badge, .quiet = !cap->badge),
@@ -130,8 +133,9 @@ const struct verb cap_verbs[] = {
 	  "revoke 16" },
 	{ "info", "CAP [FIELD]", 1, 2, OPT(JSON), info,
 	  "Describe a capability",
-	  "Fields: type size phys rights watermark free_list children committed regions\n"
-	  "slots badge cache device bound id object. free_list and committed count pages.",
+	  "Fields: type size phys rights watermark free_list children committed pinned\n"
+	  "attached regions slots badge cache device bound id object. free_list, committed\n"
+	  "and pinned are in pages.",
 	  "info 16 watermark" },
 	{ "slots", "[CNODE]", 0, 1, OPT(JSON), slots,
 	  "List the slots that are in use", NULL,

@@ -30,21 +30,26 @@ void hold_signals(void)
 	sigaction(SIGCHLD, &(struct sigaction){ .sa_handler = SIG_DFL }, &original_sigchld);
 }
 
-/* Ends with _exit(): the clean-up is the parent's. */
-static void DIES start(char **argv, int cs, const char *user)
+void exec_command(char **argv)
 {
 	int number;
 
+	execvp(argv[0], argv);
+	number = errno;
+	fprintf(stderr, "utctl: cannot run '%s': %s\n", argv[0], strerror(number));
+	_exit(number == ENOENT ? EXIT_NOT_FOUND : EXIT_NOT_EXECUTABLE);
+}
+
+/* Ends with _exit(): the clean-up is the parent's. */
+static void DIES start(char **argv, int cs, const char *user)
+{
 	if (ut_set_default(cs) || (user && ut_set_user(user))) {
 		ut_perror("utctl");
 		_exit(EXIT_REFUSED);
 	}
 	sigaction(SIGCHLD, &original_sigchld, NULL);
 	sigprocmask(SIG_SETMASK, &original_mask, NULL);
-	execvp(argv[0], argv);
-	number = errno;
-	fprintf(stderr, "utctl: cannot run '%s': %s\n", argv[0], strerror(number));
-	_exit(number == ENOENT ? EXIT_NOT_FOUND : EXIT_NOT_EXECUTABLE);
+	exec_command(argv);
 }
 
 /* A terminal signals the command itself, except that a hangup goes to the session's leader. */

@@ -42,6 +42,18 @@ void call_on_cap(const struct args *args, int (*call)(int cs, __u64 cap))
 	must(call(cspace(), cap));
 }
 
+/* A @length of 0 becomes all the rest of @cap; %UT_SAME_RIGHTS, read and maybe write. */
+void default_range(__u64 cap, __u64 offset, __u64 *length, unsigned int *rights)
+{
+	struct ut_cap_info info;
+
+	must(ut_info(cspace(), cap, &info));
+	if (*rights == UT_SAME_RIGHTS)
+		*rights = UT_RIGHT_READ | (info.rights & UT_RIGHT_WRITE);
+	if (!*length && offset < info.size)
+		*length = info.size - offset;
+}
+
 /*
  * Fills @array and *@count from @call, which lists into (@array + *@count, room,
  * &total). The first call only asks for the total, which may then change.

@@ -41,7 +41,7 @@ static const char *advice_for(const struct ut_error *error)
 	if (error->resource && error->resource < COUNT_OF(resource_advice))
 		return resource_advice[error->resource];
 	if (error->code == UT_ERR_BUSY && error->needed)
-		return "'utctl decommit' returns pages, and 'utctl revoke' takes them all back.";
+		return "'utctl decommit' and 'utctl revoke' return pages; pinned ones need their I/O to end.";
 	return error->code < COUNT_OF(code_advice) ? code_advice[error->code] : NULL;
 }
 

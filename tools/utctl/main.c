@@ -13,6 +13,7 @@ static const struct {
 	{ "Getting a CSpace", run_verbs },
 	{ "Capabilities", cap_verbs },
 	{ NULL, tree_verbs },
+	{ NULL, export_verbs },
 	{ "Memory", memory_verbs },
 	{ NULL, access_verbs },
 	{ "Address spaces", vspace_verbs },

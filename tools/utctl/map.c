@@ -27,6 +27,7 @@ static const struct {
 	[UT_USE_COW_POOL]	= { 'c', "cow_pool", "\033[36m" },
 	[UT_USE_KERNEL]		= { 'K', "kernel", "\033[31m" },
 	[UT_USE_RESERVE]	= { 'R', "reserve", "\033[31m" },
+	[UT_USE_PINNED]		= { 'P', "pinned", "\033[1;31m" },
 	{ '?', "unknown", "" },
 };
 

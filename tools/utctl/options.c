@@ -50,6 +50,10 @@ static const struct {
 	[OPT_VECTORS] = { "vectors", "N", "how many MSI vectors to enable (default: 1)" },
 	[OPT_DIRECTION] = { "direction", "WAY", "to-device, from-device or both (the default)" },
 	[OPT_SCATTER] = { "scatter", NULL, "accept more than one run of bus addresses" },
+	[OPT_FD] = { "fd", "N", "the descriptor's number (default: 3)" },
+	[OPT_PINNABLE] = { "pinnable", NULL, "let its mappings be used for O_DIRECT" },
+	[OPT_DMABUF] = { "dmabuf", NULL, "make a dma-buf, which kernel drivers can import" },
+	[OPT_DIRECT] = { "direct", NULL, "use O_DIRECT on a file or disk; needs the pin right" },
 	[OPT_JSON] = { "json", NULL, "report as JSON" },
 };
 
@@ -123,7 +127,8 @@ bool parse_args(const struct verb *verb, char **argv, struct args *args)
 		/* A negative number is a word, to be refused for what it is. */
 		if (only_words || word[0] != '-' || !word[1] || isdigit((unsigned char)word[1])) {
 			args->word[args->words++] = word;
-			only_words |= verb->max_words == COMMAND_WORDS;
+			only_words |= verb->max_words == COMMAND_WORDS &&
+				      args->words == verb->min_words;
 			continue;
 		}
 		if (!strcmp(word, "--help") || !strcmp(word, "-h"))

@@ -89,6 +89,7 @@ static void report_limits(const struct args *args, const struct ut_cmd_version *
 		FEATURE("pci", PCI),
 		FEATURE("platform", PLATFORM),
 		FEATURE("iommu", IOMMU),
+		FEATURE("dmabuf", DMABUF),
 		FIELD("page_size", BYTES, .value = version->page_size),
 		FIELD("huge_size", BYTES, .value = version->huge_size),
 		FIELD("min_budget", BYTES, .value = version->min_budget),

@@ -151,12 +151,16 @@ static void add_details(struct line *line, const struct ut_cap_info *cap, unsign
 			   cap->committed == 1 ? "" : "s");
 	if (cap->free_list)
 		add_detail(line, "%llu on the free list", cap->free_list);
+	if (cap->pinned)
+		add_detail(line, "%llu page%s pinned", cap->pinned, cap->pinned == 1 ? "" : "s");
+	if (cap->flags & UT_INFO_HELD)
+		add_detail(line, "attached");
 	if (cap->badge)
 		add_detail(line, "badge %llu", cap->badge);
 	if (cap->flags & UT_INFO_MAPPED)
 		add_detail(line, "mapped");
 	if (cap->flags & UT_INFO_BOUND)
-		add_detail(line, cap->type == UT_TYPE_DMA ? "attached to a device" : "bound");
+		add_detail(line, "bound to a device");
 	if (!is_record(cap))
 		add_rights(line, cap->rights, usual);
 }
@@ -174,7 +178,7 @@ static size_t count_alike(const struct ut_cap_info *cap, const struct ut_cap_inf
 		    (next + 1 < end && next[1].index > next->index) || next->type != cap->type ||
 		    next->size != cap->size || next->rights != cap->rights ||
 		    next->flags != cap->flags || next->badge != cap->badge ||
-		    next->cache != cap->cache ||
+		    next->cache != cap->cache || next->pinned != cap->pinned ||
 		    next->watermark != cap->watermark || next->committed != cap->committed)
 			break;
 	}
@@ -242,6 +246,8 @@ static void report_node(const struct args *args, const struct ut_cap_info *cap, 
 		FIELD("free_list", NUMBER, .value = cap->free_list),
 		FIELD("committed", NUMBER, .value = cap->committed),
 		FIELD("regions", NUMBER, .value = cap->regions),
+		FIELD("pinned", NUMBER, .value = cap->pinned),
+		FIELD("attached", NUMBER, .value = !!(cap->flags & UT_INFO_HELD)),
 		FIELD("bound", NUMBER, .value = !!(cap->flags & UT_INFO_BOUND)),
 		FIELD("badge", NUMBER, .value = cap->badge),
 		FIELD("id", NUMBER, .value = cap->id),
@@ -302,7 +308,8 @@ const struct verb tree_verbs[] = {
 	  "Draw who holds what: the derivation tree",
 	  "(fd) is a descriptor or a mapping, and (elsewhere) a slot that this CSpace\n"
 	  "cannot reach. A loan is the pages committed through its parent. Rights are\n"
-	  "shown where they shrink.",
+	  "shown where they shrink. Pinned pages are held by I/O or a dma-buf, and an\n"
+	  "attached object by a DMA mapping or a dma-buf.",
 	  "tree 16" },
 	{}
 };

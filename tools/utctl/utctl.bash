@@ -41,7 +41,7 @@ _utctl_choices()
 	for word in "${words[@]:2}"; do
 		if [[ $option ]]; then
 			option=
-		elif [[ $verb == run && ($word == -- || $word != -*) ]]; then
+		elif [[ $word == -- || ($verb == run && $word != -*) ]]; then
 			return 1
 		elif [[ $word != -* ]]; then
 			position=$((position + 1))

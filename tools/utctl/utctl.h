@@ -24,7 +24,8 @@ enum option {
 	OPT_SIZE, OPT_COUNT, OPT_OFFSET, OPT_ALIGN, OPT_BELOW, OPT_CACHE, OPT_RIGHTS, OPT_BADGE,
 	OPT_FROM, OPT_DEMAND, OPT_WIDTH, OPT_REVOKE, OPT_REPLENISH, OPT_NOTIFY, OPT_LOW, OPT_LABEL,
 	OPT_CAP, OPT_INTO, OPT_QUEUE, OPT_REFUSE, OPT_TIMEOUT, OPT_KIND, OPT_INDEX, OPT_VECTORS,
-	OPT_DIRECTION, OPT_SCATTER, OPT_JSON, OPT_END,
+	OPT_DIRECTION, OPT_SCATTER, OPT_FD, OPT_PINNABLE, OPT_DMABUF, OPT_DIRECT,
+	OPT_JSON, OPT_END,
 };
 
 #define OPT(name)	(1ULL << OPT_##name)
@@ -52,7 +53,7 @@ struct verb {
 	const char *example;
 };
 
-/* As max_words: the first word ends the options. */
+/* As max_words: the last of min_words starts a command, and ends the options. */
 #define COMMAND_WORDS	(-1)
 
 /* Returns false if the user asked for help. */
@@ -61,7 +62,8 @@ void print_options(const struct verb *verb);
 
 /* Each ends with an empty entry. */
 extern const struct verb run_verbs[], cap_verbs[], memory_verbs[], access_verbs[], vspace_verbs[],
-	ipc_verbs[], pool_verbs[], tree_verbs[], map_verbs[], device_verbs[], binding_verbs[];
+	ipc_verbs[], pool_verbs[], tree_verbs[], map_verbs[], device_verbs[], binding_verbs[],
+	export_verbs[];
 
 /* values.c. @what names the argument in a message. */
 
@@ -98,6 +100,7 @@ bool inside_run(void);
 int cspace(void);
 int any_cspace(void);
 void call_on_cap(const struct args *args, int (*call)(int cs, __u64 cap));
+void default_range(__u64 cap, __u64 offset, __u64 *length, unsigned int *rights);
 struct ut_cap_info *list_caps(int (*list)(int, __u64, __u64, struct ut_cap_info *, unsigned int,
 					  __u64 *), __u64 cap, size_t *count);
 struct ut_claim_entry *list_claims(size_t *count);
@@ -141,6 +144,7 @@ const char *colour(const char *sequence);
 
 /* command.c */
 
+void exec_command(char **argv) DIES;
 void hold_signals(void);
 int run_command(char **argv, int cs, const char *user);
 

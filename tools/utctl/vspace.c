@@ -28,14 +28,9 @@ static void map_region(const struct args *args)
 	__u64 cap = parse_cap(args->word[2]), demand = parse_optional_cap(args->value[OPT_DEMAND]);
 	__u64 offset = parse_size(args->value[OPT_OFFSET] ?: "0", "--offset");
 	__u64 length = parse_optional_size(size, "--size");
-	unsigned int rights = list ? parse_rights(list) : 0;
-	struct ut_cap_info info;
+	unsigned int rights = list ? parse_rights(list) : UT_SAME_RIGHTS;
 
-	must(ut_info(cspace(), cap, &info));
-	if (!list)
-		rights = UT_RIGHT_READ | (info.rights & UT_RIGHT_WRITE);
-	if (!size && offset < info.size)
-		length = info.size - offset;
+	default_range(cap, offset, &length, &rights);
 	must(ut_vspace_map(cspace(), vspace, address, length, rights, cap, offset, demand));
 }
 

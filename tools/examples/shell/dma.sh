@@ -8,6 +8,6 @@ utctl dma-map 8 100 101 --below 4G	# the address to give the device
 #> 0x...
 utctl dma-sync 101 device 0 9
 utctl tree 100
-#> 100 frame 1M at 0x...
-#> `- 101 dma 1M, attached to a device
+#> 100 frame 1M at 0x..., attached
+#> `- 101 dma 1M, bound to a device
 utctl dma-unmap 101

@@ -10,6 +10,6 @@ utctl run --mem 16M --user nobody --device 0000:00:04.0 -- ut-edu
 #> As user 65534, the ID register reads 0x010000ed.
 #> An interrupt says that 10! is ready: 3628800.
 #> 4095 bytes went out and came back by DMA, at bus address 0x....
-head -c 2097152 /dev/urandom >file
-utctl run --mem 256K -- ut-mmsrv file ut-mmclient | cmp - file
-#> ut-mmsrv: a cache of 58 pages; 512 read in, 0 written back
+head -c 1048576 /dev/urandom >file
+utctl run --mem 128K -- ut-mmsrv file ut-mmclient | cmp - file
+#> ut-mmsrv: a cache of 26 pages; 256 read in, 0 written back
