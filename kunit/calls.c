@@ -1,0 +1,231 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/*
+ * What the Linux layer does for the operations, done for a test.
+ */
+#include "kunit/fixture.h"
+#include "untyped/mem/fault.h"
+
+static int enter(struct ut_test *t, enum ut_lock_mode mode)
+{
+	ut_call_init(&t->call, &t->pool, &t->cspace->handle.ref);
+	return ut_call_enter(&t->call, mode);
+}
+
+int ut_test_enter(struct ut_test *t, const char *name)
+{
+	static const char *const shared[] = {
+		"budget", "commit", "decommit", "info", "measure", "query", "resize",
+	};
+
+	return enter(t, match_string(shared, ARRAY_SIZE(shared), name) < 0 ? UT_EXCLUSIVE :
+									     UT_SHARED);
+}
+
+enum ut_error_code ut_test_leave(struct ut_test *t, int ret)
+{
+	int broken = t->audit_dead && t->call.mode == UT_EXCLUSIVE ? ut_test_audit_locked(t) : 0;
+
+	ut_call_leave(&t->call);
+	KUNIT_ASSERT_EQ_MSG(t->test, broken, 0, "before reaping, the audit says: %s", t->why);
+	KUNIT_EXPECT_EQ(t->test, ret < 0, t->call.error.code != UT_OK);
+	return t->call.error.code;
+}
+
+static struct ut_test_file *new_file(struct ut_test *t)
+{
+	struct ut_test_file *file = kunit_kzalloc(t->test, sizeof(*file), GFP_KERNEL);
+
+	KUNIT_ASSERT_NOT_NULL(t->test, file);
+	address_space_init_once(&file->mapping);
+	file->window.mapping = &file->mapping;
+	list_add_tail(&file->node, &t->files);
+	return file;
+}
+
+struct ut_test_file *ut_test_open(struct ut_test *t)
+{
+	struct ut_test_file *file = new_file(t);
+
+	ut_call_init(&t->call, &t->pool, &file->handle.ref);
+	ut_call_relock(&t->call, UT_EXCLUSIVE);
+	return ut_test_leave(t, ut_claim_start(&t->call, &file->handle)) ? NULL : file;
+}
+
+struct ut_test_file *ut_test_grant(struct ut_test *t, u64 untyped, u32 frames, u32 flags)
+{
+	struct ut_test_file *file = new_file(t);
+	struct ut_cmd_grant cmd = {
+		.hdr.flags = flags,
+		.untyped = untyped,
+		.budget = ut_bytes(frames),
+		.rights = UT_SAME_RIGHTS,
+	};
+	int ret;
+
+	ret = enter(t, UT_EXCLUSIVE) ?: ut_op_grant(&t->call, &cmd, &file->handle);
+	return ut_test_leave(t, ret) ? NULL : file;
+}
+
+static int export(struct ut_call *call, struct ut_test_file *file, u64 address, u64 from)
+{
+	struct ut_cap *cap = ut_find_cap(call, address, UT_TYPE_ANY, 0), *demand;
+	int ret;
+
+	if (IS_ERR(cap))
+		return PTR_ERR(cap);
+	demand = ut_find_demand(call, address, cap, from);
+	if (IS_ERR(demand))
+		return PTR_ERR(demand);
+	cap = ut_cap_derive(call, call->account, cap, cap->rights);
+	if (IS_ERR(cap))
+		return PTR_ERR(cap);
+
+	ret = ut_window_open(call, &file->window, cap, demand);
+	if (ret)
+		ut_cap_abort(call->pool, cap);
+	else
+		ut_handle_open(call->pool, &file->handle, cap);
+	return ret;
+}
+
+struct ut_test_file *ut_test_export(struct ut_test *t, u64 cap, u64 demand)
+{
+	struct ut_test_file *file = new_file(t);
+	int ret = enter(t, UT_EXCLUSIVE) ?: export(&t->call, file, cap, demand);
+
+	return ut_test_leave(t, ret) ? NULL : file;
+}
+
+void ut_test_close(struct ut_test *t, struct ut_test_file *file)
+{
+	ut_lock(&t->pool);
+	ut_handle_close(&t->pool, &file->handle);
+	ut_unlock(&t->pool);
+}
+
+int ut_test_fault(struct ut_test *t, struct ut_test_file *file, u32 page, bool write, u64 **memory)
+{
+	struct ut_pool *pool = &t->pool;
+	int cause = UT_FAULT_UNMAPPED;
+	struct ut_fault fault;
+	struct ut_run run;
+	bool fixed;
+
+	KUNIT_ASSERT_NOT_NULL(t->test, file);
+	ut_lock_shared(pool);
+	if (ut_cap_deref(pool, &file->handle.ref))
+		cause = ut_fault_begin(&fault, pool, file->window.space, page,
+				       write ? UT_TEST_RW : UT_RIGHT_READ);
+	if (!cause) {
+		cause = ut_fault_resolve(&fault, page, write, &run, &fixed);
+		if (!cause && write)
+			KUNIT_EXPECT_TRUE(t->test, ut_fault_writable(&fault, &run));
+		if (!cause && memory)
+			*memory = pmm_virt(&pool->pmm, ut_run_frame(pool, &run));
+		ut_fault_end(&fault);
+	}
+	ut_unlock_shared(pool);
+	return cause;
+}
+
+static u64 *touch(struct ut_test *t, struct ut_test_file *file, u32 page, bool write)
+{
+	u64 *memory = NULL;
+
+	KUNIT_ASSERT_EQ_MSG(t->test, ut_test_fault(t, file, page, write, &memory), 0,
+			    "page %u", page);
+	return memory;
+}
+
+u64 ut_test_read(struct ut_test *t, struct ut_test_file *file, u32 page)
+{
+	return *touch(t, file, page, false);
+}
+
+void ut_test_write(struct ut_test *t, struct ut_test_file *file, u32 page, u64 value)
+{
+	*touch(t, file, page, true) = value;
+}
+
+void ut_test_make(struct ut_test *t, u64 untyped, u64 dest, enum ut_type type, u32 pages)
+{
+	UT_MUST(t, retype, .untyped = untyped, .dest = dest, .count = 1,
+		.shape = { .type = type, .size = ut_bytes(pages) });
+}
+
+static int make_device(struct ut_call *call, u64 dest, u32 pages)
+{
+	struct ut_grant *claim = ut_account_grant(call->account);
+	u32 *entry = ut_find_empty_slots(call, dest, 1);
+	struct ut_untyped *ut;
+	struct ut_cap *cap;
+
+	if (IS_ERR(entry))
+		return PTR_ERR(entry);
+	ut = ut_untyped_create_root(call, NULL, UT_TEST_DEVICE, ut_bytes(pages), true);
+	if (IS_ERR(ut))
+		return PTR_ERR(ut);
+	ut->obj.origin = claim;
+	cap = ut_cap_adopt(call, call->account, claim->cap, &ut->obj, UT_RIGHTS_ALL);
+	if (!IS_ERR(cap))
+		ut_cap_install(call->pool, cap, entry);
+	return PTR_ERR_OR_ZERO(cap);
+}
+
+/* Nothing is at its address, so the kernel would fault if it touched it. */
+void ut_test_make_device(struct ut_test *t, u64 dest, u32 pages)
+{
+	int ret = enter(t, UT_EXCLUSIVE) ?: make_device(&t->call, dest, pages);
+
+	ut_test_must(t, ut_test_leave(t, ret), __FILE__, __LINE__);
+}
+
+void ut_test_fill(struct ut_test *t, u64 mo, u64 untyped, u32 first, u32 count)
+{
+	UT_MUST(t, commit, .mo = mo, .untyped = untyped, .first = first, .count = count);
+}
+
+void ut_test_drop(struct ut_test *t, u64 mo, u32 first, u32 count)
+{
+	UT_MUST(t, decommit, .mo = mo, .first = first, .count = count);
+}
+
+void ut_test_dup(struct ut_test *t, u64 source, u64 dest)
+{
+	UT_MUST(t, copy, .source = source, .dest = dest, .rights = UT_SAME_RIGHTS);
+}
+
+void ut_test_show(struct ut_test *t, u64 vspace, u64 cap, u32 address, u32 first, u32 count)
+{
+	UT_MUST(t, map, .vspace = vspace, .cap = cap, .demand = UT_NO_CAP, .rights = UT_TEST_RW,
+		.address = ut_bytes(address), .offset = ut_bytes(first), .length = ut_bytes(count));
+}
+
+const struct ut_cap_info *ut_test_look(struct ut_test *t, u64 cap)
+{
+	UT_MUST(t, info, .cap = cap);
+	return &t->cmd.info.info;
+}
+
+struct ut_cap *ut_test_cap(struct ut_test *t, u64 address)
+{
+	struct ut_cap *cap = NULL;
+
+	if (!enter(t, UT_SHARED))
+		cap = ut_find_cap(&t->call, address, UT_TYPE_ANY, 0);
+	ut_call_leave(&t->call);
+	KUNIT_ASSERT_NOT_ERR_OR_NULL_MSG(t->test, cap, "slot %#llx", address);
+	return cap;
+}
+
+u32 ut_test_frame(struct ut_test *t, u64 cap, u32 page)
+{
+	UT_MUST(t, query, .cap = cap, .first = page, .count = 1);
+	return t->cmd.query.state ? pmm_phys_to_frame(&t->pool.pmm, t->cmd.query.phys) :
+				    PMM_NO_FRAME;
+}
+
+struct ut_account *ut_test_account(struct ut_test *t)
+{
+	return ut_slab_account(ut_test_cap(t, UT_SELF));
+}

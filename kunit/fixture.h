@@ -1,0 +1,207 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/*
+ * A private pool for a test, with one claim in it.
+ *
+ * When the test ends the pool is audited, every descriptor is closed, and the pool
+ * must then be whole again. A suite's tests take turns over one region.
+ */
+#ifndef KUNIT_FIXTURE_H
+#define KUNIT_FIXTURE_H
+
+#include <linux/fs.h>
+#include <linux/prandom.h>
+
+#include "kunit/pmm_fixture.h"
+#include "untyped/cap/cspace.h"
+#include "untyped/mem/claim.h"
+#include "untyped/mem/frame.h"
+#include "untyped/mem/mo.h"
+#include "untyped/mem/retype.h"
+#include "untyped/mem/vspace.h"
+
+/* In frames. The claim starts at frame 0, and is in slot UT. */
+#define UT_TEST_POOL	(8 * UT_HUGE_PAGES)
+#define UT_TEST_CLAIM	(6 * UT_HUGE_PAGES)
+#define UT_TEST_BUDGET	(UT_HUGE_PAGES / 2)
+#define UT		UT_SLOT_UNTYPED
+
+#define UT_TEST_DEVICE	(PMM_TEST_PHYS + SZ_2G)
+#define UT_TEST_RW	(UT_RIGHT_READ | UT_RIGHT_WRITE)
+
+/* The argument of each operation, under the operation's name. */
+union ut_test_cmd {
+	struct ut_cmd_budget budget;
+	struct ut_cmd_claim claim;
+	struct ut_cmd_commit commit;
+	struct ut_cmd_copy copy;
+	struct ut_cmd_cow_pool cow_pool;
+	struct ut_cmd_decommit decommit;
+	struct ut_cmd_cap delete;
+	struct ut_cmd_end_claim end_claim;
+	struct ut_cmd_info info;
+	struct ut_cmd_map map;
+	struct ut_cmd_measure measure;
+	struct ut_cmd_move move;
+	struct ut_cmd_pager pager;
+	struct ut_cmd_range protect;
+	struct ut_cmd_query query;
+	struct ut_cmd_cap reset;
+	struct ut_cmd_resize resize;
+	struct ut_cmd_retype retype;
+	struct ut_cmd_cap revoke;
+	struct ut_cmd_snapshot snapshot;
+	struct ut_cmd_range unmap;
+	struct ut_cmd_untype untype;
+};
+
+/**
+ * struct ut_test_file - stands for a descriptor, and has no VMAs
+ * @handle: its capability
+ * @window: its view of a space
+ * @mapping: for @window
+ * @node: in the files of its test
+ */
+struct ut_test_file {
+	struct ut_handle handle;
+	struct ut_window window;
+	struct address_space mapping;
+	struct list_head node;
+};
+
+/**
+ * struct ut_test - the private data of a test
+ * @test: the test
+ * @pool: its pool
+ * @files: every descriptor that it has made
+ * @cspace: the one that calls are made on
+ * @call: the last call, with its error
+ * @cmd: the last call's argument, with its reply
+ * @random: seeded by ut_test_seed()
+ * @spare: the spare frames of the empty pool
+ * @audit_dead: audit after each call too, before what it killed is destroyed
+ * @why: what the last audit found
+ */
+struct ut_test {
+	struct kunit *test;
+	struct ut_pool pool;
+	struct list_head files;
+	struct ut_test_file *cspace;
+	struct ut_call call;
+	union ut_test_cmd cmd;
+	struct rnd_state random;
+	u32 spare;
+	bool audit_dead;
+	char why[128];
+};
+
+/* Take the lock that the dispatcher would for the operation @name, and drop it. */
+int ut_test_enter(struct ut_test *t, const char *name);
+enum ut_error_code ut_test_leave(struct ut_test *t, int ret);
+
+/* Makes a call, whose argument has the given fields, and gives its &enum ut_error_code. */
+#define UT_CALL(t, op, ...) ({						\
+	struct ut_test *__t = (t);					\
+	__auto_type __cmd = &__t->cmd.op;				\
+									\
+	*__cmd = (typeof(*__cmd)){ __VA_ARGS__ };			\
+	ut_test_leave(__t, ut_test_enter(__t, #op) ?: ut_op_##op(&__t->call, __cmd)); \
+})
+
+#define UT_MUST(t, op, ...) do {					\
+	struct ut_test *__must = (t);					\
+									\
+	ut_test_must(__must, UT_CALL(__must, op, __VA_ARGS__), __FILE__, __LINE__); \
+} while (0)
+
+/* Expects the call to fail with UT_ERR_@code, and to leave no trace. */
+#define UT_REFUSED(t, code, op, ...) do {				\
+	struct ut_test *__refused = (t);				\
+	u64 __state = ut_test_state(__refused);				\
+									\
+	ut_test_refused(__refused, UT_CALL(__refused, op, __VA_ARGS__), UT_ERR_##code, __state, \
+			__FILE__, __LINE__);				\
+} while (0)
+
+void ut_test_must(struct ut_test *t, enum ut_error_code code, const char *file, int line);
+void ut_test_refused(struct ut_test *t, enum ut_error_code code, enum ut_error_code expected,
+		     u64 state, const char *file, int line);
+
+/* A checksum of all that a caller could find out, and of every frame's owner. */
+u64 ut_test_state(struct ut_test *t);
+
+/* The first needs the exclusive lock, and returns 0 or an errno. The second ends a bad test. */
+int ut_test_audit_locked(struct ut_test *t);
+void ut_test_audit(struct ut_test *t);
+
+/* Starts again with a new pool, after checking the old one. */
+void ut_test_restart(struct ut_test *t);
+
+/* Logs the seed, and returns the number of steps that a random test should take. */
+unsigned int ut_test_seed(struct ut_test *t, unsigned int steps);
+
+static inline u32 ut_test_below(struct ut_test *t, u32 limit)
+{
+	return prandom_u32_state(&t->random) % limit;
+}
+
+/* Descriptors. These return NULL on failure, with the error in the test's call. */
+struct ut_test_file *ut_test_open(struct ut_test *t);
+struct ut_test_file *ut_test_grant(struct ut_test *t, u64 untyped, u32 frames, u32 flags);
+struct ut_test_file *ut_test_export(struct ut_test *t, u64 cap, u64 demand);
+void ut_test_close(struct ut_test *t, struct ut_test_file *file);
+
+/* A fault through @file. Returns an &enum ut_fault_cause, or 0 and sets @memory if given. */
+int ut_test_fault(struct ut_test *t, struct ut_test_file *file, u32 page, bool write,
+		  u64 **memory);
+/* The first word of a page, through a fault that must succeed. */
+u64 ut_test_read(struct ut_test *t, struct ut_test_file *file, u32 page);
+void ut_test_write(struct ut_test *t, struct ut_test_file *file, u32 page, u64 value);
+
+/* Calls that must succeed. Sizes and addresses are in pages. */
+void ut_test_make(struct ut_test *t, u64 untyped, u64 dest, enum ut_type type, u32 pages);
+void ut_test_make_device(struct ut_test *t, u64 dest, u32 pages);
+void ut_test_fill(struct ut_test *t, u64 mo, u64 untyped, u32 first, u32 count);
+void ut_test_drop(struct ut_test *t, u64 mo, u32 first, u32 count);
+void ut_test_dup(struct ut_test *t, u64 source, u64 dest);
+void ut_test_show(struct ut_test *t, u64 vspace, u64 cap, u32 address, u32 first, u32 count);
+
+/* Looking at things. A slot must be full, except for ut_test_look(). */
+const struct ut_cap_info *ut_test_look(struct ut_test *t, u64 cap);
+struct ut_cap *ut_test_cap(struct ut_test *t, u64 cap);
+/* The frame behind a page of a Frame or MemoryObject, or PMM_NO_FRAME. */
+u32 ut_test_frame(struct ut_test *t, u64 cap, u32 page);
+struct ut_account *ut_test_account(struct ut_test *t);
+
+static inline struct ut_untyped *ut_test_untyped(struct ut_test *t, u64 cap)
+{
+	return ut_to_untyped(ut_test_cap(t, cap)->object);
+}
+
+static inline struct pmm_meta *ut_test_meta(struct ut_test *t, u32 frame)
+{
+	return pmm_meta(&t->pool.pmm, frame);
+}
+
+static inline u32 ut_test_nodes(struct ut_test *t)
+{
+	return pmm_subkind_count(&t->pool.pmm, PMM_MO_META, PMM_META_RADIX);
+}
+
+int ut_test_suite_init(struct kunit_suite *suite);
+void ut_test_suite_exit(struct kunit_suite *suite);
+int ut_test_init(struct kunit *test);
+void ut_test_exit(struct kunit *test);
+
+/* Defines and registers the suite ut_@unit, which runs @cases. */
+#define UT_TEST_SUITE(unit, cases)					\
+	static struct kunit_suite ut_##unit##_suite = {			\
+		.name = "ut_" #unit,					\
+		.suite_init = ut_test_suite_init,			\
+		.suite_exit = ut_test_suite_exit,			\
+		.init = ut_test_init,					\
+		.exit = ut_test_exit,					\
+		.test_cases = (cases),					\
+	};								\
+	kunit_test_suite(ut_##unit##_suite)
+
+#endif
