@@ -4,6 +4,7 @@
  */
 #include "kunit/fixture.h"
 #include "untyped/mem/freelist.h"
+#include "untyped/mem/pin.h"
 #include "untyped/mem/radix.h"
 
 enum {
@@ -183,6 +184,7 @@ static void audit_checks_budgets(struct kunit *test)
 {
 	struct ut_test *t = test->priv;
 	struct ut_account *claim, *grant;
+	struct ut_tie stranger;
 	struct scene s;
 	void *page;
 
@@ -202,21 +204,17 @@ static void audit_checks_budgets(struct kunit *test)
 	/* A charge keeps an account after its grant has gone. */
 	page = ut_page_alloc(grant, PMM_KERNEL_PRIVATE, PMM_KERNEL_GENERAL, PMM_PATH_CALL);
 	ut_test_close(t, s.grant);
-	ut_lock(&t->pool);
-	{
-		struct ut_tie stranger;
-
-		ut_tie_add(ut_account_grant(claim)->cap, &stranger, NULL);
-		SAYS(NULL);
-		NAMED(grant->parent, NOWHERE, "parent of account");
-		NAMED(grant->closed, false, "outlived");
-		WITH(claim->used, claim->used + 1,
-		     NAMED(grant->limit, grant->limit + 1, "keeps unused budget"));
-		hlist_del(&stranger.node);
-	}
 	SAYS("but nothing has it");
+
+	/* The page passes for another layer's. */
+	ut_tie_add(ut_account_grant(claim)->cap, &stranger, NULL);
+	SAYS(NULL);
+	NAMED(grant->parent, NOWHERE, "parent of account");
+	NAMED(grant->closed, false, "outlived");
+	WITH(claim->used, claim->used + 1,
+	     NAMED(grant->limit, grant->limit + 1, "keeps unused budget"));
+	hlist_del(&stranger.node);
 	ut_page_free(&t->pool, page, PMM_KERNEL_PRIVATE, PMM_KERNEL_GENERAL);
-	ut_unlock(&t->pool);
 }
 
 static void swap_closings(struct ut_test *t, struct ut_cap *outer, struct ut_cap *inner)
@@ -479,6 +477,35 @@ static void audit_checks_loans(struct kunit *test)
 	});
 }
 
+/* This pool has no struct pages to be pinned, so the frame is detained and let go by hand. */
+static void audit_checks_detained_frames(struct kunit *test)
+{
+	struct ut_test *t = test->priv;
+	struct pmm_meta *meta = ut_test_meta(t, 0), idle;
+	struct ut_pool *pool = &t->pool;
+	struct ut_untyped *ut;
+
+	ut_test_make(t, UT, FRAME, UT_TYPE_FRAME, 1);
+	UT_MUST(t, delete, .cap = FRAME);
+	ut = ut_test_untyped(t, UT);
+	idle = *meta;
+	ut_pins_detain(pool, 0, 1, ut_untyped_owner(pool, ut, PMM_UNTYPED_IDLE), ut);
+
+	SAYS("has 1 pinned pages");
+	ut->pinned++;
+	SAYS(NULL);
+	NAMED(meta->page_idx, 0, "in use twice");
+	NAMED(meta->page_idx, UT_TEST_POOL, "outside the pool");
+	NAMED(meta->flags, PMM_STALE, "without a pin or a keeper");
+	NAMED(meta->owner, 1, "without a pin or a keeper");
+	NAMED(pool->detained.counter, PMM_NO_FRAME, "but nothing has it");
+
+	ut->pinned--;
+	atomic_set(&pool->detained, PMM_NO_FRAME);
+	pmm_set_owner(&pool->pmm, 0, 1, ut_untyped_owner(pool, ut, PMM_UNTYPED_IDLE), 0, 0);
+	*meta = idle;
+}
+
 static void audit_checks_cow_pools(struct kunit *test)
 {
 	struct ut_test *t = test->priv;
@@ -586,6 +613,7 @@ static struct kunit_case audit_cases[] = {
 	KUNIT_CASE(audit_checks_radix_trees),
 	KUNIT_CASE(audit_checks_stores),
 	KUNIT_CASE(audit_checks_loans),
+	KUNIT_CASE(audit_checks_detained_frames),
 	KUNIT_CASE(audit_checks_cow_pools),
 	KUNIT_CASE(audit_checks_regions),
 	KUNIT_CASE(audit_checks_reverse_maps),

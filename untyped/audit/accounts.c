@@ -64,7 +64,8 @@ static int count_charges(struct ut_auditor *audit)
 			continue;
 		payer = ut_item_find(audit, ut_from_id(audit->pool, meta->owner), UT_ITEM_ACCOUNT);
 		if (!payer)
-			return ut_audit_fail(audit, "frame %u is charged to %#x, which is no account",
+			return ut_audit_fail(audit,
+					     "frame %u is charged to %#x, which is no account",
 					     frame, meta->owner);
 		payer->pages++;
 	}
@@ -114,7 +115,8 @@ static int check_slab(struct ut_auditor *audit, struct ut_account *account, enum
 	list_for_each_entry(page, pages, node) {
 		if (!ut_audit_in_pool(audit, page) || !PAGE_ALIGNED(page) ||
 		    page->account != account || page->slab != id)
-			return ut_audit_fail(audit, "account %#x lists a slab page that is not its own",
+			return ut_audit_fail(audit,
+					     "account %#x lists a slab page that is not its own",
 					     owner.id);
 		ret = ut_audit_claim(audit, ut_audit_frame(audit, page), 1, owner) ?:
 		      check_chunks(audit, page, full);
@@ -152,7 +154,8 @@ int ut_audit_chunks(struct ut_auditor *audit)
 		void *chunk = zone + piece * UT_SLOT_SIZE;
 
 		if (!audit->foreign || ut_slab_page(chunk)->slab != UT_SLAB_DESCRIPTOR)
-			return ut_audit_fail(audit, "nothing has the chunk at %#lx in slab frame %u",
+			return ut_audit_fail(audit,
+					     "nothing has the chunk at %#lx in slab frame %u",
 					     offset_in_page(chunk), ut_audit_frame(audit, chunk));
 		cond_resched();
 	}
@@ -184,7 +187,8 @@ static int check_budget(struct ut_auditor *audit, struct ut_item *item)
 		return ut_audit_fail(audit, "account %#x uses %u frames, but counts %u",
 				     id, item->pages + 1, account->used);
 	if (account->used > (u64)account->limit + PMM_RESERVE_FRAMES)
-		return ut_audit_fail(audit, "account %#x is overdrawn by more than the reserve", id);
+		return ut_audit_fail(audit, "account %#x is overdrawn by more than the reserve",
+				     id);
 	if (account->closed && account->limit > account->used)
 		return ut_audit_fail(audit, "account %#x is closed, but keeps unused budget", id);
 	if (account->released && (!account->closed || account->used == 1))

@@ -26,8 +26,8 @@ struct ut_item *ut_audit_ref(struct ut_auditor *audit, const struct ut_ref *ref,
 	    (!ref->generation || !cap || cap->generation != ref->generation))
 		return NULL;
 	return (cap ? ut_item_of(audit, cap->object, type) : NULL) ?:
-	       ERR_PTR(ut_audit_fail(audit, UT_OBJ " has a reference that is to no %s",
-				     UT_OBJ_ARGS(holder), ut_type_name(type)));
+	       ERR_PTR(ut_audit_fail(audit, "%s has a reference that is to no %s",
+				     ut_audit_name(audit, holder), ut_type_name(type)));
 }
 
 /* Regions are known by their slab. Those of loans and grants are taken off the count later. */
@@ -57,7 +57,8 @@ static int check_ties(struct ut_auditor *audit, struct ut_cap *cap)
 	}
 
 	if (cap->exported && ut_cap_is_live(cap) && (!outside || cap->holder))
-		return ut_audit_fail(audit, "slot %u is exported, but no descriptor holds it", slot);
+		return ut_audit_fail(audit, "slot %u is exported, but no descriptor holds it",
+				     slot);
 	if (outside > (cap->exported ? DESCRIPTOR_TIES : 0))
 		audit->foreign = true;
 	return 0;
@@ -66,7 +67,8 @@ static int check_ties(struct ut_auditor *audit, struct ut_cap *cap)
 /* A descriptor pins the grant that pays for it, and the one that its object came from. */
 static int count_pins(struct ut_auditor *audit, struct ut_cap *cap, struct ut_item *origin)
 {
-	struct ut_item *payer = ut_audit_object(audit, &ut_account_grant(ut_slab_account(cap))->obj);
+	struct ut_grant *grant = ut_account_grant(ut_slab_account(cap));
+	struct ut_item *payer = ut_audit_object(audit, &grant->obj);
 
 	if (IS_ERR(payer))
 		return PTR_ERR(payer);
@@ -115,7 +117,8 @@ static int check_live(struct ut_auditor *audit, struct ut_cap *cap, struct ut_ca
 	if (cap->object->origin) {
 		origin = ut_item_find(audit, &cap->object->origin->obj, UT_ITEM_OBJECT);
 		if (!origin || !origin->open)
-			return ut_audit_fail(audit, "slot %u is not below its object's origin", slot);
+			return ut_audit_fail(audit, "slot %u is not below its object's origin",
+					     slot);
 	}
 
 	ret = check_derivation(audit, cap, parent);
@@ -132,7 +135,7 @@ static int check_tree(struct ut_auditor *audit, struct ut_cap *root)
 	int ret;
 
 	do {
-		struct ut_cap *parent = depth ? ut_cap_at(audit->pool, audit->work[depth - 1]) : NULL;
+		struct ut_cap *parent = depth ? cap_in(audit, audit->work[depth - 1]) : NULL;
 		u32 next = cap->nodes[id % 2].next;
 
 		if (id % 2 == UT_OPEN) {
@@ -144,7 +147,8 @@ static int check_tree(struct ut_auditor *audit, struct ut_cap *root)
 			audit->work[depth++] = id / 2;
 		} else {
 			if (cap != parent)
-				return ut_audit_fail(audit, "slot %u closes before slot %u inside it",
+				return ut_audit_fail(audit,
+						     "slot %u closes before slot %u inside it",
 						     id / 2, audit->work[depth - 1]);
 			ut_item_find(audit, cap->object, UT_ITEM_OBJECT)->open = false;
 			depth--;
@@ -152,7 +156,8 @@ static int check_tree(struct ut_auditor *audit, struct ut_cap *root)
 
 		cap = cap_in(audit, next / 2);
 		if (!cap || cap->nodes[next % 2].prev != id || (!depth && next != start))
-			return ut_audit_fail(audit, "the tree's link after slot %u is broken", id / 2);
+			return ut_audit_fail(audit, "the tree's link after slot %u is broken",
+					     id / 2);
 		id = next;
 		cond_resched();
 	} while (depth);
@@ -264,8 +269,8 @@ static int check_storage(struct ut_auditor *audit, struct ut_cnode *cnode)
 		   ut_audit_in_pool(audit, (void *)obj + obj->size - 1)) {
 		return 0;
 	}
-	return ut_audit_fail(audit, "the entries of " UT_OBJ " are not in its memory",
-			     UT_OBJ_ARGS(obj));
+	return ut_audit_fail(audit, "the entries of %s are not in its memory",
+			     ut_audit_name(audit, obj));
 }
 
 int ut_audit_cnode(struct ut_auditor *audit, struct ut_cnode *cnode)
@@ -283,8 +288,8 @@ int ut_audit_cnode(struct ut_auditor *audit, struct ut_cnode *cnode)
 			continue;
 		cap = cap_in(audit, cnode->entries[i]);
 		if (!cap || cap->holder != &cnode->entries[i] || i < cnode->drained)
-			return ut_audit_fail(audit, "entry %u of " UT_OBJ " does not hold slot %u",
-					     i, UT_OBJ_ARGS(&cnode->obj), cnode->entries[i]);
+			return ut_audit_fail(audit, "entry %u of %s does not hold slot %u", i,
+					     ut_audit_name(audit, &cnode->obj), cnode->entries[i]);
 		audit->held--;
 	}
 	return 0;

@@ -49,10 +49,12 @@ int ut_audit_claim(struct ut_auditor *audit, u32 frame, u32 count, struct pmm_ow
 		const struct pmm_meta *meta = pmm_meta(pmm, at);
 
 		if (!pmm_is_owner(meta, owner))
-			return ut_audit_fail(audit, "frame %u should be %s of %#x, but is %s of %#x",
+			return ut_audit_fail(audit,
+					     "frame %u should be %s of %#x, but is %s of %#x",
 					     at, name, owner.id, name_of(meta), meta->owner);
 		if (meta->map_count && !can_be_mapped(owner))
-			return ut_audit_fail(audit, "frame %u is %s, but counts mappings", at, name);
+			return ut_audit_fail(audit, "frame %u is %s, but counts mappings",
+					     at, name);
 	}
 
 	at = find_next_bit(audit->claimed, end, frame);
@@ -72,7 +74,8 @@ static int check_unclaimed(struct ut_auditor *audit, u32 frame)
 	if (meta->tag == PMM_EMERGENCY_RESERVE ||
 	    (meta->tag == PMM_KERNEL_PRIVATE && meta->subkind == PMM_KERNEL_TABLES))
 		return 0;
-	if (audit->foreign && meta->tag == PMM_KERNEL_PRIVATE && meta->subkind == PMM_KERNEL_GENERAL &&
+	if (audit->foreign && meta->tag == PMM_KERNEL_PRIVATE &&
+	    meta->subkind == PMM_KERNEL_GENERAL &&
 	    ut_item_find(audit, ut_from_id(audit->pool, meta->owner), UT_ITEM_ACCOUNT))
 		return 0;
 	return ut_audit_fail(audit, "frame %u is %s of %#x, but nothing has it",
@@ -100,7 +103,8 @@ int ut_audit_frames(struct ut_auditor *audit)
 	int ret;
 
 	for (first = 0; first < pmm->nr_frames; first += BITS_PER_LONG) {
-		u32 word = BIT_WORD(first), bits = min_t(u32, pmm->nr_frames - first, BITS_PER_LONG);
+		u32 bits = min_t(u32, pmm->nr_frames - first, BITS_PER_LONG);
+		u32 word = BIT_WORD(first);
 		unsigned long unclaimed = ~(pmm->bitmap[word] | audit->claimed[word]);
 		unsigned long counted = audit->mappable[word];
 

@@ -61,6 +61,7 @@ struct ut_node_note {
  * @pool: the pool
  * @why: takes the description
  * @size: the size of @why
+ * @name: see ut_audit_name()
  * @zone: the PMM's zone, which @used, @reached and @notes cover
  * @items: in the order in which they were found
  * @nr_items: how many
@@ -86,6 +87,7 @@ struct ut_auditor {
 	struct ut_pool *pool;
 	char *why;
 	size_t size;
+	char name[40];
 	const struct pmm_zone *zone;
 
 	struct ut_item *items;
@@ -111,15 +113,6 @@ struct ut_auditor {
 };
 
 #define UT_SLOTS_PER_PAGE	(PAGE_SIZE / UT_SLOT_SIZE)
-
-/* An object, in a description. */
-#define UT_OBJ			"%s %llu"
-#define UT_OBJ_ARGS(obj)	ut_audit_name(obj), (obj)->serial
-
-static inline const char *ut_audit_name(const struct ut_object *obj)
-{
-	return (obj->type->id <= UT_TYPE_GRANT ? ut_type_name(obj->type->id) : NULL) ?: "object";
-}
 
 /* Whether a count that the pool keeps agrees with what the audit has found. */
 static inline bool ut_audit_agrees(const struct ut_auditor *audit, u32 kept, u32 found)
@@ -159,6 +152,7 @@ static inline bool ut_loan_is_donation(const struct ut_object *obj)
 
 /* probe.c */
 __printf(2, 3) __cold int ut_audit_fail(struct ut_auditor *audit, const char *fmt, ...);
+const char *ut_audit_name(struct ut_auditor *audit, const struct ut_object *obj);
 bool ut_audit_readable(const struct ut_auditor *audit, const void *address, size_t size);
 long ut_audit_list(const struct ut_auditor *audit, const struct list_head *head);
 long ut_audit_rbtree(const struct ut_auditor *audit, const struct rb_root *root);

@@ -14,8 +14,8 @@ static int check_donation(struct ut_auditor *audit, struct ut_donation *donation
 
 	if (!item || !ut_loan_is_donation(&loan->obj) || donation->cow != &vspace->cow ||
 	    !donation->left)
-		return ut_audit_fail(audit, "the COW pool of " UT_OBJ " lists what is not in it",
-				     UT_OBJ_ARGS(&vspace->obj));
+		return ut_audit_fail(audit, "the COW pool of %s lists what is not in it",
+				     ut_audit_name(audit, &vspace->obj));
 
 	item->pages += donation->left;
 	return ut_audit_claim(audit, donation->next, donation->left,
@@ -35,8 +35,8 @@ int ut_audit_cow_pool(struct ut_auditor *audit, struct ut_item *item)
 
 	cow = &ut_to_vspace(obj)->cow;
 	if (ut_audit_list(audit, &cow->donations) < 0)
-		return ut_audit_fail(audit, "the COW pool of " UT_OBJ " is a broken list",
-				     UT_OBJ_ARGS(obj));
+		return ut_audit_fail(audit, "the COW pool of %s is a broken list",
+				     ut_audit_name(audit, obj));
 	list_for_each_entry(donation, &cow->donations, node) {
 		ret = check_donation(audit, donation, ut_to_vspace(obj));
 		if (ret)
@@ -45,8 +45,8 @@ int ut_audit_cow_pool(struct ut_auditor *audit, struct ut_item *item)
 		cond_resched();
 	}
 	if (pages != cow->pages)
-		return ut_audit_fail(audit, "the COW pool of " UT_OBJ " has %llu pages, but counts %llu",
-				     UT_OBJ_ARGS(obj), pages, cow->pages);
+		return ut_audit_fail(audit, "the COW pool of %s has %llu pages, but counts %llu",
+				     ut_audit_name(audit, obj), pages, cow->pages);
 	return 0;
 }
 
@@ -56,11 +56,11 @@ static int check_users(struct ut_auditor *audit, struct ut_item *item, struct ut
 	u32 users = item->users + !hlist_unhashed(&loan->tie.node);
 
 	if (!ut_audit_agrees(audit, loan->users, users))
-		return ut_audit_fail(audit, UT_OBJ " has %u users, but counts %u",
-				     UT_OBJ_ARGS(&loan->obj), users, loan->users);
+		return ut_audit_fail(audit, "%s has %u users, but counts %u",
+				     ut_audit_name(audit, &loan->obj), users, loan->users);
 	if (!loan->users && !item->pages && llist_empty(&audit->pool->retired))
-		return ut_audit_fail(audit, UT_OBJ " is spent, but was not retired",
-				     UT_OBJ_ARGS(&loan->obj));
+		return ut_audit_fail(audit, "%s is spent, but was not retired",
+				     ut_audit_name(audit, &loan->obj));
 	return 0;
 }
 
@@ -76,8 +76,9 @@ int ut_audit_loan(struct ut_auditor *audit, struct ut_item *item)
 
 	loan = ut_to_loan(obj);
 	if (atomic_read(&loan->pages) != item->pages)
-		return ut_audit_fail(audit, UT_OBJ " has %u pages out, but counts %d",
-				     UT_OBJ_ARGS(obj), item->pages, atomic_read(&loan->pages));
+		return ut_audit_fail(audit, "%s has %u pages out, but counts %d",
+				     ut_audit_name(audit, obj), item->pages,
+				     atomic_read(&loan->pages));
 
 	source = loan->ut ? ut_item_find(audit, &loan->ut->obj, UT_ITEM_OBJECT) :
 			    ut_item_find(audit, ut_slab_account(loan), UT_ITEM_ACCOUNT);
@@ -112,7 +113,8 @@ int ut_audit_detained(struct ut_auditor *audit)
 		if (ret)
 			return ret;
 		if (!(pmm_meta(pmm, frame)->flags & PMM_PINNED) || !has_keeper(audit, frame, id))
-			return ut_audit_fail(audit, "frame %u is detained without a pin or a keeper",
+			return ut_audit_fail(audit,
+					     "frame %u is detained without a pin or a keeper",
 					     frame);
 		cond_resched();
 	}

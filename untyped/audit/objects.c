@@ -32,6 +32,11 @@ static size_t known_size(enum ut_type type)
 	}
 }
 
+static struct ut_grant *to_grant(struct ut_object *obj)
+{
+	return container_of(obj, struct ut_grant, obj);
+}
+
 static bool is_type(struct ut_auditor *audit, const struct ut_type_ops *type)
 {
 	if (type && type == audit->type)
@@ -55,7 +60,7 @@ static bool is_in_place(struct ut_auditor *audit, struct ut_object *obj)
 	if (obj->type->described)
 		return ut_audit_reach(audit, obj, UT_SLAB_DESCRIPTOR);
 	if (obj->type->id == UT_TYPE_GRANT)
-		return ut_item_find(audit, container_of(obj, struct ut_grant, obj), UT_ITEM_ACCOUNT);
+		return ut_item_find(audit, &to_grant(obj)->account, UT_ITEM_ACCOUNT);
 	/* A type of another layer's may live with Linux. */
 	if (!ut_audit_in_pool(audit, obj))
 		return obj->type->id >= UT_NR_TYPES && !known_size(obj->type->id);
@@ -73,8 +78,8 @@ struct ut_item *ut_audit_object(struct ut_auditor *audit, struct ut_object *obj)
 	if (!ut_audit_readable(audit, obj, sizeof(*obj)) || !is_type(audit, obj->type))
 		return ERR_PTR(ut_audit_fail(audit, "something refers to what is no object"));
 	if (!is_in_place(audit, obj))
-		return ERR_PTR(ut_audit_fail(audit, UT_OBJ " is not where its type lives",
-					     UT_OBJ_ARGS(obj)));
+		return ERR_PTR(ut_audit_fail(audit, "%s is not where its type lives",
+					     ut_audit_name(audit, obj)));
 	return ut_item_add(audit, obj, UT_ITEM_OBJECT);
 }
 
@@ -96,8 +101,8 @@ static int refer_to_untyped(struct ut_auditor *audit, struct ut_object *holder,
 	if (IS_ERR(item))
 		return PTR_ERR(item);
 	if (obj->type->id != UT_TYPE_UNTYPED || ut_to_untyped(obj)->device)
-		return ut_audit_fail(audit, "the memory of " UT_OBJ " is no untyped of RAM",
-				     UT_OBJ_ARGS(holder));
+		return ut_audit_fail(audit, "the memory of %s is no untyped of RAM",
+				     ut_audit_name(audit, holder));
 	item->refs++;
 	return 0;
 }
@@ -108,7 +113,7 @@ static int count_tie(struct ut_auditor *audit, struct ut_object *obj, struct ut_
 		return 0;
 	if (!ut_audit_readable(audit, tie->node.pprev, sizeof(void *)) ||
 	    *tie->node.pprev != &tie->node)
-		return ut_audit_fail(audit, "the tie of " UT_OBJ " is loose", UT_OBJ_ARGS(obj));
+		return ut_audit_fail(audit, "the tie of %s is loose", ut_audit_name(audit, obj));
 	audit->ties--;
 	return 0;
 }
@@ -124,7 +129,8 @@ static int explore_parent(struct ut_auditor *audit, struct ut_object *obj)
 		return PTR_ERR(parent);
 	/* This also rules out a cycle. */
 	if (obj->parent->serial >= obj->serial)
-		return ut_audit_fail(audit, UT_OBJ " is older than its parent", UT_OBJ_ARGS(obj));
+		return ut_audit_fail(audit, "%s is older than its parent",
+				     ut_audit_name(audit, obj));
 	parent->refs++;
 	parent->children++;
 	return 0;
@@ -136,16 +142,16 @@ static int explore_untyped(struct ut_auditor *audit, struct ut_untyped *ut)
 	struct ut_item *item;
 
 	if (ut_audit_list(audit, &ut->objects) != ut->obj.children)
-		return ut_audit_fail(audit, "the child list of " UT_OBJ " is broken, or does not have %u",
-				     UT_OBJ_ARGS(&ut->obj), ut->obj.children);
+		return ut_audit_fail(audit, "the child list of %s is broken, or does not have %u",
+				     ut_audit_name(audit, &ut->obj), ut->obj.children);
 
 	list_for_each_entry(child, &ut->objects, sibling) {
 		item = ut_audit_object(audit, child);
 		if (IS_ERR(item))
 			return PTR_ERR(item);
 		if (child->parent != &ut->obj)
-			return ut_audit_fail(audit, UT_OBJ " is in the child list of a stranger",
-					     UT_OBJ_ARGS(child));
+			return ut_audit_fail(audit, "%s is in the child list of a stranger",
+					     ut_audit_name(audit, child));
 		cond_resched();
 	}
 	return 0;
@@ -162,7 +168,7 @@ static int explore_mappable(struct ut_auditor *audit, struct ut_mappable *m)
 		sound = store ? ut_audit_is_chunk(audit, m->store, UT_SLAB_DESCRIPTOR) :
 				ut_audit_reach(audit, m->store, UT_SLAB_DESCRIPTOR);
 	if (!sound)
-		return ut_audit_fail(audit, UT_OBJ " has no store", UT_OBJ_ARGS(&m->obj));
+		return ut_audit_fail(audit, "%s has no store", ut_audit_name(audit, &m->obj));
 
 	store = ut_item_add(audit, m->store, UT_ITEM_STORE);
 	if (IS_ERR(store))
@@ -185,8 +191,8 @@ static int explore_mo(struct ut_auditor *audit, struct ut_mo *mo)
 static int explore_vspace(struct ut_auditor *audit, struct ut_vspace *vspace)
 {
 	if (vspace->space.vspace != vspace)
-		return ut_audit_fail(audit, "the space of " UT_OBJ " does not lead back to it",
-				     UT_OBJ_ARGS(&vspace->obj));
+		return ut_audit_fail(audit, "the space of %s does not lead back to it",
+				     ut_audit_name(audit, &vspace->obj));
 	return PTR_ERR_OR_ZERO(ut_audit_ref(audit, &vspace->pager, UT_TYPE_ENDPOINT,
 					    &vspace->obj)) ?:
 	       PTR_ERR_OR_ZERO(ut_audit_ref(audit, &vspace->cow.notification,
@@ -202,8 +208,8 @@ static bool is_cap_of(struct ut_auditor *audit, struct ut_cap *cap, struct ut_ob
 static int explore_loan(struct ut_auditor *audit, struct ut_loan *loan)
 {
 	if (!is_cap_of(audit, loan->self.cap, &loan->obj))
-		return ut_audit_fail(audit, UT_OBJ " has lost its capability",
-				     UT_OBJ_ARGS(&loan->obj));
+		return ut_audit_fail(audit, "%s has lost its capability",
+				     ut_audit_name(audit, &loan->obj));
 	return count_tie(audit, &loan->obj, &loan->tie) ?:
 	       loan->ut ? refer_to_untyped(audit, &loan->obj, &loan->ut->obj) : 0;
 }
@@ -216,19 +222,19 @@ static int explore_grant(struct ut_auditor *audit, struct ut_item *item, struct 
 
 	if (obj->parent != (grant->account.parent ?
 			    &ut_account_grant(grant->account.parent)->obj : NULL))
-		return ut_audit_fail(audit, UT_OBJ " does not draw on its granter's budget",
-				     UT_OBJ_ARGS(obj));
+		return ut_audit_fail(audit, "%s does not draw on its granter's budget",
+				     ut_audit_name(audit, obj));
 	if (grant->account.released || grant->account.closed != !grant->cap ||
 	    (grant->cap && (!is_cap_of(audit, grant->cap, obj) || list_empty(&grant->node))))
-		return ut_audit_fail(audit, UT_OBJ " has half ended", UT_OBJ_ARGS(obj));
+		return ut_audit_fail(audit, "%s has half ended", ut_audit_name(audit, obj));
 	if (ut_audit_list(audit, &grant->grants) < 0)
-		return ut_audit_fail(audit, "the grants of " UT_OBJ " are a broken list",
-				     UT_OBJ_ARGS(obj));
+		return ut_audit_fail(audit, "the grants of %s are a broken list",
+				     ut_audit_name(audit, obj));
 
 	list_for_each_entry(child, &grant->grants, node) {
 		if (!ut_item_of(audit, &child->obj, UT_TYPE_GRANT) || child->obj.parent != obj)
-			return ut_audit_fail(audit, UT_OBJ " lists a grant that it did not make",
-					     UT_OBJ_ARGS(obj));
+			return ut_audit_fail(audit, "%s lists a grant that it did not make",
+					     ut_audit_name(audit, obj));
 		cond_resched();
 	}
 
@@ -262,7 +268,7 @@ static int explore(struct ut_auditor *audit, struct ut_item *item)
 	case UT_TYPE_LOAN:
 		return explore_loan(audit, ut_to_loan(obj));
 	case UT_TYPE_GRANT:
-		return explore_grant(audit, item, container_of(obj, struct ut_grant, obj));
+		return explore_grant(audit, item, to_grant(obj));
 	default:
 		return 0;
 	}
@@ -272,8 +278,8 @@ static int check_pins(struct ut_auditor *audit, struct ut_item *item, struct ut_
 {
 	if (audit->closing ? grant->pins < item->users :
 			     !ut_audit_agrees(audit, grant->pins, item->users))
-		return ut_audit_fail(audit, UT_OBJ " has %u pins, but counts %u",
-				     UT_OBJ_ARGS(&grant->obj), item->users, grant->pins);
+		return ut_audit_fail(audit, "%s has %u pins, but counts %u",
+				     ut_audit_name(audit, &grant->obj), item->users, grant->pins);
 	return 0;
 }
 
@@ -282,16 +288,16 @@ static int check_refs(struct ut_auditor *audit, struct ut_item *item)
 	struct ut_object *obj = item->address;
 
 	if (!obj->refs || !ut_audit_agrees(audit, obj->refs, item->refs))
-		return ut_audit_fail(audit, UT_OBJ " has %u references, but counts %u",
-				     UT_OBJ_ARGS(obj), item->refs, obj->refs);
+		return ut_audit_fail(audit, "%s has %u references, but counts %u",
+				     ut_audit_name(audit, obj), item->refs, obj->refs);
 	if (!ut_audit_agrees(audit, obj->children, item->children))
-		return ut_audit_fail(audit, UT_OBJ " has %u children, but counts %u",
-				     UT_OBJ_ARGS(obj), item->children, obj->children);
+		return ut_audit_fail(audit, "%s has %u children, but counts %u",
+				     ut_audit_name(audit, obj), item->children, obj->children);
 	if (obj->readers != item->readers)
-		return ut_audit_fail(audit, UT_OBJ " has %u readers, but counts %u",
-				     UT_OBJ_ARGS(obj), item->readers, obj->readers);
+		return ut_audit_fail(audit, "%s has %u readers, but counts %u",
+				     ut_audit_name(audit, obj), item->readers, obj->readers);
 	if (obj->type->id == UT_TYPE_GRANT)
-		return check_pins(audit, item, container_of(obj, struct ut_grant, obj));
+		return check_pins(audit, item, to_grant(obj));
 	return 0;
 }
 

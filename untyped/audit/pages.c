@@ -77,8 +77,8 @@ static int check_pages(struct ut_auditor *audit, struct walk *walk, u64 entry, u
 	int ret;
 
 	if (!item || !is_within(audit, ut_to_loan(loan), frame, count))
-		return ut_audit_fail(audit, "page %u of " UT_OBJ " is not from the loan that it names",
-				     index, UT_OBJ_ARGS(obj));
+		return ut_audit_fail(audit, "page %u of %s is not from the loan that it names",
+				     index, ut_audit_name(audit, obj));
 
 	/* The first leaf to have a page claims it. */
 	for (i = 0; i < count; i += n) {
@@ -94,8 +94,8 @@ static int check_pages(struct ut_auditor *audit, struct walk *walk, u64 entry, u
 		const struct pmm_meta *meta = pmm_meta(&audit->pool->pmm, frame + i);
 
 		if (!pmm_is_owner(meta, walk->owner) || meta->page_idx != index + i)
-			return ut_audit_fail(audit, "page %u of " UT_OBJ " is frame %u, which disagrees",
-					     index + i, UT_OBJ_ARGS(obj), frame + i);
+			return ut_audit_fail(audit, "page %u of %s is frame %u, which disagrees",
+					     index + i, ut_audit_name(audit, obj), frame + i);
 		audit->shares[frame + i]++;
 	}
 	walk->last = index + count - 1;
@@ -139,8 +139,8 @@ static int enter(struct ut_auditor *audit, struct walk *walk, u64 entry, u64 bas
 	struct ut_node_note *note;
 
 	if (frame < audit->zone->start || frame >= audit->zone->end || base >= UT_MAX_PAGES)
-		return ut_audit_fail(audit, UT_OBJ " has a radix node where none can be",
-				     UT_OBJ_ARGS(obj));
+		return ut_audit_fail(audit, "%s has a radix node where none can be",
+				     ut_audit_name(audit, obj));
 	meta = pmm_meta(&audit->pool->pmm, frame);
 	if (!ut_entry_value(entry) || ut_entry_value(entry) != meta->page_idx)
 		return ut_audit_fail(audit, "radix node %u counts %u pages, and its parent %u",
@@ -207,7 +207,7 @@ int ut_audit_radix(struct ut_auditor *audit, struct ut_item *item)
 		ret = step(audit, &walk);
 
 	if (!ret && walk.last >= walk.mo->map.pages)
-		return ut_audit_fail(audit, UT_OBJ " has page %u, past its end",
-				     UT_OBJ_ARGS(obj), walk.last);
+		return ut_audit_fail(audit, "%s has page %u, past its end",
+				     ut_audit_name(audit, obj), walk.last);
 	return ret;
 }

@@ -18,6 +18,16 @@ int ut_audit_fail(struct ut_auditor *audit, const char *fmt, ...)
 	return -EUCLEAN;
 }
 
+/* For a description, which has room for one. The object's type has been checked. */
+const char *ut_audit_name(struct ut_auditor *audit, const struct ut_object *obj)
+{
+	enum ut_type id = obj->type->id;
+
+	snprintf(audit->name, sizeof(audit->name), "%s %llu",
+		 (id <= UT_TYPE_GRANT ? ut_type_name(id) : NULL) ?: "object", obj->serial);
+	return audit->name;
+}
+
 /* Whether a structure of at most a page can be read. Some live with Linux's files. */
 bool ut_audit_readable(const struct ut_auditor *audit, const void *address, size_t size)
 {

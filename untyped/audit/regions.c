@@ -22,14 +22,14 @@ int ut_audit_region(struct ut_auditor *audit, void *chunk, struct ut_cap *cap)
 				     ut_cap_slot(audit->pool, cap));
 	if (region->first > region->last || region->last == UT_MAX_PAGES ||
 	    (u64)region->address + ut_region_pages(region) > UT_MAX_PAGES)
-		return ut_audit_fail(audit, "a region of " UT_OBJ " has a bad range",
-				     UT_OBJ_ARGS(obj));
+		return ut_audit_fail(audit, "a region of %s has a bad range",
+				     ut_audit_name(audit, obj));
 	if (region->rights & ~cap->rights)
-		return ut_audit_fail(audit, "a region of " UT_OBJ " has rights that its capability lacks",
-				     UT_OBJ_ARGS(obj));
+		return ut_audit_fail(audit, "a region of %s has rights that its capability lacks",
+				     ut_audit_name(audit, obj));
 	if (!ut_audit_readable(audit, region->space, sizeof(*region->space)))
-		return ut_audit_fail(audit, "a region of " UT_OBJ " is in no space",
-				     UT_OBJ_ARGS(obj));
+		return ut_audit_fail(audit, "a region of %s is in no space",
+				     ut_audit_name(audit, obj));
 	ut_item_find(audit, obj, UT_ITEM_OBJECT)->users++;
 
 	item = ut_item_add(audit, region->space, UT_ITEM_SPACE);
@@ -77,7 +77,8 @@ int ut_audit_space(struct ut_auditor *audit, struct ut_item *item)
 		return ut_audit_fail(audit, "a region is in a VSpace that is gone");
 	if (ut_audit_rbtree(audit, &space->regions) != item->users ||
 	    space->nr_regions != item->users)
-		return ut_audit_fail(audit, "a space has %u regions, but not in its tree or its count",
+		return ut_audit_fail(audit,
+				     "a space has %u regions, but not in its tree or its count",
 				     item->users);
 
 	for (node = rb_first(&space->regions); node; node = rb_next(node)) {
@@ -86,7 +87,8 @@ int ut_audit_space(struct ut_auditor *audit, struct ut_item *item)
 		if (!is_region(audit, region) || region->space != space)
 			return ut_audit_fail(audit, "a space has another's region");
 		if (region->address < end)
-			return ut_audit_fail(audit, "the region at %#llx overlaps the one before it",
+			return ut_audit_fail(audit,
+					     "the region at %#llx overlaps the one before it",
 					     ut_bytes(region->address));
 		end = ut_region_end(region);
 		cond_resched();
@@ -112,8 +114,8 @@ static int check_intervals(struct ut_auditor *audit, struct ut_mappable *m)
 
 	for (node = rb_first(&m->regions.rb_root); node; node = rb_next(node)) {
 		if (!is_region(audit, to_region(node)) || ut_region_object(to_region(node)) != m)
-			return ut_audit_fail(audit, "the reverse map of " UT_OBJ " has another's region",
-					     UT_OBJ_ARGS(&m->obj));
+			return ut_audit_fail(audit, "the reverse map of %s has another's region",
+					     ut_audit_name(audit, &m->obj));
 		cond_resched();
 	}
 
@@ -123,8 +125,8 @@ static int check_intervals(struct ut_auditor *audit, struct ut_mappable *m)
 		if (region->first < first ||
 		    region->subtree_last != max3(region->last, subtree_last(node->rb_left),
 						 subtree_last(node->rb_right)))
-			return ut_audit_fail(audit, "the reverse map of " UT_OBJ " is out of order",
-					     UT_OBJ_ARGS(&m->obj));
+			return ut_audit_fail(audit, "the reverse map of %s is out of order",
+					     ut_audit_name(audit, &m->obj));
 		first = region->first;
 		*ends++ = region->last + 1;
 		cond_resched();
@@ -201,11 +203,11 @@ int ut_audit_rmap(struct ut_auditor *audit, struct ut_item *item)
 		return 0;
 
 	if (!obj->parent || obj->parent->type->id != UT_TYPE_UNTYPED || list_empty(&obj->sibling))
-		return ut_audit_fail(audit, UT_OBJ " is in no untyped", UT_OBJ_ARGS(obj));
+		return ut_audit_fail(audit, "%s is in no untyped", ut_audit_name(audit, obj));
 	if (ut_audit_rbtree(audit, &m->regions.rb_root) != item->users ||
 	    m->regions.rb_leftmost != rb_first(&m->regions.rb_root) || m->nr_regions != item->users)
-		return ut_audit_fail(audit, UT_OBJ " has %u regions, but not in its tree or its count",
-				     UT_OBJ_ARGS(obj), item->users);
+		return ut_audit_fail(audit, "%s has %u regions, but not in its tree or its count",
+				     ut_audit_name(audit, obj), item->users);
 
 	ret = check_intervals(audit, m);
 	if (!ret && !m->device)

@@ -45,7 +45,8 @@ static enum ut_run_class class_of(struct ut_auditor *audit, u32 run)
 static int check_stale(struct ut_auditor *audit, u32 frame)
 {
 	if (!(pmm_meta(&audit->pool->pmm, frame)->flags & PMM_STALE))
-		return ut_audit_fail(audit, "frame %u holds the module's data, but passes for clean",
+		return ut_audit_fail(audit,
+				     "frame %u holds the module's data, but passes for clean",
 				     frame);
 	return 0;
 }
@@ -60,7 +61,8 @@ static long check_run(struct ut_auditor *audit, struct survey *survey, u32 end)
 		stop += ut_audit_alike(audit, stop, end);
 	length = stop - run;
 	if (pmm_meta(pmm, run)->page_idx != length || pmm_meta(pmm, stop - 1)->page_idx != length)
-		return ut_audit_fail(audit, "the free run at frame %u does not record its length, %u",
+		return ut_audit_fail(audit,
+				     "the free run at frame %u does not record its length, %u",
 				     run, length);
 
 	survey->free += length;
@@ -117,8 +119,8 @@ static int check_object_pages(struct ut_auditor *audit, struct ut_untyped *ut,
 
 	for (frame = pmm_phys_to_frame(pmm, obj->phys); frame <= last && !ret; frame++) {
 		if (!has_kind(audit, ut, frame, PMM_UNTYPED_OBJECTS))
-			return ut_audit_fail(audit, UT_OBJ " is in frame %u, which is not for objects",
-					     UT_OBJ_ARGS(obj), frame);
+			return ut_audit_fail(audit, "%s is in frame %u, which is not for objects",
+					     ut_audit_name(audit, obj), frame);
 		ret = check_stale(audit, frame);
 	}
 	return ret;
@@ -126,7 +128,8 @@ static int check_object_pages(struct ut_auditor *audit, struct ut_untyped *ut,
 
 static int check_child(struct ut_auditor *audit, struct survey *survey, struct ut_object *obj)
 {
-	u32 first = pmm_phys_to_frame(&audit->pool->pmm, obj->phys), count = obj->size >> PAGE_SHIFT;
+	u32 first = pmm_phys_to_frame(&audit->pool->pmm, obj->phys);
+	u32 count = obj->size >> PAGE_SHIFT;
 	struct ut_frame *frame = obj->type->id == UT_TYPE_FRAME ? ut_to_frame(obj) : NULL;
 	struct ut_untyped *ut = survey->ut;
 	bool device = false;
@@ -137,11 +140,11 @@ static int check_child(struct ut_auditor *audit, struct survey *survey, struct u
 	else if (obj->type->id == UT_TYPE_UNTYPED)
 		device = ut_to_untyped(obj)->device;
 	if (device != ut->device)
-		return ut_audit_fail(audit, UT_OBJ " and its untyped differ on being device memory",
-				     UT_OBJ_ARGS(obj));
+		return ut_audit_fail(audit, "%s and its untyped differ on being device memory",
+				     ut_audit_name(audit, obj));
 	if (frame && (!PAGE_ALIGNED(obj->phys) || ut_bytes(frame->map.pages) != obj->size))
-		return ut_audit_fail(audit, UT_OBJ " is not the pages that it counts",
-				     UT_OBJ_ARGS(obj));
+		return ut_audit_fail(audit, "%s is not the pages that it counts",
+				     ut_audit_name(audit, obj));
 
 	/* A Frame that was donated is dead, and its pages are lent. */
 	if (!ut->frames || (frame && frame->donated))
@@ -168,11 +171,11 @@ static int check_children(struct ut_auditor *audit, struct survey *survey)
 		u64 offset = obj->phys - ut->obj.phys;
 
 		if (offset > ut->watermark || !obj->size || obj->size > ut->watermark - offset)
-			return ut_audit_fail(audit, UT_OBJ " is not below its untyped's watermark",
-					     UT_OBJ_ARGS(obj));
+			return ut_audit_fail(audit, "%s is not below its untyped's watermark",
+					     ut_audit_name(audit, obj));
 		if (offset < end)
-			return ut_audit_fail(audit, UT_OBJ " overlaps the object before it",
-					     UT_OBJ_ARGS(obj));
+			return ut_audit_fail(audit, "%s overlaps the object before it",
+					     ut_audit_name(audit, obj));
 		end = offset + obj->size;
 
 		ret = check_child(audit, survey, obj);
@@ -216,11 +219,11 @@ static int check_extent(struct ut_auditor *audit, struct ut_untyped *ut)
 		sound &= obj->phys == pmm_phys(pmm, ut->first) && PAGE_ALIGNED(obj->size) &&
 			 (u64)ut->first + ut->frames <= audit->zone->start;
 	if (!sound)
-		return ut_audit_fail(audit, UT_OBJ " has frames that are not its memory",
-				     UT_OBJ_ARGS(obj));
+		return ut_audit_fail(audit, "%s has frames that are not its memory",
+				     ut_audit_name(audit, obj));
 	if (ut->watermark > obj->size)
-		return ut_audit_fail(audit, "the watermark of " UT_OBJ " is past its end",
-				     UT_OBJ_ARGS(obj));
+		return ut_audit_fail(audit, "the watermark of %s is past its end",
+				     ut_audit_name(audit, obj));
 	return 0;
 }
 
@@ -248,17 +251,18 @@ int ut_audit_untyped(struct ut_auditor *audit, struct ut_item *item)
 		return ret;
 
 	if (ut->committed != survey.lent || ut->committed != item->pages)
-		return ut_audit_fail(audit, UT_OBJ " has lent %u pages, its loans %u, and it counts %u",
-				     UT_OBJ_ARGS(obj), survey.lent, item->pages, ut->committed);
+		return ut_audit_fail(audit, "%s has lent %u pages, its loans %u, and it counts %u",
+				     ut_audit_name(audit, obj), survey.lent, item->pages,
+				     ut->committed);
 	if (ut->pinned != survey.pinned)
-		return ut_audit_fail(audit, UT_OBJ " has %u pinned pages, but counts %u",
-				     UT_OBJ_ARGS(obj), survey.pinned, ut->pinned);
+		return ut_audit_fail(audit, "%s has %u pinned pages, but counts %u",
+				     ut_audit_name(audit, obj), survey.pinned, ut->pinned);
 	if (ut->free_pages != survey.free)
-		return ut_audit_fail(audit, UT_OBJ " has %u free pages, but counts %u",
-				     UT_OBJ_ARGS(obj), survey.free, ut->free_pages);
+		return ut_audit_fail(audit, "%s has %u free pages, but counts %u",
+				     ut_audit_name(audit, obj), survey.free, ut->free_pages);
 	if (ut->damaged || !links_are_sound(audit, &survey, UT_RUNS_SMALL) ||
 	    !links_are_sound(audit, &survey, UT_RUNS_HUGE))
-		return ut_audit_fail(audit, "a link of the free list of " UT_OBJ " is damaged",
-				     UT_OBJ_ARGS(obj));
+		return ut_audit_fail(audit, "a link of the free list of %s is damaged",
+				     ut_audit_name(audit, obj));
 	return 0;
 }
