@@ -142,6 +142,26 @@ static void account_overdraft_is_bounded_though_frames_are_spare(struct kunit *t
 	release(t, account);
 }
 
+static void account_shares_one_overdraft_with_its_grants(struct kunit *test)
+{
+	struct ut_test *t = test->priv;
+	struct ut_account *parent = create(t, NULL, 2), *child = create(t, parent, 1);
+	void *pages[PMM_RESERVE_FRAMES];
+	int i;
+
+	for (i = 0; i < PMM_RESERVE_FRAMES; i++) {
+		pages[i] = take(i % 2 ? child : parent, PMM_PATH_FAULT);
+		KUNIT_ASSERT_NOT_NULL(test, pages[i]);
+	}
+	KUNIT_EXPECT_NULL(test, take(parent, PMM_PATH_FAULT));
+	KUNIT_EXPECT_NULL(test, take(child, PMM_PATH_FAULT));
+
+	release(t, child);
+	release(t, parent);
+	while (i--)
+		give(t, pages[i]);
+}
+
 static void slab_fills_a_page_before_it_takes_another(struct kunit *test)
 {
 	const u32 per_page = PAGE_SIZE / UT_REGION_SIZE - 1;
@@ -176,6 +196,7 @@ static struct kunit_case account_cases[] = {
 	KUNIT_CASE(account_resizes_within_its_use_and_its_parent),
 	KUNIT_CASE(account_overdraws_on_faults_and_repays_the_reserve_first),
 	KUNIT_CASE(account_overdraft_is_bounded_though_frames_are_spare),
+	KUNIT_CASE(account_shares_one_overdraft_with_its_grants),
 	KUNIT_CASE(slab_fills_a_page_before_it_takes_another),
 	{}
 };

@@ -195,7 +195,9 @@ static void audit_checks_budgets(struct kunit *test)
 	NAMED(claim->used, claim->used + 1, "frames, but counts");
 	NAMED(grant->limit, grant->limit + 1, "frames, but counts");
 	NAMED(claim->limit, claim->limit + 1, "budgets add up");
-	NAMED(claim->limit, 1, "overdrawn by more");
+	NAMED(claim->limit, claim->used - 2, "overdrawn by 2");
+	NAMED(claim->overdraft.counter, 1, "overdrawn by 0");
+	NAMED(grant->root, grant, "its claim");
 	NAMED(t->pool.spare.counter, 0, "budgets add up");
 	NAMED(grant->parent, NULL, "granter's budget");
 	NAMED(grant->closed, true, "account is closed");
@@ -423,6 +425,7 @@ static void audit_checks_radix_trees(struct kunit *test)
 	NAMED(root->shares, 1, "has 2 shares");
 	NAMED(other->root, mo->root, "shared by strangers");
 	NAMED(path.entries[3][2], path.entries[3][0], "shared by strangers");
+	NAMED(ut_leaf_meta(&t->pool, &path)->flags, PMM_MARKED, "marked as one run");
 	NAMED(leaf[0], 0, "has 6 pages below it");
 	NAMED(leaf[0], ut_entry(ut_entry_frame(leaf[0]), 1), "not from the loan");
 	NAMED(leaf[0], ut_entry(U32_MAX - 1, ut_entry_value(leaf[0])), "not from the loan");

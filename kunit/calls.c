@@ -119,7 +119,7 @@ int ut_test_fault(struct ut_test *t, struct ut_test_file *file, u32 page, bool w
 	if (!cause) {
 		cause = ut_fault_resolve(&fault, page, write, &run, &fixed);
 		if (!cause && write)
-			KUNIT_EXPECT_TRUE(t->test, ut_fault_writable(&fault, &run));
+			KUNIT_EXPECT_TRUE(t->test, ut_fault_expose(&fault, &run));
 		if (!cause && memory)
 			*memory = pmm_virt(&pool->pmm, ut_run_frame(pool, &run));
 		ut_fault_end(&fault);

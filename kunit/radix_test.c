@@ -56,6 +56,33 @@ static void radix_snapshot_shares_nodes_and_a_write_copies_one_path(struct kunit
 	KUNIT_EXPECT_EQ(test, ut_test_frame(t, CLONE, UT_RADIX_FANOUT), frame);
 }
 
+/* A leaf that one commit filled with one run is not read, until something changes it. */
+static void radix_leaf_stops_being_one_run_however_it_changes(struct kunit *test)
+{
+	struct ut_test *t = test->priv;
+	u32 leaf, page;
+
+	ut_test_make(t, UT, MO, UT_TYPE_MO, 3 * UT_RADIX_FANOUT);
+	ut_test_dup(t, UT, SOURCE);
+	ut_test_fill(t, MO, UT, 0, 2 * UT_RADIX_FANOUT);
+	ut_test_fill(t, MO, SOURCE, 2 * UT_RADIX_FANOUT, UT_RADIX_FANOUT);
+	ut_test_drop(t, MO, 7, 1);
+	UT_MUST(t, snapshot, .mo = MO, .dest = CLONE, .untyped = UT);
+
+	/* The clone takes a copy of the second leaf, and leaves the first holder the original. */
+	ut_test_write(t, ut_test_export(t, CLONE, UT_NO_CAP), UT_RADIX_FANOUT + 9, 1);
+	ut_test_write(t, ut_test_export(t, MO, UT_NO_CAP), UT_RADIX_FANOUT + 7, 1);
+	UT_MUST(t, delete, .cap = CLONE);
+	UT_MUST(t, revoke, .cap = SOURCE);
+
+	for (leaf = 0; leaf < 3; leaf++) {
+		page = leaf * UT_RADIX_FANOUT;
+		UT_MUST(t, query, .cap = MO, .first = page, .count = UT_RADIX_FANOUT);
+		KUNIT_EXPECT_EQ(test, t->cmd.query.run, leaf < 2 ? 7 : UT_RADIX_FANOUT);
+		KUNIT_EXPECT_EQ(test, t->cmd.query.state & UT_PAGE_PRESENT, leaf < 2);
+	}
+}
+
 #define OBJECTS		4
 #define SOURCES		2
 #define WINDOW		4
@@ -244,6 +271,7 @@ static void radix_random_snapshots_match_flat_arrays(struct kunit *test)
 static struct kunit_case radix_cases[] = {
 	KUNIT_CASE(radix_has_only_the_nodes_that_its_pages_need),
 	KUNIT_CASE(radix_snapshot_shares_nodes_and_a_write_copies_one_path),
+	KUNIT_CASE(radix_leaf_stops_being_one_run_however_it_changes),
 	KUNIT_CASE(radix_random_snapshots_match_flat_arrays),
 	{}
 };

@@ -162,18 +162,27 @@ int ut_audit_chunks(struct ut_auditor *audit)
 	return 0;
 }
 
-static int charge_parent(struct ut_auditor *audit, struct ut_item *item)
+static u32 overdraft_of(const struct ut_account *account)
+{
+	return account->used - min(account->used, account->limit);
+}
+
+/* Counts the account's budget in its parent, and its overdraft in its claim. */
+static int charge_ancestors(struct ut_auditor *audit, struct ut_item *item)
 {
 	struct ut_account *account = item->address;
-	struct ut_item *parent;
+	struct ut_item *parent = ut_item_find(audit, account->parent, UT_ITEM_ACCOUNT);
+	struct ut_item *root = ut_item_find(audit, account->root, UT_ITEM_ACCOUNT);
+	u32 id = ut_id(audit->pool, account);
 
-	if (!account->parent)
-		return 0;
-	parent = ut_item_find(audit, account->parent, UT_ITEM_ACCOUNT);
-	if (!parent)
-		return ut_audit_fail(audit, "the parent of account %#x is no account",
-				     ut_id(audit->pool, account));
-	parent->pages += account->limit;
+	if (account->parent && !parent)
+		return ut_audit_fail(audit, "the parent of account %#x is no account", id);
+	if (!root || account->root != (parent ? account->parent->root : account))
+		return ut_audit_fail(audit, "account %#x does not know its claim", id);
+
+	if (parent)
+		parent->pages += account->limit;
+	root->users += overdraft_of(account);
 	return 0;
 }
 
@@ -186,9 +195,9 @@ static int check_budget(struct ut_auditor *audit, struct ut_item *item)
 	if (account->used != item->pages + 1)
 		return ut_audit_fail(audit, "account %#x uses %u frames, but counts %u",
 				     id, item->pages + 1, account->used);
-	if (account->used > (u64)account->limit + PMM_RESERVE_FRAMES)
-		return ut_audit_fail(audit, "account %#x is overdrawn by more than the reserve",
-				     id);
+	if (item->users != atomic_read(&account->overdraft) || item->users > PMM_RESERVE_FRAMES)
+		return ut_audit_fail(audit, "account %#x is overdrawn by %u frames, and counts %d",
+				     id, item->users, atomic_read(&account->overdraft));
 	if (account->closed && account->limit > account->used)
 		return ut_audit_fail(audit, "account %#x is closed, but keeps unused budget", id);
 	if (account->released && (!account->closed || account->used == 1))
@@ -210,8 +219,7 @@ static int check_sum(struct ut_auditor *audit)
 
 		if (!account->parent)
 			sum += account->limit;
-		if (account->used > account->limit)
-			sum += account->used - account->limit;
+		sum += overdraft_of(account);
 	}
 	if (sum != frames)
 		return ut_audit_fail(audit, "the budgets add up to %lld frames, but the PMM has %u",
@@ -221,7 +229,7 @@ static int check_sum(struct ut_auditor *audit)
 
 int ut_audit_budgets(struct ut_auditor *audit)
 {
-	return ut_audit_each(audit, UT_ITEM_ACCOUNT, charge_parent) ?:
+	return ut_audit_each(audit, UT_ITEM_ACCOUNT, charge_ancestors) ?:
 	       ut_audit_each(audit, UT_ITEM_ACCOUNT, check_budget) ?:
 	       check_sum(audit);
 }

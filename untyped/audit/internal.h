@@ -30,7 +30,8 @@ enum ut_item_kind {
  * @refs: references to an object, or members of a store
  * @children: of an object
  * @readers: of an object
- * @users: of a loan; pins of a grant; regions of a space, Frame or MemoryObject
+ * @users: of a loan; pins of a grant; regions of a space, Frame or MemoryObject;
+ *	the overdraft of a claim's account
  * @pages: charged to an account, or out through a loan or from an untyped
  */
 struct ut_item {
