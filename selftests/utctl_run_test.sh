@@ -37,6 +37,8 @@ test_refusals()
 		run --mem 1G -- echo ran
 	refused InvalidArgument 'whole pages' run --mem 5000 -- echo ran
 	refused InvalidArgument 'whole pages' run --mem 0 -- echo ran
+	refused NotEnoughMemory 'below the limit' run --below 1M -- echo ran
+	refused InvalidArgument 'outermost' run -- utctl run --mem 1M --below 1M -- echo ran
 	refused NotFound "no user 'ghost'" run --user ghost -- echo ran
 }
 

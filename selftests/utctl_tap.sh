@@ -162,7 +162,7 @@ suite()
 	if [ $# = 1 ]; then
 		"$1"
 		case $1 in in_*) ok check ;; esac
-		exit 0
+		return 0
 	fi
 
 	tests=$(sed -n 's/^\(\(test\|in\)_[a-z_]*\)()$/\1/p' "$0")
@@ -183,5 +183,5 @@ suite()
 		fi
 	done
 	rm -f /tmp/utctl.*
-	exit $status
+	return $status
 }

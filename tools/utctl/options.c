@@ -24,7 +24,7 @@ static const struct {
 	[OPT_RANGE] = { "range", "ADDRESS:SIZE", "add a physical range that is not RAM" },
 	[OPT_BUDGET] = { "budget", "SIZE", "the memory for slots and other metadata" },
 	[OPT_BITS] = { "bits", "N", "2^N bytes, or for a cnode 2^N slots" },
-	[OPT_SIZE] = { "size", "SIZE", "the size, in whole pages" },
+	[OPT_SIZE] = { "size", "SIZE", "how much; objects and mappings take whole pages" },
 	[OPT_COUNT] = { "count", "N", "make N objects, in consecutive slots" },
 	[OPT_OFFSET] = { "offset", "SIZE", "start this far into the source" },
 	[OPT_ALIGN] = { "align", "SIZE", "with --size, the alignment (default: a page)" },
