@@ -37,17 +37,21 @@ void ut_binding_describe(struct ut_object *obj, struct ut_cap_info *info)
 		info->flags |= UT_INFO_BOUND;
 }
 
-#define BINDING_TYPE(type, bytes) {				\
-	.id = (type),						\
-	.struct_size = sizeof(struct ut_binding),		\
-	.extent = { .size = (bytes), .align = (bytes) },	\
-	.describe = ut_binding_describe,			\
-	.destroy = ut_unbind,					\
-}
+const struct ut_type_ops ut_irq_handler_type = {
+	.id = UT_TYPE_IRQ_HANDLER,
+	.struct_size = sizeof(struct ut_binding),
+	.extent = { .size = UT_IRQ_HANDLER_SIZE, .align = UT_IRQ_HANDLER_SIZE },
+	.describe = ut_binding_describe,
+	.destroy = ut_unbind,
+};
 
-const struct ut_type_ops ut_irq_handler_type = BINDING_TYPE(UT_TYPE_IRQ_HANDLER,
-							    UT_IRQ_HANDLER_SIZE);
-const struct ut_type_ops ut_io_port_type = BINDING_TYPE(UT_TYPE_IO_PORT, UT_IO_PORT_SIZE);
+const struct ut_type_ops ut_io_port_type = {
+	.id = UT_TYPE_IO_PORT,
+	.struct_size = sizeof(struct ut_binding),
+	.extent = { .size = UT_IO_PORT_SIZE, .align = UT_IO_PORT_SIZE },
+	.describe = ut_binding_describe,
+	.destroy = ut_unbind,
+};
 
 struct ut_binding *ut_find_unbound(struct ut_call *call, u64 address, enum ut_type type)
 {

@@ -36,10 +36,14 @@ static void device_forget(struct ut_pool *pool, struct ut_object *obj, struct ut
 
 static void device_let_go(struct ut_pool *pool, struct ut_object *obj)
 {
-	struct ut_device *device = ut_to_device(obj);
+	struct ut_hardware *hw = ut_to_device(obj)->hw;
 
-	if (device->hw)
-		device->hw->holder = NULL;
+	if (!hw)
+		return;
+	/* Some devices can be told through their registers to master the bus. */
+	if (hw->bus->set_master)
+		hw->bus->set_master(hw, false);
+	hw->holder = NULL;
 }
 
 static const struct ut_type_ops device_type = {

@@ -48,9 +48,8 @@ void ut_hardware_init(struct ut_hardware *hw, struct device *dev, const struct u
 	hw->bus = bus;
 	hw->coherent = dev_is_dma_coherent(dev);
 	hw->direct = !ut_iommu_translates(dev);
+	hw->dma_mask = dma_get_mask(dev);
 	INIT_LIST_HEAD(&hw->isolation.reserved);
-	/* Only the device's driver knows its reach, and gives that with each mapping. */
-	dma_set_mask(dev, DMA_BIT_MASK(64));
 	dev_set_drvdata(dev, hw);
 }
 
@@ -64,6 +63,7 @@ void ut_hardware_remove(struct ut_hardware *hw)
 
 	ut_lines_release(hw);
 	ut_iommu_release(hw);
+	dma_set_mask(hw->dev, hw->dma_mask);
 }
 
 /* @range, of a device that the module does not drive, is about to mean nothing. */
@@ -139,6 +139,8 @@ int ut_hardware_prepare(struct ut_call *call, struct ut_hardware *hw, bool reset
 		return ret;
 
 	ut_lines_release(hw);
+	/* Only the device's driver knows its reach, and gives that with each mapping. */
+	dma_set_mask(hw->dev, DMA_BIT_MASK(64));
 	ret = ut_iommu_isolate(call, hw);
 	if (ret || !reset)
 		return ret;

@@ -98,6 +98,7 @@ struct ut_isolation {
  * @shares_line: its line can be masked at the device, so others may use it too
  * @coherent: its DMA sees the CPU's caches
  * @direct: Linux's DMA API gives it untranslated addresses
+ * @dma_mask: its DMA mask before it was bound
  * @lines: its interrupts
  * @isolation: its IOMMU domain
  * @holder: its Device object, or NULL; under the capability lock
@@ -112,6 +113,7 @@ struct ut_hardware {
 	bool shares_line;
 	bool coherent;
 	bool direct;
+	u64 dma_mask;
 
 	struct ut_lines lines;
 	struct ut_isolation isolation;

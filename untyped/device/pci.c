@@ -15,11 +15,14 @@ static_assert(UT_NR_BARS == PCI_STD_NUM_BARS);
 /**
  * struct ut_pci_function - a bound function
  * @hw: what all buses have
+ * @command_lock: held to rewrite its command register, or the interrupt handler
+ *	could write back a bus-master bit that a revoke has just cleared
  * @no_snoop: it was allowed to bypass the CPU's caches before it was bound
  * @msi_needs_intx: it has the quirk that masking INTx masks MSI too
  */
 struct ut_pci_function {
 	struct ut_hardware hw;
+	spinlock_t command_lock; /* see above */
 	bool no_snoop;
 	bool msi_needs_intx;
 };
@@ -53,31 +56,40 @@ static int pci_irq(struct ut_hardware *hw, enum ut_part_kind kind, u32 index)
 	return pci_irq_vector(to_pci_dev(hw->dev), index);
 }
 
+static bool pci_mask_if_raised(struct ut_hardware *hw)
+{
+	spinlock_t *lock = &to_function(hw)->command_lock;
+	unsigned long flags;
+	bool raised;
+
+	spin_lock_irqsave(lock, flags);
+	raised = pci_check_and_mask_intx(to_pci_dev(hw->dev));
+	spin_unlock_irqrestore(lock, flags);
+	return raised;
+}
+
+static void pci_set_line(struct ut_hardware *hw, bool unmasked)
+{
+	spin_lock_irq(&to_function(hw)->command_lock);
+	pci_intx(to_pci_dev(hw->dev), unmasked);
+	spin_unlock_irq(&to_function(hw)->command_lock);
+}
+
 static int pci_enable_vectors(struct ut_hardware *hw, enum ut_part_kind kind, u32 count)
 {
 	int ret = pci_alloc_irq_vectors(to_pci_dev(hw->dev), count, count,
 					kind == UT_PART_MSI ? PCI_IRQ_MSI : PCI_IRQ_MSIX);
 
 	if (ret > 0 && to_function(hw)->msi_needs_intx)
-		pci_intx(to_pci_dev(hw->dev), true);
+		pci_set_line(hw, true);
 	return min(ret, 0);
 }
 
 static void pci_disable_vectors(struct ut_hardware *hw)
 {
 	if (to_function(hw)->msi_needs_intx)
-		pci_intx(to_pci_dev(hw->dev), false);
+		pci_set_line(hw, false);
 	pci_free_irq_vectors(to_pci_dev(hw->dev));
-}
-
-static bool pci_mask_if_raised(struct ut_hardware *hw)
-{
-	return pci_check_and_mask_intx(to_pci_dev(hw->dev));
-}
-
-static void pci_set_line(struct ut_hardware *hw, bool unmasked)
-{
-	pci_intx(to_pci_dev(hw->dev), unmasked);
 }
 
 static void pci_master(struct ut_hardware *hw, bool on)
@@ -85,12 +97,15 @@ static void pci_master(struct ut_hardware *hw, bool on)
 	struct pci_dev *pdev = to_pci_dev(hw->dev);
 	u16 command;
 
-	if (on) {
+	spin_lock_irq(&to_function(hw)->command_lock);
+	if (on)
 		pci_set_master(pdev);
+	else
+		pci_clear_master(pdev);
+	spin_unlock_irq(&to_function(hw)->command_lock);
+	if (on)
 		return;
-	}
 
-	pci_clear_master(pdev);
 	if (pci_device_is_present(pdev))
 		pci_wait_for_pending_transaction(pdev);
 	/* The answer to a read cannot overtake the writes that the device has posted. */
@@ -156,6 +171,7 @@ static void take_control(struct ut_pci_function *function, struct pci_dev *pdev)
 {
 	u16 control;
 
+	spin_lock_init(&function->command_lock);
 	pci_master(&function->hw, false);
 	pci_set_line(&function->hw, false);
 

@@ -40,7 +40,7 @@ static inline int ut_pci_check_unbound(struct ut_call *call, const struct resour
 static inline int ut_pci_read_config(struct ut_call *call, struct ut_hardware *hw,
 				     struct ut_cmd_io *cmd)
 {
-	return ut_fail(call, UT_ERR_INVALID_OPERATION, cmd->cap, "this kernel was built without PCI");
+	return ut_fail(call, UT_ERR_INVALID_OPERATION, cmd->cap, "this kernel has no PCI");
 }
 
 #endif

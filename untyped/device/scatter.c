@@ -79,6 +79,7 @@ static int get_handle(struct ut_call *call, struct ut_hardware *hw, const struct
 		      struct ut_segment *segment, u64 last)
 {
 	dma_addr_t own = phys_to_dma(hw->dev, segment->phys);
+	bool mapped;
 
 	if (!uses_dma_api(hw))
 		return 0;
@@ -91,14 +92,14 @@ static int get_handle(struct ut_call *call, struct ut_hardware *hw, const struct
 	segment->handle = dma_map_page_attrs(hw->dev, pfn_to_page(PHYS_PFN(segment->phys)), 0,
 					     segment->size, direction(list),
 					     DMA_ATTR_NO_WARN | DMA_ATTR_SKIP_CPU_SYNC);
-	if (dma_mapping_error(hw->dev, segment->handle)) {
-		if (!hw->direct)
-			return ut_fail_linux(call, "the IOMMU's tables");
-	} else if (!hw->direct || segment->handle == own) {
+	mapped = !dma_mapping_error(hw->dev, segment->handle);
+	if (!hw->direct)
+		return mapped ? 0 : ut_fail_linux(call, "the IOMMU's tables");
+	if (mapped && segment->handle == own)
 		return 0;
-	} else {
+
+	if (mapped)
 		put_handle(hw, list, segment);
-	}
 	return ut_fail(call, UT_ERR_INVALID_OPERATION, UT_NO_CAP,
 		       "Linux would put a bounce buffer in its place (swiotlb=force, or encryption)");
 }

@@ -73,7 +73,7 @@ int ut_take_bar(struct ut_request *req)
 	if (pci->reserved)
 		return ut_fail_argument(call, "the address's reserved field is not zero");
 	if (pci->device > 31 || pci->function > 7)
-		return ut_fail_argument(call, "a PCI address has a device to 31 and a function to 7");
+		return ut_fail_argument(call, "a PCI device is 0 to 31, and a function 0 to 7");
 
 	snprintf(name, sizeof(name), "%04x:%02x:%02x.%u", pci->domain, pci->bus, pci->device,
 		 pci->function);
@@ -97,7 +97,8 @@ int ut_take_device(struct ut_request *req)
 	struct ut_hardware *hw;
 	int ret;
 
-	ret = check_privilege(call, cmd->bus == UT_BUS_PCI ? LOCKDOWN_PCI_ACCESS : LOCKDOWN_DEV_MEM);
+	ret = check_privilege(call,
+			      cmd->bus == UT_BUS_PCI ? LOCKDOWN_PCI_ACCESS : LOCKDOWN_DEV_MEM);
 	if (ret)
 		return ret;
 	if (strnlen(cmd->name, sizeof(cmd->name)) == sizeof(cmd->name))
