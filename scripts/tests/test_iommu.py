@@ -1,0 +1,97 @@
+# SPDX-License-Identifier: GPL-2.0-only
+"""Devices, on machines that differ from the selftests' guest."""
+
+import sections
+
+DEVICES = (
+    "intel-iommu",
+    # It has the same interrupt line as the edu in slot 4.
+    "edu,addr=08.0",
+    # Its BAR has 16 bytes.
+    "i6300esb,addr=09.0",
+    # An IOMMU cannot tell the devices behind this kind of bridge apart.
+    "pcie-pci-bridge,id=bridge0,addr=0a.0",
+    "edu,bus=bridge0,addr=01.0",
+    "virtio-rng-pci,bus=bridge0,addr=02.0",
+    # This one has a function-level reset.
+    "pcie-root-port,id=link0,chassis=1,addr=0b.0",
+    "virtio-rng-pci,bus=link0",
+)
+
+MAP_A_FRAME = "utctl retype 16 frame 100; utctl dma-map 8 100 101"
+
+SCRIPTS = {
+    "isolated": """utctl run --user nobody --device 00:04.0 -- \
+        utctl device-info 8 dma""",
+    "suite": "device_dma_test",
+    "faults": "dmesg | grep 'DMA Write.*00:04.0'",
+    "group": f"""
+        try() {{
+            utctl run --device 01:01.0 -- sh -c '{MAP_A_FRAME}'
+        }}
+        try
+        echo 0000:01:02.0 >/sys/bus/pci/drivers/virtio-pci/unbind
+        try""",
+    "shared line": """
+        cd /sys/bus/pci/devices
+        utctl run --device 00:04.0 --device 00:08.0 -- sh -ec '
+            cmp 0000:00:04.0/irq 0000:00:08.0/irq
+            utctl retype 17 frame 100; utctl retype 18 frame 101
+            utctl poke 100 0x64 0xffffffff
+            utctl retype 16 irq-handler 110 --count 2
+            utctl retype 16 notification 120
+            utctl copy 120 121 --badge 1; utctl copy 120 122 --badge 2
+            utctl irq-bind 110 8 121; utctl irq-bind 111 9 122
+            utctl poke 100 0x60 1; utctl wait 120
+            utctl poke 101 0x60 1; utctl wait 120
+            utctl irq-ack 110; utctl wait 120'""",
+    "small bar": """utctl run --device 00:09.0 -- sh -c '
+        utctl info 17 size; grep -c "untyped (rest of page)" /proc/iomem'
+        grep -c untyped /proc/iomem""",
+    "reset": """
+        echo 0000:02:00.0 >/sys/bus/pci/drivers/virtio-pci/unbind
+        utctl bind 02:00.0
+        status() {
+            utctl run $1 --device 02:00.0 -- sh -c "utctl retype 18 frame 100
+                $2 utctl peek 100 0x14 --width 8"
+        }
+        status '' 'utctl poke 100 0x14 1 --width 8;'; status; status --reset
+        utctl unbind 02:00.0""",
+}
+
+
+class WithAnIommu(sections.Guest):
+    @classmethod
+    def setUpClass(cls) -> None:
+        with sections.suite("device_dma_test") as suite:
+            cls.boot(SCRIPTS, "--append", "intel_iommu=on", "--file", suite,
+                     "--qemu", " ".join(f"-device {d}" for d in DEVICES))
+
+    def test_a_delegate_needs_no_option(self) -> None:
+        self.assert_words("isolated", "isolated")
+
+    def test_dma_works_and_a_revoked_buffer_is_unchanged(self) -> None:
+        self.assert_suite_passed("suite")
+        self.assertIn("fault addr", self.output["faults"])
+
+    def test_a_group_that_a_driver_is_in_gets_no_dma(self) -> None:
+        self.assertRegex(self.output["group"],
+                         "^utctl: NotPermitted: .*iommu_group; unbind(.|\n)*"
+                         "\n0x100000\n$")
+
+    def test_a_masked_device_does_not_hold_up_its_neighbour(self) -> None:
+        self.assert_words("shared line", "1 2 1")
+
+    def test_a_small_bar_keeps_its_page_to_itself(self) -> None:
+        self.assert_words("small bar", "4096 1 0")
+
+    def test_a_reset_clears_what_the_last_holder_left(self) -> None:
+        self.assert_words("reset", "0x00000001 0x00000001 0x00000000")
+
+
+class WithForcedBouncing(sections.Guest):
+    def test_dma_is_refused(self) -> None:
+        self.boot({"map": f"utctl run --device 00:04.0 -- sh -c "
+                          f"'{MAP_A_FRAME}'"}, "--append", "swiotlb=force")
+        self.assertRegex(self.output["map"],
+                         "^utctl: InvalidOperation: .*bounce buffer")

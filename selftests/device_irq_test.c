@@ -1,0 +1,253 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/* IrqHandlers: delivery, masking, and every way in which one loses its interrupt. */
+#include <poll.h>
+
+#include "device.h"
+
+enum { BADGED = FREE, COPIED, SECOND, OTHER, MEMORY, FILLER = 100 };
+
+#define BADGE	0x40
+
+#define BIND(handler, device, kind) \
+	cmd_irq_bind(self->fd, handler, device, BADGED, UT_PART_##kind, 0, 0)
+
+#define EXPECT_IRQ()	EXPECT_EQ(BADGE, await_irq(self->fd, NOTIFICATION, PATIENTLY))
+#define EXPECT_NO_IRQ()	EXPECT_EQ(-ETIMEDOUT, await_irq(self->fd, NOTIFICATION, BRIEFLY))
+
+static void make_objects(struct __test_metadata *_metadata, int fd)
+{
+	MUST(cmd_retype(fd, UNTYPED, UT_TYPE_IRQ_HANDLER, 0, HANDLER));
+	MUST(cmd_retype(fd, UNTYPED, UT_TYPE_IRQ_HANDLER, 0, SECOND));
+	MUST(cmd_retype(fd, UNTYPED, UT_TYPE_NOTIFICATION, 0, NOTIFICATION));
+	MUST(cmd_mint(fd, NOTIFICATION, BADGED, UT_RIGHT_WRITE, BADGE));
+}
+
+/* The same as "edu", with an interrupt of each kind bound through a copy of the Device. */
+FIXTURE(bound) {
+	int fd;
+	char *registers;
+};
+
+FIXTURE_VARIANT(bound) {
+	__u32 kind;
+};
+
+FIXTURE_VARIANT_ADD(bound, intx) { UT_PART_LINE };
+FIXTURE_VARIANT_ADD(bound, msi) { UT_PART_MSI };
+
+#define REBIND(handler) \
+	cmd_irq_bind(self->fd, handler, COPIED, BADGED, variant->kind, 0, 0)
+
+#define RAISE()		write32(self->registers, EDU_IRQ_RAISE, 1)
+#define LOWER()		write32(self->registers, EDU_IRQ_LOWER, ~0U)
+
+FIXTURE_SETUP(bound)
+{
+	self->fd = watch_devices(_metadata);
+	if (self->fd < 0)
+		return;
+	MUST(pci_bind(EDU));
+	MUST(cmd_open(self->fd, EDU, UT_OPEN_UNSAFE_DMA, DEVICE));
+	self->registers = MAP_REGISTERS(self->fd);
+	LOWER();
+	make_objects(_metadata, self->fd);
+	COPY(DEVICE, COPIED, UT_SAME_RIGHTS);
+	MUST(REBIND(HANDLER));
+}
+
+FIXTURE_TEARDOWN(bound)
+{
+	check_devices(_metadata);
+}
+
+TEST_F(bound, each_interrupt_signals_once)
+{
+	EXPECT_TRUE(IS_BOUND(self->fd, HANDLER));
+	EXPECT_EQ(variant->kind == UT_PART_MSI, IS_MASTER(EDU));
+	EXPECT_OK(cmd_irq_ack(self->fd, HANDLER));
+	EXPECT_NO_IRQ();
+	for (int round = 0; round < 50; round++) {
+		RAISE();
+		EXPECT_IRQ();
+		LOWER();
+		ASSERT_OK(cmd_irq_ack(self->fd, HANDLER));
+	}
+	EXPECT_OK(cmd_irq_ack(self->fd, HANDLER));
+	EXPECT_NO_IRQ();
+}
+
+TEST_F(bound, it_is_masked_until_acknowledged_and_then_delivered)
+{
+	RAISE();
+	EXPECT_IRQ();
+	LOWER();
+	RAISE();
+	EXPECT_NO_IRQ();
+	ASSERT_OK(cmd_irq_ack(self->fd, HANDLER));
+	EXPECT_IRQ();
+}
+
+TEST_F(bound, descriptors_are_enough_to_poll_and_acknowledge)
+{
+	struct pollfd ready = { .fd = EXPORT(NOTIFICATION, READ_ONLY), .events = POLLIN };
+	int handler = EXPORT(HANDLER, UT_RIGHT_WRITE), reader = EXPORT(HANDLER, READ_ONLY);
+
+	for (int round = 0; round < 2; round++) {
+		EXPECT_EQ(0, poll(&ready, 1, 0));
+		RAISE();
+		ASSERT_EQ(1, poll(&ready, 1, PATIENTLY));
+		EXPECT_EQ(BADGE, await_irq(ready.fd, UT_SELF, PATIENTLY));
+		LOWER();
+		ASSERT_OK(cmd_irq_ack(handler, UT_SELF));
+	}
+	EXPECT_REFUSED(INSUFFICIENT_RIGHTS, cmd_irq_ack(reader, UT_SELF));
+}
+
+TEST_F(bound, every_way_of_losing_it_leaves_it_masked_and_free)
+{
+	for (int way = 0; way < 8; way++) {
+		/* Half of the time it is lost while it waits to be acknowledged. */
+		if (way % 2) {
+			RAISE();
+			EXPECT_IRQ();
+		}
+		if (way / 2 == 0)
+			ASSERT_OK(cmd_unbind(self->fd, HANDLER));
+		if (way / 2 == 1)
+			ASSERT_OK(cmd_revoke(self->fd, COPIED));
+		if (way / 2 == 2)
+			ASSERT_OK(cmd_revoke(self->fd, BADGED));
+		if (way / 2 == 3) {
+			ASSERT_OK(cmd_untype(self->fd, UNTYPED, HANDLER));
+			MAKE(IRQ_HANDLER, 0, HANDLER);
+		}
+		EXPECT_REFUSED_AT(NOT_FOUND, HANDLER, cmd_irq_ack(self->fd, HANDLER));
+		EXPECT_EQ(0, CAP(COPIED).children + CAP(BADGED).children);
+		EXPECT_FALSE(IS_MASTER(EDU));
+		RAISE();
+		EXPECT_NO_IRQ();
+
+		LOWER();
+		ASSERT_OK(REBIND(HANDLER));
+		RAISE();
+		EXPECT_IRQ();
+		LOWER();
+		ASSERT_OK(cmd_irq_ack(self->fd, HANDLER));
+	}
+}
+
+TEST_F(bound, one_handler_has_it_and_one_kind_is_in_use)
+{
+	__u32 other = variant->kind == UT_PART_MSI ? UT_PART_LINE : UT_PART_MSI;
+
+	EXPECT_REFUSED_AT(BUSY, HANDLER, REBIND(HANDLER));
+	EXPECT_REFUSED_AT(BUSY, COPIED, REBIND(SECOND));
+	EXPECT_REFUSED_AT(BUSY, DEVICE,
+			  cmd_irq_bind(self->fd, SECOND, DEVICE, BADGED, other, 0, 0));
+	ASSERT_OK(cmd_unbind(self->fd, HANDLER));
+	ASSERT_OK(cmd_irq_bind(self->fd, SECOND, DEVICE, BADGED, other, 0, 0));
+	RAISE();
+	EXPECT_IRQ();
+}
+
+static void raise_for_ever(void *registers)
+{
+	for (;;) {
+		write32(registers, EDU_IRQ_LOWER, 1);
+		write32(registers, EDU_IRQ_RAISE, 1);
+	}
+}
+
+TEST_F(bound, unbinding_the_device_ends_a_driver_in_full_flow)
+{
+	pid_t raiser = fork_child(), binder;
+
+	if (!raiser)
+		_exit(try_call(raise_for_ever, self->registers));
+	EXPECT_IRQ();
+
+	binder = fork_child();
+	if (!binder) {
+		/* Whichever of the two kinds is not in use has to be set up afresh. */
+		for (__u32 round = 0; !cmd_unbind(self->fd, HANDLER); round++) {
+			if (cmd_irq_bind(self->fd, HANDLER, COPIED, BADGED,
+					 round % 2 ? UT_PART_MSI : UT_PART_LINE, 0, 0))
+				break;
+			usleep(1000);
+			cmd_irq_ack(self->fd, HANDLER);
+		}
+		_exit(last_error.code);
+	}
+	for (int round = 0; round < 10; round++)
+		EXPECT_IRQ();
+
+	ASSERT_OK(pci_unbind(EDU));
+	EXPECT_EQ(SIGBUS, wait_child(raiser));
+	EXPECT_EQ(UT_ERR_SLOT_EMPTY, wait_child(binder));
+	EXPECT_FALSE(IS_BOUND(self->fd, HANDLER));
+	EXPECT_FALSE(IS_MASTER(EDU));
+}
+
+TEST_F(edu, binding_checks_each_capability_and_number)
+{
+	make_objects(_metadata, self->fd);
+	EXPECT_REFUSED_AT(INVALID_OPERATION, DEVICE, BIND(DEVICE, DEVICE, LINE));
+	EXPECT_REFUSED_AT(INVALID_OPERATION, SECOND, BIND(HANDLER, SECOND, LINE));
+	EXPECT_REFUSED_AT(INVALID_OPERATION, SECOND,
+			  cmd_irq_bind(self->fd, HANDLER, DEVICE, SECOND, UT_PART_LINE, 0, 0));
+	EXPECT_REFUSED(INVALID_SLOT,
+		       cmd_irq_bind(self->fd, HANDLER, DEVICE, UT_NO_CAP, UT_PART_LINE, 0, 0));
+	EXPECT_REFUSED(INVALID_ARGUMENT, BIND(HANDLER, DEVICE, MEMORY));
+	EXPECT_REFUSED(INVALID_ARGUMENT,
+		       cmd_irq_bind(self->fd, HANDLER, DEVICE, BADGED, UT_PART_LINE, 0, 1));
+	EXPECT_REFUSED(NOT_FOUND, BIND(HANDLER, DEVICE, MSIX));
+	EXPECT_SAYS(EDU " has too few MSI-X interrupts: 0");
+	EXPECT_REFUSED(NOT_FOUND,
+		       cmd_irq_bind(self->fd, HANDLER, DEVICE, BADGED, UT_PART_LINE, 1, 0));
+	EXPECT_REFUSED(NOT_FOUND,
+		       cmd_irq_bind(self->fd, HANDLER, DEVICE, BADGED, UT_PART_MSI, 0, 2));
+
+	COPY(DEVICE, COPIED, READ_ONLY);
+	EXPECT_REFUSED_AT(INSUFFICIENT_RIGHTS, COPIED, BIND(HANDLER, COPIED, LINE));
+	COPY(DEVICE, OTHER, ALL_BUT(UT_RIGHT_PIN));
+	EXPECT_REFUSED_AT(INSUFFICIENT_RIGHTS, OTHER, BIND(HANDLER, OTHER, MSI));
+	EXPECT_OK(BIND(HANDLER, OTHER, LINE));
+}
+
+TEST_F(edu, each_msix_vector_has_its_own_handler)
+{
+	make_objects(_metadata, self->fd);
+	OPEN_DISK(OTHER);
+	EXPECT_REFUSED(INVALID_ARGUMENT,
+		       cmd_irq_bind(self->fd, HANDLER, OTHER, BADGED, UT_PART_MSIX, 1, 1));
+	ASSERT_OK(cmd_irq_bind(self->fd, HANDLER, OTHER, BADGED, UT_PART_MSIX, 1, 2));
+	EXPECT_TRUE(has_file(DISK, "msi_irqs"));
+	EXPECT_REFUSED(BUSY, BIND(SECOND, OTHER, MSIX));
+	ASSERT_OK(cmd_irq_bind(self->fd, SECOND, OTHER, BADGED, UT_PART_MSIX, 0, 2));
+
+	ASSERT_OK(cmd_delete(self->fd, HANDLER));
+	EXPECT_TRUE(IS_MASTER(DISK));
+	ASSERT_OK(cmd_delete(self->fd, SECOND));
+	EXPECT_FALSE(IS_MASTER(DISK));
+}
+
+TEST_F(edu, binding_with_no_budget_left_takes_nothing)
+{
+	int cspace = DELEGATE(MEMORY, UT_RIGHTS_ALL);
+	__u64 slots = 0;
+
+	make_objects(_metadata, cspace);
+	MUST(cmd_retype(cspace, UNTYPED, UT_TYPE_CNODE, 12, FILLER));
+	while (!cmd_copy(cspace, SECOND, UT_SLOT(FILLER, slots), UT_SAME_RIGHTS))
+		slots++;
+	/* It takes two slots. */
+	for (int spare = 0; spare < 2; spare++) {
+		EXPECT_REFUSED(OUT_OF_SLOTS,
+			       cmd_irq_bind(cspace, HANDLER, DEVICE, BADGED, UT_PART_MSI, 0, 0));
+		EXPECT_FALSE(IS_MASTER(EDU));
+		MUST(cmd_delete(cspace, UT_SLOT(FILLER, --slots)));
+	}
+	EXPECT_OK(cmd_irq_bind(cspace, HANDLER, DEVICE, BADGED, UT_PART_MSI, 0, 0));
+}
+
+TEST_HARNESS_MAIN
