@@ -19,7 +19,7 @@ CONFIG_UNTYPED := m
 endif
 
 obj-$(CONFIG_UNTYPED) += untyped.o
-untyped-y := $(lower) pmm/region.o
+untyped-y := $(lower) pmm/board.o pmm/region.o
 optional := untyped/device/pci.o untyped/device/platform.o
 untyped-y += $(filter-out $(lower) $(optional),$(call objects,untyped/device untyped/linux))
 untyped-$(CONFIG_PCI) += untyped/device/pci.o

@@ -8,10 +8,12 @@
 #include <linux/highmem.h>
 #include <linux/memory_hotplug.h>
 #include <linux/mm.h>
+#include <linux/of_reserved_mem.h>
 #include <linux/platform_device.h>
 #include <linux/sched/signal.h>
 #include <linux/slab.h>
 
+#include "pmm/board.h"
 #include "pmm/compat.h"
 #include "pmm/pmm.h"
 #include "pmm/region.h"
@@ -117,19 +119,25 @@ static bool pmm_cma_gather(struct pmm_region *region)
 static void pmm_cma_release(struct pmm_region *region)
 {
 	pmm_cma_trim(region->cma, 0, 0);
+	if (!IS_ERR(region->cma->pdev))
+		of_reserved_mem_device_release(&region->cma->pdev->dev);
 	platform_device_unregister(region->cma->pdev);
 	kfree(region->cma);
 	region->cma = NULL;
 }
 
-/* cma_alloc() is not exported. The DMA API reaches it, given a device with no limits. */
-static int pmm_cma_reserve(struct pmm_region *region)
+/*
+ * cma_alloc() is not exported. The DMA API reaches it, given a device with no limits.
+ * The area is the memory-region of @node, or the default one if that is NULL.
+ */
+static int pmm_cma_reserve(struct pmm_region *region, struct device_node *node)
 {
 	struct platform_device_info info = {
 		.name = "untyped-region",
 		.id = PLATFORM_DEVID_AUTO,
 		.dma_mask = DMA_BIT_MASK(64),
 	};
+	int err;
 
 	if (!IS_ENABLED(CONFIG_DMA_CMA))
 		return -ENOMEM;
@@ -139,11 +147,14 @@ static int pmm_cma_reserve(struct pmm_region *region)
 		return -ENOMEM;
 	INIT_LIST_HEAD(&region->cma->pieces);
 	region->cma->pdev = platform_device_register_full(&info);
-	if (!IS_ERR(region->cma->pdev) && pmm_cma_gather(region))
+	err = PTR_ERR_OR_ZERO(region->cma->pdev);
+	if (!err && node)
+		err = of_reserved_mem_device_init_by_idx(&region->cma->pdev->dev, node, 0);
+	if (!err && pmm_cma_gather(region))
 		return 0;
 
 	pmm_cma_release(region);
-	return -ENOMEM;
+	return err ?: -ENOMEM;
 }
 
 static void pmm_contig_free(unsigned long pfn, unsigned long count)
@@ -311,7 +322,7 @@ int pmm_region_reserve(struct pmm_region *region, u64 size, enum pmm_backing bac
 		return err;
 
 	*region = (struct pmm_region){ .size = size };
-	if (backing != PMM_BACKING_CONTIG && !pmm_cma_reserve(region))
+	if (backing != PMM_BACKING_CONTIG && !pmm_cma_reserve(region, NULL))
 		region->backing = PMM_BACKING_CMA;
 	else if (backing != PMM_BACKING_CMA && !pmm_contig_reserve(region))
 		region->backing = PMM_BACKING_CONTIG;
@@ -320,6 +331,46 @@ int pmm_region_reserve(struct pmm_region *region, u64 size, enum pmm_backing bac
 
 	region->virt = page_address(pfn_to_page(PHYS_PFN(region->phys)));
 	return 0;
+}
+
+/**
+ * pmm_region_reserve_board() - take the region from the board's own CMA area
+ * @region: filled in on success
+ * @size: as for pmm_region_reserve()
+ * @board: from pmm_board_find(), with a node
+ *
+ * Return: as for pmm_region_reserve().
+ */
+int pmm_region_reserve_board(struct pmm_region *region, u64 size, const struct pmm_board *board)
+{
+	int err;
+
+	if (size > board->size) {
+		pr_err("%pOF: memory-region: has %llu KiB, so size= must be no more than that\n",
+		       board->node, board->size >> 10);
+		return -EINVAL;
+	}
+	err = pmm_region_check(size, PMM_BACKING_CMA);
+	if (err)
+		return err;
+
+	*region = (struct pmm_region){ .size = size, .backing = PMM_BACKING_CMA };
+	err = pmm_cma_reserve(region, board->node);
+	if (!err) {
+		region->virt = page_address(pfn_to_page(PHYS_PFN(region->phys)));
+		return 0;
+	}
+
+	if (fatal_signal_pending(current))
+		return -EINTR;
+	if (err == -ENOMEM) {
+		pr_err("%pOF: memory-region: must have %llu KiB free, below any high memory; load earlier, or use a smaller size=\n",
+		       board->node, size >> 10);
+		return err;
+	}
+	pr_err("%pOF: memory-region: must be a CMA area: align its address and size to a pageblock, and give no cma= if it is linux,cma-default\n",
+	       board->node);
+	return -EINVAL;
 }
 
 /**

@@ -7,6 +7,7 @@
 
 #include <linux/types.h>
 
+struct pmm_board;
 struct pmm_cma;
 
 enum pmm_backing {
@@ -32,6 +33,7 @@ struct pmm_region {
 };
 
 int pmm_region_reserve(struct pmm_region *region, u64 size, enum pmm_backing backing);
+int pmm_region_reserve_board(struct pmm_region *region, u64 size, const struct pmm_board *board);
 void pmm_region_release(struct pmm_region *region);
 const char *pmm_backing_name(enum pmm_backing backing);
 

@@ -84,16 +84,29 @@ static int check_reg(struct ut_hardware *hw)
 		range = platform_range(hw, i);
 		if (!range)
 			return dev_err_probe(hw->dev, -EINVAL,
-					     "reg: entry %u must lie within the parent's ranges\n", i);
+					     "reg: entry %u must lie within the parent's ranges\n",
+					     i);
 		if (range->end < range->start || !resource_size(range))
 			return dev_err_probe(hw->dev, -EINVAL,
-					     "reg: entry %u must have a size, and must not wrap\n", i);
+					     "reg: entry %u must have a size, and must not wrap\n",
+					     i);
 		if (ut_is_ram(range))
 			return dev_err_probe(hw->dev, -EINVAL,
 					     "reg: entry %u must not be RAM; give RAM to the pool's memory-region\n",
 					     i);
 	}
 	return 0;
+}
+
+/* The bytes in an entry of "interrupts". */
+static u32 entry_size(struct device_node *node)
+{
+	struct device_node *parent = of_irq_find_parent(node);
+	u32 cells = 0;
+
+	of_property_read_u32(parent, "#interrupt-cells", &cells);
+	of_node_put(parent);
+	return max(cells, 1U) * sizeof(u32);
 }
 
 static int check_interrupts(struct ut_platform_device *device)
@@ -119,7 +132,7 @@ static int check_interrupts(struct ut_platform_device *device)
 					     property, device->nr_irqs);
 		device->nr_irqs++;
 	}
-	if (length && !device->nr_irqs)
+	if (length && (!device->nr_irqs || (!extended && length % entry_size(dev->of_node))))
 		return dev_err_probe(dev, -EINVAL,
 				     "%s: needs an interrupt parent, and entries of its #interrupt-cells\n",
 				     property);

@@ -7,17 +7,20 @@
 #include <linux/ctype.h>
 #include <linux/miscdevice.h>
 #include <linux/module.h>
+#include <linux/of.h>
 #include <linux/overflow.h>
 
+#include "pmm/board.h"
 #include "untyped/device/hardware.h"
 #include "untyped/linux/file.h"
 #include "untyped/linux/host.h"
 #include "untyped/linux/module.h"
 #include "untyped/types.h"
 
-static char *size = "64M";
+static char *size;
 module_param(size, charp, 0444);
-MODULE_PARM_DESC(size, "Size of the pool, with an optional K, M or G (default: 64M)");
+MODULE_PARM_DESC(size,
+		 "Size of the pool, with an optional K, M or G (default: its memory-region, or 64M)");
 
 static char *backing = "auto";
 module_param(backing, charp, 0444);
@@ -59,18 +62,31 @@ static int __init parse_size(const char *text, u64 *bytes)
 	return 0;
 }
 
+static int __init reserve_from(enum pmm_backing which, u64 bytes)
+{
+	struct pmm_board board = {};
+	int ret = which == PMM_BACKING_CONTIG ? 0 : pmm_board_find(&board);
+
+	if (!ret && board.node)
+		ret = pmm_region_reserve_board(&ut_memory, size ? bytes : board.size, &board);
+	else if (!ret)
+		ret = pmm_region_reserve(&ut_memory, bytes, which);
+	of_node_put(board.node);
+	return ret;
+}
+
 static int __init reserve_memory(void)
 {
 	enum pmm_backing which;
-	u64 bytes;
+	u64 bytes = SZ_64M;
 
-	if (parse_size(size, &bytes)) {
+	if (size && parse_size(size, &bytes)) {
 		pr_err("size=%s is not a size; give bytes, or a number with K, M or G\n", size);
 		return -EINVAL;
 	}
 	for (which = PMM_BACKING_AUTO; which <= PMM_BACKING_CONTIG; which++)
 		if (!strcmp(backing, pmm_backing_name(which)))
-			return pmm_region_reserve(&ut_memory, bytes, which);
+			return reserve_from(which, bytes);
 
 	pr_err("backing=%s is not one of auto, cma and contig\n", backing);
 	return -EINVAL;

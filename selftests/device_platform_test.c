@@ -1,0 +1,117 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/*
+ * Platform devices. scripts/tests/long/test_devicetree.py gives the module the
+ * real-time clock of QEMU's arm64 board, and runs this there.
+ */
+#include "device.h"
+
+enum { BUFFER = FREE, DMA, OTHER };
+
+#define RTC		"9010000.pl031"
+#define RTC_ADDRESS	0x9010000
+#define DRIVER_DIR	"/sys/bus/platform/drivers/untyped/"
+
+enum rtc_register {
+	RTC_MATCH = 0x04,
+	RTC_LOAD = 0x08,
+	RTC_UNMASK = 0x10,
+	RTC_CLEAR = 0x1c,
+	RTC_IDENTITY = 0xfe0,
+};
+
+#define cmd_open_platform(fd, name, dest) \
+	cmd_open_on(fd, UT_BUS_PLATFORM, name, UT_OPEN_UNSAFE_DMA, dest)
+
+TEST_F(claim, a_missing_device_or_bus_is_named)
+{
+	if (limits.features & UT_FEATURE_PLATFORM) {
+		EXPECT_REFUSED(NOT_FOUND, cmd_open_platform(self->fd, "0.none", DEVICE));
+		EXPECT_SAYS("no platform device 0.none; see /sys/bus/platform/devices");
+	} else {
+		EXPECT_REFUSED(INVALID_OPERATION, cmd_open_platform(self->fd, "0.none", DEVICE));
+		EXPECT_SAYS("without the device tree");
+	}
+}
+
+static void check_parts(struct __test_metadata *_metadata, int fd)
+{
+	struct ut_device_part parts[4];
+
+	ASSERT_EQ(2, REPLY(fd, UT_IOC_DEVICE_INFO, ut_cmd_device_info, .device = DEVICE,
+			   .list = { (uintptr_t)parts, 0, sizeof(*parts), 4 }).list.total);
+	EXPECT_EQ(RTC_ADDRESS, parts[0].address);
+	EXPECT_EQ(UT_PART_LINE, parts[1].kind);
+	EXPECT_EQ(1, parts[1].size);
+	EXPECT_REFUSED(NOT_FOUND, cmd_memory(fd, DEVICE, 1, BAR));
+	EXPECT_SAYS(RTC " has no memory reg entry 1; it has 0");
+	EXPECT_REFUSED(INVALID_OPERATION, CALL_WITH(fd, UT_IOC_CONFIG_READ, ut_cmd_io,
+						    .cap = DEVICE, .width = 4));
+}
+
+/* The alarm is a level, and stays raised until it is cleared. */
+static void check_alarm(struct __test_metadata *_metadata, int fd, char *registers)
+{
+	MUST(cmd_retype(fd, UNTYPED, UT_TYPE_IRQ_HANDLER, 0, HANDLER));
+	MUST(cmd_retype(fd, UNTYPED, UT_TYPE_NOTIFICATION, 0, NOTIFICATION));
+	EXPECT_ERROR(NOT_FOUND, cmd_irq_bind(fd, HANDLER, DEVICE, NOTIFICATION, UT_PART_MSI, 0, 0));
+	MUST(cmd_irq_bind(fd, HANDLER, DEVICE, NOTIFICATION, UT_PART_LINE, 0, 0));
+	write32(registers, RTC_UNMASK, 1);
+	write32(registers, RTC_MATCH, 1001);
+	write32(registers, RTC_LOAD, 1000);
+	MUST(await_irq(fd, NOTIFICATION, PATIENTLY));
+	ASSERT_EQ(-ETIMEDOUT, await_irq(fd, NOTIFICATION, BRIEFLY));
+	MUST(cmd_irq_ack(fd, HANDLER));
+	MUST(await_irq(fd, NOTIFICATION, PATIENTLY));
+
+	MUST(cmd_unbind(fd, HANDLER));
+	ASSERT_EQ(-ETIMEDOUT, await_irq(fd, NOTIFICATION, BRIEFLY));
+	MUST(cmd_irq_bind(fd, HANDLER, DEVICE, NOTIFICATION, UT_PART_LINE, 0, 0));
+	MUST(await_irq(fd, NOTIFICATION, PATIENTLY));
+	write32(registers, RTC_CLEAR, 1);
+	MUST(cmd_irq_ack(fd, HANDLER));
+	ASSERT_EQ(-ETIMEDOUT, await_irq(fd, NOTIFICATION, BRIEFLY));
+}
+
+/* The clock does no DMA, but it is marked as not coherent, so the caches are really kept. */
+static void check_sync(struct __test_metadata *_metadata, int fd)
+{
+	char *memory;
+
+	ASSERT_EQ(UT_DEVICE_UNSAFE_DMA, DEVICE_STATE(fd, DEVICE));
+	MUST(cmd_retype_size(fd, UNTYPED, UT_TYPE_MO, 3 * PAGE, BUFFER));
+	for (int page = 3; page--;)
+		MUST(cmd_commit(fd, BUFFER, page, 1, UNTYPED));
+	memory = MAP_CAP(fd, BUFFER, 3 * PAGE);
+	ASSERT_EQ(3, DMA_MAP(fd, BUFFER, DMA, BOTH_WAYS | UT_DMA_SCATTER).segments);
+	stamp(memory, 3, 9);
+	MUST(cmd_sync(fd, DMA, UT_SYNC_FOR_DEVICE, 0, 3 * PAGE));
+	MUST(cmd_sync(fd, DMA, UT_SYNC_FOR_CPU, PAGE + 5, 2 * PAGE - 5));
+	ASSERT_TRUE(is_stamped(memory, 3, 9));
+}
+
+TEST_F(claim, nobody_drives_a_node_of_the_device_tree_until_it_is_unbound)
+{
+	char *registers;
+	int cspace;
+
+	if (access(DRIVER_DIR RTC, F_OK))
+		SKIP(return, "the device tree gives the module no " RTC);
+	MUST(cmd_open_platform(self->fd, RTC, DEVICE));
+	check_parts(_metadata, self->fd);
+	cspace = DELEGATE(OTHER, UT_RIGHTS_ALL);
+	registers = MAP_REGISTERS(cspace);
+	IN_CHILD() {
+		MUST(become_nobody());
+		ASSERT_EQ(0x31, read32(registers, RTC_IDENTITY));
+		check_alarm(_metadata, cspace, registers);
+		check_sync(_metadata, cspace);
+	}
+
+	ASSERT_OK(write_text(DRIVER_DIR "unbind", RTC));
+	EXPECT_EQ(SIGBUS, try_read(registers));
+	EXPECT_FALSE(IS_BOUND(cspace, HANDLER));
+	EXPECT_FALSE(IS_BOUND(cspace, DMA));
+	EXPECT_OK(write_text(DRIVER_DIR "bind", RTC));
+}
+
+TEST_HARNESS_MAIN
