@@ -49,7 +49,8 @@ struct ut__free_block {
 
 /**
  * struct ut__slab - a span of equal blocks
- * @data: the first
+ * @link: in its class's list, while @out is below @count
+ * @data: the first block
  * @size: of each
  * @reciprocal: just over 2^32 / @size
  * @count: how many
@@ -57,10 +58,10 @@ struct ut__free_block {
  * @fresh: how many have ever left the slab
  * @out: how many are allocated, or in a thread's cache
  * @free: those that have come back
- * @link: in its class's list, while @out is below @count
  * @allocated: for each block. Whoever has the block changes this, without the lock.
  */
 struct ut__slab {
+	LIST_ENTRY(ut__slab) link;
 	char *data;
 	unsigned int size;
 	unsigned int reciprocal;
@@ -69,7 +70,6 @@ struct ut__slab {
 	unsigned int fresh;
 	unsigned int out;
 	struct ut__free_block *free;
-	LIST_ENTRY(ut__slab) link;
 	bool allocated[];
 };
 

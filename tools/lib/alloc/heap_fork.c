@@ -21,9 +21,9 @@
  * Its holder may be waiting for malloc(), and the list must not change after the
  * copy, so the lock is taken here first. It is recursive.
  */
-extern void lock_streams(void) __asm__("_IO_list_lock") __attribute__((weak));
-extern void unlock_streams(void) __asm__("_IO_list_unlock") __attribute__((weak));
-extern void reset_streams_lock(void) __asm__("_IO_list_resetlock") __attribute__((weak));
+static void __attribute__((weakref("_IO_list_lock"))) lock_streams(void);
+static void __attribute__((weakref("_IO_list_unlock"))) unlock_streams(void);
+static void __attribute__((weakref("_IO_list_resetlock"))) reset_streams_lock(void);
 
 static pthread_mutex_t heaps_lock = PTHREAD_MUTEX_INITIALIZER;
 static struct ut_heap *heaps;

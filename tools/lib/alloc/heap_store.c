@@ -29,7 +29,7 @@ static int duplicate(int fd)
 
 	if (copy < 0)
 		copy = fcntl(fd, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
-	return copy < 0 ? ut__fail_errno(errno, "duplicate a descriptor for the heap") : copy;
+	return copy < 0 ? ut__fail_errno(errno, "get a descriptor for the heap") : copy;
 }
 
 /* Needs ut__lock(). Returns the CNode's descriptor. */

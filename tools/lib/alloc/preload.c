@@ -70,7 +70,7 @@ void free(void *block)
 	struct ut_heap *heap = load_relaxed(&the_heap);
 
 	if (block && (!heap || ut_heap_free(heap, block)))
-		bad_pointer("free()", block);
+		bad_pointer(__func__, block);
 }
 
 /* No heap can give SIZE_MAX bytes. */
@@ -98,7 +98,7 @@ void *realloc(void *block, size_t size)
 	}
 	moved = the_heap ? ut_heap_realloc(the_heap, block, size) : NULL;
 	if (!moved && (!the_heap || errno == EINVAL))
-		bad_pointer("realloc()", block);
+		bad_pointer(__func__, block);
 	return moved;
 }
 
@@ -124,13 +124,11 @@ void *memalign(size_t align, size_t size)
 
 int posix_memalign(void **result, size_t align, size_t size)
 {
-	void *block;
+	/* 0 is refused, like any other alignment that is not a power of two. */
+	void *block = aligned_alloc(align % sizeof(void *) ? 0 : align, size);
 
-	if (align % sizeof(void *) || !ut__is_power_of_2(align))
-		return EINVAL;
-	block = aligned_alloc(align, size);
 	if (!block)
-		return ENOMEM;
+		return errno;
 	*result = block;
 	return 0;
 }

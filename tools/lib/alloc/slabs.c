@@ -219,7 +219,6 @@ static int slabs_alloc(struct ut_object_source *source, const struct ut_request 
 /* Leaves the object as retype made it. The revoke goes first, so that nothing dirties it again. */
 static int scrub(int cs, unsigned int type, __u64 master)
 {
-	struct ut_cmd_cap unbind = { .cap = master };
 	int err = ut_revoke(cs, master);
 
 	if (err)
@@ -227,7 +226,7 @@ static int scrub(int cs, unsigned int type, __u64 master)
 	if (type == UT_TYPE_NOTIFICATION)
 		err = ut_wait(cs, master, UT_NO_WAIT, NULL);
 	else if (type == UT_TYPE_IRQ_HANDLER || type == UT_TYPE_IO_PORT)
-		err = UT_CALL(cs, UT_IOC_UNBIND, &unbind);
+		err = ut_unbind(cs, master);
 	/* Without the right, no user can have left that state, or none can see it. */
 	return err == -EAGAIN || err == -EACCES ? 0 : err;
 }
