@@ -22,6 +22,7 @@ static void pmm_pace(u32 done)
 static noinline void pmm_scrub_run(struct pmm *pmm, u32 frame, u32 count)
 {
 	struct pmm_meta *meta = pmm_meta(pmm, frame), *end;
+	u64 stale = PMM_HEAD(.flags = PMM_STALE);
 	u32 done, n;
 	void *page;
 
@@ -30,8 +31,7 @@ static noinline void pmm_scrub_run(struct pmm *pmm, u32 frame, u32 count)
 		end = meta + n;
 		if (done)
 			cond_resched();
-		if (!(meta->flags & PMM_STALE) &&
-		    pmm_chunk_is(pmm, frame + done, n, 0, PMM_HEAD(.flags = PMM_STALE)))
+		if (!(meta->flags & PMM_STALE) && pmm_chunk_is(pmm, frame + done, n, 0, stale))
 			continue;
 		for (page = pmm_virt(pmm, frame + done); meta != end; meta++, page += PAGE_SIZE)
 			pmm_scrub_one(meta, page);

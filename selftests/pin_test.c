@@ -50,14 +50,17 @@ static bool is_let_go(struct __test_metadata *_metadata, int fd, __u64 untyped)
 	return !INFO(fd, untyped).pinned;
 }
 
-/* The rig's scratch disk, which is empty. Anywhere else, /dev/vda may be precious. */
-#define OPEN_DISK(disk)								\
-	do {									\
-		if (access("/rig/job", F_OK))					\
-			SKIP(return, "writes only to the test VM's scratch disk"); \
-		disk = open(DISK, O_RDWR | O_DIRECT);				\
-		ASSERT_LE(0, disk);						\
-	} while (0)
+/* The rig's scratch disk is empty. Anywhere else, /dev/vda may be precious. */
+static int open_disk(struct __test_metadata *_metadata)
+{
+	int disk;
+
+	if (access("/rig/job", F_OK))
+		SKIP(return -1, "writes only to the test VM's scratch disk");
+	disk = open(DISK, O_RDWR | O_DIRECT);
+	ASSERT_LE(0, disk);
+	return disk;
+}
 
 static char *plain_memory(size_t size)
 {
@@ -69,7 +72,9 @@ TEST_F(claim, direct_io_works_from_a_pinnable_mapping_only)
 	char *memory, *check = plain_memory(SIZE);
 	int disk;
 
-	OPEN_DISK(disk);
+	disk = open_disk(_metadata);
+	if (disk < 0)
+		return;
 	MAKE_COMMITTED(PAGES, MO);
 	MAKE_PAGES(FRAME, PAGES, A);
 	EXPECT_EQ(-1, pwrite(disk, MAP_CAP(self->fd, MO, SIZE), SIZE, 0));
@@ -94,7 +99,9 @@ TEST_F(claim, revoke_in_the_middle_of_direct_io_frees_no_page_early)
 	struct io_event event;
 	int disk, caught = 0;
 
-	OPEN_DISK(disk);
+	disk = open_disk(_metadata);
+	if (disk < 0)
+		return;
 	ASSERT_EQ(0, syscall(SYS_io_setup, 1, &context));
 	/* The disk is sometimes quicker than the revoke. Every round must be right. */
 	for (__u64 round = 0; round < 40 && !caught; round++) {
@@ -150,7 +157,9 @@ TEST_F(claim, io_uring_reads_and_writes_but_cannot_pin_for_good)
 	char *memory;
 	int disk, ring;
 
-	OPEN_DISK(disk);
+	disk = open_disk(_metadata);
+	if (disk < 0)
+		return;
 	MAKE_PAGES(FRAME, 2 * PAGES, A);
 	memory = MAP_PINNABLE(A, 2 * SIZE);
 	stamp(memory, PAGES, 2000);

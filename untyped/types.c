@@ -11,9 +11,17 @@
 #include "untyped/types.h"
 
 /* Linux runs the threads, so these two only take memory. */
-static const struct ut_type_ops tcb_type = UT_INERT_TYPE(UT_TYPE_TCB, UT_TCB_SIZE);
-static const struct ut_type_ops sched_context_type =
-	UT_INERT_TYPE(UT_TYPE_SCHED_CONTEXT, UT_SCHED_CONTEXT_SIZE);
+static const struct ut_type_ops tcb_type = {
+	.id = UT_TYPE_TCB,
+	.struct_size = sizeof(struct ut_object),
+	.extent = { .size = UT_TCB_SIZE, .align = UT_TCB_SIZE },
+};
+
+static const struct ut_type_ops sched_context_type = {
+	.id = UT_TYPE_SCHED_CONTEXT,
+	.struct_size = sizeof(struct ut_object),
+	.extent = { .size = UT_SCHED_CONTEXT_SIZE, .align = UT_SCHED_CONTEXT_SIZE },
+};
 
 const struct ut_type_ops *const ut_types[UT_NR_TYPES] = {
 	[UT_TYPE_UNTYPED] = &ut_untyped_type,

@@ -51,7 +51,19 @@ def _checkpatch_rules(file: Path) -> list[str]:
         # Testing the version, and dropping newer arguments, is its job.
         return ["--strict", "--ignore=LINUX_VERSION_CODE,CONSTANT_COMPARISON,"
                 "MACRO_ARG_UNUSED"]
+    if file.name == "trace.h":
+        # TRACE_EVENT() has a layout of its own throughout the kernel.
+        return ["--strict", "--ignore=OPEN_ENDED_LINE,PARENTHESIS_ALIGNMENT"]
     return ["--strict"]
+
+
+def _is_fair(complaint: str) -> bool:
+    """A loop macro cannot help naming its cursor more than once."""
+    reuse = re.match(r"(.+?):(\d+): CHECK:MACRO_ARG_REUSE", complaint)
+    if not reuse:
+        return True
+    lines = (host.ROOT / reuse[1]).read_text().splitlines()
+    return "for_each" not in lines[int(reuse[2]) - 1]
 
 
 def _checkpatch_one(file: Path) -> str:
@@ -65,7 +77,9 @@ def _checkpatch_one(file: Path) -> str:
         repr((command, src.state, (host.ROOT / file).read_bytes())))
     if passed.exists():
         return ""
-    if not (complaints := _complaints(*command)):
+    complaints = "".join(
+        filter(_is_fair, _complaints(*command).splitlines(keepends=True)))
+    if not complaints:
         passed.parent.mkdir(parents=True, exist_ok=True)
         passed.touch()
     return complaints

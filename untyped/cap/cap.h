@@ -110,9 +110,10 @@ static inline struct ut_cap *ut_cap_deref(const struct ut_pool *pool, const stru
 
 	lockdep_assert_held(&pool->lock);
 
+	if (!ref->generation)
+		return NULL;
 	/* No other owner has this sub-kind, so a frame that is changing hands cannot match. */
-	if (!ref->generation || data_race(meta->tag) != PMM_KERNEL_PRIVATE ||
-	    data_race(meta->subkind) != PMM_KERNEL_SLOTS)
+	if (data_race(meta->tag != PMM_KERNEL_PRIVATE || meta->subkind != PMM_KERNEL_SLOTS))
 		return NULL;
 	return cap->generation == ref->generation ? cap : NULL;
 }

@@ -123,7 +123,9 @@ static int fail_rights(struct ut_call *call, u64 address, const struct ut_cap *c
 
 int ut_check_rights(struct ut_call *call, u64 address, const struct ut_cap *cap, u8 rights)
 {
-	return rights & ~cap->rights ? fail_rights(call, address, cap, rights, "the capability") : 0;
+	if (rights & ~cap->rights)
+		return fail_rights(call, address, cap, rights, "the capability");
+	return 0;
 }
 
 /* Returns the rights that a child of @cap gets when @rights are asked for, or an errno. */

@@ -5,6 +5,7 @@
 #ifndef UT_CAP_LIMITS_H
 #define UT_CAP_LIMITS_H
 
+#include <linux/bits.h>
 #include <linux/limits.h>
 #include <linux/mutex.h>
 #include <linux/sizes.h>
@@ -19,7 +20,7 @@
 
 /* One radix leaf, which is what a PMD maps wherever page-table entries take 8 bytes. */
 #define UT_HUGE_SHIFT		(PAGE_SHIFT - 3)
-#define UT_HUGE_PAGES		(1U << UT_HUGE_SHIFT)
+#define UT_HUGE_PAGES		((u32)BIT(UT_HUGE_SHIFT))
 
 /* In pages: a root CNode, a page of each slab, and the trees of a few MemoryObjects. */
 #define UT_MIN_BUDGET		24
@@ -38,7 +39,7 @@
  */
 #define UT_MAX_WINDOWS		1024
 #define UT_MAX_SHARERS		4096
-#define UT_FUTILE_ZAPS		(1 << 16)
+#define UT_FUTILE_ZAPS		SZ_64K
 
 /* Pages that one fault maps when it cannot map a huge page. */
 #define UT_FAULT_BATCH		64

@@ -74,7 +74,6 @@ const char *ut_type_name(enum ut_type type)
 		[UT_TYPE_GRANT] = "grant",
 		[UT_TYPE_DEVICE] = "device",
 		[UT_TYPE_DMA] = "dma",
-		[UT_TYPE_DMA] = "dma",
 	};
 
 	return names[type];

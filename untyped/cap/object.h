@@ -126,11 +126,4 @@ static inline void ut_object_init(struct ut_pool *pool, struct ut_object *obj,
 	}
 }
 
-/* A type with no operations, which takes @bytes and is aligned to that. */
-#define UT_INERT_TYPE(type, bytes) {				\
-	.id = (type),						\
-	.struct_size = sizeof(struct ut_object),		\
-	.extent = { .size = (bytes), .align = (bytes) },	\
-}
-
 #endif

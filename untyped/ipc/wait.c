@@ -21,10 +21,11 @@ void ut_waitable_notify(struct ut_waitable *waitable, __poll_t events)
 
 	lockdep_assert_held(&waitable->lock);
 
-	/* A poller joins the queue before it takes the lock, so none is missed. */
-	list_for_each_entry(watcher, &waitable->watchers, node)
+	list_for_each_entry(watcher, &waitable->watchers, node) {
+		/* A poller joins the queue before it takes the lock, so none is missed. */
 		if (waitqueue_active(&watcher->queue))
 			wake_up_interruptible_poll(&watcher->queue, events);
+	}
 }
 
 void ut_sleeper_add(struct ut_sleeper *sleeper, struct ut_cap *cap, struct list_head *list)

@@ -91,7 +91,8 @@ static int map_table(struct buffer *buffer, struct mapping *mapping)
 	int ret;
 
 	ret = sg_alloc_table_from_pages_segment(&mapping->table, buffer->pages, buffer->count, 0,
-						ut_bytes(buffer->count), segment, GFP_KERNEL_ACCOUNT);
+						ut_bytes(buffer->count), segment,
+						GFP_KERNEL_ACCOUNT);
 	if (ret)
 		return ret;
 	ret = dma_map_sgtable(mapping->dev, &mapping->table, mapping->direction, 0);
@@ -281,7 +282,8 @@ static struct buffer *new_buffer(struct ut_request *req, u32 count, bool writabl
 	return ret ? ERR_PTR(ret) : buffer;
 }
 
-static void take_pages(struct ut_pool *pool, struct buffer *buffer, struct ut_mappable *m, u32 first)
+static void take_pages(struct ut_pool *pool, struct buffer *buffer, struct ut_mappable *m,
+		       u32 first)
 {
 	struct page **page = buffer->pages;
 	struct ut_run run;
@@ -309,7 +311,7 @@ static struct ut_cap *check(struct ut_call *call, const struct ut_cmd_dmabuf *cm
 	int ret;
 
 	if ((cmd->rights | UT_RIGHT_WRITE) != (UT_RIGHT_READ | UT_RIGHT_WRITE))
-		return ERR_PTR(ut_fail_argument(call, "a dma-buf's rights are read, and maybe write"));
+		return ERR_PTR(ut_fail_argument(call, "a dma-buf takes read, and maybe write"));
 	if ((cmd->offset | cmd->length) & (PAGE_SIZE - 1))
 		return ERR_PTR(ut_fail_argument(call, "%#llx bytes at %#llx are not whole pages",
 						cmd->length, cmd->offset));

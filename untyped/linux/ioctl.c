@@ -47,12 +47,13 @@ static noinline int copy_odd_argument(struct ut_request *req, const struct ut_op
 	if (zeroed < 0 || copy_from_user(hdr + 1, arg + sizeof(*hdr), op->size - sizeof(*hdr)))
 		return bad_address(call, "read the argument");
 	if (!zeroed)
-		return ut_fail_argument(call, "the argument uses fields past the %u bytes known here",
+		return ut_fail_argument(call, "the argument uses more than the %u bytes known here",
 					op->size);
 	return 0;
 }
 
-static __always_inline int copy_argument(struct ut_request *req, const struct ut_op *op, void __user *arg)
+static __always_inline int copy_argument(struct ut_request *req, const struct ut_op *op,
+					 void __user *arg)
 {
 	struct ut_header *hdr = req->cmd;
 	struct ut_call *call = &req->call;
@@ -196,8 +197,8 @@ static noinline int run_listing(struct ut_request *req, const struct ut_op *op)
 	int ret;
 
 	if (list->entry_size < op->entry_size || list->entry_size > PAGE_SIZE)
-		return ut_fail_argument(&req->call, "the entry size is %u, and this listing's is %u",
-					list->entry_size, op->entry_size);
+		return ut_fail_argument(&req->call, "an entry takes %u bytes to a page, not %u",
+					op->entry_size, list->entry_size);
 	sink.entries = kvcalloc(sink.room, sink.entry_size, GFP_KERNEL_ACCOUNT | __GFP_NOWARN);
 	if (!sink.entries)
 		return ut_fail_linux(&req->call, "the listing");

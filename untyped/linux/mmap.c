@@ -121,7 +121,7 @@ static void insert_neighbours(struct vm_fault *vmf, struct ut_fault *fault)
 	u32 address, end, base;
 	struct ut_run run;
 
-	BUILD_BUG_ON(UT_FAULT_BATCH != BITS_PER_TYPE(absent));
+	BUILD_BUG_ON(BITS_PER_TYPE(absent) != UT_FAULT_BATCH);
 
 	/* If this wraps, subtracting it from an address wraps back. */
 	base = space_address(vma, start) - ((start - batch) >> PAGE_SHIFT);
@@ -327,7 +327,8 @@ static bool access_page(struct vm_area_struct *vma, unsigned long addr, void *bu
 	done = fault.object->cache == UT_CACHE_CACHED &&
 	       !ut_fault_resolve(&fault, address, write, &run, &fixed);
 	if (done) {
-		memory = pmm_virt(&ut_pool.pmm, ut_run_frame(&ut_pool, &run)) + offset_in_page(addr);
+		memory = pmm_virt(&ut_pool.pmm, ut_run_frame(&ut_pool, &run));
+		memory += offset_in_page(addr);
 		memcpy(write ? memory : buf, write ? buf : memory, len);
 	}
 	ut_fault_end(&fault);

@@ -154,13 +154,15 @@ static u32 scrub_step(struct ut_pool *pool, u32 at, u32 most)
 {
 	struct ut_frame *frame;
 	struct pmm_meta meta;
+	u32 first;
 
 	if (pmm_lookup(&pool->pmm, at, &meta) || meta.tag != PMM_UNTYPED_RESERVED ||
 	    meta.subkind != PMM_UNTYPED_FRAME)
 		return 1;
 
 	frame = ut_from_id(pool, meta.owner);
-	most = min(most, pmm_phys_to_frame(&pool->pmm, frame->map.obj.phys) + frame->map.pages - at);
+	first = pmm_phys_to_frame(&pool->pmm, frame->map.obj.phys);
+	most = min(most, first + frame->map.pages - at);
 	ut_mappable_lock(&frame->map);
 	pmm_scrub(&pool->pmm, at, most);
 	ut_mappable_unlock(&frame->map);

@@ -12,10 +12,12 @@
 
 static bool is_free(struct ut_pool *pool, struct ut_untyped *ut, u32 frame)
 {
+	struct pmm_owner owner = ut_untyped_owner(pool, ut, PMM_UNTYPED_FREE_LIST);
+
+	if (frame - ut->first >= ut->frames)
+		return false;
 	/* A frame that is changing hands elsewhere never names this untyped. */
-	return frame - ut->first < ut->frames &&
-	       data_race(pmm_is_owner(pmm_meta(&pool->pmm, frame),
-				      ut_untyped_owner(pool, ut, PMM_UNTYPED_FREE_LIST)));
+	return data_race(pmm_is_owner(pmm_meta(&pool->pmm, frame), owner));
 }
 
 static bool is_run(struct ut_pool *pool, struct ut_untyped *ut, u32 frame)

@@ -7,10 +7,18 @@
 
 #include "untyped/mem/hold.h"
 
-#define FIRST(hold)	((hold)->first)
-#define LAST(hold)	((hold)->first + (hold)->count - 1)
+static u32 first_of(const struct ut_hold *hold)
+{
+	return hold->first;
+}
 
-INTERVAL_TREE_DEFINE(struct ut_hold, node, u32, subtree_last, FIRST, LAST, static inline, holds)
+static u32 last_of(const struct ut_hold *hold)
+{
+	return hold->first + hold->count - 1;
+}
+
+INTERVAL_TREE_DEFINE(struct ut_hold, node, u32, subtree_last, first_of, last_of, static inline,
+		     holds)
 
 /**
  * ut_hold_prepare() - check that a range can be held, and finish zeroing it
@@ -39,7 +47,7 @@ int ut_hold_prepare(struct ut_call *call, u64 address, struct ut_cap *cap, u64 f
 				      "page %u is a hole; commit it first", index);
 		else if (run.shared)
 			ret = ut_fail(call, UT_ERR_BUSY, address,
-				      "page %u is shared with a snapshot; write to it first", index);
+				      "page %u is a snapshot's too; write to it first", index);
 		if (ret)
 			break;
 		ut_mappable_scrub(call->pool, m, &run);
@@ -76,7 +84,7 @@ int ut_check_unheld(struct ut_call *call, u64 address, struct ut_mappable *m, u3
 		return 0;
 	return ut_fail(call, UT_ERR_BUSY, address,
 		       "pages %u to %u are mapped for DMA, or exported as a dma-buf",
-		       FIRST(hold), LAST(hold));
+		       first_of(hold), last_of(hold));
 }
 
 /* Ends every hold that has a page of the range. */

@@ -102,7 +102,7 @@ int ut_check_unpinned(struct ut_call *call, u64 address, struct ut_mappable *m)
 		return ut_fail(call, UT_ERR_BUSY, address, "the object has a pinnable descriptor");
 	pinned = ut_pins_count(call->pool, m);
 	if (pinned)
-		return ut_fail(call, UT_ERR_BUSY, address, "pages that Linux has pinned: %u", pinned);
+		return ut_fail(call, UT_ERR_BUSY, address, "pages still pinned: %u", pinned);
 	return 0;
 }
 

@@ -18,7 +18,7 @@
 
 #define UT_RADIX_LEVELS	4
 #define UT_RADIX_SHIFT	UT_HUGE_SHIFT
-#define UT_RADIX_FANOUT	(1U << UT_RADIX_SHIFT)
+#define UT_RADIX_FANOUT	UT_HUGE_PAGES
 /* One past the last index that a tree has room for. */
 #define UT_RADIX_END	BIT_ULL(UT_RADIX_LEVELS * UT_RADIX_SHIFT)
 

@@ -129,7 +129,8 @@ void ut_rmap_count_region(struct ut_pool *pool, struct ut_region *region, bool a
 }
 
 /* The frame that @m has at @index changes from @old to @new. The caller has unmapped it. */
-void ut_rmap_page_replaced(struct ut_pool *pool, struct ut_mappable *m, u32 index, u32 old, u32 new)
+void ut_rmap_page_replaced(struct ut_pool *pool, struct ut_mappable *m, u32 index, u32 old,
+			   u32 new)
 {
 	u32 count = 1, regions = regions_at(m, index, &count);
 

@@ -17,7 +17,8 @@ void ut_rmap_zap(struct ut_mappable *m, u32 first, u32 count);
 void ut_rmap_count_region(struct ut_pool *pool, struct ut_region *region, bool added);
 void ut_rmap_pages_arrive(struct ut_pool *pool, struct ut_mappable *m, u32 index, u32 frame,
 			  u32 count);
-void ut_rmap_page_replaced(struct ut_pool *pool, struct ut_mappable *m, u32 index, u32 old, u32 new);
+void ut_rmap_page_replaced(struct ut_pool *pool, struct ut_mappable *m, u32 index, u32 old,
+			   u32 new);
 void ut_rmap_pages_leave(struct ut_pool *pool, struct ut_mappable *m, u32 first, u32 count);
 
 #endif

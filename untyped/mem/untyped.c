@@ -114,11 +114,11 @@ static void rewind(struct ut_pool *pool, struct ut_untyped *ut)
 static void give_up_frames(struct ut_pool *pool, struct ut_untyped *ut, u32 frame, u32 count)
 {
 	struct pmm_owner own = ut_untyped_owner(pool, ut, PMM_UNTYPED_IDLE);
+	struct ut_object *parent = ut->obj.parent;
 
-	if (ut->obj.parent)
+	if (parent)
 		pmm_transfer(&pool->pmm, frame, count, own,
-			     ut_untyped_owner(pool, ut_to_untyped(ut->obj.parent), PMM_UNTYPED_IDLE),
-			     0, 0);
+			     ut_untyped_owner(pool, ut_to_untyped(parent), PMM_UNTYPED_IDLE), 0, 0);
 	else
 		pmm_free(&pool->pmm, frame, count, own);
 }

@@ -83,7 +83,7 @@ struct span {
 };
 
 static int find_span(struct ut_call *call, u64 vspace, u64 address, u64 length,
-		      struct span *span)
+		     struct span *span)
 {
 	struct ut_cap *cap = ut_find_cap(call, vspace, UT_TYPE_VSPACE, UT_RIGHT_WRITE);
 	u64 size = ut_bytes(UT_MAX_PAGES);
@@ -97,7 +97,7 @@ static int find_span(struct ut_call *call, u64 vspace, u64 address, u64 length,
 		.end = (address + length) >> PAGE_SHIFT,
 	};
 	if (!length || (address | length) & (PAGE_SIZE - 1))
-		return ut_fail_argument(call, "%#llx bytes at %#llx are not one or more whole pages",
+		return ut_fail_argument(call, "%#llx bytes at %#llx are not 1 or more whole pages",
 					length, address);
 	if (address > size || length > size - address)
 		return ut_fail_argument(call, "the range runs off the VSpace, which ends at %#llx",

@@ -33,6 +33,7 @@ static void sweep(struct ut_window *window)
  */
 void ut_window_zap(struct ut_window *window, u32 address, u32 count)
 {
+	int vmas = clamp(atomic_read(&window->vmas), 1, UT_FUTILE_ZAPS);
 	int futile = atomic_read_acquire(&window->futile);
 
 	if (futile == EMPTY)
@@ -47,8 +48,7 @@ void ut_window_zap(struct ut_window *window, u32 address, u32 count)
 	} else {
 		unmap_mapping_range(window->mapping, ut_bytes(address), ut_bytes(count), true);
 		if (futile >= 0 && futile <= UT_FUTILE_ZAPS)
-			atomic_cmpxchg(&window->futile, futile,
-				       futile + clamp(atomic_read(&window->vmas), 1, UT_FUTILE_ZAPS));
+			atomic_cmpxchg(&window->futile, futile, futile + vmas);
 	}
 	cond_resched();
 }

@@ -12,13 +12,6 @@
 #include "importer.h"
 #include "pmm/compat.h"
 
-#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 2, 0)
-#define dma_buf_map_attachment_unlocked		dma_buf_map_attachment
-#define dma_buf_unmap_attachment_unlocked	dma_buf_unmap_attachment
-#define dma_buf_vmap_unlocked			dma_buf_vmap
-#define dma_buf_vunmap_unlocked			dma_buf_vunmap
-#endif
-
 struct import {
 	struct dma_buf *dmabuf;
 	struct dma_buf_attachment *attachment;
@@ -54,8 +47,10 @@ static long importer_ioctl(struct file *filp, unsigned int number, unsigned long
 		ret = -EBUSY;
 	else if (number == IMPORTER_VMAP)
 		ret = dma_buf_vmap_unlocked(import.dmabuf, &import.map);
+	else if (number == IMPORTER_MAP)
+		ret = map_for_dma(&import, DMA_BIDIRECTIONAL);
 	else
-		ret = map_for_dma(&import, number == IMPORTER_MAP ? DMA_BIDIRECTIONAL : DMA_TO_DEVICE);
+		ret = map_for_dma(&import, DMA_TO_DEVICE);
 
 	if (ret)
 		dma_buf_put(import.dmabuf);
@@ -77,7 +72,8 @@ static ssize_t importer_read(struct file *filp, char __user *to, size_t size, lo
 	if (!import->dmabuf)
 		return -ENODATA;
 	if (!import->table)
-		return simple_read_from_buffer(to, size, pos, import->map.vaddr, import->dmabuf->size);
+		return simple_read_from_buffer(to, size, pos, import->map.vaddr,
+					       import->dmabuf->size);
 
 	for_each_sgtable_dma_sg(import->table, segment, i) {
 		if (offset < sg_dma_len(segment)) {
@@ -94,8 +90,10 @@ static ssize_t importer_read(struct file *filp, char __user *to, size_t size, lo
 
 static int importer_open(struct inode *inode, struct file *filp)
 {
-	filp->private_data = kzalloc(sizeof(struct import), GFP_KERNEL);
-	return filp->private_data ? 0 : -ENOMEM;
+	struct import *import = kzalloc(sizeof(*import), GFP_KERNEL);
+
+	filp->private_data = import;
+	return import ? 0 : -ENOMEM;
 }
 
 static int importer_release(struct inode *inode, struct file *filp)
