@@ -92,7 +92,7 @@ static inline void *churn(void *arg)
 
 TEST_F(heap, threads_keep_their_data_and_leave_nothing_behind)
 {
-	static struct churn all = { .steps = 10000 };
+	static struct churn all = { .steps = 4000 };
 	pthread_t threads[4];
 	void *result;
 

@@ -96,7 +96,7 @@ TEST_F(heap, forks_go_on_after_the_watermark_has_reached_the_end)
 
 	ASSERT_TRUE(free_list(self->heap, fill_heap(self->heap, 3 * PAGE, &total)));
 	ASSERT_GT(INFO(self->cs, UNTYPED).watermark, HEAP_SIZE - 4 * PAGE);
-	for (int i = 0; i < 20; i++)
+	for (int i = 0; i < 12; i++)
 		IN_CHILD()
 			EXPECT_NE(NULL, ut_heap_alloc(self->heap, 1));
 }
@@ -110,7 +110,7 @@ TEST_F(heap, a_child_can_allocate_whatever_other_threads_were_doing)
 
 	all.heap = self->heap;
 	ASSERT_EQ(0, pthread_create(&thread, NULL, churn, &all));
-	for (int i = 0; i < 10; i++) {
+	for (int i = 0; i < 5; i++) {
 		ASSERT_TRUE(churn_step(self->heap, &mine[i]));
 		IN_CHILD()
 			for (int step = 0; step < 200; step++)

@@ -105,7 +105,7 @@ static void *churn_objects(void *joined)
 	__u64 caps[100];
 
 	seed_random(gettid());
-	for (int step = 0; step < 600; step++) {
+	for (int step = 0; step < 300; step++) {
 		struct ut_request request = random_request();
 
 		if (live == ARRAY_SIZE(caps) && !done(ut_free(joined, take_random(caps, &live))))

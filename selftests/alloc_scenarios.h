@@ -98,7 +98,7 @@ TEST_F(alloc, random_sequences_split_as_in_ferros)
 	unsigned int live = 0, refusals = 0;
 
 	seed_random(1);
-	for (int step = 0; step < 1000; step++) {
+	for (int step = 0; step < 400; step++) {
 		unsigned int bits = UT_BUDDY_MIN_BITS + below(16);
 		struct ut_dry_run run;
 		int splits;

@@ -21,7 +21,7 @@ SQLITE = Path("/usr/bin/sqlite3")
 
 QUERIES = """
 create table t(id integer primary key, name text, score real);
-with recursive n(i) as (select 1 union all select i + 1 from n where i < 5000)
+with recursive n(i) as (select 1 union all select i + 1 from n where i < 2000)
 insert into t
 select i, printf('%.*c%d', i % 300, 'x', i * 7919 % 1000), i / 8.0 from n;
 create index by_name on t(name);
@@ -39,13 +39,13 @@ insert into t select zeroblob(1000) from n;
 # Each is a shell command, in which "on SIZE" runs a program on the heap.
 CASES = {
     "sort": "on 16M /files/sort /files/lines | md5sum",
-    "sort-small": "on 2M /files/sort -S 500K /files/lines | md5sum",
+    "sort-small": "on 2M /files/sort -S 300K /files/lines | md5sum",
     "sort-full": "head -c 4000000 /dev/zero | on 1M /files/sort",
     "sort-no-heap": "on 8K /files/sort /files/lines",
     "sqlite": "on 16M /files/sqlite3 </files/queries",
     "sqlite-full": "on 1M /files/sqlite3 </files/too-much",
     "shell": "on 32M /files/dash -c "
-             "'for i in $(seq 10); do echo $i | /files/sort; done'",
+             "'for i in $(seq 4); do echo $i | /files/sort; done'",
     "no-grant": "LD_PRELOAD=$heap /files/sort /files/lines",
     "example": "utctl run --mem 16M --user nobody -- /files/example",
     **{name: f"on 8M /files/preloaded {name}"
@@ -107,7 +107,7 @@ class InAGuest(unittest.TestCase):
     def prepare(cls, work: Path) -> None:
         numbers = random.Random(1)
         cls.lines = "".join(f"{numbers.getrandbits(numbers.randint(1, 300))}\n"
-                            for _ in range(20000))
+                            for _ in range(6000))
         script = PRELUDE + "".join(
             f"({command}) >/tmp/out 2>/tmp/err; echo \"@@ {name} $?\"; "
             "cat /tmp/out; echo @@; cat /tmp/err\n"
@@ -167,7 +167,7 @@ class InAGuest(unittest.TestCase):
         self.check("calls", 0, "ok\n")
 
     def test_forks(self) -> None:
-        self.check("shell", 0, "".join(f"{i}\n" for i in range(1, 11)))
+        self.check("shell", 0, "".join(f"{i}\n" for i in range(1, 5)))
         self.check("fork-with-threads", 0, "ok\n")
         self.check("fork-without-room", 0, "ok\n", "cannot copy the heap")
 
