@@ -1,0 +1,47 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/*
+ * Holders share one CSpace and one supply of memory. Each has a row of slots, and
+ * maps only what is in its own row, but anyone may act on any row.
+ */
+#ifndef STRESS_H
+#define STRESS_H
+
+#include "../access.h"
+#include "../process.h"
+#include "../seeded.h"
+
+#define NR_HOLDERS	3
+#define NR_ARENAS	2
+#define NR_VIEWS	4
+#define VIEW_SIZE	HUGE
+
+/* Objects come from an arena, and pages from the supply. */
+enum { SUPPLY = UNTYPED + 1, FIRST_ARENA };
+
+enum column {
+	SOURCE, MO, CLONE, FRAME, DONOR, COPY, VSPACE, ENDPOINT, NOTIFICATION, RECEIVED, HANDLER,
+	DEVICE, BAR, REGISTERS, DMA, NR_COLUMNS
+};
+
+static inline __u64 slot_of(int holder, enum column column)
+{
+	return 100 + holder * NR_COLUMNS + column;
+}
+
+struct scoreboard {
+	_Atomic __u64 actions, own_marks, zeroes, signals, bus_errors, forks, unbinds;
+	_Atomic bool failed;
+};
+
+extern struct scoreboard *board;
+extern int cspace;
+extern bool has_device;
+
+/* actions.c */
+int checked(int ret);
+void act_on(int holder);
+
+/* holder.c */
+void run_holder(int holder) __attribute__((noreturn));
+
+#endif
