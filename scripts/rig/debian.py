@@ -48,6 +48,13 @@ def headers_in(root: Path) -> Path:
     return config.parent
 
 
+def _relocate(root: Path) -> None:
+    """The headers expect to be installed under /usr."""
+    makefile = headers_in(root) / "Makefile"
+    makefile.write_text(re.sub(r"(?<=[ =])/usr/src/", f"{root}/usr/src/",
+                               makefile.read_text()))
+
+
 def _of_release(suite: archive.Archive, meta: str) -> list[str]:
     """The package that a metapackage stands for, and what that depends on."""
     [package] = (name for name in suite.dependencies(meta)
@@ -73,10 +80,7 @@ def unpack_headers(target: Arch, flavour: str, root: Path) -> None:
     packages = _of_release(suite, f"linux-headers-{flavour}")
     suite.unpack(_kinds(packages, "headers"), root)
     archive.STABLE["amd64"].unpack(_kinds(packages, "kbuild"), root)
-    # The headers expect to be installed under /usr.
-    makefile = headers_in(root) / "Makefile"
-    makefile.write_text(
-        makefile.read_text().replace(" /usr/src/", f" {root}/usr/src/"))
+    _relocate(root)
 
 
 def rebuild_modpost(target: Arch, root: Path) -> None:
@@ -96,6 +100,7 @@ def unpack_toolchain(suite: archive.Archive, flavour: str,
     headers, *_ = _of_release(suite, f"linux-headers-{flavour}")
     suite.unpack(suite.closure(headers, *BUILD_TOOLS), root)
     (root / "usr/bin/awk").symlink_to("mawk")
+    _relocate(root)
 
 
 def busybox(target: Arch) -> Path:
