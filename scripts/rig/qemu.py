@@ -21,6 +21,8 @@ BOARD_BOOT_ARGS = {
     ARM64: "console=ttyAMA0",
 }
 SCRATCH_BYTES = 256 << 20
+# So that a test can act while a write is in flight.
+SCRATCH_BYTES_PER_SECOND = 4 << 20
 POLL_SECONDS = 0.02
 
 # Numbered from 1 in this order, which guest/init relies on.
@@ -75,7 +77,8 @@ def _command(machine: Machine, work: Path) -> list[str]:
         "-device", "virtio-serial-pci,addr=02.0,max_ports=4",
         "-device", "bochs-display,addr=03.0,romfile=",
         "-device", "edu,addr=04.0,dma_mask=0xffffffffffffffff",
-        "-drive", f"if=none,id=scratch,format=raw,file={base}/scratch",
+        "-drive", f"if=none,id=scratch,format=raw,file={base}/scratch,"
+                  f"throttling.bps-write={SCRATCH_BYTES_PER_SECOND}",
         "-device", "virtio-blk-pci,addr=05.0,drive=scratch",
     ]
     # Files, unlike pipes, never push back, so powering off loses no output.
