@@ -53,6 +53,11 @@ static inline void ut_vm_flags_mod(struct vm_area_struct *vma, vm_flags_t set, v
 #define release_fault_lock(vmf)	mmap_read_unlock((vmf)->vma->vm_mm)
 #endif
 
+/* Modules could not call it. The pool's folios are all single pages. */
+#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 10, 0)
+#define folio_mapcount(folio)	page_mapcount(folio_page(folio, 0))
+#endif
+
 #if LINUX_VERSION_CODE < KERNEL_VERSION(6, 11, 0)
 #define iommu_paging_domain_alloc(dev)	(iommu_domain_alloc((dev)->bus) ?: ERR_PTR(-ENOMEM))
 /* The member of struct platform_driver that takes a function with no result. */

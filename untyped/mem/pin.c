@@ -5,6 +5,7 @@
  */
 #include <linux/sched.h>
 
+#include "pmm/compat.h"
 #include "untyped/mem/freelist.h"
 #include "untyped/mem/pin.h"
 
