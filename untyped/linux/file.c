@@ -53,7 +53,11 @@ static struct file_system_type ut_fs_type = {
 int ut_files_init(void)
 {
 	ut_mount = kern_mount(&ut_fs_type);
-	return PTR_ERR_OR_ZERO(ut_mount);
+	if (IS_ERR(ut_mount))
+		return PTR_ERR(ut_mount);
+	/* Newer kernels make every pseudo file system noexec. Here, rights decide. */
+	ut_mount->mnt_sb->s_iflags &= ~SB_I_NOEXEC;
+	return 0;
 }
 
 /*
