@@ -448,6 +448,7 @@ static void audit_checks_stores(struct kunit *test)
 
 	NAMED(mo->store, NOWHERE, "has no store");
 	NAMED(ut_to_mappable(object(t, FRAME))->store, mo->store, "has no store");
+	NAMED(mo->store->nr_members, 1, "members of store");
 	NAMED(mo->member.next, NOWHERE, "members of store");
 	WITH(mo->store, other->store, NAMED(other->store, ut_to_mappable(object(t, MO))->store,
 					    "lists a stranger"));
@@ -556,6 +557,7 @@ static void audit_checks_regions(struct kunit *test)
 	NAMED(region->space_node.rb_left, &region->space_node, "a space has 4 regions");
 	NAMED(space->vspace, NULL, "lead back");
 	NAMED(window->direct.vspace, space->vspace, "VSpace that is gone");
+	NAMED(space->nr_windows, 1, "windows of a space");
 	NAMED(window->node.next, NOWHERE, "windows of a space");
 	NAMED(window->space, space, "shows another");
 	WITH(ut_space_find(&window->direct, 0)->space, space,

@@ -42,7 +42,7 @@ int ut_audit_store(struct ut_auditor *audit, struct ut_item *item)
 	u32 id = ut_id(audit->pool, store);
 	struct ut_mappable *m;
 
-	if (ut_audit_list(audit, &store->members) != item->refs)
+	if (ut_audit_list(audit, &store->members) != item->refs || store->nr_members != item->refs)
 		return ut_audit_fail(audit, "the members of store %#x are broken, or are not %u",
 				     id, item->refs);
 

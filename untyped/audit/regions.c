@@ -53,8 +53,9 @@ static int check_windows(struct ut_auditor *audit, struct ut_space *space)
 {
 	struct ut_window *window;
 
-	if (ut_audit_list(audit, &space->windows) < 0)
-		return ut_audit_fail(audit, "the windows of a space are a broken list");
+	if (ut_audit_list(audit, &space->windows) != space->nr_windows)
+		return ut_audit_fail(audit, "the windows of a space are broken, or are not %u",
+				     space->nr_windows);
 
 	list_for_each_entry(window, &space->windows, node) {
 		if (!ut_audit_readable(audit, window, sizeof(*window)) || window->space != space)
