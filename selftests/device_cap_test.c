@@ -101,7 +101,7 @@ TEST_F(edu, its_memory_is_its_child_and_has_its_rights)
 	EXPECT_REFUSED_AT(INSUFFICIENT_RIGHTS, COPIED, cmd_memory(self->fd, COPIED, 0, BAR));
 	EXPECT_REFUSED_AT(INVALID_OPERATION, UNTYPED, cmd_memory(self->fd, UNTYPED, 0, BAR));
 	EXPECT_REFUSED_AT(NOT_FOUND, DEVICE, cmd_memory(self->fd, DEVICE, 1, BAR));
-	EXPECT_SAYS(EDU " has no memory BAR 1; it has 0");
+	EXPECT_SAYS(EDU " has no memory BAR 1; those it has are: 0");
 	EXPECT_REFUSED_AT(SLOT_OCCUPIED, COPIED, cmd_memory(self->fd, DEVICE, 0, COPIED));
 
 	COPY(DEVICE, OTHER, ALL_BUT(UT_RIGHT_PHYS));
@@ -216,7 +216,7 @@ TEST_F(edu, binding_an_io_port_takes_authority_over_the_device)
 	OPEN_DISK(OTHER);
 	MAKE(IO_PORT, 0, PORT);
 	EXPECT_REFUSED(NOT_FOUND, cmd_port_bind(self->fd, PORT, DEVICE, 0, 0, 0));
-	EXPECT_SAYS(EDU " has no I/O BAR 0; it has none");
+	EXPECT_SAYS(EDU " has no I/O BAR 0; those it has are: none");
 	EXPECT_REFUSED(NOT_FOUND, cmd_memory(self->fd, OTHER, 0, BAR));
 	EXPECT_REFUSED(INVALID_ARGUMENT, cmd_port_bind(self->fd, PORT, OTHER, 0, 4096, 0));
 	EXPECT_REFUSED(INVALID_ARGUMENT, cmd_port_bind(self->fd, PORT, OTHER, 0, 4, ~0U));

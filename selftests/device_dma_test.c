@@ -385,6 +385,24 @@ TEST_F(edu, mapping_checks_rights_types_and_ranges)
 	EXPECT_FALSE(IS_MASTER(EDU));
 }
 
+TEST_F(edu, a_memory_object_gives_no_right_that_the_lender_of_a_page_lacks)
+{
+	MAKE_PAGES(MO, 3, MO);
+	COPY(UNTYPED, SECOND, ALL_BUT(UT_RIGHT_PHYS));
+	COPY(UNTYPED, THIRD, ALL_BUT(UT_RIGHT_PIN));
+	MUST(cmd_commit(self->fd, MO, 0, 1, UNTYPED));
+	MUST(cmd_commit(self->fd, MO, 1, 1, SECOND));
+	MUST(cmd_commit(self->fd, MO, 2, 1, THIRD));
+
+	EXPECT_REFUSED_AT(INSUFFICIENT_RIGHTS, MO, cmd_dma_map_all(self->fd, MO, DMA));
+	EXPECT_SAYS(self->isolated ? "page 2 came from an untyped without the pin right" :
+				     "page 1 came from an untyped without the phys right");
+	EXPECT_REFUSED(INSUFFICIENT_RIGHTS,
+		       cmd_dma_map(self->fd, DEVICE, MO, BOTH_WAYS, 2 * PAGE, 0, DMA));
+	EXPECT_OK(cmd_dma_map(self->fd, DEVICE, MO, BOTH_WAYS, 0, (1 + self->isolated) * PAGE,
+			      DMA));
+}
+
 TEST_F(edu, sync_takes_an_exact_range)
 {
 	static const __u64 bad[][2] = {

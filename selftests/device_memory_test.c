@@ -195,7 +195,7 @@ TEST_F(bus, a_refusal_names_the_cause_and_the_fix)
 
 	MUST(pci_bind(DISPLAY));
 	EXPECT_REFUSED(NOT_FOUND, cmd_bar(self->fd, DISPLAY_NUMBER, 1, BAR));
-	EXPECT_SAYS(DISPLAY " has no memory BAR 1; it has 0, 2");
+	EXPECT_SAYS(DISPLAY " has no memory BAR 1; those it has are: 0, 2");
 	EXPECT_REFUSED(NOT_FOUND, cmd_bar(self->fd, DISPLAY_NUMBER, 6, BAR));
 	EXPECT_REFUSED(NOT_FOUND, cmd_bar(self->fd, DISPLAY_NUMBER, ~0U, BAR));
 	EXPECT_REFUSED(INVALID_ARGUMENT, cmd_bar(self->fd, 32, 0, BAR));

@@ -43,7 +43,7 @@ static void check_parts(struct __test_metadata *_metadata, int fd)
 	EXPECT_EQ(UT_PART_LINE, parts[1].kind);
 	EXPECT_EQ(1, parts[1].size);
 	EXPECT_REFUSED(NOT_FOUND, cmd_memory(fd, DEVICE, 1, BAR));
-	EXPECT_SAYS(RTC " has no memory reg entry 1; it has 0");
+	EXPECT_SAYS(RTC " has no memory reg entry 1; those it has are: 0");
 	EXPECT_REFUSED(INVALID_OPERATION, CALL_WITH(fd, UT_IOC_CONFIG_READ, ut_cmd_io,
 						    .cap = DEVICE, .width = 4));
 }

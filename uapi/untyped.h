@@ -1559,6 +1559,7 @@ struct ut_cmd_io {
  * @memory: a RAM Frame or a MemoryObject with the read and pin rights, and the phys
  *	right if the device is not isolated. The range has no hole (NotMapped), shares
  *	no page with a snapshot (Busy), and is not mapped for this device (Overlap).
+ *	Pin and phys are needed too of the capabilities that committed its pages.
  * @dest: an empty slot for the mapping, which is a child of @memory
  * @offset: where the range starts in @memory, in whole pages
  * @length: in: its length in whole pages, or 0 for all the rest. Out: its length.

@@ -149,7 +149,8 @@ struct resource *ut_device_find_range(struct ut_call *call, u64 address, struct 
 			length += scnprintf(others + length, sizeof(others) - length, "%s%u",
 					    length ? ", " : "", i);
 	}
-	return ERR_PTR(ut_fail(call, UT_ERR_NOT_FOUND, address, "%s has no %s %s %u; it has %s",
+	return ERR_PTR(ut_fail(call, UT_ERR_NOT_FOUND, address,
+			       "%s has no %s %s %u; those it has are: %s",
 			       ut_hardware_name(hw), type == IORESOURCE_MEM ? "memory" : "I/O",
 			       hw->bus->range_name, index, length ? others : "none"));
 }

@@ -36,6 +36,7 @@ static_assert(sizeof(struct ut_dma) <= UT_DESCRIPTOR_SIZE);
  * @cap: the Device capability
  * @device: its object
  * @memory: the Frame or MemoryObject capability
+ * @rights: what the call needs of it
  * @dest: the entry to fill
  * @first: the first page
  * @count: how many
@@ -45,6 +46,7 @@ struct dma_request {
 	struct ut_cap *cap;
 	struct ut_device *device;
 	struct ut_cap *memory;
+	u8 rights;
 	u32 *dest;
 	u32 first;
 	u32 count;
@@ -89,6 +91,29 @@ static void dma_release(struct ut_pool *pool, struct ut_hold *hold)
 	ut_unbind(pool, &container_of(hold, struct ut_dma, hold)->binding.obj);
 }
 
+/* A MemoryObject's rights give no more than those of the untypeds that lent its pages. */
+static int check_lenders(struct ut_call *call, u64 address, const struct dma_request *r)
+{
+	struct ut_mappable *m = ut_to_mappable(r->memory->object);
+	struct ut_run run = {};
+	u32 index;
+	int ret;
+
+	ut_mappable_lock(m);
+	ut_for_each_run(call->pool, m, r->first, r->first + r->count, index, run)
+		if (run.withheld & r->rights)
+			break;
+	ut_mappable_unlock(m);
+	if (!(run.withheld & r->rights))
+		return 0;
+
+	ret = ut_fail(call, UT_ERR_INSUFFICIENT_RIGHTS, address,
+		      "page %u came from an untyped without the %s right", index,
+		      run.withheld & UT_RIGHT_PIN ? "pin" : "phys");
+	ut_fail_detail(call, UT_RESOURCE_NONE, r->rights, UT_RIGHTS_ALL & ~run.withheld);
+	return ret;
+}
+
 static int check_range(struct ut_call *call, const struct ut_cmd_dma_map *cmd,
 		       struct dma_request *r)
 {
@@ -117,12 +142,11 @@ static int check_range(struct ut_call *call, const struct ut_cmd_dma_map *cmd,
 			return ut_fail(call, UT_ERR_OVERLAP, cmd->memory,
 				       "the device has page %u mapped already",
 				       max(r->first, other->hold.first));
-	return 0;
+	return check_lenders(call, cmd->memory, r);
 }
 
 static int check(struct ut_call *call, const struct ut_cmd_dma_map *cmd, struct dma_request *r)
 {
-	u8 rights = UT_RIGHT_READ | UT_RIGHT_PIN;
 	int ret;
 
 	if (!(cmd->hdr.flags & (UT_DMA_TO_DEVICE | UT_DMA_FROM_DEVICE)))
@@ -136,11 +160,12 @@ static int check(struct ut_call *call, const struct ut_cmd_dma_map *cmd, struct 
 	r->device = ut_to_device(r->cap->object);
 	r->last = min(cmd->limit - 1, r->device->hw->dev->bus_dma_limit ?: U64_MAX);
 
+	r->rights = UT_RIGHT_READ | UT_RIGHT_PIN;
 	if (cmd->hdr.flags & UT_DMA_FROM_DEVICE)
-		rights |= UT_RIGHT_WRITE;
+		r->rights |= UT_RIGHT_WRITE;
 	if (!ut_device_is_isolated(r->device))
-		rights |= UT_RIGHT_PHYS;
-	r->memory = ut_find_mappable(call, cmd->memory, rights);
+		r->rights |= UT_RIGHT_PHYS;
+	r->memory = ut_find_mappable(call, cmd->memory, r->rights);
 	if (IS_ERR(r->memory))
 		return PTR_ERR(r->memory);
 	r->dest = ut_find_empty_slots(call, cmd->dest, 1);
