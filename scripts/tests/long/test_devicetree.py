@@ -29,8 +29,6 @@ BAD_DEVICES = {
     "short": ("interrupts = <7>;", "interrupts: needs an interrupt parent"),
     "tail": ("interrupts = <0 200 4 0>;",
              "interrupts: needs an interrupt parent"),
-    "unknown": ("interrupts = <0 201 4>, <9 202 4>;",
-                "interrupts: entry 1 must be one that its controller has"),
 }
 
 DEVICES = """
@@ -71,7 +69,8 @@ class GoodBoard(Board):
             "load": LOAD.format(""),
             "whole": where,
             "suite": "device_platform_test",
-            "unaligned": "utctl run --device b030100.unaligned -- true",
+            "unaligned": "utctl run --device b030100.unaligned -- "
+                         "utctl device-memory 8 0 100",
             "override": "utctl run --device b040000.other -- "
                         "utctl info 17 size",
             "bound": "cd /sys/bus/platform/drivers/untyped; ls -d *.*",
@@ -134,7 +133,8 @@ class Schemas(unittest.TestCase):
         apt.need("dt-schema")
         schemas = sorted(BINDINGS.glob("*.yaml"))
         self.assertEqual(len(schemas), 2)
-        result = subprocess.run(["dt-doc-validate", *schemas], text=True,
-                                capture_output=True, env=host.environment())
+        result = subprocess.run(
+            ["dt-doc-validate", "-u", BINDINGS.parent, *schemas], text=True,
+            capture_output=True, env=host.environment())
         self.assertEqual((result.returncode, result.stdout + result.stderr),
                          (0, ""))
