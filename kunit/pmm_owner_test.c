@@ -231,7 +231,7 @@ static void pmm_owner_cow_pool_frames_are_used_or_freed(struct kunit *test)
 
 static void pmm_owner_every_kind_is_named_and_counted(struct kunit *test)
 {
-	static const u8 kinds[PMM_NR_TAGS + 1] = { 1, 4, 1, 2, 7, 1, 1, 0 };
+	static const u8 kinds[PMM_NR_TAGS + 1] = { 1, 4, 1, 2, 8, 1, 1, 0 };
 	struct pmm *pmm = test->priv;
 	u32 tag, kind, total = 0;
 
