@@ -210,7 +210,8 @@ echo "1..$#"
 
 settings=
 for file in "$parameters"/*; do
-	[ -r "$file" ] && settings="$settings ${file##*/}=$(cat "$file")"
+	value=$(cat "$file" 2>/dev/null) && [ "$value" != "(null)" ] &&
+		settings="$settings ${file##*/}=$value"
 done
 
 number=0

@@ -91,29 +91,6 @@ static void dma_release(struct ut_pool *pool, struct ut_hold *hold)
 	ut_unbind(pool, &container_of(hold, struct ut_dma, hold)->binding.obj);
 }
 
-/* A MemoryObject's rights give no more than those of the untypeds that lent its pages. */
-static int check_lenders(struct ut_call *call, u64 address, const struct dma_request *r)
-{
-	struct ut_mappable *m = ut_to_mappable(r->memory->object);
-	struct ut_run run = {};
-	u32 index;
-	int ret;
-
-	ut_mappable_lock(m);
-	ut_for_each_run(call->pool, m, r->first, r->first + r->count, index, run)
-		if (run.withheld & r->rights)
-			break;
-	ut_mappable_unlock(m);
-	if (!(run.withheld & r->rights))
-		return 0;
-
-	ret = ut_fail(call, UT_ERR_INSUFFICIENT_RIGHTS, address,
-		      "page %u came from an untyped without the %s right", index,
-		      run.withheld & UT_RIGHT_PIN ? "pin" : "phys");
-	ut_fail_detail(call, UT_RESOURCE_NONE, r->rights, UT_RIGHTS_ALL & ~run.withheld);
-	return ret;
-}
-
 static int check_range(struct ut_call *call, const struct ut_cmd_dma_map *cmd,
 		       struct dma_request *r)
 {
@@ -130,7 +107,7 @@ static int check_range(struct ut_call *call, const struct ut_cmd_dma_map *cmd,
 					PAGE_SIZE);
 	if (!count)
 		count = first < m->pages ? m->pages - first : 1;
-	ret = ut_hold_prepare(call, cmd->memory, r->memory, first, count);
+	ret = ut_hold_prepare(call, cmd->memory, r->memory, r->rights, first, count);
 	if (ret)
 		return ret;
 	r->first = first;
@@ -142,7 +119,7 @@ static int check_range(struct ut_call *call, const struct ut_cmd_dma_map *cmd,
 			return ut_fail(call, UT_ERR_OVERLAP, cmd->memory,
 				       "the device has page %u mapped already",
 				       max(r->first, other->hold.first));
-	return check_lenders(call, cmd->memory, r);
+	return 0;
 }
 
 static int check(struct ut_call *call, const struct ut_cmd_dma_map *cmd, struct dma_request *r)

@@ -318,10 +318,8 @@ static struct ut_cap *check(struct ut_call *call, const struct ut_cmd_dmabuf *cm
 	cap = ut_find_pinnable(call, cmd->cap, cmd->rights);
 	if (IS_ERR(cap))
 		return cap;
-	ret = ut_hold_prepare(call, cmd->cap, cap, cmd->offset >> PAGE_SHIFT,
-			      cmd->length >> PAGE_SHIFT) ?:
-	      ut_check_sources_pin(call, cmd->cap, ut_to_mappable(cap->object),
-				   cmd->offset >> PAGE_SHIFT, cmd->length >> PAGE_SHIFT);
+	ret = ut_hold_prepare(call, cmd->cap, cap, UT_RIGHT_PIN, cmd->offset >> PAGE_SHIFT,
+			      cmd->length >> PAGE_SHIFT);
 	return ret ? ERR_PTR(ret) : cap;
 }
 

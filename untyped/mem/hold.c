@@ -20,17 +20,40 @@ static u32 last_of(const struct ut_hold *hold)
 INTERVAL_TREE_DEFINE(struct ut_hold, node, u32, subtree_last, first_of, last_of, static inline,
 		     holds)
 
+static int check_run(struct ut_call *call, u64 address, const struct ut_run *run, u32 index,
+		     u8 rights)
+{
+	int ret;
+
+	if (!run->present)
+		return ut_fail(call, UT_ERR_NOT_MAPPED, address,
+			       "page %u is a hole; commit it first", index);
+	if (run->shared)
+		return ut_fail(call, UT_ERR_BUSY, address,
+			       "page %u is shared with a snapshot; write to it first", index);
+	if (!(run->withheld & rights))
+		return 0;
+
+	ret = ut_fail(call, UT_ERR_INSUFFICIENT_RIGHTS, address,
+		      "page %u came from an untyped without the %s right", index,
+		      run->withheld & rights & UT_RIGHT_PIN ? "pin" : "phys");
+	ut_fail_detail(call, UT_RESOURCE_NONE, rights, UT_RIGHTS_ALL & ~run->withheld);
+	return ret;
+}
+
 /**
  * ut_hold_prepare() - check that a range can be held, and finish zeroing it
  * @call: with the exclusive lock, which it keeps until ut_hold_add()
  * @address: where @cap is, for the error
  * @cap: a Frame or MemoryObject
+ * @rights: what the capabilities that lent the pages must have had
  * @first: the first page
  * @count: how many
  *
  * Return: 0, or an errno. There is nothing to undo.
  */
-int ut_hold_prepare(struct ut_call *call, u64 address, struct ut_cap *cap, u64 first, u64 count)
+int ut_hold_prepare(struct ut_call *call, u64 address, struct ut_cap *cap, u8 rights, u64 first,
+		    u64 count)
 {
 	struct ut_mappable *m = ut_to_mappable(cap->object);
 	int ret = ut_check_pages(call, m, first, count);
@@ -42,12 +65,7 @@ int ut_hold_prepare(struct ut_call *call, u64 address, struct ut_cap *cap, u64 f
 
 	ut_mappable_lock(m);
 	ut_for_each_run(call->pool, m, first, (u32)(first + count), index, run) {
-		if (!run.present)
-			ret = ut_fail(call, UT_ERR_NOT_MAPPED, address,
-				      "page %u is a hole; commit it first", index);
-		else if (run.shared)
-			ret = ut_fail(call, UT_ERR_BUSY, address,
-				      "page %u is a snapshot's too; write to it first", index);
+		ret = check_run(call, address, &run, index, rights);
 		if (ret)
 			break;
 		ut_mappable_scrub(call->pool, m, &run);

@@ -33,7 +33,8 @@ struct ut_hold {
 	void (*release)(struct ut_pool *pool, struct ut_hold *hold);
 };
 
-int ut_hold_prepare(struct ut_call *call, u64 address, struct ut_cap *cap, u64 first, u64 count);
+int ut_hold_prepare(struct ut_call *call, u64 address, struct ut_cap *cap, u8 rights, u64 first,
+		    u64 count);
 void ut_hold_add(struct ut_hold *hold, struct ut_cap *cap, u32 first, u32 count,
 		 void (*release)(struct ut_pool *pool, struct ut_hold *hold));
 

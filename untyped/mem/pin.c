@@ -61,28 +61,6 @@ u32 ut_pins_count(struct ut_pool *pool, struct ut_mappable *m)
 	return pinned;
 }
 
-/* Fails if a page of the range was lent by an untyped capability without the pin right. */
-int ut_check_sources_pin(struct ut_call *call, u64 address, struct ut_mappable *m, u32 first,
-			 u32 count)
-{
-	struct ut_run run;
-	int ret = 0;
-	u32 index;
-
-	ut_mappable_lock(m);
-	ut_for_each_run(call->pool, m, first, first + count, index, run) {
-		if (run.withheld & UT_RIGHT_PIN) {
-			ret = ut_fail(call, UT_ERR_INSUFFICIENT_RIGHTS, address,
-				      "page %u came from an untyped without the pin right", index);
-			ut_fail_detail(call, UT_RESOURCE_NONE, UT_RIGHT_PIN,
-				       UT_RIGHTS_ALL & ~run.withheld);
-			break;
-		}
-	}
-	ut_mappable_unlock(m);
-	return ret;
-}
-
 /* A Frame or MemoryObject whose pages Linux may be given, or an ERR_PTR. */
 struct ut_cap *ut_find_pinnable(struct ut_call *call, u64 address, u8 rights)
 {

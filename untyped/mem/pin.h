@@ -28,8 +28,6 @@ void ut_pins_detain(struct ut_pool *pool, u32 frame, u32 count, struct pmm_owner
 
 /* With the exclusive lock. */
 struct ut_cap *ut_find_pinnable(struct ut_call *call, u64 address, u8 rights);
-int ut_check_sources_pin(struct ut_call *call, u64 address, struct ut_mappable *m, u32 first,
-			 u32 count);
 int ut_check_unpinned(struct ut_call *call, u64 address, struct ut_mappable *m);
 void ut_pins_bequeath(struct ut_pool *pool, struct ut_untyped *ut, u32 frame);
 bool ut_pins_poll(struct ut_pool *pool);
