@@ -72,7 +72,8 @@ class Install(unittest.TestCase):
         hooks = [
             *(f"upload {deb} /tmp/{deb.name}" for deb in debs),
             f"upload {PROGRAM} /tmp/mine.c",
-            'chroot "$1" sh -c "apt-get -qy install /tmp/*.deb"',
+            'chroot "$1" sh -c "apt-get -qy install /tmp/*.deb" || '
+            '{ tail -n 20 "$1"/var/lib/dkms/*/*/build/make.log; false; }',
             f"chroot \"$1\" sh -c 'cd /tmp && {COMPILE}'",
             *(f"download {path} {file}"
               for path, file in zip(installed, files)),
