@@ -214,8 +214,10 @@ in_map()
 	ok retype 16 frame 100 --size 2M
 	works utctl map
 	fits
-	like "$output" "256M at 0x*each character is 256K*FFFFFFFF---*F frame  *2M*\
+	like "$output" "256M at 0x*each character is 256K*F frame  *2M*\
 claim *: 16M, utctl (pid $PPID, uid 0)"
+	# Where the rows break depends on the pool's address.
+	like "$(echo "$output" | awk 'NF == 2 { printf "%s", $2 }')" '*FFFFFFFF--------*'
 	shows '*{"offset": *, "size": 2097152, "use": "frame"}*' utctl map --json
 }
 
