@@ -2,8 +2,7 @@
 /* What anyone may do to a holder's slots. Whether it works depends on who came first. */
 #include <time.h>
 
-#include "../pci.h"
-#include "stress.h"
+#include "row.h"
 
 #define SLOT(column)	slot_of(holder, column)
 #define FEW_PAGES	8
@@ -168,13 +167,10 @@ static int drive_device(int holder)
 {
 	if (!has_device)
 		return -ENODEV;
-	if (one_in(8)) {
-		board->unbinds += bind_pci(EDU_DEVICE, false);
-		return bind_pci(EDU_DEVICE, true) ? 0 : -EBUSY;
-	}
+	if (one_in(8))
+		return rebind_edu();
 
-	CALL_WITH(cspace, UT_IOC_DEVICE_OPEN, ut_cmd_device_open, .hdr.flags = UT_OPEN_UNSAFE_DMA,
-		  .dest = SLOT(DEVICE), .bus = UT_BUS_PCI, .name = EDU_DEVICE);
+	open_edu(SLOT(DEVICE));
 	CALL_WITH(cspace, UT_IOC_DEVICE_MEMORY, ut_cmd_device_memory, .device = SLOT(DEVICE),
 		  .dest = SLOT(BAR));
 	cmd_retype(cspace, SLOT(BAR), UT_TYPE_FRAME, 0, SLOT(REGISTERS));

@@ -3,7 +3,7 @@
 #include <pthread.h>
 #include <sys/uio.h>
 
-#include "stress.h"
+#include "row.h"
 
 #define MARK(holder)	(0x6d61726b00000001ULL + (holder))
 

@@ -6,8 +6,7 @@
 #include <sys/time.h>
 #include <time.h>
 
-#include "../fixture.h"
-#include "../pci.h"
+#include "../device.h"
 #include "stress.h"
 
 #define NR_WORKERS		(NR_HOLDERS + 1)
@@ -17,6 +16,17 @@
 struct scoreboard *board;
 int cspace;
 bool has_device;
+
+int rebind_edu(void)
+{
+	board->unbinds += !pci_unbind(EDU);
+	return pci_bind(EDU);
+}
+
+int open_edu(__u64 dest)
+{
+	return cmd_open(cspace, EDU, UT_OPEN_UNSAFE_DMA, dest);
+}
 
 static void count_signal(int number)
 {
@@ -46,14 +56,14 @@ FIXTURE(stress) {};
 
 FIXTURE_SETUP(stress)
 {
-	has_device = bind_pci(EDU_DEVICE, true);
+	has_device = !pci_bind(EDU);
 	cspace = watch_claim(_metadata, 24 * MIB, 4 * MIB);
 }
 
 FIXTURE_TEARDOWN(stress)
 {
 	check_pool(_metadata);
-	bind_pci(EDU_DEVICE, false);
+	pci_restore(EDU);
 }
 
 SEEDED_TEST(stress, no_holder_reads_the_mark_of_another)

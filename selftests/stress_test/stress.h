@@ -18,16 +18,6 @@
 /* Objects come from an arena, and pages from the supply. */
 enum { SUPPLY = UNTYPED + 1, FIRST_ARENA };
 
-enum column {
-	SOURCE, MO, CLONE, FRAME, DONOR, COPY, VSPACE, ENDPOINT, NOTIFICATION, RECEIVED, HANDLER,
-	DEVICE, BAR, REGISTERS, DMA, NR_COLUMNS
-};
-
-static inline __u64 slot_of(int holder, enum column column)
-{
-	return 100 + holder * NR_COLUMNS + column;
-}
-
 struct scoreboard {
 	_Atomic __u64 actions, own_marks, zeroes, signals, bus_errors, forks, unbinds;
 	_Atomic bool failed;
@@ -36,6 +26,10 @@ struct scoreboard {
 extern struct scoreboard *board;
 extern int cspace;
 extern bool has_device;
+
+/* main.c */
+int rebind_edu(void);
+int open_edu(__u64 dest);
 
 /* actions.c */
 int checked(int ret);
