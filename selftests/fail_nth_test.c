@@ -1,0 +1,287 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/* Failing each of Linux's allocations and user copies in turn, with /proc/PID/fail-nth. */
+#include <poll.h>
+
+#include "examples.h"
+
+#define DEBUGFS		"/sys/kernel/debug/"
+#define MODULE_PATH	"/untyped.ko"
+
+static int fail_nth = -1;
+
+/* By default, injection is noisy, and spares allocations that may sleep. */
+static bool start_injecting(void)
+{
+	fail_nth = open("/proc/thread-self/fail-nth", O_RDWR | O_CLOEXEC);
+	return fail_nth >= 0 &&
+	       !write_text(DEBUGFS "failslab/verbose", "0") &&
+	       !write_text(DEBUGFS "failslab/ignore-gfp-wait", "N") &&
+	       !write_text(DEBUGFS "fail_page_alloc/verbose", "0") &&
+	       !write_text(DEBUGFS "fail_page_alloc/ignore-gfp-wait", "N") &&
+	       !write_text(DEBUGFS "fail_page_alloc/ignore-gfp-highmem", "N") &&
+	       !write_text(DEBUGFS "fail_page_alloc/min-order", "0") &&
+	       !write_text(DEBUGFS "fail_usercopy/verbose", "0");
+}
+
+#define NO_INJECTION	"this kernel has no fault injection; use KERNEL=debug"
+
+static void arm(unsigned int nth)
+{
+	char text[16];
+	int length = snprintf(text, sizeof(text), "%u", nth);
+
+	if (pwrite(fail_nth, text, length, 0) != length)
+		err(1, "fail-nth");
+}
+
+/* Returns how many more chances to fail there would have had to be: 0 if one did. */
+static unsigned int disarm(void)
+{
+	char text[16] = "";
+
+	/* Reading is a user copy too, and may be the one that fails. */
+	if (pread(fail_nth, text, sizeof(text) - 1, 0) < 0)
+		return 1;
+	if (atoi(text)) {
+		/* So is writing. */
+		while (pwrite(fail_nth, "0", 1, 0) != 1)
+			;
+	}
+	return atoi(text);
+}
+
+static bool state_is_as_before(void)
+{
+	struct pollfd waiting[] = {
+		{ world.fds[FD_NOTIFICATION], POLLIN, 0 }, { world.fds[FD_ENDPOINT], POLLIN, 0 },
+	};
+	struct state now;
+
+	read_state(&now);
+	return !memcmp(&now, &state_before, sizeof(now)) && poll(waiting, 2, 0) == 2;
+}
+
+static bool is_injected_error(__u32 request, int ret)
+{
+	/* Linux does not say why it could not reserve a range. */
+	if (ret == -EBUSY && needs_devices(request))
+		return failed_with(UT_ERR_BUSY, ret);
+	if (ret == -ENOMEM)
+		return failed_with(UT_ERR_NOT_ENOUGH_MEMORY, ret) &&
+		       (last_error.resource == UT_RESOURCE_LINUX || show_result(ret));
+	/* If the header cannot be read, there is nowhere to put the detail. */
+	return (ret == -EFAULT && !last_error.code) || failed_with(UT_ERR_BAD_ADDRESS, ret);
+}
+
+/* Returns how many failures were injected. */
+static unsigned int fail_example(struct __test_metadata *_metadata, const struct abi_call *call)
+{
+	__u32 expected = example_error(call->request);
+	unsigned int nth, left_trace = 0;
+	bool injected = true, fresh = false;
+
+	for (nth = 1; injected; nth++) {
+		int ret, fd;
+
+		if (!fresh) {
+			make_world(_metadata);
+			prepare_example(_metadata, call->request);
+			read_state(&state_before);
+		}
+		fd = next_descriptor();
+		arm(nth);
+		ret = run_example(call->request);
+		injected = !disarm();
+
+		/* Only the last copy, of the reply, may fail with the work done. */
+		ASSERT_FALSE(injected && left_trace)
+			TH_LOG("%s: failure %u left a trace", call->name, left_trace);
+		EXPECT_TRUE(ret == -errno_of(expected) ||
+			    (injected ? is_injected_error(call->request, ret) : show_result(ret)))
+			TH_LOG("%s, failure %u", call->name, nth);
+
+		fresh = ret && state_is_as_before();
+		if (ret) {
+			ASSERT_EQ(fd, next_descriptor());
+			ASSERT_TRUE(fresh || ret == -EFAULT)
+				TH_LOG("%s, failure %u", call->name, nth);
+			left_trace = fresh ? 0 : nth;
+		}
+		if (!fresh || !injected)
+			end_world(_metadata);
+	}
+	return nth - 2;
+}
+
+SEEDED_TEST(examples, each_failure_in_each_call_leaves_no_trace)
+{
+	unsigned int failures = 0, calls = 0;
+
+	if (!start_injecting())
+		SKIP(return, NO_INJECTION);
+	for (const struct abi_call *call = abi_calls; call < abi_calls + abi_nr_calls; call++) {
+		__u64 arg[MAX_ARGUMENT / sizeof(__u64)];
+		unsigned int injected;
+
+		if (!fill_example(call->request, arg) || !has_what_it_needs(call->request))
+			continue;
+		injected = fail_example(_metadata, call);
+		EXPECT_NE(0, injected);
+		failures += injected;
+		calls++;
+	}
+	fprintf(stderr, "# %u failures in %u calls\n", failures, calls);
+}
+
+static int try_open(void)
+{
+	return open_device();
+}
+
+static int try_mmap(void)
+{
+	char *memory = map_shared(world.fds[FD_MO], 0, PAGE, PROT_RW);
+
+	return memory ? munmap(memory, PAGE) : -errno;
+}
+
+static int try_split(void)
+{
+	return munmap(world.window + PAGE, PAGE) ? -errno : 0;
+}
+
+static int try_fork(void)
+{
+	pid_t pid = fork();
+
+	if (!pid)
+		_exit(0);
+	return pid < 0 ? -errno : wait_child(pid);
+}
+
+SEEDED_TEST(examples, each_failure_in_a_system_call_leaves_no_trace)
+{
+	static int (*const tries[])(void) = { try_open, try_mmap, try_split, try_fork };
+
+	if (!start_injecting())
+		SKIP(return, NO_INJECTION);
+	for (size_t i = 0; i < ARRAY_SIZE(tries); i++) {
+		unsigned int nth = 0, refused = 0, left;
+
+		make_world(_metadata);
+		read_state(&state_before);
+		do {
+			int ret;
+
+			arm(++nth);
+			ret = tries[i]();
+			left = disarm();
+			ASSERT_TRUE(ret >= 0 || !left);
+			ASSERT_TRUE(nothing_changed());
+			refused += ret < 0;
+		} while (!left);
+		EXPECT_NE(0, refused);
+		end_world(_metadata);
+	}
+}
+
+/* Linux retries a fault that had no memory for a page table, so the access still works. */
+SEEDED_TEST(examples, each_failure_in_a_fault_commits_or_copies_once)
+{
+	const __u64 shared = 1, hole = 6;
+	unsigned int nth = 0, left;
+
+	if (!start_injecting())
+		SKIP(return, NO_INJECTION);
+	do {
+		char *memory;
+
+		make_world(_metadata);
+		/* Far from other mappings, so that it needs page tables of its own. */
+		memory = mmap((void *)(uintptr_t)(64 * GIB), WINDOW_SIZE, PROT_RW, MAP_SHARED,
+			      world.fds[FD_VSPACE], 0);
+		ASSERT_NE(MAP_FAILED, memory);
+
+		arm(++nth);
+		poke(memory + (nth % 2 ? shared : hole) * PAGE, SCRIBBLE);
+		poke(memory + (nth % 2 ? hole : shared) * PAGE, SCRIBBLE);
+		left = disarm();
+
+		EXPECT_EQ(SCRIBBLE, peek(world.window + shared * PAGE));
+		EXPECT_EQ(SCRIBBLE, peek(world.window + hole * PAGE));
+		EXPECT_EQ(4 + 2, INFO(watched_fd, W_SOURCE).committed);
+		EXPECT_OK(cmd_audit(monitor_fd));
+		munmap(memory, WINDOW_SIZE);
+		end_world(_metadata);
+	} while (!left);
+	EXPECT_GT(nth, 1);
+}
+
+static int load(int file, const char *parameters)
+{
+	return syscall(SYS_finit_module, file, parameters, 0) ? -errno : 0;
+}
+
+static int unload(void)
+{
+	return syscall(SYS_delete_module, "untyped", O_NONBLOCK) ? -errno : 0;
+}
+
+/* CMA gives the lowest range that is free, so this moves if a region was not returned. */
+static __u64 address_of_next_pool(struct __test_metadata *_metadata, int file)
+{
+	__u64 phys;
+
+	MUST(load(file, "size=4M backing=cma"));
+	monitor_fd = MUST(open_device());
+	phys = POOL().phys;
+	close(monitor_fd);
+	MUST(unload());
+	return phys;
+}
+
+FIXTURE(loading) {};
+FIXTURE_SETUP(loading) {}
+FIXTURE_TEARDOWN(loading) {}
+
+/*
+ * Most chances to fail are Linux's, before the module's first instruction, so this
+ * works back from the last. It leaves the module unloaded, and so comes last.
+ */
+SEEDED_TEST(loading, each_failure_leaves_nothing_behind)
+{
+	const unsigned int never = 1000000;
+	int file = open(MODULE_PATH, O_RDONLY | O_CLOEXEC);
+	unsigned int chances, tried, refused = 0;
+	__u64 phys;
+
+	if (!start_injecting())
+		SKIP(return, NO_INJECTION);
+	ASSERT_LE(0, file);
+	ASSERT_EQ(0, unload());
+	phys = address_of_next_pool(_metadata, file);
+	arm(never);
+	ASSERT_EQ(0, load(file, "size=4M"));
+	chances = never - disarm();
+	ASSERT_EQ(0, unload());
+
+	for (tried = 0; tried < chances && tried < RUN_LENGTH(20); tried++) {
+		int ret, fd;
+
+		arm(chances - tried);
+		ret = load(file, "size=4M");
+		disarm();
+
+		fd = open_device();
+		ASSERT_TRUE(fd < 0 || !ret);
+		EXPECT_OK(fd < 0 ? 0 : cmd_claim(fd, PAGE, 0) ?: cmd_audit(fd));
+		close(fd);
+		ASSERT_EQ(ret ? -ENOENT : 0, unload());
+		refused += !!ret;
+	}
+	EXPECT_EQ(phys, address_of_next_pool(_metadata, file));
+	fprintf(stderr, "# %u of %u chances to fail were tried, and %u stopped the load\n", tried,
+		chances, refused);
+}
+
+TEST_HARNESS_MAIN
