@@ -278,6 +278,14 @@ static const char *judge(const struct attempt *attempt, int ret)
 	return NULL;
 }
 
+/* A listing's entries are written last, after an opener's first call has made its CSpace. */
+static bool may_leave_work_done(const struct attempt *attempt, int ret)
+{
+	return attempt->call->request == UT_IOC_BATCH ||
+	       (ret == -EFAULT && attempt->fd == world.fds[FD_FRESH] &&
+		(attempt->call->request == UT_IOC_SLOTS || attempt->call->request == UT_IOC_TREE));
+}
+
 /* The pool's figures are compared after each failure, and all the rest after one in a few. */
 static const char *try_one(struct attempt *attempt, struct ut_cmd_pool *pool, int *ret)
 {
@@ -303,7 +311,7 @@ static const char *try_one(struct attempt *attempt, struct ut_cmd_pool *pool, in
 	error = last_error;
 	CALL(monitor_fd, UT_IOC_POOL, pool);
 	last_error = error;
-	if (*ret && attempt->call->request != UT_IOC_BATCH &&
+	if (*ret && !may_leave_work_done(attempt, *ret) &&
 	    (!same_pool(&before, pool, true) ||
 	     (thorough && (!nothing_changed() || fd != next_descriptor()))))
 		return "it failed, and left a trace";
