@@ -127,7 +127,7 @@ BOUNDS = (
            "reset_waits_for_committed_pages_and_clears_the_free_list"),
     Mutant("a mapped frame can be freed", "pmm/owner.c",
            "mask = PMM_OWNER_BITS | «PMM_MAPPED_BITS»;", instead("0"),
-           "kunit pmm_owner"),
+           "kunit pmm_owner.pmm_owner_one_bad_frame_stops_a_run"),
 )
 
 UNMAPPING = (
