@@ -15,5 +15,5 @@ $(preload_object): cflags += -fno-builtin
 
 # initfirst registers the heap's fork handler before any other library's.
 $(preload): $(preload_object) $(static) lib/alloc/preload.map
-	$(link) -shared $(preload_object) $(static) -Wl,--no-undefined \
+	$(link) -shared $(preload_object) $(static) -Wl,-soname,$(@F),--no-undefined \
 		-Wl,--version-script=lib/alloc/preload.map,-z,initfirst,-z,now,-z,nodelete
