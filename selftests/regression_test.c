@@ -18,4 +18,11 @@ TEST_F(claim, fallback_commit_that_is_short_of_nodes_counts_its_pages_too)
 	EXPECT_GT(last_error.needed, room);
 }
 
+TEST_F(pool, revoke_that_fails_as_an_openers_first_call_leaves_no_cspace)
+{
+	int fd = MUST(open_device());
+
+	EXPECT_REFUSED(INVALID_SLOT, cmd_revoke(fd, 1 << UT_ROOT_CNODE_BITS));
+}
+
 TEST_HARNESS_MAIN

@@ -129,9 +129,9 @@ static noinline int run_first(struct ut_request *req, const struct ut_op *op)
 	ret = check_privilege(req, op->needs) ?: ut_claim_start(call, handle);
 	if (ret)
 		return ret;
-	/* An empty CSpace gives no handler a reason to drop the lock before it fails. */
 	ret = ut_call_identify(call) ?: op->run(req);
-	if (ret)
+	/* If the handler dropped the lock, another thread may be using the CSpace. */
+	if (ret && call->mode == UT_EXCLUSIVE)
 		ut_handle_close(call->pool, handle);
 	return ret;
 }

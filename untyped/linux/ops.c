@@ -98,8 +98,9 @@ static int do_revoke(struct ut_request *req)
 	struct ut_cmd_cap *cmd = req->cmd;
 	int ret = ut_op_revoke(&req->call, cmd);
 
-	/* Most of the work is done as the lock is dropped. */
-	ut_call_leave(&req->call);
+	/* Most of the work is done as the lock is dropped. A failure keeps it: see run_first(). */
+	if (!ret)
+		ut_call_leave(&req->call);
 	trace_ut_revoke(cmd->cap, ret);
 	return ret;
 }
