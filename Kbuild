@@ -2,15 +2,22 @@
 
 # Before 6.10, src is relative to the source tree when the module is built in it.
 here := $(if $(wildcard $(src)/Kbuild),$(src),$(srctree)/$(src))
-objects = $(patsubst $(here)/%.c,%.o,$(sort $(wildcard $(1:%=$(here)/%/*.c))))
 
 ccflags-y += -I$(here)
 CFLAGS_untyped/linux/trace.o += -I$(here)/untyped/linux
 
 # The layers that take a pool as an argument, and so run under KUnit too.
-lower := pmm/alloc.o pmm/audit.o pmm/bitmap.o pmm/clean.o pmm/init.o \
-	 pmm/mapping.o pmm/owner.o pmm/poison.o
-lower += $(call objects,untyped/cap untyped/mem untyped/ipc untyped/audit)
+lower := $(addprefix pmm/, alloc.o audit.o bitmap.o clean.o init.o \
+	mapping.o owner.o poison.o)
+lower += $(addprefix untyped/cap/, account.o call.o cap.o cnode.o \
+	cspace.o grant.o object.o pool.o reap.o slab.o)
+lower += $(addprefix untyped/mem/, claim.o cow.o fault.o frame.o \
+	freelist.o hold.o loan.o mappable.o mo.o pages.o pin.o radix.o \
+	region.o retype.o rmap.o untyped.o vspace.o window.o)
+lower += $(addprefix untyped/ipc/, endpoint.o message.o notification.o \
+	wait.o)
+lower += $(addprefix untyped/audit/, accounts.o audit.o caps.o \
+	frames.o loans.o objects.o pages.o probe.o regions.o untypeds.o)
 lower += untyped/device/binding.o untyped/types.o
 
 # Built out of tree, there is no Kconfig to ask.
@@ -20,13 +27,21 @@ endif
 
 obj-$(CONFIG_UNTYPED) += untyped.o
 untyped-y := $(lower) pmm/board.o pmm/region.o
-optional := untyped/device/pci.o untyped/device/platform.o
-untyped-y += $(filter-out $(lower) $(optional),$(call objects,untyped/device untyped/linux))
+untyped-y += $(addprefix untyped/linux/, audit.o debugfs.o device.o \
+	dmabuf.o file.o host.o ioctl.o mmap.o module.o ops.o pager.o status.o \
+	trace.o)
+untyped-y += $(addprefix untyped/device/, device.o dma.o hardware.o \
+	iommu.o irq.o line.o master.o port.o range.o scatter.o)
 untyped-$(CONFIG_PCI) += untyped/device/pci.o
 untyped-$(CONFIG_OF_ADDRESS) += untyped/device/platform.o
 
 obj-$(CONFIG_UNTYPED_KUNIT_TEST) += untyped_kunit.o
-untyped_kunit-y := $(call objects,kunit)
+untyped_kunit-y := $(addprefix kunit/, account_test.o audit_test.o \
+	calls.o cap_test.o clean_test.o failure_test.o fixture.o \
+	freelist_test.o loan_test.o pmm_alloc_test.o pmm_audit_test.o \
+	pmm_fixture.o pmm_init_test.o pmm_owner_test.o pmm_poison_test.o \
+	pmm_random_test.o radix_test.o random_test.o reap_test.o region_test.o \
+	retype_test.o untyped_test.o)
 
 # An object cannot be part of two modules, so the tests compile their own.
 ifeq ($(CONFIG_UNTYPED)$(CONFIG_UNTYPED_KUNIT_TEST),yy)
