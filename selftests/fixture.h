@@ -19,7 +19,7 @@
 
 /* For an emulated CPU under KASAN and lockdep. */
 #undef TEST_TIMEOUT_DEFAULT
-#define TEST_TIMEOUT_DEFAULT	170
+#define TEST_TIMEOUT_DEFAULT	590
 
 #define CLAIM_SIZE		(16 * MIB)
 #define CLAIM_BUDGET		(4 * MIB)

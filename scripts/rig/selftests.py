@@ -16,6 +16,8 @@ from .tally import Tally
 
 # A guest that prints nothing for this long is hung, however long the run.
 SILENCE_SECONDS = 180
+# The other kernels are several times slower to emulate.
+SLOW_SILENCE_SECONDS = 600
 MAX_GUESTS = 4
 
 
@@ -33,8 +35,9 @@ def _boot(kernel: kernels.Kernel, files: Sequence[Path],
                 ["run-suites", *suites], kernel=kernel.name,
                 files=[GUEST / "run-suites", *files],
                 kmemleak=kernel.has("DEBUG_KMEMLEAK"),
-                timeout=SILENCE_SECONDS, timeout_since_output=True,
-                console_copy=log), watch):
+                timeout=SILENCE_SECONDS if kernel.name == "cma"
+                else SLOW_SILENCE_SECONDS,
+                timeout_since_output=True, console_copy=log), watch):
             trouble.append(f"run-suites exited with status {status}")
     except guest.GuestError as error:
         host.say(str(error))
