@@ -66,6 +66,9 @@ static bool is_injected_error(__u32 request, int ret)
 	/* Linux does not say why it could not reserve a range. */
 	if (ret == -EBUSY && needs_devices(request))
 		return failed_with(UT_ERR_BUSY, ret);
+	/* Nor why it has no MSI vector. */
+	if (ret == -EOPNOTSUPP && request == UT_IOC_IRQ_BIND)
+		return failed_with(UT_ERR_INVALID_OPERATION, ret);
 	if (ret == -ENOMEM)
 		return failed_with(UT_ERR_NOT_ENOUGH_MEMORY, ret) &&
 		       (last_error.resource == UT_RESOURCE_LINUX || show_result(ret));
