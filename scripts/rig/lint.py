@@ -41,8 +41,8 @@ def _complaints(*command: str | Path) -> str:
 
 
 def _checkpatch_rules(file: Path) -> list[str]:
-    if file.parts[0] in USER_C and not file.is_relative_to(
-            project.TEST_MODULES):
+    in_userspace = file.parts[0] in USER_C or file.is_relative_to(RIG_TESTS)
+    if in_userspace and not file.is_relative_to(project.TEST_MODULES):
         return [f"--ignore={KERNEL_ONLY}"]
     if file.parts[0] == "uapi":
         # Userspace has no BIT(); checkpatch knows that of include/uapi/ only.
