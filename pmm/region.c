@@ -44,6 +44,12 @@ static unsigned long pmm_region_align(void)
 	return PMD_SIZE > SZ_2M && PMD_SIZE <= SZ_32M ? PMD_SIZE : SZ_2M;
 }
 
+/*
+ * The pool's own device does no DMA. Any other direction would make the DMA API's
+ * checker take a real device's mapping of these pages for an overlap.
+ */
+#define PMM_DMA_DIRECTION	DMA_TO_DEVICE
+
 /* Allocate one more piece. Return: it, or NULL if CMA has no room. */
 static struct pmm_cma_piece *pmm_cma_grow(struct pmm_cma *cma, size_t size)
 {
@@ -52,7 +58,7 @@ static struct pmm_cma_piece *pmm_cma_grow(struct pmm_cma *cma, size_t size)
 	if (!piece)
 		return NULL;
 	piece->size = size;
-	piece->page = dma_alloc_pages(&cma->pdev->dev, size, &piece->handle, DMA_BIDIRECTIONAL,
+	piece->page = dma_alloc_pages(&cma->pdev->dev, size, &piece->handle, PMM_DMA_DIRECTION,
 				      PMM_GFP | __GFP_NORETRY);
 	if (!piece->page) {
 		kfree(piece);
@@ -80,7 +86,7 @@ static void pmm_cma_trim(struct pmm_cma *cma, phys_addr_t start, phys_addr_t end
 		if (at < end && at + piece->size > start)
 			continue;
 		dma_free_pages(&cma->pdev->dev, piece->size, piece->page, piece->handle,
-			       DMA_BIDIRECTIONAL);
+			       PMM_DMA_DIRECTION);
 		list_del(&piece->link);
 		kfree(piece);
 		cond_resched();

@@ -81,6 +81,7 @@ TEST_F(buffer, importer_reads_the_right_bytes)
 
 	EXPECT_EQ(SIZE - 2 * PAGE, lseek(dmabuf, 0, SEEK_END));
 	EXPECT_TRUE(importer_sees(mapped, PAGES - 2, 1));
+	EXPECT_TRUE(importer_sees(MUST(import(dmabuf, IMPORTER_MAP)), PAGES - 2, 1));
 	EXPECT_TRUE(importer_sees(MUST(import(dmabuf, IMPORTER_VMAP)), PAGES - 2, 1));
 
 	EXPECT_EQ(0, ioctl(dmabuf, DMA_BUF_IOCTL_SYNC, &sync));

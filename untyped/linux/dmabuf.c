@@ -95,9 +95,13 @@ static int map_table(struct buffer *buffer, struct mapping *mapping)
 						GFP_KERNEL_ACCOUNT);
 	if (ret)
 		return ret;
-	ret = dma_map_sgtable(mapping->dev, &mapping->table, mapping->direction, 0);
+	/* The DMA API allows overlapping mappings only if they are synced apart from mapping. */
+	ret = dma_map_sgtable(mapping->dev, &mapping->table, mapping->direction,
+			      DMA_ATTR_SKIP_CPU_SYNC);
 	if (ret)
 		sg_free_table(&mapping->table);
+	else
+		dma_sync_sgtable_for_device(mapping->dev, &mapping->table, mapping->direction);
 	return ret;
 }
 
@@ -139,7 +143,8 @@ static void buffer_unmap(struct dma_buf_attachment *attachment, struct sg_table 
 	list_del(&mapping->node);
 	mutex_unlock(&buffer->lock);
 
-	dma_unmap_sgtable(mapping->dev, table, mapping->direction, 0);
+	dma_sync_sgtable_for_cpu(mapping->dev, table, mapping->direction);
+	dma_unmap_sgtable(mapping->dev, table, mapping->direction, DMA_ATTR_SKIP_CPU_SYNC);
 	sg_free_table(table);
 	kfree(mapping);
 	put_user_of(buffer);
