@@ -26,10 +26,10 @@ CONFIG_UNTYPED := m
 endif
 
 obj-$(CONFIG_UNTYPED) += untyped.o
-untyped-y := $(lower) pmm/board.o pmm/region.o
+untyped-y := $(lower) $(addprefix pmm/, board.o cma.o contig.o region.o)
 untyped-y += $(addprefix untyped/linux/, audit.o debugfs.o device.o \
-	dmabuf.o file.o host.o ioctl.o mmap.o module.o ops.o pager.o status.o \
-	trace.o)
+	dmabuf.o export.o file.o host.o inode.o ioctl.o mmap.o module.o ops.o \
+	pager.o status.o trace.o)
 untyped-y += $(addprefix untyped/device/, device.o dma.o hardware.o \
 	iommu.o irq.o line.o master.o port.o range.o scatter.o)
 untyped-$(CONFIG_PCI) += untyped/device/pci.o

@@ -7,6 +7,7 @@
 #define PMM_COMPAT_H
 
 #include <linux/errno.h>
+#include <linux/fs.h>
 #include <linux/gfp.h>
 #include <linux/iommu.h>
 #include <linux/mm.h>
@@ -74,6 +75,10 @@ static inline void ut_vm_flags_mod(struct vm_area_struct *vma, vm_flags_t set, v
 #define UT_IMPORT_NS(name)	MODULE_IMPORT_NS(name)
 #else
 #define UT_IMPORT_NS(name)	MODULE_IMPORT_NS(#name)
+#endif
+
+#ifndef S_ANON_INODE
+#define S_ANON_INODE	0
 #endif
 
 #ifndef __uninitialized

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* Descriptors: export, import, passing them on, and taking them back. */
 #include <sys/resource.h>
+#include <sys/stat.h>
 
 #include "objects.h"
 
@@ -38,6 +39,29 @@ TEST_F(claim, export_makes_a_child)
 	}
 	EXPECT_REFUSED_AT(SLOT_EMPTY, A, cmd_export(self->fd, A, READ_ONLY));
 	EXPECT_REFUSED(INVALID_ARGUMENT, cmd_export(self->fd, UNTYPED, UT_RIGHTS_ALL + 1));
+}
+
+TEST_F(claim, descriptor_is_a_device_that_cannot_be_opened_executed_or_truncated)
+{
+	char *const nothing[] = { NULL };
+	struct stat status;
+	char path[32];
+	int fd;
+
+	MAKE(FRAME, 0, FRAME);
+	fd = EXPORT(FRAME, UT_SAME_RIGHTS);
+	ASSERT_EQ(0, fstat(fd, &status));
+	EXPECT_TRUE(S_ISCHR(status.st_mode));
+
+	snprintf(path, sizeof(path), "/proc/self/fd/%d", fd);
+	EXPECT_EQ(-1, open(path, O_RDWR));
+	EXPECT_EQ(ENXIO, errno);
+	ASSERT_EQ(0, fchmod(fd, 0700));
+	EXPECT_EQ(-1, execve(path, (char *const []){ path, NULL }, nothing));
+	EXPECT_EQ(EACCES, errno);
+	EXPECT_EQ(-1, ftruncate(fd, 0));
+	EXPECT_EQ(EINVAL, errno);
+	EXPECT_NE(NULL, map_shared(fd, 0, PAGE, PROT_READ | PROT_EXEC));
 }
 
 TEST_F(claim, descriptor_survives_delete_and_stays_revocable)

@@ -10,7 +10,7 @@
 #include "untyped/linux/ops.h"
 
 /* Drops the lock that the dispatcher took. */
-static int check_privilege(struct ut_call *call, enum lockdown_reason what)
+static int check_raw_io(struct ut_call *call, enum lockdown_reason what)
 {
 	ut_call_leave(call);
 	if (!capable(CAP_SYS_RAWIO))
@@ -49,7 +49,7 @@ static int take_range(struct ut_request *req, struct ut_hardware *hw)
 
 int ut_take_range(struct ut_request *req)
 {
-	return check_privilege(&req->call, LOCKDOWN_DEV_MEM) ?:
+	return check_raw_io(&req->call, LOCKDOWN_DEV_MEM) ?:
 	       ut_range_check(&req->call, req->cmd) ?: run_in_cspace(req, NULL, take_range);
 }
 
@@ -67,7 +67,7 @@ int ut_take_bar(struct ut_request *req)
 	char name[24];
 	int ret;
 
-	ret = check_privilege(call, LOCKDOWN_PCI_ACCESS);
+	ret = check_raw_io(call, LOCKDOWN_PCI_ACCESS);
 	if (ret)
 		return ret;
 	if (pci->reserved)
@@ -97,8 +97,7 @@ int ut_take_device(struct ut_request *req)
 	struct ut_hardware *hw;
 	int ret;
 
-	ret = check_privilege(call,
-			      cmd->bus == UT_BUS_PCI ? LOCKDOWN_PCI_ACCESS : LOCKDOWN_DEV_MEM);
+	ret = check_raw_io(call, cmd->bus == UT_BUS_PCI ? LOCKDOWN_PCI_ACCESS : LOCKDOWN_DEV_MEM);
 	if (ret)
 		return ret;
 	if (strnlen(cmd->name, sizeof(cmd->name)) == sizeof(cmd->name))

@@ -13,9 +13,9 @@
 #include <linux/vmalloc.h>
 
 #include "pmm/compat.h"
-#include "untyped/linux/file.h"
 #include "untyped/linux/host.h"
 #include "untyped/linux/module.h"
+#include "untyped/linux/ops.h"
 #include "untyped/mem/hold.h"
 #include "untyped/mem/pin.h"
 

@@ -45,17 +45,9 @@ struct ut_request {
 
 extern const struct file_operations ut_file_ops;
 
-int ut_files_init(void);
-void ut_files_exit(void);
-
-int ut_file_export(struct ut_request *req);
-int ut_file_dmabuf(struct ut_request *req);
-int ut_file_import(struct ut_request *req);
-int ut_file_grant(struct ut_request *req);
-int ut_file_claim(struct ut_request *req);
-
 long ut_file_ioctl(struct file *filp, unsigned int number, unsigned long arg);
 int ut_file_map(struct ut_file *file, struct vm_area_struct *vma);
+struct ut_file *ut_file_create(struct ut_request *req, enum ut_type type);
 int ut_file_reserve_fd(struct ut_request *req, struct file *filp);
 void ut_file_close(struct ut_file *file);
 

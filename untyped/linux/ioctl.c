@@ -246,6 +246,7 @@ static int dispatch(struct ut_request *req, const struct ut_op *op, void __user 
 	if (req->new_file)
 		finish_descriptor(req, !ret);
 
+	/* Until an error is recorded, all but its code is old stack. */
 	if (ret && req->call.error.code && cmd.hdr.error)
 		copy_error(&req->call, cmd.hdr.error);
 	return ret;

@@ -14,6 +14,7 @@
 #include "untyped/device/hardware.h"
 #include "untyped/linux/file.h"
 #include "untyped/linux/host.h"
+#include "untyped/linux/inode.h"
 #include "untyped/linux/module.h"
 #include "untyped/types.h"
 
@@ -106,12 +107,12 @@ static int __init ut_init(void)
 	ret = ut_host_init(&ut_device);
 	if (ret)
 		goto err_memory;
-	ret = ut_files_init();
+	ret = ut_inodes_init();
 	if (ret)
 		goto err_host;
 	ret = ut_drivers_register(&ut_pool);
 	if (ret)
-		goto err_files;
+		goto err_inodes;
 	ret = misc_register(&ut_device);
 	if (ret)
 		goto err_drivers;
@@ -123,8 +124,8 @@ static int __init ut_init(void)
 
 err_drivers:
 	ut_drivers_unregister();
-err_files:
-	ut_files_exit();
+err_inodes:
+	ut_inodes_exit();
 err_host:
 	ut_host_exit();
 err_memory:
@@ -138,7 +139,7 @@ static void __exit ut_exit(void)
 	ut_debugfs_exit();
 	misc_deregister(&ut_device);
 	ut_drivers_unregister();
-	ut_files_exit();
+	ut_inodes_exit();
 	ut_host_exit();
 
 	/* Every descriptor holds the module, and every claim ends with its descriptors. */

@@ -54,6 +54,11 @@ int ut_status_pool(struct ut_request *req);
 int ut_status_pool_map(struct ut_request *req);
 int ut_status_audit(struct ut_request *req);
 
+int ut_file_export(struct ut_request *req);
+int ut_file_dmabuf(struct ut_request *req);
+int ut_file_import(struct ut_request *req);
+int ut_file_grant(struct ut_request *req);
+int ut_file_claim(struct ut_request *req);
 int ut_take_range(struct ut_request *req);
 int ut_take_bar(struct ut_request *req);
 int ut_take_device(struct ut_request *req);

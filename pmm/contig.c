@@ -1,0 +1,112 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/*
+ * Taking the region by emptying a range of ordinary memory, for a kernel with no CMA.
+ */
+#include <linux/memory_hotplug.h>
+#include <linux/sched/signal.h>
+
+#include "pmm/backing.h"
+#include "pmm/compat.h"
+
+/* Pages emptied at a time, so that a failure shows where the obstacle is. */
+#define PMM_CONTIG_STEP		(SZ_32M / PAGE_SIZE)
+
+static void pmm_contig_free(unsigned long pfn, unsigned long count)
+{
+	unsigned long done;
+
+	for (done = 0; done < count; done += PMM_CONTIG_STEP) {
+		pmm_free_contig_range(pfn + done, min(count - done, PMM_CONTIG_STEP));
+		cond_resched();
+	}
+}
+
+/* Return: how many pages from @pfn come before one that plainly cannot be had. */
+static unsigned long pmm_contig_survey(struct zone *zone, unsigned long pfn, unsigned long count)
+{
+	unsigned long i;
+
+	for (i = 0; i < count; i++) {
+		struct page *page = pfn_to_online_page(pfn + i);
+
+		if (!page || PageReserved(page) || page_zone(page) != zone || PageSlab(page))
+			break;
+		if (i % PMM_CONTIG_STEP == 0)
+			cond_resched();
+	}
+	return i;
+}
+
+/* Return: @count, having taken all the pages; or how far it got, having taken none. */
+static unsigned long pmm_contig_take(unsigned long pfn, unsigned long count)
+{
+	unsigned long done, n;
+
+	for (done = 0; done < count; done += n) {
+		n = min(count - done, PMM_CONTIG_STEP);
+		if (pmm_alloc_contig_range(pfn + done, n, PMM_GFP)) {
+			pmm_contig_free(pfn, done);
+			break;
+		}
+		cond_resched();
+	}
+	return done;
+}
+
+/*
+ * Search a zone from the top. Each try ends below the obstacle that stopped the
+ * last, so the work is linear in the size of the zone.
+ */
+static bool pmm_contig_search(struct pmm_region *region, struct zone *zone, unsigned long align)
+{
+	unsigned long count = region->size >> PAGE_SHIFT, end = zone_end_pfn(zone);
+
+	while (end >= count && !fatal_signal_pending(current)) {
+		unsigned long pfn = ALIGN_DOWN(end - count, align), good;
+
+		if (pfn < zone->zone_start_pfn)
+			break;
+		good = pmm_contig_survey(zone, pfn, count);
+		if (good == count)
+			good = pmm_contig_take(pfn, count);
+		if (good == count) {
+			region->phys = PFN_PHYS(pfn);
+			return true;
+		}
+		end = pfn + good;
+		cond_resched();
+	}
+	return false;
+}
+
+int pmm_contig_reserve(struct pmm_region *region)
+{
+	unsigned long count = region->size >> PAGE_SHIFT;
+	unsigned long least = pmm_region_align() >> PAGE_SHIFT;
+	unsigned long best = rounddown_pow_of_two(min_t(size_t, region->size, SZ_1G)) >> PAGE_SHIFT;
+	int type, nid;
+
+	/* What is moved out needs somewhere to go, and Linux needs to carry on. */
+	if (!IS_ENABLED(CONFIG_CONTIG_ALLOC) ||
+	    count + totalram_pages() / 16 > (unsigned long)si_mem_available())
+		return -ENOMEM;
+
+	/* Low zones are scarce. Higher ones are not mapped, or must stay movable. */
+	for (type = ZONE_NORMAL; type >= 0; type--) {
+		for_each_online_node(nid) {
+			struct zone *zone = &NODE_DATA(nid)->node_zones[type];
+
+			if (zone_managed_pages(zone) < count)
+				continue;
+			if ((best > least && pmm_contig_search(region, zone, best)) ||
+			    pmm_contig_search(region, zone, least))
+				return 0;
+		}
+	}
+	return -ENOMEM;
+}
+
+void pmm_contig_release(struct pmm_region *region)
+{
+	pmm_contig_free(PHYS_PFN(region->phys), region->size >> PAGE_SHIFT);
+}

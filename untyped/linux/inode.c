@@ -1,0 +1,95 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/*
+ * The private file system that descriptors live in.
+ */
+#include <linux/file.h>
+#include <linux/module.h>
+#include <linux/mount.h>
+#include <linux/pseudo_fs.h>
+
+#include "pmm/compat.h"
+#include "untyped/linux/inode.h"
+
+#define UT_FS_MAGIC	0x756e7479
+
+/* Each descriptor has an inode of its own here, so that unmapping it touches no other. */
+static struct vfsmount *ut_mount;
+
+/* An O_PATH descriptor holds an inode but no file of ours, so the inode holds the module. */
+static void ut_evict_inode(struct inode *inode)
+{
+	clear_inode(inode);
+	module_put(inode->i_private);
+}
+
+static const struct super_operations ut_super_ops = {
+	.statfs = simple_statfs,
+	.evict_inode = ut_evict_inode,
+};
+
+static int ut_fs_init_context(struct fs_context *fc)
+{
+	struct pseudo_fs_context *context = init_pseudo(fc, UT_FS_MAGIC);
+
+	if (!context)
+		return -ENOMEM;
+	context->ops = &ut_super_ops;
+	return 0;
+}
+
+/* With no owner, since the mount would otherwise hold the module for ever. */
+static struct file_system_type ut_fs_type = {
+	.name = KBUILD_MODNAME,
+	.init_fs_context = ut_fs_init_context,
+	.kill_sb = kill_anon_super,
+};
+
+int ut_inodes_init(void)
+{
+	ut_mount = kern_mount(&ut_fs_type);
+	if (IS_ERR(ut_mount))
+		return PTR_ERR(ut_mount);
+	/* Newer kernels make every pseudo file system noexec. Here, rights decide. */
+	ut_mount->mnt_sb->s_iflags &= ~SB_I_NOEXEC;
+	return 0;
+}
+
+/*
+ * Closing a file lets go of the module before it lets go of the mount, and the
+ * mount's last user calls into ut_fs_type. So wait to be that user.
+ */
+void ut_inodes_exit(void)
+{
+	/* may_umount() allows for a reference of its caller's, besides the mount's own. */
+	mntget(ut_mount);
+	while (!may_umount(ut_mount))
+		schedule_timeout_uninterruptible(1);
+	mntput(ut_mount);
+	kern_unmount(ut_mount);
+}
+
+/* A file with a new inode, or an ERR_PTR. */
+struct file *ut_inode_file(const char *name, const struct file_operations *ops)
+{
+	struct inode *inode = alloc_anon_inode(ut_mount->mnt_sb);
+	struct file *filp;
+
+	if (IS_ERR(inode))
+		return ERR_CAST(inode);
+	__module_get(THIS_MODULE);
+	inode->i_private = THIS_MODULE;
+	/*
+	 * Linux warns of an anonymous inode that can be mapped executable, and of any other
+	 * that has no type. A device cannot be executed or truncated either.
+	 */
+	inode->i_flags &= ~S_ANON_INODE;
+	inode->i_mode = S_IFCHR | (inode->i_mode & S_IALLUGO);
+
+	/* Always writable, or Linux would not let a mapping be shared. Rights decide. */
+	filp = alloc_file_pseudo(inode, ut_mount, name, O_RDWR, ops);
+	if (IS_ERR(filp))
+		iput(inode);
+	else
+		__module_get(ops->owner);
+	return filp;
+}
