@@ -58,6 +58,10 @@ static enum outcome map_view(const struct step *step, struct view *view, struct 
 	char *memory = mmap(NULL, step->mapping.count * PAGE, step->mapping.prot, MAP_SHARED,
 			    of->fd, step->mapping.first * PAGE);
 
+	/* No dma-buf can be mapped executable. Newer kernels refuse that before we can. */
+	if (memory == MAP_FAILED && errno == EPERM && of->cap->dmabuf &&
+	    step->mapping.prot & PROT_EXEC)
+		return REFUSED;
 	if (memory != MAP_FAILED) {
 		*view = (struct view){
 			of, memory, step->mapping.first, step->mapping.count, step->mapping.prot,
