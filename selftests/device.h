@@ -157,6 +157,26 @@ static inline int cmd_unbind(int fd, __u64 cap)
 	return CALL_WITH(fd, UT_IOC_UNBIND, ut_cmd_cap, .cap = cap);
 }
 
+static inline int cmd_port_bind(int fd, __u64 port, __u64 device, __u32 index, __u32 offset,
+				__u32 count)
+{
+	return CALL_WITH(fd, UT_IOC_PORT_BIND, ut_cmd_port_bind, .port = port, .device = device,
+			 .index = index, .offset = offset, .count = count);
+}
+
+static inline int cmd_io(int fd, unsigned long request, __u64 cap, __u32 offset, __u32 width,
+			 __u32 value)
+{
+	return CALL_WITH(fd, request, ut_cmd_io, .cap = cap, .offset = offset, .width = width,
+			 .value = value);
+}
+
+#define cmd_in(fd, cap, offset, width)	cmd_io(fd, UT_IOC_PORT_READ, cap, offset, width, 0)
+#define cmd_out(fd, ...)		cmd_io(fd, UT_IOC_PORT_WRITE, __VA_ARGS__)
+
+#define READ(fd, request, slot, at, bytes) \
+	(REPLY(fd, request, ut_cmd_io, .cap = (slot), .offset = (at), .width = (bytes)).value)
+
 #define BOTH_WAYS	(UT_DMA_TO_DEVICE | UT_DMA_FROM_DEVICE)
 
 #define DMA_MAP(fd, cap, slot, how, ...)						\

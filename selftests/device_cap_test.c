@@ -9,24 +9,6 @@ enum { QUEUE_SELECT = 14, STATUS = 18, CAPACITY = 20 };
 
 #define DISK_SECTORS	(256 * MIB / 512)
 
-static int cmd_port_bind(int fd, __u64 port, __u64 device, __u32 index, __u32 offset, __u32 count)
-{
-	return CALL_WITH(fd, UT_IOC_PORT_BIND, ut_cmd_port_bind, .port = port, .device = device,
-			 .index = index, .offset = offset, .count = count);
-}
-
-static int cmd_io(int fd, unsigned long request, __u64 cap, __u32 offset, __u32 width, __u32 value)
-{
-	return CALL_WITH(fd, request, ut_cmd_io, .cap = cap, .offset = offset, .width = width,
-			 .value = value);
-}
-
-#define cmd_in(fd, cap, offset, width)	cmd_io(fd, UT_IOC_PORT_READ, cap, offset, width, 0)
-#define cmd_out(fd, ...)		cmd_io(fd, UT_IOC_PORT_WRITE, __VA_ARGS__)
-
-#define READ(fd, request, slot, at, bytes) \
-	(REPLY(fd, request, ut_cmd_io, .cap = (slot), .offset = (at), .width = (bytes)).value)
-
 #define DESCRIBE(fd, slot, parts)						\
 	REPLY(fd, UT_IOC_DEVICE_INFO, ut_cmd_device_info, .device = (slot),	\
 	      .list = { (uintptr_t)(parts), 0, sizeof(*(parts)), ARRAY_SIZE(parts) })

@@ -1,10 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* IrqHandlers: delivery, masking, and every way in which one loses its interrupt. */
+#include <linux/virtio_blk.h>
+#include <linux/virtio_pci.h>
+#include <linux/virtio_ring.h>
 #include <poll.h>
 
 #include "device.h"
 
-enum { BADGED = FREE, COPIED, SECOND, OTHER, MEMORY, FILLER = 100 };
+enum { BADGED = FREE, COPIED, SECOND, OTHER, MEMORY, PORT, MAPPING, FILLER = 100 };
 
 #define BADGE	0x40
 
@@ -229,6 +232,66 @@ TEST_F(edu, each_msix_vector_has_its_own_handler)
 	EXPECT_TRUE(IS_MASTER(DISK));
 	ASSERT_OK(cmd_delete(self->fd, SECOND));
 	EXPECT_FALSE(IS_MASTER(DISK));
+}
+
+/* A queue of the scratch disk's, in the legacy layout, and then one request. */
+#define QUEUE_SIZE	(4 * PAGE)
+
+#define OUT(offset, width, value)	MUST(cmd_out(self->fd, PORT, offset, width, value))
+
+static void queue_a_flush(char *memory, __u64 bus, unsigned int entries)
+{
+	struct virtio_blk_outhdr *request = (void *)(memory + QUEUE_SIZE);
+	struct vring ring;
+
+	*request = (struct virtio_blk_outhdr){ .type = VIRTIO_BLK_T_FLUSH };
+	vring_init(&ring, entries, memory, VIRTIO_PCI_VRING_ALIGN);
+	ring.desc[0] = (struct vring_desc){
+		bus + QUEUE_SIZE, sizeof(*request), VRING_DESC_F_NEXT, 1
+	};
+	ring.desc[1] = (struct vring_desc){
+		bus + QUEUE_SIZE + sizeof(*request), 1, VRING_DESC_F_WRITE, 0
+	};
+	ring.avail->idx++;
+}
+
+TEST_F(edu, an_msix_vector_reaches_only_its_own_handler)
+{
+	unsigned int entries;
+	char *memory;
+	__u64 bus;
+
+	if (self->isolated)
+		SKIP(return, "a legacy virtio device bypasses the IOMMU");
+	make_objects(_metadata, self->fd);
+	MUST(cmd_mint(self->fd, NOTIFICATION, COPIED, UT_RIGHT_WRITE, 2 * BADGE));
+	OPEN_DISK(OTHER);
+	MAKE(IO_PORT, 0, PORT);
+	MUST(cmd_port_bind(self->fd, PORT, OTHER, 0, 0, 0));
+	MUST(cmd_irq_bind(self->fd, HANDLER, OTHER, BADGED, UT_PART_MSIX, 0, 2));
+	MUST(cmd_irq_bind(self->fd, SECOND, OTHER, COPIED, UT_PART_MSIX, 1, 2));
+	MAKE_PAGES(FRAME, QUEUE_SIZE / PAGE + 1, MEMORY);
+	memory = MAP_CAP(self->fd, MEMORY, QUEUE_SIZE + PAGE);
+	bus = REPLY(self->fd, UT_IOC_DMA_MAP, ut_cmd_dma_map, .hdr.flags = BOTH_WAYS,
+		    .device = OTHER, .memory = MEMORY, .dest = MAPPING).address;
+
+	for (int vector = 0; vector < 2; vector++) {
+		OUT(VIRTIO_PCI_STATUS, 1, 0);
+		entries = READ(self->fd, UT_IOC_PORT_READ, PORT, VIRTIO_PCI_QUEUE_NUM, 2);
+		ASSERT_GE(QUEUE_SIZE, vring_size(entries, VIRTIO_PCI_VRING_ALIGN));
+		memset(memory, 0, QUEUE_SIZE);
+		OUT(VIRTIO_PCI_QUEUE_PFN, 4, bus >> VIRTIO_PCI_QUEUE_ADDR_SHIFT);
+		OUT(VIRTIO_MSI_QUEUE_VECTOR, 2, vector);
+		OUT(VIRTIO_PCI_STATUS, 1, VIRTIO_CONFIG_S_ACKNOWLEDGE | VIRTIO_CONFIG_S_DRIVER |
+					  VIRTIO_CONFIG_S_DRIVER_OK);
+		EXPECT_NO_IRQ();
+
+		queue_a_flush(memory, bus, entries);
+		MUST(cmd_sync(self->fd, MAPPING, UT_SYNC_FOR_DEVICE, 0, QUEUE_SIZE + PAGE));
+		OUT(VIRTIO_PCI_QUEUE_NOTIFY, 2, 0);
+		EXPECT_EQ(BADGE << vector, await_irq(self->fd, NOTIFICATION, PATIENTLY));
+	}
+	OUT(VIRTIO_PCI_STATUS, 1, 0);
 }
 
 TEST_F(edu, binding_with_no_budget_left_takes_nothing)
