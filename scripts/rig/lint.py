@@ -14,6 +14,10 @@ from .portability import warnings_of
 USER_C = ("tools", "selftests")
 RIG_TESTS = "scripts/tests"
 SCRIPTS = (".ci", "scripts", "Documentation", *USER_C)
+# From the bottom up.
+LAYERS = ("uapi/", "pmm/", "untyped/cap/", "untyped/mem/", "untyped/ipc/",
+          "untyped/audit/", "untyped/device/", "untyped/types.",
+          "untyped/linux/")
 
 # checkpatch's advice to use what only the kernel has.
 KERNEL_ONLY = ("PREFER_DEFINED_ATTRIBUTE_MACRO,SSCANF_TO_KSTRTO,STRCPY,"
@@ -100,6 +104,20 @@ def kernel_doc() -> str:
                        *_c_files(*project.MODULE_SOURCES, "tools"))
 
 
+def _layer(path: str) -> int:
+    return next(height for height, start in enumerate(LAYERS)
+                if path.startswith(start))
+
+
+def layers() -> str:
+    return "".join(
+        f"{file}: includes {header}, which is in a layer above it\n"
+        for file in _c_files("uapi", "pmm", "untyped")
+        for header in re.findall(r'^#include "(.+)"',
+                                 (host.ROOT / file).read_text(), re.MULTILINE)
+        if _layer(header) > _layer(str(file)))
+
+
 def kernel_warnings() -> str:
     kernel = kernels.get("cma")
     # -Werror leaves no object behind to hide its warning from the next run.
@@ -145,7 +163,7 @@ def mypy() -> str:
 
 CHECKS: dict[str, Callable[[], str]] = {
     check.__name__.replace("_", "-"): check
-    for check in (checkpatch, kernel_doc, shellcheck, flake8, mypy,
+    for check in (checkpatch, kernel_doc, layers, shellcheck, flake8, mypy,
                   user_warnings, kernel_warnings, sparse)}
 
 
