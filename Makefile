@@ -14,6 +14,9 @@ kbuild = -C $(KDIR) M=$(host)/module
 tools = -C tools O=$(host)/tools PREFIX=$(PREFIX) \
 	$(if $(CROSS_COMPILE),CC=$(CROSS_COMPILE)gcc AR=$(CROSS_COMPILE)ar)
 debian_kernels = distro distro-6.1 arm64 latest
+# A distribution's headers ask for modules to be signed, with a key that they lack.
+key = $(shell sed -n 's/^CONFIG_MODULE_SIG_KEY="\(.*\)"/\1/p' $(KDIR)/.config)
+signing = $(if $(filter pkcs11:%,$(key))$(wildcard $(KDIR)/$(key) $(key)),,CONFIG_MODULE_SIG_ALL=)
 iommu = --qemu '-device intel-iommu' --append intel_iommu=on
 check = scripts/check --suites '$(SUITES)' --filter '$(FILTER)' --tests '$(TESTS)'
 
@@ -59,7 +62,7 @@ tools:
 
 # Kbuild skips depmod when KDIR has no System.map, and Debian's has none.
 install: all
-	$(MAKE) $(kbuild) INSTALL_MOD_PATH=$(DESTDIR) modules_install
+	$(MAKE) $(kbuild) $(signing) INSTALL_MOD_PATH=$(DESTDIR) modules_install
 	$(MAKE) $(tools) install
 ifeq ($(DESTDIR),)
 	depmod $$(modinfo -F vermagic $(host)/module/untyped.ko | cut -d' ' -f1)
