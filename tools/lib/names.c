@@ -1,8 +1,10 @@
 // SPDX-License-Identifier: MIT
 /*
- * How types, rights and addresses are written.
+ * How types, rights, slots and PCI addresses are written.
  */
 #include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
 
 #include "private.h"
 
@@ -70,5 +72,39 @@ char *ut_slot_format(__u64 slot, char *text, size_t size)
 	while (depth-- && length < size)
 		length += snprintf(text + length, size - length, "%s%u", length ? ":" : "",
 				   path[depth]);
+	return text;
+}
+
+/* Reads a hexadecimal number that is followed by @end, and steps over both. */
+static bool take_field(const char **text, char end, __u32 max, __u32 *value)
+{
+	size_t digits = strspn(*text, "0123456789abcdefABCDEF");
+
+	if (!digits || digits > 8 || (*text)[digits] != end)
+		return false;
+	*value = strtoul(*text, NULL, 16);
+	*text += digits + 1;
+	return *value <= max;
+}
+
+int ut_pci_parse(const char *text, struct ut_pci_address *pci)
+{
+	bool has_domain = strchr(text, ':') != strrchr(text, ':');
+	__u32 domain = 0, bus, device, function;
+	const char *next = text;
+
+	if ((has_domain && !take_field(&next, ':', UINT32_MAX, &domain)) ||
+	    !take_field(&next, ':', 0xff, &bus) || !take_field(&next, '.', 0x1f, &device) ||
+	    !take_field(&next, '\0', 7, &function))
+		return ut__fail(UT_ERR_INVALID_ARGUMENT,
+				"'%.32s' is not a PCI address such as 0000:00:04.0", text);
+	*pci = (struct ut_pci_address){ domain, bus, device, function, 0 };
+	return 0;
+}
+
+char *ut_pci_format(const struct ut_pci_address *pci, char *text, size_t size)
+{
+	snprintf(text, size, "%04x:%02x:%02x.%x", pci->domain, pci->bus, pci->device,
+		 pci->function);
 	return text;
 }

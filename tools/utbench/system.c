@@ -29,7 +29,7 @@ static struct setting {
 };
 
 /* Returns 0, or -1 with errno set. */
-int read_file(const char *path, char *text, size_t size)
+static int read_file(const char *path, char *text, size_t size)
 {
 	int fd = open(path, O_RDONLY);
 	ssize_t length;

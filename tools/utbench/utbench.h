@@ -125,7 +125,6 @@ void clock_stop_idle(void);
 
 /* system.c */
 
-int read_file(const char *path, char *text, size_t size);
 long long read_field(const char *path, const char *name);
 const char *reserve_hugetlb(void);
 const char *allow_thp(void);

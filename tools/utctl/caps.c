@@ -8,9 +8,9 @@
 
 static void copy(const struct args *args)
 {
-	const char *rights = args->value[OPT_RIGHTS], *badge = args->value[OPT_BADGE];
+	const char *badge = args->value[OPT_BADGE];
 	__u64 source = parse_cap(args->word[0]), dest = parse_cap(args->word[1]);
-	unsigned int new_rights = rights ? parse_rights(rights) : UT_SAME_RIGHTS;
+	unsigned int new_rights = parse_optional_rights(args->value[OPT_RIGHTS]);
 	__u64 new_badge = badge ? parse_number(badge, "--badge", ANY_NUMBER) : 0;
 
 	if (badge && !new_badge)
@@ -83,7 +83,7 @@ static void slots(const struct args *args)
 	struct ut_cap_info *caps = list_caps(ut_slots, cnode, &count);
 
 	for (size_t i = 0; i < count; i++) {
-		__u64 slot = cnode == UT_SELF ? caps[i].index : UT_SLOT(cnode, caps[i].index);
+		__u64 slot = slot_in(cnode, caps[i].index);
 		const struct field fields[] = {
 			FIELD("slot", TEXT, .text = cap_name(slot), .width = 12),
 			FIELD("type", TEXT, .text = type_name(caps[i].type), .width = 13),

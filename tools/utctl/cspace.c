@@ -34,6 +34,11 @@ int cspace(void)
 	return any_cspace();
 }
 
+__u64 slot_in(__u64 cnode, unsigned int index)
+{
+	return cnode == UT_SELF ? index : UT_SLOT(cnode, index);
+}
+
 /* For the verbs that take one capability. A usage error comes before a missing CSpace. */
 void call_on_cap(const struct args *args, int (*call)(int cs, __u64 cap))
 {

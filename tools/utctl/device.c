@@ -225,3 +225,24 @@ const struct verb device_verbs[] = {
 	  "dma-sync 101 cpu 0 1500" },
 	{}
 };
+
+static void bind_verb(const struct args *args)
+{
+	must(ut_device_bind(args->word[0]));
+}
+
+static void unbind_verb(const struct args *args)
+{
+	must(ut_device_unbind(args->word[0]));
+}
+
+const struct verb binding_verbs[] = {
+	{ "bind", "NAME", 1, 1, 0, bind_verb,
+	  "Give a PCI or platform device to the module",
+	  "It is never taken from another driver. 'utctl run --device' binds for itself.",
+	  "bind 0000:00:04.0" },
+	{ "unbind", "NAME", 1, 1, 0, unbind_verb,
+	  "Take a device back, revoking all that was made from it", NULL,
+	  "unbind 0000:00:04.0" },
+	{}
+};

@@ -21,7 +21,7 @@ static void export(const struct args *args)
 {
 	const char * const *value = args->value;
 	__u64 cap = parse_cap(args->word[0]), demand = parse_optional_cap(value[OPT_DEMAND]);
-	unsigned int rights = value[OPT_RIGHTS] ? parse_rights(value[OPT_RIGHTS]) : UT_SAME_RIGHTS;
+	unsigned int rights = parse_optional_rights(value[OPT_RIGHTS]);
 	int fd, dest = parse_number(value[OPT_FD] ?: "3", "--fd", INT_MAX);
 
 	if (value[OPT_DMABUF] && (value[OPT_PINNABLE] || value[OPT_DEMAND]))
@@ -40,8 +40,7 @@ static void export(const struct args *args)
 
 static void import(const struct args *args)
 {
-	const char *list = args->value[OPT_RIGHTS];
-	unsigned int rights = list ? parse_rights(list) : UT_SAME_RIGHTS;
+	unsigned int rights = parse_optional_rights(args->value[OPT_RIGHTS]);
 	int fd = parse_number(args->word[0], "FD", INT_MAX);
 	__u64 dest = parse_cap(args->word[1]);
 

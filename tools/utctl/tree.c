@@ -32,7 +32,7 @@ static void add_holders(__u64 cnode, int depth)
 	for (struct ut_cap_info *cap = caps; cap < caps + count; cap++)
 		holders[holder_count++] = (struct holder){
 			.id = cap->id,
-			.slot = cnode == UT_SELF ? cap->index : UT_SLOT(cnode, cap->index),
+			.slot = slot_in(cnode, cap->index),
 			.object = cap->object,
 			.depth = depth,
 			.is_cnode = cap->type == UT_TYPE_CNODE && cap->rights & UT_RIGHT_READ,

@@ -61,9 +61,9 @@ bool parse_args(const struct verb *verb, char **argv, struct args *args);
 void print_options(const struct verb *verb);
 
 /* Each ends with an empty entry. */
-extern const struct verb run_verbs[], cap_verbs[], memory_verbs[], access_verbs[], vspace_verbs[],
-	ipc_verbs[], pool_verbs[], tree_verbs[], map_verbs[], device_verbs[], binding_verbs[],
-	export_verbs[];
+extern const struct verb run_verbs[], cap_verbs[], memory_verbs[], byte_verbs[], register_verbs[],
+	vspace_verbs[], ipc_verbs[], pool_verbs[], tree_verbs[], map_verbs[], device_verbs[],
+	binding_verbs[], export_verbs[];
 
 /* values.c. @what names the argument in a message. */
 
@@ -75,6 +75,7 @@ __u64 parse_timeout(const char *text);
 __u64 parse_cap(const char *text);
 __u64 parse_optional_cap(const char *text);
 unsigned int parse_rights(const char *text);
+unsigned int parse_optional_rights(const char *text);
 unsigned int parse_type(const char *text);
 unsigned int parse_cache(const char *text);
 unsigned int parse_choice(const char *text, const char *what, const char * const *names,
@@ -99,6 +100,7 @@ void *must_grow(void *array, size_t count, size_t size);
 bool inside_run(void);
 int cspace(void);
 int any_cspace(void);
+__u64 slot_in(__u64 cnode, unsigned int index);
 void call_on_cap(const struct args *args, int (*call)(int cs, __u64 cap));
 void default_range(__u64 cap, __u64 offset, __u64 *length, unsigned int *rights);
 struct ut_cap_info *list_caps(int (*list)(int, __u64, __u64, struct ut_cap_info *, unsigned int,
@@ -106,6 +108,22 @@ struct ut_cap_info *list_caps(int (*list)(int, __u64, __u64, struct ut_cap_info 
 struct ut_claim_entry *list_claims(size_t *count);
 struct ut_pool_run *list_pool_runs(size_t *count);
 struct ut_dma_segment *list_dma_segments(__u64 dma, size_t *count);
+
+/* target.c */
+
+/* The bytes that the verb touches. There is only one, so that a signal handler can see it. */
+extern struct target {
+	__u64 cap;
+	__u64 offset;
+	unsigned int pin;
+	struct ut_cap_info info;
+	struct ut_mapping mapping;
+	char *data;
+} target;
+
+void find_target(const struct args *args);
+void access_target(__u64 length, bool writing, void (*touch)(void *data, size_t length),
+		   void *data);
 
 /* report.c */
 

@@ -188,6 +188,11 @@ unsigned int parse_rights(const char *text)
 	return rights;
 }
 
+unsigned int parse_optional_rights(const char *text)
+{
+	return text ? parse_rights(text) : UT_SAME_RIGHTS;
+}
+
 unsigned int parse_type(const char *text)
 {
 	for (unsigned int type = UT_TYPE_UNTYPED; type <= UT_TYPE_IO_PORT; type++)
