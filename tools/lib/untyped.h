@@ -291,7 +291,8 @@ struct ut_gift {
  * @gift: the result
  *
  * For root. Each memory BAR, in order, becomes a device untyped. The slot of one
- * that shares a page with something else stays empty.
+ * that shares a page with something else is left empty, and ut_device_memory() says
+ * why. A later gift starts after the last slot that is in use, so go by its ``memory``.
  */
 int ut_give_device(int cs, const char *name, unsigned int rights, unsigned int flags,
 		   struct ut_gift *gift);

@@ -9,6 +9,7 @@
 
 static struct ut_gift gifts[MAX_OPTIONS];
 static unsigned int gift_count;
+static bool gaps[UT_SLOT_LIBRARY_FIRST];
 
 static void parse_range(const char *text, __u64 *phys, __u64 *size)
 {
@@ -37,6 +38,34 @@ void check_devices(const struct args *args)
 			parse_range(args->given[i].value, &phys, &size);
 }
 
+/*
+ * The library leaves the slot of a BAR that cannot be mapped empty, and a later gift
+ * would take it. A script would then find another device's registers there. So say
+ * why, and keep the slot with a capability that has no rights.
+ */
+static void hold_gaps(int cs, const struct ut_gift *gift)
+{
+	struct ut_device_part parts[UT_SLOT_LIBRARY_FIRST];
+	/* This fails without the read right, and then nothing can be mapped in any case. */
+	int count = ut_device_info(cs, gift->device, parts, COUNT_OF(parts), NULL);
+	__u64 slot = gift->memory;
+	struct ut_cap_info info;
+
+	for (int i = 0; i < count; i++) {
+		if (parts[i].kind != UT_PART_MEMORY)
+			continue;
+		must(ut_info(cs, slot, &info));
+		if (info.type == UT_TYPE_EMPTY &&
+		    ut_device_memory(cs, gift->device, parts[i].index, slot, NULL)) {
+			fprintf(stderr, "utctl: warning: slot %llu, for %s, stays empty: %s\n",
+				slot, gift->name, ut_last_error()->message);
+			must(ut_copy(cs, gift->device, slot, 0));
+			gaps[slot] = true;
+		}
+		slot++;
+	}
+}
+
 void give_devices(const struct args *args, int cs, unsigned int rights)
 {
 	unsigned int flags = args->value[OPT_RESET] ? UT_OPEN_RESET : 0;
@@ -50,13 +79,16 @@ void give_devices(const struct args *args, int cs, unsigned int rights)
 
 		if (args->given[i].option == OPT_DEVICE) {
 			must(ut_give_device(cs, value, rights, flags, &gifts[gift_count]));
-			gift_count++;
+			hold_gaps(cs, &gifts[gift_count++]);
 		} else if (args->given[i].option == OPT_RANGE) {
 			parse_range(value, &phys, &size);
 			must(ut_give_range(cs, phys, size, rights, &gifts[gift_count]));
 			gift_count++;
 		}
 	}
+	for (size_t slot = 0; slot < COUNT_OF(gaps); slot++)
+		if (gaps[slot])
+			must(ut_delete(cs, slot));
 }
 
 void take_devices_back(void)
