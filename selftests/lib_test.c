@@ -382,6 +382,16 @@ TEST_F(claim, delegation)
 	EXPECT_EQ(0, try_write(ours.data));
 }
 
+TEST(undoing_what_was_never_done_closes_nothing)
+{
+	ASSERT_EQ(STDIN_FILENO, dup2(open("/dev/null", O_RDWR), STDIN_FILENO));
+	ut_buffer_free(&(struct ut_buffer){});
+	ut_munmap(&(struct ut_mapping){});
+	EXPECT_EQ(0, ut_undelegate(&(struct ut_delegation){}));
+	EXPECT_EQ(0, ut_take_back(&(struct ut_gift){}));
+	EXPECT_EQ(0, fcntl(STDIN_FILENO, F_GETFD));
+}
+
 TEST_F(claim, the_simple_calls_do_not_use_malloc)
 {
 	unsigned long before = mallocs;

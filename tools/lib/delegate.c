@@ -38,7 +38,7 @@ int ut_undelegate(struct ut_delegation *delegation)
 {
 	int cs = delegation->cs, err;
 
-	if (delegation->fd < 0)
+	if (delegation->fd < 0 || !delegation->size)
 		return 0;
 	err = ut__lock(cs);
 	if (!err) {

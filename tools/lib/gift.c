@@ -127,6 +127,9 @@ int ut_take_back(struct ut_gift *gift)
 {
 	int err = 0;
 
+	/* In one that is all zeroes, descriptor 0 is not an opener. */
+	if (!*gift->name && !gift->memory)
+		return 0;
 	if (gift->opener >= 0) {
 		/* This fails only if the opener's claim was ended, and the gift with it. */
 		ut_revoke(gift->opener, SOURCE);

@@ -309,7 +309,7 @@ int ut_give_range(int cs, __u64 phys, __u64 size, unsigned int rights, struct ut
 
 /**
  * ut_take_back() - revoke a gift, and unbind the device if giving it bound it
- * @gift: the gift; nothing happens if it was taken back, or giving it failed
+ * @gift: the gift; nothing happens if it was taken back, or never given
  */
 int ut_take_back(struct ut_gift *gift);
 
