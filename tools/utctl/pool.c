@@ -117,8 +117,8 @@ static void limits(const struct args *args)
 const struct verb pool_verbs[] = {
 	{ "pool", "[FIELD]", 0, 1, OPT(JSON), pool,
 	  "Show the pool's backing, size and free memory",
-	  "Fields: backing phys; in bytes, size untyped_size untyped_free pmm_size pmm_free\n"
-	  "pmm_spare; as counts, reserve slots claims.",
+	  "Fields: backing phys size untyped_size untyped_free pmm_size pmm_free pmm_spare\n"
+	  "reserve slots claims. The last three are counts, and sizes are in bytes.",
 	  "pool untyped_free" },
 	{ "claims", "", 0, 0, OPT(REVOKE) | OPT(JSON), claims,
 	  "List every claim, or end one; for root", NULL,
@@ -128,7 +128,10 @@ const struct verb pool_verbs[] = {
 	  "Prints nothing, and exits 0, when they hold.",
 	  "check" },
 	{ "limits", "[FIELD]", 0, 1, OPT(JSON), limits,
-	  "Show the module's ABI version, features and limits", NULL,
+	  "Show the module's ABI version, features and limits",
+	  "Fields: abi huge_mappings pci platform iommu dmabuf page_size huge_size\n"
+	  "min_budget max_slots max_pages max_depth min_cnode_bits max_cnode_bits\n"
+	  "max_entries cap_cost descriptor_cost. A feature is 1 or 0.",
 	  "limits page_size" },
 	{}
 };

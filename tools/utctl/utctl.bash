@@ -4,6 +4,12 @@
 # Completion for utctl. Verbs and options come from its help, and slots from the
 # CSpace, so there is no list here to keep up to date.
 
+# _utctl_listed UTCTL VERB HEADING: the words of the help from "HEADING:" to a full stop.
+_utctl_listed()
+{
+	"$1" "$2" --help | sed -n "/^$3/,\$p" | tr '\n' ' ' | sed 's/^[^:]*://; s/\..*//'
+}
+
 # _utctl_values UTCTL VERB NAME: the values of what the help calls NAME.
 _utctl_values()
 {
@@ -17,10 +23,8 @@ _utctl_values()
 	--direction) echo to-device from-device both ;;
 	'device|cpu') echo device cpu ;;
 	--device | NAME) command ls /sys/bus/pci/devices; command ls /sys/bus/platform/devices ;;
-	TYPE | FIELD)
-		"$1" "$2" --help | sed -n '/^\(Types\|Fields\)/,/\./p' | tr '\n' ' ' |
-			sed 's/^[^:]*://; s/\..*//'
-		;;
+	TYPE) _utctl_listed "$1" retype Types ;;
+	FIELD) _utctl_listed "$1" "$2" Fields ;;
 	--from | --demand | --cap | --notify | SOURCE | CAP | CNODE | UNTYPED | MO | VSPACE | \
 	ENDPOINT* | NOTIFICATION | FIRST_FRAME | DEVICE | HANDLER | PORTS | DMA)
 		"$1" slots | sed '1d; s/ .*//'
