@@ -221,6 +221,15 @@ claim *: 16M, utctl (pid $PPID, uid 0)"
 	shows '*{"offset": *, "size": 2097152, "use": "frame"}*' utctl map --json
 }
 
+test_the_map_sets_its_claims_apart()
+{
+	# The first opener has a CSpace, but no memory.
+	exec 9<>/dev/untyped
+	works env UNTYPED_FD=9 utctl slots
+	exits 0 sh -c 'utctl run -- utctl map | grep -B1 claim'
+	like "$(head -n 1 "$out")" ''
+}
+
 test_claims()
 {
 	shows 'ID  *PID *COMMAND*16M  *0x*utctl*' utctl run -- utctl claims

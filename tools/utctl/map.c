@@ -91,6 +91,7 @@ static void print_legend(const struct ut_pool_run *runs, size_t count)
 static void print_owners(const struct ut_cmd_pool *pool)
 {
 	struct ut_claim_entry *claims;
+	unsigned int shown = 0;
 	size_t count;
 
 	/* An opener who is not root may see the picture, but not the claims. */
@@ -104,7 +105,7 @@ static void print_owners(const struct ut_cmd_pool *pool)
 			if (!isprint((unsigned char)*c))
 				*c = '?';
 		printf("%s%7s  claim %llu: %s, %.16s (pid %u, uid %u)\n",
-		       claim == claims ? "\n" : "", brief_size(claim->phys - pool->phys), claim->id,
+		       shown++ ? "" : "\n", brief_size(claim->phys - pool->phys), claim->id,
 		       brief_size(claim->size), claim->comm, claim->pid, claim->uid);
 	}
 	free(claims);
