@@ -19,6 +19,8 @@ int main(int argc, char **argv)
 	if (!fd || !length || argc != 1 + fill)
 		errx(2, "usage: ut-mmsrv FILE ut-mmclient [-w]");
 	size = strtoull(length, NULL, 10);
+	if (size != strtoull(length, NULL, 10))
+		errx(1, "a window of %s bytes does not fit in this address space", length);
 	window = mmap(NULL, size ?: 1, PROT_READ | PROT_WRITE, MAP_SHARED, atoi(fd), 0);
 	if (window == MAP_FAILED)
 		err(1, "cannot map the window");

@@ -10,7 +10,7 @@
 
 #define PAGES		(BULK_SIZE / page_size)
 /* The object comes first, and its pages start at the next huge page. */
-#define CLAIM_SIZE	(BULK_SIZE + HUGE_SIZE)
+#define CLAIM_SIZE	(BULK_SIZE + huge_size)
 
 static int cs, heap;
 

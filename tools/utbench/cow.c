@@ -30,7 +30,7 @@ static uint64_t fill(void *data, size_t size)
 
 static struct original make_original(size_t size, size_t copied, enum paging paging)
 {
-	struct original mo = { .cs = claim(size + copied + 2 * HUGE_SIZE, 0), .size = size };
+	struct original mo = { .cs = claim(size + copied + 2 * huge_size, 0), .size = size };
 
 	make_mo(mo.cs, UT_SLOT_UNTYPED, SLOT_MO, size);
 	commit(mo.cs, SLOT_MO, 0, size / page_size, UT_SLOT_UNTYPED);
@@ -62,7 +62,7 @@ static double snapshot_round(void)
 	struct original mo = make_original(BULK_SIZE, page_size, HUGE_PAGES);
 
 	if (mapped_small(tables, BULK_SIZE))
-		unavailable("it got no 2 MiB mappings: they take Linux 6.12, with THP on");
+		unavailable("it got no huge mappings: they take Linux 6.12, with THP on");
 	clock_start_idle();
 	take_snapshot(&mo);
 	clock_stop();
@@ -154,7 +154,7 @@ static const struct side snapshot = { .prepare = allow_thp, .round = snapshot_ro
 static const struct side copy = { .prepare = allow_thp, .set_up = map_both, .round = memcpy_round };
 
 const struct bench_case snapshot_case = {
-	"snapshot", "Snapshot a full 64 MiB that is mapped with 2 MiB pages", {
+	"snapshot", "Snapshot a full 64 MiB that is mapped with huge pages", {
 		{ "memcpy", "ns", &snapshot, &copy, 0.05 },
 	},
 };

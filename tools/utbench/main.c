@@ -21,7 +21,7 @@ static const struct bench_case *const cases[] = {
 	&threads_case, &memory_case,
 };
 
-size_t page_size;
+size_t page_size, huge_size;
 
 static unsigned int rounds = DEFAULT_ROUNDS;
 static unsigned int verdicts[FAILED + 1];
@@ -124,15 +124,19 @@ static const struct bench_case *find_case(const char *name)
 	usage_error("there is no case '%s'", name);
 }
 
-static void check_module(void)
+static void examine_module(void)
 {
+	struct ut_cmd_version version;
 	int cs = ut_open_device();
 
-	if (cs < 0) {
+	if (cs < 0 || ut_version(cs, &version)) {
 		ut_perror("utbench");
 		exit(1);
 	}
 	ut_close(cs);
+	page_size = version.page_size;
+	/* No case could fill a larger one, so none leaves room to align to it. */
+	huge_size = version.huge_size <= BULK_SIZE ? version.huge_size : OBJECTS_SIZE;
 	if (access(DEBUGFS "/pool", R_OK))
 		err(1, "without %s, zeroing could go uncounted: mount debugfs, and be root",
 		    DEBUGFS "/pool");
@@ -191,8 +195,7 @@ int main(int argc, char **argv)
 	for (int i = optind; i < argc; i++)
 		find_case(argv[i]);
 
-	page_size = sysconf(_SC_PAGESIZE);
-	check_module();
+	examine_module();
 	restore_on_signals();
 	atexit(restore_system);
 

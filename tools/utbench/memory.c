@@ -43,7 +43,7 @@ static double frame_meta_limit(void)
 /* A copy, and its slot in a CNode. */
 static double capability_round(void)
 {
-	int cs = claim(HUGE_SIZE, 2 * MIB);
+	int cs = claim(OBJECTS_SIZE, 2 * MIB);
 	__u64 before = bytes_taken(cs);
 
 	MUST(ut_retype, cs, UT_SLOT_UNTYPED, UT_TYPE_CNODE, SLOT_CNODES, CNODE_BITS);
@@ -60,7 +60,7 @@ static double capability_limit(void)
 /* What committing every page takes, beyond the pages. */
 static double full_tree_round(void)
 {
-	int cs = claim(BULK_SIZE + HUGE_SIZE, 0);
+	int cs = claim(BULK_SIZE + huge_size, 0);
 	__u64 before;
 
 	make_mo(cs, UT_SLOT_UNTYPED, SLOT_MO, BULK_SIZE);
@@ -77,7 +77,7 @@ static double full_tree_limit(void)
 /* The object, its capability, its tree and the page itself. */
 static double sparse_round(void)
 {
-	int cs = claim(HUGE_SIZE, 0);
+	int cs = claim(OBJECTS_SIZE, 0);
 	__u64 before = bytes_taken(cs);
 
 	MUST(ut_retype_sized, cs, UT_SLOT_UNTYPED, UT_TYPE_MO, SLOT_MO, SPARSE_SIZE);

@@ -86,7 +86,7 @@ static NO_RETURN void serve_endpoint(void)
 
 static void make_vspace(void)
 {
-	cs = claim(SIZE + HUGE_SIZE, 0);
+	cs = claim(SIZE + OBJECTS_SIZE, 0);
 	MUST(ut_retype, cs, UT_SLOT_UNTYPED, UT_TYPE_ENDPOINT, SLOT_ENDPOINT, 0);
 	MUST(ut_retype, cs, UT_SLOT_UNTYPED, UT_TYPE_VSPACE, SLOT_VSPACE, 0);
 	make_mo(cs, UT_SLOT_UNTYPED, SLOT_MO, SIZE);

@@ -96,12 +96,12 @@ void *map_anonymous(size_t size, enum paging paging)
 	size_t lead;
 
 	/* Only since 6.7 does Linux align these by itself. */
-	if (paging == HUGE_PAGES && (uintptr_t)data % HUGE_SIZE) {
+	if (paging == HUGE_PAGES && (uintptr_t)data % huge_size) {
 		unmap(data, size);
-		data = map(size + HUGE_SIZE, MAP_PRIVATE | MAP_ANONYMOUS, -1);
-		lead = -(uintptr_t)data % HUGE_SIZE;
+		data = map(size + huge_size, MAP_PRIVATE | MAP_ANONYMOUS, -1);
+		lead = -(uintptr_t)data % huge_size;
 		unmap(data, lead);
-		unmap(data + lead + size, HUGE_SIZE - lead);
+		unmap(data + lead + size, huge_size - lead);
 		data += lead;
 	}
 	return advise(data, size, paging);

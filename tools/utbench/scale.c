@@ -23,7 +23,7 @@ static __u64 slots_in_use(int cs)
 static double revoke_caps(unsigned int cnodes)
 {
 	size_t caps = cnodes * CAPS_PER_CNODE, size = (caps * OBJECT_ROOM / MIB + 1) * MIB;
-	int cs = claim(size + HUGE_SIZE, (caps * CAP_ROOM / MIB + 2) * MIB);
+	int cs = claim(size + OBJECTS_SIZE, (caps * CAP_ROOM / MIB + 2) * MIB);
 	struct ut_shape shape = { .type = UT_TYPE_NOTIFICATION };
 	__u64 before;
 
@@ -59,7 +59,7 @@ static double revoke_tenth_round(void)
 
 static double commit_bytes(size_t size)
 {
-	int cs = claim(size + HUGE_SIZE, 0);
+	int cs = claim(size + huge_size, 0);
 	char *data;
 
 	make_mo(cs, UT_SLOT_UNTYPED, SLOT_MO, size);
@@ -68,7 +68,7 @@ static double commit_bytes(size_t size)
 	clock_stop();
 
 	data = map_cap(cs, SLOT_MO, size, HUGE_PAGES);
-	for (char *page = data; page < data + size; page += HUGE_SIZE)
+	for (char *page = data; page < data + size; page += huge_size)
 		check_fresh_pages(page, page_size, write_pages(page, page_size));
 	unmap(data, size);
 	ut_close(cs);
@@ -92,7 +92,7 @@ static int claim_whole_budget(void)
 
 	MUST(ut_pool, cs, &pool);
 	ut_close(cs);
-	return claim(HUGE_SIZE, pool.pmm_spare);
+	return claim(OBJECTS_SIZE, pool.pmm_spare);
 }
 
 /* Commits pages to SLOT_OTHER_MO until @percent of the PMM's zone is in use. */

@@ -21,7 +21,7 @@ static int cs, fd;
 
 static void claim_small(void)
 {
-	cs = claim(HUGE_SIZE, 0);
+	cs = claim(OBJECTS_SIZE, 0);
 }
 
 static void open_heap(void)

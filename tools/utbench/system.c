@@ -15,6 +15,7 @@
 #include "utbench.h"
 
 #define HUGETLB		"/sys/kernel/mm/hugepages/hugepages-2048kB"
+#define HUGETLB_SIZE	(2 * MIB)
 #define THP_MODE	"/sys/kernel/mm/transparent_hugepage/enabled"
 
 enum { SETTING_HUGETLB, SETTING_THP, NR_SETTINGS };
@@ -126,7 +127,7 @@ void restore_on_signals(void)
 
 static long missing_hugetlb_pages(void)
 {
-	return (long)(BULK_SIZE / HUGE_SIZE) - read_number(HUGETLB "/free_hugepages") +
+	return (long)(BULK_SIZE / HUGETLB_SIZE) - read_number(HUGETLB "/free_hugepages") +
 	       read_number(HUGETLB "/resv_hugepages");
 }
 

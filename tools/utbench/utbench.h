@@ -15,7 +15,8 @@
 #define NO_RETURN	__attribute__((noreturn))
 
 #define MIB		((size_t)1 << 20)
-#define HUGE_SIZE	(2 * MIB)
+/* Of a claim: enough for a few objects and pages. */
+#define OBJECTS_SIZE	(2 * MIB)
 #define BULK_SIZE	(64 * MIB)
 #define READ_WRITE	(UT_RIGHT_READ | UT_RIGHT_WRITE)
 
@@ -77,7 +78,7 @@ extern const struct bench_case bulk_case, bulk_4k_case, ready_case, frame_case, 
 	page_case, retype_case, snapshot_case, cow_case, pager_case, heap_case, scale_case,
 	threads_case, memory_case;
 
-extern size_t page_size;
+extern size_t page_size, huge_size;
 
 /* run.c */
 

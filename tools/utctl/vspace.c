@@ -113,7 +113,7 @@ const struct verb vspace_verbs[] = {
 	{ "vspace-protect", "VSPACE ADDRESS LENGTH RIGHTS", 4, 4, 0, protect_range,
 	  "Change what a range allows",
 	  "RIGHTS is none, or read and any of write and execute.",
-	  "vspace-protect 110 0x200000 4K read" },
+	  "vspace-protect 110 0x200000 64K read" },
 	{ "vspace-regions", "VSPACE", 1, 1, OPT(JSON), regions,
 	  "List what is mapped", NULL,
 	  "vspace-regions 110" },

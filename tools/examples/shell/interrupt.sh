@@ -2,7 +2,7 @@
 # SPDX-License-Identifier: MIT
 # Run as root: utctl run --user nobody --device 0000:00:04.0 -- sh -e interrupt.sh
 
-utctl retype 17 frame 100 --size 4K
+utctl retype 17 frame 100
 utctl retype 16 notification 101
 utctl retype 16 irq-handler 102
 utctl copy 101 103 --badge 1

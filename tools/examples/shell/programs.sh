@@ -11,5 +11,5 @@ utctl run --mem 16M --user nobody --device 0000:00:04.0 -- ut-edu
 #> An interrupt says that 10! is ready: 3628800.
 #> 4095 bytes went out and came back by DMA, at bus address 0x....
 head -c 1048576 /dev/urandom >file
-utctl run --mem 128K -- ut-mmsrv file ut-mmclient | cmp - file
-#> ut-mmsrv: a cache of 26 pages; 256 read in, 0 written back
+utctl run --mem 512K -- ut-mmsrv file ut-mmclient | cmp - file
+#> ut-mmsrv: a cache of ... pages; ... read in, 0 written back

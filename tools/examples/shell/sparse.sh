@@ -3,12 +3,12 @@
 # Run as root: utctl run --mem 16M -- sh -e sparse.sh
 
 utctl retype 16 mo 100 --size 1G
-utctl commit 100 0 256 --from 16
-utctl decommit 100 0 56
+utctl commit 100 0 100 --from 16
+utctl decommit 100 0 30
 utctl info 100 committed
-#> 200
+#> 70
 utctl info 16 free_list
-#> 56
+#> 30
 utctl read 100 0 1 || true
 #> utctl: NotMapped: page 0 of 100 is a hole
 #> Fill it with 'utctl commit 100 0 1 --from UNTYPED'.
