@@ -3,7 +3,8 @@
 # make [O=dir] [CC=compiler] [WERROR=1] [all | install | clean]
 #
 # Every lib/*.c goes into the library. Each examples/NAME.c is a program, and
-# so is each directory examples/NAME/ and each directory ut*/.
+# so is each directory examples/NAME/ and each directory ut*/. The last are
+# installed, with their NAME.1 and NAME.bash.
 #
 # A fragment, lib/*/*.mk or ut*/*.mk, has its own rules and may add to:
 #
@@ -44,7 +45,7 @@ headers := $(O)/include/untyped.h $(O)/include/linux/untyped.h
 static = $(O)/lib/libuntyped.a
 shared = $(O)/lib/libuntyped.so.$(VERSION)
 libraries := $(static) $(shared)
-manuals := utctl/utctl.1 $(O)/obj/libuntyped.3
+manuals := $(wildcard ut*/*.1) $(O)/obj/libuntyped.3
 
 .DEFAULT_GOAL := all
 -include $(wildcard lib/*/*.mk ut*/*.mk)
@@ -79,9 +80,9 @@ $(programs): $(static)
 	@mkdir -p $(@D)
 	$(link) $(filter %.o,$^) $(static) $(LDLIBS)
 
-$(O)/obj/libuntyped.3: lib/libuntyped.3.in lib/untyped.h
+$(O)/obj/libuntyped.3: lib/libuntyped.3.in $(headers)
 	@mkdir -p $(@D)
-	sed -n '/^[a-z].*ut_[a-z_]*(/ { :more; /;$$/! { N; b more }; p }' lib/untyped.h | expand | \
+	sed -n '/^[a-z_].*ut_[a-z_]*(/ { :more; /;$$/! { N; b more }; p }' $(headers) | expand | \
 		sed -e '/^@CALLS@/ { r /dev/stdin' -e 'd }' $< >$@
 
 install: all $(manuals)
@@ -94,10 +95,12 @@ install: all $(manuals)
 	set -e; for page in $(manuals); do \
 		install -D -m 644 -t $(DESTDIR)$(MANDIR)/man$${page##*.} $$page; \
 	done
-	set -e; for call in $$(sed -n 's/^\t\(ut_.*\);/\1/p' lib/libuntyped.map); do \
+	set -e; for call in $$(sed -n 's/^\t\(ut_.*\);/\1/p' $(version_scripts)); do \
 		ln -sf libuntyped.3 $(DESTDIR)$(MANDIR)/man3/$$call.3; \
 	done
-	install -D -m 644 utctl/utctl.bash $(DESTDIR)$(COMPLETIONDIR)/utctl
+	set -e; for file in ut*/*.bash; do \
+		install -D -m 644 $$file $(DESTDIR)$(COMPLETIONDIR)/$$(basename $$file .bash); \
+	done
 	sed -e '/^#/d' -e 's|@PREFIX@|$(PREFIX)|' -e 's|@LIBDIR@|$(LIBDIR)|' \
 		-e 's|@INCLUDEDIR@|$(INCLUDEDIR)|' -e 's|@VERSION@|$(VERSION)|' \
 		lib/untyped.pc.in >$(O)/obj/untyped.pc

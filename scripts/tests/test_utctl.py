@@ -183,10 +183,26 @@ class Installed(unittest.TestCase):
                                      self.text(verb, "--help"), re.M):
                 self.assertIn(option, page if verb == "run" else entry[0])
 
+    def test_utbench_has_a_man_page_and_completion(self) -> None:
+        words = re.findall(r"^  ([a-z0-9-]+) ",
+                           self.call("utbench", "--help").stdout, re.M)
+        self.assertLessEqual({"--json", "bulk-4k"}, set(words))
+        page = (self.prefix / "share/man/man1/utbench.1").read_text()
+        for word in words:
+            self.assertRegex(page.replace(r"\-", "-"),
+                             rf"\.TP\n\.B.* {word}\s")
+        script = """. "$0"; _utbench utbench "$1" utbench
+                    echo "${COMPREPLY[*]}" """
+        file = self.prefix / "share/bash-completion/completions/utbench"
+        for start, wanted in ("bul", "bulk bulk-4k"), ("--j", "--json"):
+            result = self.call("bash", "-c", script, str(file), start)
+            self.assertEqual(result.stdout, wanted + "\n")
+
     def test_each_call_has_a_man_page(self) -> None:
         pages = self.prefix / "share/man/man3"
-        header = (self.prefix / "include/untyped.h").read_text()
+        header = "".join(file.read_text()
+                         for file in self.prefix.glob("include/*.h"))
         calls = re.findall(r"^\w[^(\n]*\b(ut_\w+)\(", header, re.M)
-        self.assertIn("ut_buffer_alloc", calls)
+        self.assertLessEqual({"ut_buffer_alloc", "ut_alloc"}, set(calls))
         for call in calls:
             self.assertRegex((pages / f"{call}.3").read_text(), rf"{call}\b")
