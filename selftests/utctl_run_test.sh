@@ -116,6 +116,7 @@ in_nested()
 	ok run --mem 1M -- sh -c 'utctl retype 16 mo 100 && utctl commit 100 0 1'
 	prints read,write,execute,grant,retype \
 		utctl run --mem 8M --user nobody -- utctl run --mem 1M -- utctl info 16 rights
+	prints read,retype utctl run --mem 1M --rights read,retype -- utctl info 16 rights
 	refused NotEnoughMemory '17825792 bytes needed, 16777216 free' run --mem 17M -- true
 	refused InsufficientRights '' run --user nobody -- utctl run --mem 1M --rights all -- true
 	has 16 watermark 0

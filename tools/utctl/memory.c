@@ -205,7 +205,7 @@ const struct verb memory_verbs[] = {
 	  "reset 16" },
 	{ "commit", "MO FIRST_PAGE COUNT", 3, 3, OPT(FROM) | OPT(JSON), commit,
 	  "Fill a MemoryObject's holes with zeroed pages",
-	  "Without --from, the pages come out of the budget.",
+	  "Without --from, the pages come out of the budget, which 'run --user' forbids.",
 	  "commit 100 0 256 --from 16" },
 	{ "decommit", "MO FIRST_PAGE COUNT", 3, 3, OPT(JSON), decommit,
 	  "Return pages to where they came from", NULL,

@@ -17,7 +17,7 @@ static const struct {
 	const char *help;
 } options[OPT_END] = {
 	[OPT_MEM] = { "mem", "SIZE|all", "the size of the untyped in slot 16 (default: 16M)" },
-	[OPT_USER] = { "user", "NAME", "run as this user, without the phys and pin rights" },
+	[OPT_USER] = { "user", "NAME", "run as this user: phys and pin only with a device" },
 	[OPT_DEVICE] = { "device", "NAME", "add a device: a PCI address, or a platform device" },
 	[OPT_UNSAFE_DMA] = { "unsafe-dma", NULL, "with no IOMMU, let --user's device write all memory" },
 	[OPT_RESET] = { "reset", NULL, "reset each device first" },
@@ -30,7 +30,7 @@ static const struct {
 	[OPT_ALIGN] = { "align", "SIZE", "with --size, the alignment (default: a page)" },
 	[OPT_BELOW] = { "below", "SIZE", "end at or below this address, such as 4G" },
 	[OPT_CACHE] = { "cache", "MODE", "for a frame: cached, uncached or write-combined" },
-	[OPT_RIGHTS] = { "rights", "LIST", "of read,write,execute,grant,retype,phys,pin; or none" },
+	[OPT_RIGHTS] = { "rights", "LIST", "all, none, or read,write,execute,grant,retype,phys,pin" },
 	[OPT_BADGE] = { "badge", "N", "mint: badge an endpoint or notification" },
 	[OPT_FROM] = { "from", "UNTYPED", "where the memory comes from" },
 	[OPT_DEMAND] = { "demand", "UNTYPED", "commit holes from here when they are touched" },

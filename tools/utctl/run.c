@@ -132,8 +132,9 @@ const struct verb run_verbs[] = {
 	  "Start a command with memory and a CSpace of its own",
 	  "Slot 16 is an unused untyped, and slots 100 to 1023 are empty. Devices are in\n"
 	  "the slots from 8, their memory BARs from 17, and they come with the phys and pin\n"
-	  "rights. Inside another run, the memory is carved from its slot 16. When COMMAND\n"
-	  "ends, all of it is revoked, and utctl exits as COMMAND did.",
+	  "rights. Inside another run, the memory is carved from its slot 16, and keeps\n"
+	  "its rights unless --user or --rights narrows them. When COMMAND ends, all of it\n"
+	  "is revoked, and utctl exits as COMMAND did.",
 	  "run --mem 16M --user nobody -- sh" },
 	{}
 };
