@@ -82,7 +82,7 @@ class Install(unittest.TestCase):
         host.run_long("Installing the packages in a new Debian root", [
             "mmdebstrap", "--variant=apt", "--format=null",
             "--dpkgopt=force-unsafe-io",
-            f"--include=pkgconf,linux-headers-{release}",
+            f"--include=gcc,pkgconf,linux-headers-{release}",
             *(f"--customize-hook={hook}" for hook in hooks), "bookworm", "-",
             *(f"deb {archive.mirror(suite)} {suite} main"
               for suite in archive.STABLE["amd64"].suites)],
