@@ -110,6 +110,32 @@ static void region_of_a_dead_capability_serves_no_fault(struct kunit *test)
 	KUNIT_EXPECT_EQ(test, cause, UT_FAULT_UNMAPPED);
 }
 
+/* Or a holder could make regions as fast as the reaper removes them. */
+static void region_of_a_dead_capability_is_never_split(struct kunit *test)
+{
+	struct ut_cmd_range middle = {
+		.vspace = VSPACE, .address = PAGE_SIZE, .length = PAGE_SIZE,
+	};
+	struct ut_test *t = test->priv;
+	struct ut_space *space = prepare(t, 3)->window.space;
+	int protected, unmapped;
+	struct ut_cap *cap;
+	u32 regions;
+
+	ut_test_dup(t, MO, COPY);
+	ut_test_show(t, VSPACE, COPY, 0, 0, 3);
+	cap = ut_test_cap(t, COPY);
+
+	KUNIT_ASSERT_EQ(test, ut_test_enter(t, "protect"), 0);
+	ut_cap_delete(&t->pool, cap);
+	protected = ut_op_protect(&t->call, &middle);
+	unmapped = ut_op_unmap(&t->call, &middle);
+	regions = space->nr_regions;
+	KUNIT_EXPECT_EQ(test, ut_test_leave(t, protected), UT_ERR_NOT_MAPPED);
+	KUNIT_EXPECT_EQ(test, unmapped, 0);
+	KUNIT_EXPECT_EQ(test, regions, 0);
+}
+
 static void region_faults_live_on_the_reserve_until_it_is_gone(struct kunit *test)
 {
 	struct ut_test *t = test->priv;
@@ -145,6 +171,7 @@ static struct kunit_case region_cases[] = {
 	KUNIT_CASE(region_saturated_count_is_recounted_across_snapshots),
 	KUNIT_CASE(region_fault_names_its_cause),
 	KUNIT_CASE(region_of_a_dead_capability_serves_no_fault),
+	KUNIT_CASE(region_of_a_dead_capability_is_never_split),
 	KUNIT_CASE(region_faults_live_on_the_reserve_until_it_is_gone),
 	{}
 };

@@ -153,12 +153,15 @@ int ut_op_map(struct ut_call *call, struct ut_cmd_map *cmd)
 	}, demand);
 }
 
-/* The region that has pages on both sides of @address, or NULL. */
+/*
+ * The region that has pages on both sides of @address, or NULL. One whose capability is
+ * dead does not count: splitting it would add to the work that a revoke is waiting for.
+ */
 static struct ut_region *straddler(struct ut_space *space, u32 address)
 {
 	struct ut_region *region = ut_space_find(space, address);
 
-	return region && region->address < address ? region : NULL;
+	return region && region->address < address && ut_cap_is_live(region->cap) ? region : NULL;
 }
 
 /* Splits regions until each is wholly inside @span or wholly outside, or changes nothing. */
@@ -216,7 +219,7 @@ static int check_protect(struct ut_call *call, const struct span *span, u64 vspa
 	int ret;
 
 	for_each_region(span, region, next) {
-		if (region->address > covered)
+		if (region->address > covered || !ut_cap_is_live(region->cap))
 			break;
 		ret = ut_check_rights(call, UT_NO_CAP, region->cap, rights);
 		if (ret)
