@@ -154,7 +154,13 @@ TEST_F(buffer, read_only_buffer_cannot_be_written)
 	EXPECT_EQ(NULL, map_shared(dmabuf, 0, PAGE, PROT_RW));
 	EXPECT_EQ(-1, mprotect(view, PAGE, PROT_RW));
 	EXPECT_EQ(-EACCES, import(dmabuf, IMPORTER_MAP));
+	EXPECT_EQ(-EINVAL, import(dmabuf, IMPORTER_VMAP));
 	EXPECT_TRUE(importer_sees(MUST(import(dmabuf, IMPORTER_MAP_TO_DEVICE)), PAGES, 0));
+}
+
+TEST_F(buffer, device_that_cannot_take_a_whole_page_is_refused)
+{
+	EXPECT_EQ(-EINVAL, import(DMABUF(MO, 0, SIZE, READ_WRITE), IMPORTER_MAP_SMALL));
 }
 
 TEST_F(buffer, bad_requests_are_refused)

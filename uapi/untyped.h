@@ -779,7 +779,8 @@ struct ut_cmd_import {
  * @offset: where the range starts, in whole pages
  * @length: its length, in whole pages. Holes are NotMapped, and pages that a
  *	snapshot shares are Busy.
- * @rights: read, and maybe write. Without write, only DMA_TO_DEVICE can be mapped.
+ * @rights: read, and maybe write. Without write, a driver can map it only for
+ *	DMA_TO_DEVICE, and not for the CPU.
  * @fd: out: the dma-buf
  *
  * While it lives, decommitting its pages and snapshotting their object are Busy.

@@ -90,6 +90,8 @@ static int map_table(struct buffer *buffer, struct mapping *mapping)
 			       dma_max_mapping_size(mapping->dev));
 	int ret;
 
+	if (segment < PAGE_SIZE)
+		return -EINVAL;
 	ret = sg_alloc_table_from_pages_segment(&mapping->table, buffer->pages, buffer->count, 0,
 						ut_bytes(buffer->count), segment,
 						GFP_KERNEL_ACCOUNT);
@@ -118,7 +120,8 @@ static struct sg_table *buffer_map(struct dma_buf_attachment *attachment,
 	if (!mapping)
 		return ERR_PTR(-ENOMEM);
 	mapping->dev = attachment->dev;
-	mapping->direction = direction;
+	/* DMA_FROM_DEVICE may drop cache lines that hold a page's zeroes, and never write them. */
+	mapping->direction = direction == DMA_TO_DEVICE ? DMA_TO_DEVICE : DMA_BIDIRECTIONAL;
 
 	ret = get_user_of(buffer) ? map_table(buffer, mapping) : -EKEYREVOKED;
 	if (ret) {
@@ -180,11 +183,12 @@ static int buffer_end_cpu_access(struct dma_buf *dmabuf, enum dma_data_direction
 static int buffer_vmap(struct dma_buf *dmabuf, struct iosys_map *map)
 {
 	struct buffer *buffer = dmabuf->priv;
-	pgprot_t prot = buffer->writable ? PAGE_KERNEL : PAGE_KERNEL_RO;
+	pgprot_t prot;
 	void *memory;
 
 	get_user_of(buffer);
-	memory = vmap(buffer->pages, buffer->count, VM_MAP, ut_cache_prot(buffer->cache, prot));
+	prot = ut_cache_prot(buffer->cache, PAGE_KERNEL);
+	memory = vmap(buffer->pages, buffer->count, VM_MAP, prot);
 	if (!memory) {
 		put_user_of(buffer);
 		return -ENOMEM;
@@ -225,15 +229,23 @@ static void buffer_release(struct dma_buf *dmabuf)
 	free_buffer(buffer);
 }
 
-static const struct dma_buf_ops buffer_ops = {
-	.map_dma_buf = buffer_map,
-	.unmap_dma_buf = buffer_unmap,
-	.begin_cpu_access = buffer_begin_cpu_access,
-	.end_cpu_access = buffer_end_cpu_access,
+#define BUFFER_OPS					\
+	.map_dma_buf = buffer_map,			\
+	.unmap_dma_buf = buffer_unmap,			\
+	.begin_cpu_access = buffer_begin_cpu_access,	\
+	.end_cpu_access = buffer_end_cpu_access,	\
+	.mmap = buffer_mmap,				\
+	.release = buffer_release
+
+static const struct dma_buf_ops writable_ops = {
+	BUFFER_OPS,
 	.vmap = buffer_vmap,
 	.vunmap = buffer_vunmap,
-	.mmap = buffer_mmap,
-	.release = buffer_release,
+};
+
+/* An importer writes through a kernel mapping without asking whether it may, and would oops. */
+static const struct dma_buf_ops read_only_ops = {
+	BUFFER_OPS,
 };
 
 /* The capability is dead, or some of the pages are being taken back, which kills it. */
@@ -270,7 +282,7 @@ static struct buffer *new_buffer(struct ut_request *req, u32 count, bool writabl
 	mutex_init(&buffer->lock);
 	INIT_LIST_HEAD(&buffer->mappings);
 
-	info.ops = &buffer_ops;
+	info.ops = writable ? &writable_ops : &read_only_ops;
 	info.size = ut_bytes(count);
 	info.flags = writable ? O_RDWR : O_RDONLY;
 	info.priv = buffer;

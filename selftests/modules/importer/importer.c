@@ -21,6 +21,7 @@ struct import {
 };
 
 static struct miscdevice importer;
+static struct device_dma_parameters dma_parms;
 
 static int map_for_dma(struct import *import, enum dma_data_direction direction)
 {
@@ -43,14 +44,15 @@ static long importer_ioctl(struct file *filp, unsigned int number, unsigned long
 	if (IS_ERR(import.dmabuf))
 		return PTR_ERR(import.dmabuf);
 
+	dma_parms.max_segment_size = number == IMPORTER_MAP_SMALL ? SZ_1K : SZ_64K;
 	if (kept->dmabuf)
 		ret = -EBUSY;
 	else if (number == IMPORTER_VMAP)
 		ret = dma_buf_vmap_unlocked(import.dmabuf, &import.map);
-	else if (number == IMPORTER_MAP)
-		ret = map_for_dma(&import, DMA_BIDIRECTIONAL);
-	else
+	else if (number == IMPORTER_MAP_TO_DEVICE)
 		ret = map_for_dma(&import, DMA_TO_DEVICE);
+	else
+		ret = map_for_dma(&import, DMA_BIDIRECTIONAL);
 
 	if (ret)
 		dma_buf_put(import.dmabuf);
@@ -133,6 +135,7 @@ static int __init importer_init(void)
 
 	if (ret)
 		return ret;
+	importer.this_device->dma_parms = &dma_parms;
 	ret = dma_coerce_mask_and_coherent(importer.this_device, DMA_BIT_MASK(64));
 	if (ret)
 		misc_deregister(&importer);

@@ -13,5 +13,7 @@
 #define IMPORTER_MAP		_IO('i', 0)
 #define IMPORTER_MAP_TO_DEVICE	_IO('i', 1)
 #define IMPORTER_VMAP		_IO('i', 2)
+/* As IMPORTER_MAP, for a device that takes less than a page at a time. */
+#define IMPORTER_MAP_SMALL	_IO('i', 3)
 
 #endif
