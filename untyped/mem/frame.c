@@ -186,6 +186,7 @@ void ut_frames_scrub(struct ut_call *call, struct ut_object *first, u64 count, u
 	for (; at < end; at += n, held += n) {
 		if (held >= UT_HUGE_PAGES) {
 			ut_call_relock(call, UT_SHARED);
+			cond_resched();
 			held = 0;
 		}
 		n = scrub_step(pool, at, min(end - at, UT_HUGE_PAGES));

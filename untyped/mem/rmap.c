@@ -97,6 +97,7 @@ static void recount(struct ut_pool *pool, struct ut_store *store, struct ut_mapp
 		pmm_set_map_count(&pool->pmm, frame + i, 0);
 
 	list_for_each_entry(m, &store->members, member) {
+		cond_resched();
 		if (m == except || !m->nr_regions)
 			continue;
 		ut_for_each_run(pool, m, first, first + count, index, run)
