@@ -3,6 +3,7 @@
  * IoPorts. Each access is a call, since a process's I/O bitmap could not be revoked.
  */
 #include <linux/io.h>
+#include <linux/nospec.h>
 
 #include "untyped/device/binding.h"
 #include "untyped/device/device.h"
@@ -40,6 +41,7 @@ int ut_op_port_bind(struct ut_call *call, struct ut_cmd_port_bind *cmd)
 	struct ut_cap *device, *hidden;
 	struct ut_hardware *hw;
 	struct resource *bar;
+	void __iomem *ports;
 	u64 size;
 
 	if (IS_ERR(binding))
@@ -56,14 +58,15 @@ int ut_op_port_bind(struct ut_call *call, struct ut_cmd_port_bind *cmd)
 	if (cmd->offset >= size || cmd->count > size - cmd->offset)
 		return ut_fail_argument(call, "%u ports from %u run off a BAR of %llu", cmd->count,
 					cmd->offset, size);
-	if (!hw->ports[cmd->index])
+	ports = hw->ports[array_index_nospec(cmd->index, UT_NR_BARS)];
+	if (!ports)
 		return ut_fail(call, UT_ERR_BUSY, cmd->device,
 			       "a driver has the ports (see /proc/ioports), or this kernel has no port I/O");
 	hidden = ut_binding_prepare(call, device);
 	if (IS_ERR(hidden))
 		return PTR_ERR(hidden);
 
-	to_port(binding)->bar = hw->ports[cmd->index];
+	to_port(binding)->bar = ports;
 	to_port(binding)->first = cmd->offset;
 	to_port(binding)->count = cmd->count ?: size - cmd->offset;
 	ut_bind(binding, hidden, port_unbind);
