@@ -147,7 +147,7 @@ UNMAPPING = (
            "«ut_rmap_zap(m, index, count);»", SKIP,
            "source_test revoke_takes_back_pages_parked_in_anothers_object"),
     Mutant("a snapshot leaves writable entries", MEM + "mo.c",
-           "«ut_rmap_zap(&mo->map, 0, mo->map.pages);»", SKIP,
+           "«ut_rmap_zap(m, 0, m->pages);»", SKIP,
            "snapshot_test neither_side_sees_the_others_writes"),
     Mutant("protect leaves entries", MEM + "vspace.c",
            "if («region->rights & ~cmd->rights»)", NEVER,

@@ -328,22 +328,30 @@ static void clone_pages(struct ut_pool *pool, struct ut_mo *clone, struct ut_mo 
 	leave_store(&clone->map);
 	ut_mappable_join(&clone->map, mo->map.store);
 
-	/* Writable entries go first, or a late write would reach the clone. */
 	ut_mappable_lock(&mo->map);
-	ut_rmap_zap(&mo->map, 0, mo->map.pages);
-	mo->map.shows_shared = false;
 	clone->map.pages = mo->map.pages;
 	ut_radix_share(pool, &clone->root, mo->root);
 	ut_mappable_unlock(&mo->map);
 }
 
-static int check_shareable(struct ut_call *call, u64 address, struct ut_mappable *m)
+/* Stops every write that needs no fault, since a late one would reach the clone, or fails. */
+static int stop_writers(struct ut_call *call, u64 address, struct ut_mappable *m)
 {
+	int ret;
+
 	if (m->store->nr_members == UT_MAX_SHARERS)
 		return ut_fail(call, UT_ERR_BUSY, address,
 			       "an object and its snapshots number at most %d", UT_MAX_SHARERS);
-	return ut_check_unheld(call, address, m, 0, UT_MAX_PAGES) ?:
-	       ut_check_unpinned(call, address, m);
+	ret = ut_check_unheld(call, address, m, 0, UT_MAX_PAGES);
+	if (ret)
+		return ret;
+
+	/* Pins are counted afterwards, because KVM can take one through any entry. */
+	ut_mappable_lock(m);
+	ut_rmap_zap(m, 0, m->pages);
+	m->shows_shared = false;
+	ut_mappable_unlock(m);
+	return ut_check_unpinned(call, address, m);
 }
 
 int ut_op_snapshot(struct ut_call *call, struct ut_cmd_snapshot *cmd)
@@ -366,7 +374,7 @@ int ut_op_snapshot(struct ut_call *call, struct ut_cmd_snapshot *cmd)
 	source = ut_find_page_source(call, cmd->untyped);
 	if (IS_ERR(source))
 		return PTR_ERR(source);
-	ret = check_shareable(call, cmd->mo, ut_to_mappable(cap->object));
+	ret = stop_writers(call, cmd->mo, ut_to_mappable(cap->object));
 	if (ret)
 		return ret;
 
