@@ -6,6 +6,7 @@
 #ifndef PMM_COMPAT_H
 #define PMM_COMPAT_H
 
+#include <linux/cacheinfo.h>
 #include <linux/errno.h>
 #include <linux/fs.h>
 #include <linux/gfp.h>
@@ -52,6 +53,15 @@ static inline void ut_vm_flags_mod(struct vm_area_struct *vma, vm_flags_t set, v
 
 #if LINUX_VERSION_CODE < KERNEL_VERSION(6, 6, 0)
 #define release_fault_lock(vmf)	mmap_read_unlock((vmf)->vma->vm_mm)
+#endif
+
+#ifndef cpu_dcache_is_aliasing
+#ifdef CONFIG_ARM
+#include <asm/cachetype.h>
+#define cpu_dcache_is_aliasing()	(cache_is_vivt() || cache_is_vipt_aliasing())
+#else
+#define cpu_dcache_is_aliasing()	false
+#endif
 #endif
 
 /* Modules could not call it. The pool's folios are all single pages. */

@@ -48,4 +48,26 @@ TEST_F(claim, what_would_give_a_second_mode_is_refused)
 	EXPECT_EQ(-1, pread(mem, &byte, 1, (uintptr_t)MAP_CAP(self->fd, FRAME, PAGE)));
 }
 
+TEST_F(claim, uncached_code_runs_or_is_refused_and_never_spins)
+{
+	char *memory, *code;
+	int fd;
+
+	ASSERT_OK(make_frame(self->fd, UT_CACHE_WRITE_COMBINED));
+	fd = EXPORT(FRAME, UT_SAME_RIGHTS);
+	memory = MAP_FD(fd, PAGE, PROT_RW);
+	if (!write_function(memory))
+		SKIP(return, "no machine code for this CPU");
+	EXPECT_EQ(UNCACHED_CAN_EXECUTE, !!map_shared(fd, 0, PAGE, PROT_READ | PROT_EXEC));
+	EXPECT_EQ(UNCACHED_CAN_EXECUTE, !mprotect(memory, PAGE, PROT_READ | PROT_EXEC));
+	EXPECT_EQ(UNCACHED_CAN_EXECUTE ? 0 : SIGSEGV, try_execute(memory));
+
+	MAKE(VSPACE, 0, FRAME + 1);
+	ASSERT_OK(CALL_WITH(self->fd, UT_IOC_MAP, ut_cmd_map, .vspace = FRAME + 1, .cap = FRAME,
+			    .length = PAGE, .rights = UT_RIGHT_READ | UT_RIGHT_EXECUTE,
+			    .demand = UT_NO_CAP));
+	code = MAP_FD(EXPORT(FRAME + 1, UT_SAME_RIGHTS), PAGE, PROT_READ | PROT_EXEC);
+	EXPECT_EQ(UNCACHED_CAN_EXECUTE ? 0 : SIGBUS, try_execute(code));
+}
+
 TEST_HARNESS_MAIN

@@ -15,6 +15,12 @@
 
 #include <linux/untyped.h>
 
+#if defined(__x86_64__) || defined(__i386__)
+#define UNCACHED_CAN_EXECUTE	true
+#else
+#define UNCACHED_CAN_EXECUTE	false
+#endif
+
 #define KIB		1024ULL
 #define MIB		(1024 * KIB)
 #define GIB		(1024 * MIB)

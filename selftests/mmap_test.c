@@ -102,6 +102,8 @@ TEST_F(object, executes_with_the_execute_right)
 		SKIP(return, "no machine code for this CPU");
 	EXPECT_EQ(0, try_execute(MAP_FD(fd, PAGE, PROT_READ | PROT_EXEC)));
 	EXPECT_EQ(SIGSEGV, try_execute(self->memory));
+	ASSERT_EQ(0, mprotect(self->memory, PAGE, PROT_READ | PROT_EXEC));
+	EXPECT_EQ(0, try_execute(self->memory));
 }
 
 TEST_F(object, mprotect_works_within_the_rights)

@@ -253,6 +253,7 @@ __u64 count_unused(const struct object *vspace);
 void empty_cow_pool(struct object *vspace);
 struct region *region_seen_by(const struct cap *descriptor, __u64 address);
 bool needs_a_page(const struct region *region, __u64 address, __u32 rights);
+__u32 mappable_rights(const struct object *object, __u32 rights);
 struct page *reach_page(const struct region *region, __u64 address, __u32 rights);
 
 /* The calls. */

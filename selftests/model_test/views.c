@@ -50,7 +50,7 @@ static int predict_mmap(const struct cap *cap, __u64 end, int prot)
 		return -EINVAL;
 	if (!cap->live)
 		return -EKEYREVOKED;
-	return rights_for(prot) & ~cap->rights ? -EACCES : 0;
+	return rights_for(prot) & ~mappable_rights(cap->object, cap->rights) ? -EACCES : 0;
 }
 
 static enum outcome map_view(const struct step *step, struct view *view, struct descriptor *of)
@@ -76,7 +76,8 @@ static enum outcome map_view(const struct step *step, struct view *view, struct 
 static enum outcome protect_view(struct view *view, int prot)
 {
 	const struct cap *cap = view->of->cap;
-	bool allowed = cap->object->type != UT_TYPE_VSPACE && !(rights_for(prot) & ~cap->rights);
+	bool allowed = cap->object->type != UT_TYPE_VSPACE &&
+		       !(rights_for(prot) & ~mappable_rights(cap->object, cap->rights));
 
 	if (allowed)
 		view->prot = prot;

@@ -295,6 +295,13 @@ bool needs_a_page(const struct region *region, __u64 address, __u32 rights)
 	return !page || (rights & UT_RIGHT_WRITE && page->holders > 1);
 }
 
+__u32 mappable_rights(const struct object *object, __u32 rights)
+{
+	bool cached = object->type != UT_TYPE_FRAME || object->cache == UT_CACHE_CACHED;
+
+	return cached || UNCACHED_CAN_EXECUTE ? rights : rights & ~UT_RIGHT_EXECUTE;
+}
+
 /* Returns the page that an access gets, or NULL for SIGBUS. */
 struct page *reach_page(const struct region *region, __u64 address, __u32 rights)
 {
@@ -302,7 +309,7 @@ struct page *reach_page(const struct region *region, __u64 address, __u32 rights
 	struct object *object = region->cap->object;
 	struct page *page = page_at(object, index);
 
-	if (rights & ~region->rights || index >= object->length)
+	if (rights & ~mappable_rights(object, region->rights) || index >= object->length)
 		return NULL;
 	if (!needs_a_page(region, address, rights))
 		return page;

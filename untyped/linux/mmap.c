@@ -8,6 +8,7 @@
  * of those. They are PFN entries, so nothing else can take a hold on the pages,
  * unless the descriptor is pinnable.
  */
+#include <linux/cacheflush.h>
 #include <linux/mm.h>
 
 #include "pmm/compat.h"
@@ -49,6 +50,18 @@ static u8 rights_needed(const struct vm_area_struct *vma, bool write)
 	       (vma->vm_flags & VM_EXEC ? UT_RIGHT_EXECUTE : 0);
 }
 
+/* Linux leaves this to us, and the instruction cache may have what the frames held before. */
+static void prepare_to_execute(const struct vm_area_struct *vma, const struct ut_fault *fault,
+			       const struct ut_run *run)
+{
+	unsigned long start;
+
+	if (!(vma->vm_flags & VM_EXEC) || fault->object->device)
+		return;
+	start = (unsigned long)pmm_virt(&ut_pool.pmm, ut_run_frame(&ut_pool, run));
+	flush_icache_range(start, start + ut_bytes(run->pages));
+}
+
 static pgprot_t run_prot(const struct vm_area_struct *vma, const struct ut_fault *fault,
 			 const struct ut_run *run)
 {
@@ -79,6 +92,7 @@ static vm_fault_t insert_run(struct vm_area_struct *vma, const struct ut_fault *
 	if (vma->vm_flags & VM_MIXEDMAP && run->withheld & UT_RIGHT_PIN)
 		return VM_FAULT_SIGBUS;
 
+	prepare_to_execute(vma, fault, run);
 	for (i = 0; i < run->pages && ret == VM_FAULT_NOPAGE; i++, addr += PAGE_SIZE) {
 		if (vma->vm_flags & VM_MIXEDMAP)
 			ret = insert_page(vma, addr, run->pfn + i);
@@ -249,6 +263,7 @@ static vm_fault_t insert_huge(struct vm_fault *vmf, struct ut_fault *fault, u32 
 	if (!run.present || run.pages < HPAGE_PMD_NR || !IS_ALIGNED(run.pfn, HPAGE_PMD_NR) ||
 	    (run.shared && vmf->flags & FAULT_FLAG_WRITE))
 		return VM_FAULT_FALLBACK;
+	prepare_to_execute(vmf->vma, fault, &run);
 	return ut_insert_pmd(vmf, run.pfn, ut_fault_expose(fault, &run));
 }
 
@@ -350,13 +365,19 @@ static int ut_vm_access(struct vm_area_struct *vma, unsigned long addr, void *bu
 	return done ? part : -EIO;
 }
 
-/* What a window allows is for the VSpace's holder to change. */
 static int ut_vm_mprotect(struct vm_area_struct *vma, unsigned long start, unsigned long end,
 			  unsigned long newflags)
 {
 	struct ut_window *window = &vma_file(vma)->window;
 
-	return window->space == &window->direct ? 0 : -EACCES;
+	/* What a VSpace's window allows is for its holder to change. */
+	if (window->space != &window->direct)
+		return -EACCES;
+	/* Entries become executable only by a fault: see prepare_to_execute(). */
+	if (newflags & ~vma->vm_flags & VM_EXEC)
+		unmap_mapping_range(window->mapping, ut_bytes(space_address(vma, start)),
+				    end - start, true);
+	return 0;
 }
 
 static const struct vm_operations_struct ut_vm_ops = {
@@ -384,6 +405,7 @@ static const struct vm_operations_struct ut_pinnable_vm_ops = {
 	.fault = ut_vm_fault,
 	.map_pages = ut_vm_map_pages,
 	.pfn_mkwrite = ut_vm_pfn_mkwrite,
+	.mprotect = ut_vm_mprotect,
 };
 
 int ut_file_map(struct ut_file *file, struct vm_area_struct *vma)
@@ -402,8 +424,10 @@ int ut_file_map(struct ut_file *file, struct vm_area_struct *vma)
 	ut_lock_shared(&ut_pool);
 	cap = ut_cap_deref(&ut_pool, &file->handle.ref);
 	rights = cap ? cap->rights : -EKEYREVOKED;
-	if (cap && ut_cap_is_mappable(cap))
+	if (cap && ut_cap_is_mappable(cap)) {
 		cache = ut_to_mappable(cap->object)->cache;
+		rights &= ~ut_mappable_denies(ut_to_mappable(cap->object));
+	}
 	ut_unlock_shared(&ut_pool);
 	if (rights < 0)
 		return rights;

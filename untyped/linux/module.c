@@ -11,6 +11,7 @@
 #include <linux/overflow.h>
 
 #include "pmm/board.h"
+#include "pmm/compat.h"
 #include "untyped/device/hardware.h"
 #include "untyped/linux/file.h"
 #include "untyped/linux/host.h"
@@ -96,6 +97,12 @@ static int __init reserve_memory(void)
 static int __init ut_init(void)
 {
 	int ret;
+
+	/* A page that is zeroed at one address could still show its old data at another. */
+	if (cpu_dcache_is_aliasing()) {
+		pr_err("this CPU's data cache aliases; ARMv7 and later are supported\n");
+		return -EOPNOTSUPP;
+	}
 
 	ret = reserve_memory();
 	if (ret)

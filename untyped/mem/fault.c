@@ -18,10 +18,10 @@ int ut_fault_begin(struct ut_fault *fault, struct ut_pool *pool, struct ut_space
 
 	if (!region || region->address > address || !ut_cap_is_live(region->cap))
 		return UT_FAULT_UNMAPPED;
-	if (rights & ~region->rights)
+	m = ut_region_object(region);
+	if (rights & (~region->rights | ut_mappable_denies(m)))
 		return UT_FAULT_PROTECTION;
 
-	m = ut_region_object(region);
 	ut_mappable_lock(m);
 	if (region->first + (address - region->address) >= m->pages) {
 		ut_mappable_unlock(m);

@@ -102,6 +102,12 @@ static inline bool ut_cap_is_mappable(const struct ut_cap *cap)
 	return ut_cap_type(cap) == UT_TYPE_FRAME || ut_cap_type(cap) == UT_TYPE_MO;
 }
 
+/* Except on x86, a fetch through an entry that is not cached would fault for ever. */
+static inline u8 ut_mappable_denies(const struct ut_mappable *m)
+{
+	return IS_ENABLED(CONFIG_X86) || m->cache == UT_CACHE_CACHED ? 0 : UT_RIGHT_EXECUTE;
+}
+
 static inline bool ut_has_holds(const struct ut_mappable *m)
 {
 	return !RB_EMPTY_ROOT(&m->holds.rb_root);
