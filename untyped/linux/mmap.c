@@ -305,7 +305,8 @@ static void ut_vm_open(struct vm_area_struct *vma)
 	 * a zap at that moment would miss the child's copy, which would outlive a revoke.
 	 * This runs first, while the parent cannot fault, and leaves nothing to copy.
 	 */
-	if (UT_HAVE_HUGE_MAPPINGS && vma->vm_flags & VM_PFNMAP && vma->vm_mm != current->mm)
+	if (UT_HAVE_HUGE_MAPPINGS && vma->vm_flags & VM_PFNMAP && vma->vm_mm != current->mm &&
+	    vma->vm_end - vma->vm_start >= PMD_SIZE)
 		unmap_mapping_range(vma->vm_file->f_mapping, ut_bytes(vma->vm_pgoff),
 				    vma->vm_end - vma->vm_start, true);
 }
