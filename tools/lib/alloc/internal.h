@@ -96,7 +96,7 @@ int ut__two_level_grow(struct ut_slot_source *slots);
 bool ut__two_level_shrink(struct ut_slot_source *slots);
 __u64 ut__two_level_ready(struct ut_slot_source *slots);
 
-/* request.c */
+/* steps.c */
 int ut__measure(int cs, const struct ut_request *request, bool device, __u64 *size, __u64 *align);
 int ut__take_over(int cs, __u64 untyped, bool device, struct ut_cap_info *info);
 int ut__find_base(const struct ut_allocator *from, __u64 untyped, const struct ut_cap_info *info,
