@@ -152,6 +152,11 @@ struct ut_heap {
 #define load_relaxed(pointer)		__atomic_load_n(pointer, __ATOMIC_RELAXED)
 #define store_relaxed(pointer, value)	__atomic_store_n(pointer, value, __ATOMIC_RELAXED)
 
+static inline size_t ut__heap_page(const struct ut_heap *heap)
+{
+	return (size_t)1 << heap->page_shift;
+}
+
 /* Safe for any address, without the lock. */
 static inline uintptr_t ut__heap_entry(const struct ut_heap *heap, const void *address)
 {

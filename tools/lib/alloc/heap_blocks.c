@@ -181,7 +181,7 @@ static void *alloc_small(struct ut_heap *heap, unsigned int class)
 static size_t whole_pages(const struct ut_heap *heap, size_t size)
 {
 	if (size <= heap->store.size)
-		return ut__round_up(size ?: 1, (size_t)1 << heap->page_shift);
+		return ut__round_up(size ?: 1, ut__heap_page(heap));
 	ut__short_of(UT_RESOURCE_UNTYPED, size, 0, "the block is larger than the whole heap");
 	return 0;
 }
@@ -241,7 +241,7 @@ void *ut_heap_alloc_aligned(struct ut_heap *heap, size_t size, size_t align)
 	}
 	if (align <= HEAP_ALIGN)
 		return ut_heap_alloc(heap, size);
-	if (size > UT_HEAP_SLAB_MAX || align > UT_HEAP_SLAB_MAX || align > 1U << heap->page_shift)
+	if (size > UT_HEAP_SLAB_MAX || align > UT_HEAP_SLAB_MAX || align > ut__heap_page(heap))
 		return alloc_large(heap, size, align, false);
 	return ut_heap_alloc(heap, (size_t)1 << ut__log2_up(size > align ? size : align));
 }
@@ -263,7 +263,7 @@ static size_t large_size(const struct ut_heap *heap, const void *block)
 {
 	uintptr_t entry = ut__heap_entry(heap, block);
 
-	if (entry & HEAP_SLAB_TAG || (uintptr_t)block & ((1U << heap->page_shift) - 1))
+	if (entry & HEAP_SLAB_TAG || (uintptr_t)block & (ut__heap_page(heap) - 1))
 		return 0;
 	return entry;
 }

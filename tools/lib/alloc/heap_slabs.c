@@ -20,7 +20,7 @@ static bool header_is_record(const struct ut__class *class)
 
 int ut__class_add(struct ut_heap *heap, size_t size)
 {
-	unsigned int page = 1U << heap->page_shift, span = ut__round_up(MIN_SPAN, page);
+	unsigned int page = ut__heap_page(heap), span = ut__round_up(MIN_SPAN, page);
 	unsigned int index = heap->nr_classes, units, old;
 
 	if (!size || size > UT_HEAP_SLAB_MAX)

@@ -25,14 +25,9 @@ static size_t spare_limit(const struct ut_heap *heap)
 	return heap->store.limit / 16 < MAX_SPARE_BYTES ? heap->store.limit / 16 : MAX_SPARE_BYTES;
 }
 
-static size_t page_size(const struct ut_heap *heap)
-{
-	return (size_t)1 << heap->page_shift;
-}
-
 static int extend(struct ut_heap *heap, struct ut__area *area, const char *end)
 {
-	size_t more = end > area->top ? ut__round_up(end - area->top, page_size(heap)) : 0;
+	size_t more = end > area->top ? ut__round_up(end - area->top, ut__heap_page(heap)) : 0;
 	int err = more ? ut__store_commit(&heap->store, area->top, more) : 0;
 
 	if (!err)
@@ -136,7 +131,7 @@ static char *take_new(struct ut_heap *heap, size_t size, size_t align)
 	struct ut_address_source *addresses = heap->addresses;
 	__u64 address;
 
-	if (align > page_size(heap) ?
+	if (align > ut__heap_page(heap) ?
 	    addresses->reserve(addresses, size, align, 0, &address) :
 	    ut__reserve_pages(addresses, size, heap->store.huge_size, 0, &address))
 		return NULL;
@@ -172,7 +167,7 @@ static unsigned int reserve_row(struct ut_heap *heap, size_t size, unsigned int 
 	__u64 address;
 
 	for (count = 0; count < most; count++) {
-		if (addresses->reserve(addresses, size, page_size(heap), 0, &address))
+		if (addresses->reserve(addresses, size, ut__heap_page(heap), 0, &address))
 			break;
 		if (!count) {
 			*row = (char *)(uintptr_t)address;
@@ -242,6 +237,6 @@ void ut__span_mark(struct ut_heap *heap, char *start, size_t size, uintptr_t ent
 {
 	uintptr_t *slot = heap->map + ((start - heap->spans) >> heap->page_shift);
 
-	for (size_t done = 0; done < size; done += page_size(heap))
+	for (size_t done = 0; done < size; done += ut__heap_page(heap))
 		store_relaxed(slot++, entry);
 }
