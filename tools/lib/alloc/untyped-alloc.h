@@ -230,7 +230,7 @@ int ut_buddy_counts(struct ut_object_source *buddy, __u64 counts[UT_BUDDY_MAX_BI
 /* Serves %UT_REQUEST_DEVICE from a free list of pieces of device untypeds. */
 int ut_device_list_create(const struct ut_allocator *from, struct ut_object_source **objects);
 
-/* Recycles the types that are smaller than a page, and passes the rest to @from's objects. */
+/* Recycles the five small types, and passes the rest to @from's objects. */
 int ut_slabs_create(const struct ut_allocator *from, struct ut_object_source **objects);
 
 /* The joined allocator */
@@ -298,6 +298,7 @@ int ut_allocator_stat(const struct ut_allocator *allocator, struct ut_allocator_
 
 /* Pages */
 
+/* The unit of a page source, on any kernel. Elsewhere a page has getpagesize() bytes. */
 #define UT_PAGE_SIZE		4096
 #define UT_JUNK_ALLOCATED	0x05
 #define UT_JUNK_FREED		0x01
@@ -354,7 +355,7 @@ struct ut_address_source {
 int ut_reservation_tree_create(struct ut_record_source *records, __u64 start, __u64 size,
 			       struct ut_address_source **addresses);
 
-/* A VSpace that is mapped into this process. Addresses and sizes are whole pages. */
+/* A VSpace that is mapped into this process. Addresses and sizes are whole kernel pages. */
 struct ut_window;
 
 /**

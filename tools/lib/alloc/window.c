@@ -20,7 +20,8 @@ struct ut_window {
 static int check_size(size_t size)
 {
 	if (!size || size % ut__page_size())
-		return ut__invalid("%zu bytes are not one or more whole pages", size);
+		return ut__invalid("%zu bytes are not one or more whole pages of %llu", size,
+				   ut__page_size());
 	return 0;
 }
 
