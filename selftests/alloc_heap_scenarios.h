@@ -108,7 +108,7 @@ TEST_F(heap, threads_keep_their_data_and_leave_nothing_behind)
 	for (size_t i = 0; i < SHARED_BLOCKS; i++)
 		ASSERT_DONE(ut_heap_free(self->heap, all.held[i].data));
 	ut_heap_trim(self->heap);
-	EXPECT_LT(ut_heap_committed(self->heap), 40 << 10);
+	EXPECT_LT(ut_heap_committed(self->heap), PAGES(10));
 }
 
 /* Allocates until it fails, and returns the blocks as a list. */
@@ -137,7 +137,7 @@ static inline bool free_list(struct ut_heap *heap, void **list)
 
 TEST_F(heap, running_out_is_an_error_and_the_memory_serves_any_size_afterwards)
 {
-	static const size_t sizes[] = { 128, 2048, 20480, 256 << 10 };
+	const size_t sizes[] = { 128, 2048, PAGES(5), PAGES(64) };
 
 	for (size_t i = 0; i < ARRAY_SIZE(sizes); i++) {
 		size_t total;
@@ -146,7 +146,7 @@ TEST_F(heap, running_out_is_an_error_and_the_memory_serves_any_size_afterwards)
 		EXPECT_EQ(ENOMEM, errno);
 		EXPECT_EQ(UT_ERR_NOT_ENOUGH_MEMORY, ut_last_error()->code);
 		EXPECT_GT(total, HEAP_SIZE / 100 * 93);
-		EXPECT_EQ(NULL, ut_heap_realloc(self->heap, list, 1 << 20));
+		EXPECT_EQ(NULL, ut_heap_realloc(self->heap, list, PAGES(256)));
 		ASSERT_TRUE(free_list(self->heap, list));
 		EXPECT_LT(ut_heap_committed(self->heap), HEAP_SIZE / 16 + 2 * BOOKS);
 	}

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* The heap, on the module: its untyped, and what happens across fork(). */
-#include "alloc_support.h"
-#include "fixture.h"
+#include "alloc_fixture.h"
 
 FIXTURE(heap) {
 	struct ut_heap *heap;
@@ -10,8 +9,9 @@ FIXTURE(heap) {
 
 FIXTURE_SETUP(heap)
 {
-	self->cs = watch_claim(_metadata, HEAP_SIZE, 2 * MIB);
-	ASSERT_DONE(ut_heap_create(self->cs, &self->heap));
+	self->cs = watch_claim(_metadata, HEAP_SIZE, 512 * PAGE);
+	if (self->cs >= 0)
+		ASSERT_DONE(ut_heap_create(self->cs, &self->heap));
 }
 
 FIXTURE_TEARDOWN(heap)
@@ -123,6 +123,7 @@ TEST_F(heap, a_child_can_allocate_whatever_other_threads_were_doing)
 
 TEST_F(heap, a_heap_from_the_joined_allocator_goes_back_to_it)
 {
+	const __u64 size = 256 * PAGE;
 	struct ut_allocator_status fresh;
 	struct ut_allocator joined;
 	struct ut_heap *heap;
@@ -133,8 +134,8 @@ TEST_F(heap, a_heap_from_the_joined_allocator_goes_back_to_it)
 	joined = JOINED(self->cs, UNTYPED);
 	fresh = status_of(&joined);
 	EXPECT_EQ(-ENOMEM, ut_allocator_heap(&joined, 2 * PAGE, &heap));
-	ASSERT_DONE(ut_allocator_heap(&joined, MIB, &heap));
-	EXPECT_EQ(fresh.free - MIB, status_of(&joined).free);
+	ASSERT_DONE(ut_allocator_heap(&joined, size, &heap));
+	EXPECT_EQ(fresh.free - size, status_of(&joined).free);
 
 	block = ut_heap_alloc(heap, 10);
 	strcpy(block, "parent");
@@ -144,8 +145,8 @@ TEST_F(heap, a_heap_from_the_joined_allocator_goes_back_to_it)
 	}
 	EXPECT_STREQ("parent", block);
 	fill_heap(heap, 1024, &total);
-	EXPECT_GT(total, MIB / 4 * 3);
-	EXPECT_LT(total, MIB);
+	EXPECT_GT(total, size / 4 * 3);
+	EXPECT_LT(total, size);
 
 	ut_heap_destroy(heap);
 	EXPECT_EQ(fresh.free, status_of(&joined).free);

@@ -3,8 +3,7 @@
 #include <pthread.h>
 #include <sys/resource.h>
 
-#include "alloc_support.h"
-#include "fixture.h"
+#include "alloc_fixture.h"
 
 FIXTURE(alloc) {
 	int cs;
@@ -40,12 +39,18 @@ static int device_untyped(int cs, __u64 slot)
 	return open_edu(cs) ?: ut_device_memory(cs, OPENED, 0, slot, NULL);
 }
 
+/* The debug kernel, and the short test of large pages. */
+static bool is_slow(void)
+{
+	return !access("/sys/kernel/debug/kmemleak", F_OK) || PAGE > 4 * KIB;
+}
+
 #include "alloc_scenarios.h"
 
 /* Its memory would hold them, and its budget would not. */
 TEST_F(alloc, a_plan_counts_the_budget)
 {
-	struct ut_request frames = { .shape = { .type = UT_TYPE_FRAME, .size_bits = 12 }, .count = 1024 };
+	struct ut_request frames = { .shape.type = UT_TYPE_FRAME, .count = 1024 };
 	int cs = MUST(ut_grant(self->cs, UNTYPED, limits.min_budget + 256 * KIB, UT_SAME_RIGHTS, 0));
 	struct ut_allocator joined = JOINED(cs, UNTYPED);
 	struct ut_dry_run run;
@@ -67,14 +72,14 @@ TEST_F(alloc, freeing_revokes_mappings_and_the_next_user_reads_zero)
 	struct ut_mapping old, new;
 	__u64 frame, phys;
 
-	ASSERT_DONE(ut_alloc(&joined, REQUEST(FRAME, 14), &frame));
+	ASSERT_DONE(ut_alloc(&joined, REQUEST(FRAME, BITS_OF(4)), &frame));
 	ASSERT_DONE(ut_mmap(self->cs, frame, READ_WRITE, &old));
 	phys = INFO(self->cs, frame).phys;
 	stamp(old.data, 4, 1);
 	ASSERT_DONE(ut_free(&joined, frame));
 	EXPECT_EQ(SIGBUS, try_read(old.data));
 
-	ASSERT_DONE(ut_alloc(&joined, REQUEST(FRAME, 14), &frame));
+	ASSERT_DONE(ut_alloc(&joined, REQUEST(FRAME, BITS_OF(4)), &frame));
 	ASSERT_DONE(ut_mmap(self->cs, frame, READ_WRITE, &new));
 	EXPECT_EQ(phys, INFO(self->cs, frame).phys);
 	EXPECT_TRUE(is_zero(new.data, new.size));
@@ -146,8 +151,9 @@ TEST_F(alloc, a_window_maps_inside_its_reservations)
 	struct ut_window *window;
 	__u64 frame;
 
+	EXPECT_EQ(-EINVAL, ut_window_create(&joined, PAGE / 2, NULL, &window));
 	ASSERT_DONE(ut_window_create(&joined, 16 * PAGE, NULL, &window));
-	ASSERT_DONE(ut_alloc(&joined, REQUEST(FRAME, 14), &frame));
+	ASSERT_DONE(ut_alloc(&joined, REQUEST(FRAME, BITS_OF(4)), &frame));
 	ASSERT_DONE(ut_window_reserve(window, 6 * PAGE, &first));
 	inside = first + 3 * PAGE;
 	EXPECT_EQ(-EINVAL, ut_window_map(window, frame, 0, 4 * PAGE, READ_WRITE, &inside));
@@ -170,7 +176,7 @@ TEST_F(alloc, a_window_maps_inside_its_reservations)
 
 	ASSERT_DONE(ut_page_list_create(joined.records, inside, 2 * PAGE, &pages));
 	ASSERT_DONE(pages->alloc(pages, &page));
-	EXPECT_TRUE(is_filled(page, PAGE, UT_JUNK_ALLOCATED));
+	EXPECT_TRUE(is_filled(page, UT_PAGE_SIZE, UT_JUNK_ALLOCATED));
 	pages->destroy(pages);
 
 	EXPECT_EQ(-EINVAL, ut_window_release(window, inside));
@@ -199,19 +205,20 @@ static long faults_for(const char *memory, size_t size)
 	return after.ru_minflt - before.ru_minflt;
 }
 
-TEST_F(alloc, a_window_uses_huge_pages_and_splits_them)
+TEST_F(pool, a_window_uses_huge_pages_and_splits_them)
 {
-	struct ut_allocator joined = JOINED(self->cs, UNTYPED);
 	void *small, *start = NULL;
+	struct ut_allocator joined;
 	struct ut_window *window;
 	__u64 frame;
 	char *huge;
 
 	if (!(limits.features & UT_FEATURE_HUGE_MAPPINGS))
 		SKIP(return, "this kernel has no huge PFN mappings");
-	ASSERT_DONE(ut_window_create(&joined, 64 * MIB, NULL, &window));
+	joined = JOINED(OPEN_CLAIM(4 * HUGE, 2 * MIB), UNTYPED);
+	ASSERT_DONE(ut_window_create(&joined, 32 * HUGE, NULL, &window));
 	ASSERT_DONE(ut_window_reserve(window, 3 * PAGE, &small));
-	ASSERT_DONE(ut_alloc(&joined, REQUEST(FRAME, 22), &frame));
+	ASSERT_DONE(ut_alloc(&joined, REQUEST(FRAME, BITS_OF(2 * HUGE_PAGES)), &frame));
 	ASSERT_DONE(ut_window_map(window, frame, PAGE, 2 * HUGE - PAGE, READ_WRITE, &start));
 	huge = start + HUGE - PAGE;
 	faults_for(start, PAGE);

@@ -4,8 +4,8 @@
  * also run on the host, against a model of the module.
  *
  * The includer defines a fixture "alloc", whose self->cs has a claim of RAM_SIZE
- * in UT_SLOT_UNTYPED; and device_untyped(), which puts at least
- * 1 MiB of device memory in a slot.
+ * in UT_SLOT_UNTYPED; device_untyped(), which puts at least 16 pages of device
+ * memory in a slot; and is_slow(), which shortens the longest test.
  */
 #ifndef SELFTESTS_ALLOC_SCENARIOS_H
 #define SELFTESTS_ALLOC_SCENARIOS_H
@@ -120,7 +120,7 @@ TEST_F(alloc, random_sequences_split_as_in_ferros)
 /* Long enough to make CNodes and chunks of records, and to run out of memory. */
 TEST_F(alloc, whole_plans_cost_what_the_dry_run_says)
 {
-	struct ut_allocator joined = JOINED(self->cs, CARVE(self->cs, 22));
+	struct ut_allocator joined = JOINED(self->cs, CARVE(self->cs, BITS_OF(1024)));
 	static struct ut_request requests[250];
 	unsigned int live = 0, refusals = 0;
 	static __u64 caps[4000];
@@ -180,17 +180,22 @@ TEST_F(alloc, freeing_all_after_churn_restores_the_largest_block)
 	struct ut_allocator joined = JOINED(self->cs, CARVE(self->cs, RAM_BITS - 1));
 	const struct ut_allocator_status fresh = status_of(&joined);
 	__u64 before = slots_in_use(self->cs), overhead = 0;
-	unsigned int live = 0, refusals = 0;
+	unsigned int live = 0, refusals = 0, turns = 0;
 	struct ut_allocator_status status;
 	static __u64 caps[4000];
 
 	seed_random(3);
-	for (int step = 0; step < 100000; step++) {
-		/* It fills up and drains by turns. */
-		unsigned int odds = step / 12500 % 2 ? 35 : 65;
+	for (int steps = is_slow() ? 12000 : 100000; steps; steps--) {
 		struct ut_request request = random_request();
+		unsigned int odds;
 		int err;
 
+		/* By turns, it fills up and stays full for a while, and drains. */
+		if (turns % 2 ? !live : refusals == 300) {
+			refusals = 0;
+			turns++;
+		}
+		odds = turns % 2 ? 20 : 80;
 		if (live == ARRAY_SIZE(caps) || (live && below(100) >= odds)) {
 			ASSERT_DONE(ut_free(&joined, take_random(caps, &live)));
 			continue;
@@ -202,7 +207,7 @@ TEST_F(alloc, freeing_all_after_churn_restores_the_largest_block)
 		if (err)
 			overhead = status_of(&joined).overhead;
 	}
-	EXPECT_GT(refusals, 0);
+	EXPECT_GE(turns, 2);
 	EXPECT_GT(overhead, fresh.reserve_memory);
 	while (live)
 		ASSERT_DONE(ut_free(&joined, take_random(caps, &live)));
@@ -322,7 +327,7 @@ TEST_F(alloc, a_recycled_object_keeps_nothing_of_its_last_user)
 	EXPECT_EQ(UT_TYPE_EMPTY, info_of(self->cs, 30).type);
 	EXPECT_EQ(UT_TYPE_EMPTY, info_of(self->cs, 31).type);
 
-	EXPECT_EQ((1 << 20) - 4096, status_of(&joined).free);
+	EXPECT_EQ((1 << 20) - PAGES(1), status_of(&joined).free);
 	ASSERT_DONE(ut_free(&joined, second));
 	ASSERT_DONE(ut_free(&joined, keeper));
 	EXPECT_EQ(1 << 20, status_of(&joined).largest);
@@ -355,18 +360,19 @@ TEST_F(alloc, limits_are_kept_and_low_memory_is_used_last)
 /* 37 pages, from the third of an aligned range: blocks of 1, 4, 8, 16 and 8 pages. */
 TEST_F(alloc, an_odd_untyped_is_used_in_full_without_the_phys_right)
 {
-	const __u64 blocks[UT_BUDDY_MAX_BITS + 1] = { [12] = 1, [14] = 1, [15] = 2, [16] = 1 };
-	struct ut_request request = { .shape = { .type = UT_TYPE_FRAME, .size_bits = 12 }, .limit = UINT64_MAX };
+	struct ut_request request = { .shape.type = UT_TYPE_FRAME, .limit = UINT64_MAX };
+	__u64 cap, blocks[UT_BUDDY_MAX_BITS + 1] = {};
 	struct ut_allocator buddy;
-	__u64 cap;
 
-	ASSERT_DONE(ut_retype_sized(self->cs, UT_SLOT_UNTYPED, UT_TYPE_UNTYPED, 30, 3 * 4096));
-	ASSERT_DONE(ut_retype_sized(self->cs, UT_SLOT_UNTYPED, UT_TYPE_UNTYPED, 31, 37 * 4096));
+	blocks[BITS_OF(1)] = blocks[BITS_OF(4)] = blocks[BITS_OF(16)] = 1;
+	blocks[BITS_OF(8)] = 2;
+	ASSERT_DONE(ut_retype_sized(self->cs, UT_SLOT_UNTYPED, UT_TYPE_UNTYPED, 30, PAGES(3)));
+	ASSERT_DONE(ut_retype_sized(self->cs, UT_SLOT_UNTYPED, UT_TYPE_UNTYPED, 31, PAGES(37)));
 	ASSERT_DONE(ut_copy(self->cs, 31, 32, UT_RIGHTS_ALL & ~UT_RIGHT_PHYS));
 	buddy = BUDDY(self->cs, 32);
 	ASSERT_TRUE(counts_are(&buddy, blocks));
 	EXPECT_EQ(-ENOMEM, ut_alloc(&buddy, &request, &cap));
-	for (unsigned int bits = 12; bits <= 16; bits++)
+	for (unsigned int bits = BITS_OF(1); bits <= BITS_OF(16); bits++)
 		for (__u64 i = 0; i < blocks[bits]; i++)
 			EXPECT_DONE(ut_alloc(&buddy, REQUEST(FRAME, bits), &cap));
 	buddy.objects->destroy(buddy.objects);
@@ -382,7 +388,7 @@ TEST_F(alloc, a_bucket_mirrors_the_watermark)
 
 	ASSERT_DONE(ut_bucket_create(&bucket, &bucket.objects));
 	EXPECT_EQ(-ENOMEM, ut_alloc(&bucket, REQUEST(TCB, 0), caps));
-	ASSERT_DONE(bucket.objects->add(bucket.objects, CARVE(self->cs, 18)));
+	ASSERT_DONE(bucket.objects->add(bucket.objects, CARVE(self->cs, BITS_OF(64))));
 	EXPECT_EQ(-EBUSY, bucket.objects->add(bucket.objects, UT_SLOT_UNTYPED));
 
 	seed_random(4);
@@ -444,8 +450,8 @@ TEST_F(alloc, two_level_slots_make_and_free_their_cnodes)
 static struct ut_request device_request(__u64 base, unsigned int first, unsigned int pages)
 {
 	return (struct ut_request){
-		.shape = { .type = UT_TYPE_FRAME, .size = pages * 4096 },
-		.phys = base + first * 4096,
+		.shape = { .type = UT_TYPE_FRAME, .size = PAGES(pages) },
+		.phys = base + PAGES(first),
 		.flags = UT_REQUEST_DEVICE,
 	};
 }
@@ -461,13 +467,13 @@ TEST_F(alloc, device_memory_is_given_by_address_in_any_order)
 	ASSERT_DONE(device_untyped(self->cs, DEVICE));
 	ASSERT_DONE(joined.objects->add(joined.objects, DEVICE));
 	bar = info_of(self->cs, DEVICE);
-	whole = device_request(bar.phys, 0, bar.size / 4096);
+	whole = device_request(bar.phys, 0, bar.size / PAGES(1));
 
-	requests[0] = device_request(bar.phys, 100, 3);
+	requests[0] = device_request(bar.phys, 10, 3);
 	requests[1] = device_request(bar.phys, 0, 1);
-	requests[2] = device_request(bar.phys, 1, 99);
-	requests[3] = device_request(bar.phys, 103, 1);
-	requests[4] = device_request(bar.phys, 102, 1);
+	requests[2] = device_request(bar.phys, 1, 9);
+	requests[3] = device_request(bar.phys, 13, 1);
+	requests[4] = device_request(bar.phys, 12, 1);
 	ASSERT_EQ(-EBUSY, alloc_as_planned(_metadata, &joined, requests, 5, caps, &run));
 	ASSERT_EQ(4, run.met);
 	for (int i = 0; i < 4; i++) {

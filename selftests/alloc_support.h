@@ -5,11 +5,16 @@
 
 #include <kselftest_harness.h>
 #include <stdint.h>
+#include <unistd.h>
 #include <untyped-alloc.h>
 
-#define RAM_BITS	24
+/* Figures that depend on the size of a page are given in these. */
+#define PAGES(count)	((count) * (__u64)sysconf(_SC_PAGESIZE))
+#define BITS_OF(pages)	((unsigned int)__builtin_ctzll(PAGES(pages)))
+
+#define RAM_BITS	BITS_OF(4096)
 #define RAM_SIZE	(1ULL << RAM_BITS)
-#define HEAP_SIZE	(8U << 20)
+#define HEAP_SIZE	PAGES(2048)
 #define CARVED		20
 #define FIRST_SLOT	100
 #define SLOT_COUNT	((1 << UT_ROOT_CNODE_BITS) - FIRST_SLOT)
@@ -55,11 +60,11 @@ static inline struct ut_request random_request(void)
 	struct ut_shape shape = { .type = UT_TYPE_UNTYPED + below(UT_TYPE_IO_PORT) };
 
 	if (shape.type == UT_TYPE_UNTYPED)
-		shape.size_bits = 4 + below(13);
+		shape.size_bits = 4 + below(BITS_OF(16) - 3);
 	else if (shape.type == UT_TYPE_CNODE)
 		shape.size_bits = 4 + below(7);
 	else if (shape.type == UT_TYPE_FRAME || shape.type == UT_TYPE_MO)
-		shape.size = (1 + below(5)) * 4096;
+		shape.size = PAGES(1 + below(5));
 	return (struct ut_request){ .shape = shape };
 }
 

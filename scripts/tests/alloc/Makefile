@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0-only
 #
 # make O=DIR KSELFTEST=DIR: the allocators' host tests, under ASan and UBSan.
+# They take the size of a page from MODEL_PAGE_SIZE in the environment, or use 4096.
 
 root := $(abspath ../../..)
 lib := $(root)/tools/lib
@@ -30,7 +31,7 @@ $(O)/library.a: $(sources:%.c=$(O)/%.o)
 	$(AR) rcs $@ $^
 
 $(tests): %: %.o $(O)/library.a
-	$(CC) $(flags) -Wl,--gc-sections -o $@ $^
+	$(CC) $(flags) -Wl,--gc-sections,--wrap=sysconf -o $@ $^
 
 -include $(wildcard $(O)/*.d)
 

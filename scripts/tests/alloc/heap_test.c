@@ -33,6 +33,8 @@ static int set_access(char *start, size_t size, int prot)
 {
 	int flags = MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED;
 
+	if ((uintptr_t)start % PAGES(1) || size % PAGES(1))
+		abort();
 	if (fail_in && !--fail_in)
 		return ut__short_of(UT_RESOURCE_BUDGET, size, 0, "the test says so");
 	if (mmap(start, size, prot, flags, -1, 0) != start)
@@ -42,11 +44,15 @@ static int set_access(char *start, size_t size, int prot)
 
 int ut__store_open(struct ut__store *store, int cs)
 {
+	/* The model's pages may be larger than the host's. */
+	char *room = mmap(NULL, 4 * HEAP_SIZE + PAGES(1), PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS,
+			  -1, 0);
+
 	*store = (struct ut__store){
-		.base = mmap(NULL, 4 * HEAP_SIZE, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0),
+		.base = room + -(uintptr_t)room % PAGES(1),
 		.size = 4 * HEAP_SIZE,
 		.limit = HEAP_SIZE,
-		.huge_size = 2 << 20,
+		.huge_size = PAGES(PAGES(1) / 8),
 		.cs = cs,
 	};
 	return 0;
@@ -121,14 +127,14 @@ TEST_F(heap, a_failed_commit_or_decommit_harms_no_block)
 /* At some of these sizes a slab's span fits, and then its record does not. */
 TEST_F(heap, a_heap_of_any_size_fills_up_and_says_so)
 {
-	for (size_t limit = 32 << 10; limit < 800 << 10; limit += 4096) {
+	for (size_t limit = PAGES(8); limit < PAGES(200); limit += PAGES(1)) {
 		size_t total;
 
 		ut_heap_destroy(self->heap);
 		ASSERT_DONE(ut_heap_create(0, &self->heap));
 		self->heap->store.limit = limit;
 		ASSERT_TRUE(free_list(self->heap, fill_heap(self->heap, 512, &total)));
-		ASSERT_GE(total + (48 << 10) + limit / 50, limit);
+		ASSERT_GE(total + PAGES(12) + limit / 50, limit);
 	}
 }
 

@@ -9,7 +9,7 @@
 #include "../../../tools/lib/private.h"
 #include "model.h"
 
-#define PAGE	4096ULL
+#define PAGE	ut__page_size()
 
 struct object {
 	struct ut_cap_info info;
@@ -36,6 +36,20 @@ static struct cap *root_slots[1 << UT_ROOT_CNODE_BITS];
 static struct object root = { .info.slots = COUNT_OF(root_slots), .slots = root_slots };
 
 #define FAIL(code)	ut__fail(UT_ERR_##code, "the model says " #code)
+
+/* The linker sends sysconf() here. */
+long model_sysconf(int name) __asm__("__wrap_sysconf");
+
+long model_sysconf(int name)
+{
+	static long page_size;
+
+	if (name != _SC_PAGESIZE)
+		abort();
+	if (!page_size)
+		page_size = atol(getenv("MODEL_PAGE_SIZE") ?: "4096");
+	return page_size;
+}
 
 static int charge(void)
 {
@@ -137,7 +151,7 @@ static void delete(struct cap *cap)
 
 static int measure(const struct ut_shape *shape, __u64 *size, __u64 *align)
 {
-	static const __u64 fixed[] = {
+	const __u64 fixed[] = {
 		[UT_TYPE_MO] = PAGE, [UT_TYPE_VSPACE] = 2 * PAGE, [UT_TYPE_ENDPOINT] = 16384,
 		[UT_TYPE_NOTIFICATION] = 256, [UT_TYPE_TCB] = 2048, [UT_TYPE_SCHED_CONTEXT] = 128,
 		[UT_TYPE_IRQ_HANDLER] = 512, [UT_TYPE_IO_PORT] = 256,
@@ -158,7 +172,7 @@ static int measure(const struct ut_shape *shape, __u64 *size, __u64 *align)
 		*size = shape->size;
 		*align = shape->align ?: PAGE;
 	} else {
-		*size = shape->type == UT_TYPE_FRAME && bits < 12 ? PAGE : 1ULL << bits;
+		*size = shape->type == UT_TYPE_FRAME && 1ULL << bits < PAGE ? PAGE : 1ULL << bits;
 		*align = *size;
 	}
 	return 0;

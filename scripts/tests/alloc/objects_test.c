@@ -23,8 +23,14 @@ FIXTURE_TEARDOWN(alloc)
 static int device_untyped(int cs, __u64 slot)
 {
 	(void)cs;
-	model_untyped(slot, 0xfd000000, 1 << 20, true);
+	model_untyped(slot, 0xfd000000, PAGES(256), true);
 	return 0;
+}
+
+/* One long run is enough. */
+static bool is_slow(void)
+{
+	return PAGES(1) > 4096;
 }
 
 #include "alloc_scenarios.h"
@@ -103,7 +109,7 @@ TEST_F(alloc, the_parts_work_on_a_users_records_and_survive_their_failure)
 	ASSERT_DONE(ut_buddy_create(&buddy, NULL, 0, &buddy.objects));
 	slabs = buddy;
 	ASSERT_DONE(ut_slabs_create(&buddy, &slabs.objects));
-	ASSERT_DONE(ut_retype_sized(self->cs, UT_SLOT_UNTYPED, UT_TYPE_UNTYPED, CARVED, 1023 << 12));
+	ASSERT_DONE(ut_retype_sized(self->cs, UT_SLOT_UNTYPED, UT_TYPE_UNTYPED, CARVED, PAGES(1023)));
 	for (size_t limit = 0; records_left = limit, slabs.objects->add(slabs.objects, CARVED); limit++)
 		ASSERT_EQ(2, slots_in_use(self->cs));
 

@@ -20,6 +20,7 @@ static volatile size_t huge = SIZE_MAX / 2;
 
 static void calls(void)
 {
+	size_t page = getpagesize();
 	char *text = strdup("kept");
 	void *block;
 
@@ -36,8 +37,9 @@ static void calls(void)
 	assert(!posix_memalign(&block, MIB, 1) && !((uintptr_t)block % MIB));
 	assert(!((uintptr_t)memalign(100, 300) % 128));
 	assert(!((uintptr_t)aligned_alloc(512, 10) % 512));
-	assert(!((uintptr_t)valloc(10) % 4096));
-	assert(malloc_usable_size(pvalloc(5000)) == 8192);
+	assert(!((uintptr_t)valloc(10) % page));
+	assert(malloc_usable_size(pvalloc(10)) == page);
+	assert(malloc_usable_size(pvalloc(page + 1)) == 2 * page);
 
 	errno = EDOM;
 	free(block);
