@@ -77,8 +77,8 @@ test: python
 
 test-full: python
 	@$(check) $(addprefix build:,$(debian_kernels) arm64-16k arm) \
-		$(addprefix selftest:,cma debug $(debian_kernels)) \
-		kunit-uml kunit-qemu:cma kunit-qemu:debug long rig
+		$(addprefix selftest:,cma $(debian_kernels) debug) long \
+		kunit-qemu:debug kunit-qemu:cma kunit-uml rig
 
 kunit: python
 	@$(check) kunit-uml kunit-qemu:$(KERNEL)

@@ -25,10 +25,22 @@ def _choose(directory: Path, chosen: Sequence[str]) -> list[str]:
     return names or known
 
 
-def _run(directory: Path, name: str) -> Tally:
-    sys.path[:0] = str(directory), str(QUICK)
-    result = unittest.TextTestRunner(sys.stdout, verbosity=2).run(
-        unittest.defaultTestLoader.loadTestsFromName(name))
+def _cases(suite: unittest.TestSuite) -> list[unittest.TestCase]:
+    return [case for item in suite for case in (
+        _cases(item) if isinstance(item, unittest.TestSuite) else [item])]
+
+
+def _divide(name: str) -> list[unittest.TestSuite]:
+    """A file's tests run together, unless their class has side_by_side set."""
+    suite = unittest.defaultTestLoader.loadTestsFromName(name)
+    cases = _cases(suite)
+    if cases and all(getattr(case, "side_by_side", False) for case in cases):
+        return [unittest.TestSuite([case]) for case in cases]
+    return [suite]
+
+
+def _run(suite: unittest.TestSuite) -> Tally:
+    result = unittest.TextTestRunner(sys.stdout, verbosity=2).run(suite)
     failed = [test for test, _ in result.failures + result.errors]
     failures = [test.id() for test in failed + result.unexpectedSuccesses]
     skipped = len(result.skipped)
@@ -37,10 +49,10 @@ def _run(directory: Path, name: str) -> Tally:
 
 
 def parts(directory: Path, chosen: Sequence[str]) -> list[Part]:
-    """A part for each file."""
     names = _choose(directory, chosen)
     kernel = kernels.get("cma")  # here, where its progress shows
     if not chosen:
         with project.modules(kernel), project.tools():
             pass
-    return [partial(_run, directory, name) for name in names]
+    sys.path[:0] = str(directory), str(QUICK)
+    return [partial(_run, suite) for name in names for suite in _divide(name)]

@@ -35,6 +35,7 @@ echo "# $round rounds; the first pool was ${first%,*}, the last ${last%,*}"
 
 
 class LongRuns(unittest.TestCase):
+    side_by_side = True
     programs: Path
 
     @classmethod
