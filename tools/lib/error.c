@@ -72,6 +72,14 @@ int ut__fail(enum ut_error_code code, const char *format, ...)
 	return ut__record(&error);
 }
 
+int ut__fail_slot(enum ut_error_code code, __u64 slot, const char *message)
+{
+	struct ut_error error = { .code = code, .slot = slot };
+
+	snprintf(error.message, sizeof(error.message), "%s", message);
+	return ut__record(&error);
+}
+
 /* For a failure that came from Linux. strerror() may call malloc(). */
 int ut__fail_errno(int number, const char *action)
 {

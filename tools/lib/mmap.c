@@ -8,16 +8,6 @@
 
 #define MAPPING_RIGHTS	(UT_RIGHT_READ | UT_RIGHT_WRITE | UT_RIGHT_EXECUTE | UT_RIGHT_PIN)
 
-static int refuse(enum ut_error_code code, __u64 cap, const char *message)
-{
-	struct ut_error error;
-
-	ut__fail(code, "%s", message);
-	error = *ut_last_error();
-	error.slot = cap;
-	return ut__record(&error);
-}
-
 static int inspect(int cs, __u64 cap, struct ut_cap_info *info)
 {
 	int err = ut_info(cs, cap, info);
@@ -25,11 +15,11 @@ static int inspect(int cs, __u64 cap, struct ut_cap_info *info)
 	if (err)
 		return err;
 	if (info->type == UT_TYPE_EMPTY)
-		return refuse(UT_ERR_SLOT_EMPTY, cap, "the slot is empty");
+		return ut__fail_slot(UT_ERR_SLOT_EMPTY, cap, "the slot is empty");
 	if (info->type != UT_TYPE_FRAME && info->type != UT_TYPE_MO &&
 	    info->type != UT_TYPE_VSPACE)
-		return refuse(UT_ERR_INVALID_OPERATION, cap,
-			      "only a Frame, MemoryObject or VSpace can be mapped");
+		return ut__fail_slot(UT_ERR_INVALID_OPERATION, cap,
+				     "only a Frame, MemoryObject or VSpace can be mapped");
 	return 0;
 }
 
@@ -85,8 +75,8 @@ int ut_mmap(int cs, __u64 cap, unsigned int rights, struct ut_mapping *mapping)
 	if (err)
 		return err;
 	if (info.type == UT_TYPE_VSPACE)
-		return refuse(UT_ERR_INVALID_OPERATION, cap,
-			      "a VSpace has no length: map a range of it");
+		return ut__fail_slot(UT_ERR_INVALID_OPERATION, cap,
+				     "a VSpace has no length: map a range of it");
 	return establish(cs, cap, UT_NO_CAP, 0, info.size, rights, mapping);
 }
 

@@ -52,6 +52,7 @@ static inline __u64 ut__page_size(void)
 
 /* Each records the thread's last failure, and returns its negative errno. */
 int ut__record(const struct ut_error *error);
+int ut__fail_slot(enum ut_error_code code, __u64 slot, const char *message);
 int ut__fail(enum ut_error_code code, const char *format, ...)
 	__attribute__((format(printf, 2, 3)));
 int ut__fail_errno(int number, const char *action);

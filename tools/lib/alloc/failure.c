@@ -6,12 +6,6 @@
 
 #include "internal.h"
 
-static int record(struct ut_error *error, const char *message)
-{
-	snprintf(error->message, sizeof(error->message), "%s", message);
-	return ut__record(error);
-}
-
 int ut__short_of(enum ut_resource resource, __u64 needed, __u64 available, const char *message)
 {
 	struct ut_error error = {
@@ -23,12 +17,8 @@ int ut__short_of(enum ut_resource resource, __u64 needed, __u64 available, const
 		.available = available,
 	};
 
-	return record(&error, message);
-}
-
-int ut__fail_slot(enum ut_error_code code, __u64 slot, const char *message)
-{
-	return record(&(struct ut_error){ .code = code, .slot = slot }, message);
+	snprintf(error.message, sizeof(error.message), "%s", message);
+	return ut__record(&error);
 }
 
 int ut__not_allocated(__u64 slot)

@@ -48,7 +48,6 @@ static inline unsigned int ut__log2_up(__u64 value)
 
 /* failure.c */
 int ut__short_of(enum ut_resource resource, __u64 needed, __u64 available, const char *message);
-int ut__fail_slot(enum ut_error_code code, __u64 slot, const char *message);
 int ut__not_allocated(__u64 slot);
 void *ut__new(struct ut_record_source *records, size_t size);
 void ut__complain(const char *what);
