@@ -72,6 +72,9 @@ class Archive:
                 self.fresh = True
             return host.run([program, *options, *args], cwd)
 
+    def names(self, prefix: str) -> list[str]:
+        return self._apt("apt-cache", "pkgnames", prefix).split()
+
     def field(self, package: str, name: str) -> str:
         record = self._apt("apt-cache", "show", "--no-all-versions", package)
         if not (match := re.search(rf"^{name}: (.*)", record, re.MULTILINE)):

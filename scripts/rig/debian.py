@@ -8,6 +8,7 @@ from pathlib import Path
 
 from . import apt, archive, host, source
 from .arch import Arch
+from .release import Release
 
 # What the guest's init needs, where a kernel has it as modules.
 GUEST_DRIVERS = ("virtio_pci", "virtio_console", "virtio_blk")
@@ -55,31 +56,19 @@ def _relocate(root: Path) -> None:
                                makefile.read_text()))
 
 
-def _of_release(suite: archive.Archive, meta: str) -> list[str]:
-    """The package that a metapackage stands for, and what that depends on."""
-    [package] = (name for name in suite.dependencies(meta)
-                 if re.match(r"linux-\w+-\d", name))
-    return [package, *suite.dependencies(package)]
-
-
-def _kinds(packages: list[str], kinds: str) -> list[str]:
-    return [name for name in packages
-            if re.match(rf"linux-({kinds})-\d", name)]
-
-
-def unpack_image(suite: archive.Archive, flavour: str, root: Path) -> None:
+def unpack_image(release: Release, root: Path) -> None:
     apt.need("xz-utils")
-    suite.unpack(_kinds(_of_release(suite, f"linux-image-{flavour}"),
-                        "image|binary|modules"), root)
+    release.suite.unpack(release.image, root)
     _keep_drivers(root)
 
 
-def unpack_headers(target: Arch, flavour: str, root: Path) -> None:
+def unpack_headers(release: Release, root: Path) -> None:
     """Debian 12's headers, with the Kbuild programs that run on the host."""
-    suite = archive.STABLE[target.debian]
-    packages = _of_release(suite, f"linux-headers-{flavour}")
-    suite.unpack(_kinds(packages, "headers"), root)
-    archive.STABLE["amd64"].unpack(_kinds(packages, "kbuild"), root)
+    packages = [release.headers, *release.suite.dependencies(release.headers)]
+    for suite, kind in ((release.suite, "linux-headers-"),
+                        (archive.STABLE["amd64"], "linux-kbuild-")):
+        suite.unpack([name for name in packages if name.startswith(kind)],
+                     root)
     _relocate(root)
 
 
@@ -94,11 +83,10 @@ def rebuild_modpost(target: Arch, root: Path) -> None:
                     headers_in(root) / "scripts/mod/modpost")
 
 
-def unpack_toolchain(suite: archive.Archive, flavour: str,
-                     root: Path) -> None:
+def unpack_toolchain(release: Release, root: Path) -> None:
     """Headers and all that builds against them, to stand in for /usr."""
-    headers, *_ = _of_release(suite, f"linux-headers-{flavour}")
-    suite.unpack(suite.closure(headers, *BUILD_TOOLS), root)
+    suite = release.suite
+    suite.unpack(suite.closure(release.headers, *BUILD_TOOLS), root)
     (root / "usr/bin/awk").symlink_to("mawk")
     _relocate(root)
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from . import apt, archive, cache, debian, host, kconfig, source
 from .arch import AMD64, ARM64, ARMHF, Arch
+from .release import Release
 
 # Debug information slows the build, and BTF would need pahole.
 DEBIAN_ARGS = ("CONFIG_DEBUG_INFO=", "CONFIG_DEBUG_INFO_BTF_MODULES=",
@@ -69,36 +70,37 @@ def _with_image(headers: Headers, root: Path) -> Kernel:
                   drivers=tuple(sorted(root.glob("drivers/*.ko"))))
 
 
-def _from_debian(name: str, target: Arch, flavour: str) -> Kernel:
-    packages = archive.STABLE[target.debian]
+def _from_debian(name: str, target: Arch, series: str, flavour: str) -> Kernel:
+    release = Release(archive.STABLE[target.debian], series, flavour)
 
     def fetch(root: Path) -> None:
-        debian.unpack_image(packages, flavour, root)
-        debian.unpack_headers(target, flavour, root)
+        debian.unpack_image(release, root)
+        debian.unpack_headers(release, root)
 
-    image = f"linux-image-{flavour}"
-    root = packages.cached(image, image, fetch)
+    root = release.cached(name, fetch)
     return _with_image(_debian_headers(name, root, target), root)
 
 
-def _armhf_headers(name: str, flavour: str) -> Headers:
+def _armhf_headers(name: str) -> Headers:
+    release = Release(archive.STABLE[ARMHF.debian], "6.12", "armmp")
+
     def fetch(root: Path) -> None:
-        debian.unpack_headers(ARMHF, flavour, root)
+        debian.unpack_headers(release, root)
         debian.rebuild_modpost(ARMHF, root)
 
-    package = f"linux-headers-{flavour}"
-    root = archive.STABLE[ARMHF.debian].cached(package, package, fetch)
-    return _debian_headers(name, root, ARMHF)
+    return _debian_headers(name, release.cached(name, fetch), ARMHF)
 
 
 def _from_backports(name: str) -> Kernel:
     """Its Kbuild needs its own release's compiler and C library."""
+    release = Release(archive.BACKPORTS, "7", "amd64")
+
     def fetch(root: Path) -> None:
-        debian.unpack_image(archive.BACKPORTS, "amd64", root)
-        debian.unpack_toolchain(archive.BACKPORTS, "amd64", root)
+        debian.unpack_image(release, root)
+        debian.unpack_toolchain(release, root)
 
     apt.need("bubblewrap")
-    root = archive.BACKPORTS.cached("backports", "linux-image-amd64", fetch)
+    root = release.cached(name, fetch)
     # The checkout may itself be under /usr.
     wrapper = ("bwrap", "--dev-bind", "/", "/", "--bind", f"{root}/usr",
                "/usr", "--bind", str(host.ROOT), str(host.ROOT),
@@ -110,17 +112,17 @@ def _from_backports(name: str) -> Kernel:
 KERNELS: dict[str, Callable[[str], Kernel]] = {
     "cma": lambda name: _from_source(name, ("cma.config",)),
     "debug": lambda name: _from_source(name, ("cma.config", "debug.config")),
-    "distro": lambda name: _from_debian(name, AMD64, "6.12-amd64"),
-    "distro-6.1": lambda name: _from_debian(name, AMD64, "amd64"),
-    "arm64": lambda name: _from_debian(name, ARM64, "6.12-arm64"),
-    "arm64-16k": lambda name: _from_debian(name, ARM64, "6.12-arm64-16k"),
+    "distro": lambda name: _from_debian(name, AMD64, "6.12", "amd64"),
+    "distro-6.1": lambda name: _from_debian(name, AMD64, "6.1", "amd64"),
+    "arm64": lambda name: _from_debian(name, ARM64, "6.12", "arm64"),
+    "arm64-16k": lambda name: _from_debian(name, ARM64, "6.12", "arm64-16k"),
     "latest": _from_backports,
 }
 
 # With one that is built for and never booted.
 ALL: dict[str, Callable[[str], Headers]] = {
     **KERNELS,
-    "arm": lambda name: _armhf_headers(name, "6.12-armmp"),
+    "arm": _armhf_headers,
 }
 
 
