@@ -77,7 +77,7 @@ test: python
 
 test-full: python
 	@$(check) $(addprefix build:,$(debian_kernels) arm64-16k arm) \
-		$(addprefix selftest:,cma $(debian_kernels) debug) long \
+		long $(addprefix selftest:,debug cma $(debian_kernels)) \
 		kunit-qemu:debug kunit-qemu:cma kunit-uml rig
 
 kunit: python
