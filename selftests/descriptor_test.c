@@ -66,7 +66,7 @@ TEST_F(claim, descriptor_is_a_device_that_cannot_be_opened_executed_or_truncated
 }
 
 /* Returns the value of the line ut-@name, or "". */
-static const char *fdinfo(int fd, const char *name)
+static const char *info_of(int fd, const char *name)
 {
 	static char value[64];
 	char path[32], line[128], found[64];
@@ -83,7 +83,7 @@ static const char *fdinfo(int fd, const char *name)
 	return matched ? value : "";
 }
 
-#define FDINFO_NUMBER(fd, name)	strtoull(fdinfo(fd, name), NULL, 0)
+#define FDINFO_NUMBER(fd, name)	strtoull(info_of(fd, name), NULL, 0)
 
 TEST_F(claim, fdinfo_describes_a_descriptor)
 {
@@ -91,21 +91,21 @@ TEST_F(claim, fdinfo_describes_a_descriptor)
 
 	MAKE_PAGES(FRAME, 3, FRAME);
 	fd = EXPORT(FRAME, READ_WRITE);
-	EXPECT_STREQ("frame", fdinfo(fd, "type"));
+	EXPECT_STREQ("frame", info_of(fd, "type"));
 	EXPECT_EQ(INFO(fd, UT_SELF).id, FDINFO_NUMBER(fd, "id"));
 	EXPECT_EQ(CAP(FRAME).object, FDINFO_NUMBER(fd, "object"));
 	EXPECT_EQ(READ_WRITE, FDINFO_NUMBER(fd, "rights"));
 	EXPECT_EQ(3 * PAGE, FDINFO_NUMBER(fd, "size"));
-	EXPECT_STREQ("", fdinfo(fd, "budget"));
+	EXPECT_STREQ("", info_of(fd, "budget"));
 
-	EXPECT_STREQ("cnode", fdinfo(self->fd, "type"));
+	EXPECT_STREQ("cnode", info_of(self->fd, "type"));
 	EXPECT_EQ(CLAIM_BUDGET, FDINFO_NUMBER(self->fd, "budget"));
 	EXPECT_EQ(BUDGET(self->fd).used, FDINFO_NUMBER(self->fd, "budget-used"));
 
 	ASSERT_OK(cmd_revoke(self->fd, FRAME));
-	EXPECT_STREQ("revoked", fdinfo(fd, "type"));
-	EXPECT_STREQ("", fdinfo(fd, "id"));
-	EXPECT_STREQ("empty", fdinfo(monitor_fd, "type"));
+	EXPECT_STREQ("revoked", info_of(fd, "type"));
+	EXPECT_STREQ("", info_of(fd, "id"));
+	EXPECT_STREQ("empty", info_of(monitor_fd, "type"));
 }
 
 TEST_F(claim, descriptor_survives_delete_and_stays_revocable)
