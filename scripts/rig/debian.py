@@ -49,6 +49,13 @@ def headers_in(root: Path) -> Path:
     return config.parent
 
 
+def image_in(root: Path) -> Path:
+    for pattern in ("boot/vmlinuz-*", "usr/lib/modules/*/vmlinuz*"):
+        for image in sorted(root.glob(pattern)):
+            return image
+    raise host.RigError(f"Debian's packages left no kernel image in {root}")
+
+
 def _relocate(root: Path) -> None:
     """The headers expect to be installed under /usr."""
     makefile = headers_in(root) / "Makefile"

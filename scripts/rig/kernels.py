@@ -64,9 +64,7 @@ def _debian_headers(name: str, root: Path, target: Arch) -> Headers:
 
 
 def _with_image(headers: Headers, root: Path) -> Kernel:
-    [image] = (*root.glob("boot/vmlinuz-*"),
-               *root.glob("usr/lib/modules/*/vmlinuz"))
-    return Kernel(**vars(headers), image=image,
+    return Kernel(**vars(headers), image=debian.image_in(root),
                   drivers=tuple(sorted(root.glob("drivers/*.ko"))))
 
 

@@ -4,9 +4,10 @@
 import os
 import tempfile
 import unittest
+from pathlib import Path
 from unittest import mock
 
-from rig import cache, host
+from rig import cache, debian, host
 from rig.release import Release
 
 
@@ -54,3 +55,20 @@ class Choice(unittest.TestCase):
         found = release("6.1", "amd64", "")
         self.assertEqual(found.cached("distro", mock.Mock()), entry)
         self.assertEqual(found.suite.mock_calls, [])
+
+
+class Image(unittest.TestCase):
+    def test_each_place_that_debian_puts_it(self):
+        for name in ("boot/vmlinuz-6.1.0-9-amd64",
+                     "usr/lib/modules/7.3.4+deb13-amd64/vmlinuz",
+                     "usr/lib/modules/7.3.4+deb13-amd64/vmlinuz.unsigned"):
+            with self.subTest(name), tempfile.TemporaryDirectory() as root:
+                image = Path(root, name)
+                image.parent.mkdir(parents=True)
+                image.touch()
+                self.assertEqual(debian.image_in(Path(root)), image)
+
+    def test_none_is_an_error(self):
+        root = self.enterContext(tempfile.TemporaryDirectory())
+        with self.assertRaisesRegex(host.RigError, "no kernel image"):
+            debian.image_in(Path(root))
