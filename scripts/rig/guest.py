@@ -55,6 +55,13 @@ class GuestError(host.RigError):
         self.status = status
 
 
+class StaleCode(GuestError):
+    """Before 8.1, QEMU can run a breakpoint that another CPU has removed.
+
+    Linux sets such breakpoints to patch its own code, mostly while it boots.
+    """
+
+
 def parse_size(text: str, unit: int = 1) -> int | None:
     """Bytes, or None. A bare number counts units."""
     match = re.fullmatch(r"(0x[0-9a-f]+|\d+) ?(?:([kmgt])(?:i?b)?)?",
@@ -116,6 +123,8 @@ def _judge(process: qemu.Process, job: Job, in_time: bool) -> int:
     last = host.tail(log, console.LINES_AFTER)
     report = console.first_report(log)
     status = dict(re.findall(r"^(\w+) (.*)", process.read("status"), re.M))
+    if "booted" not in status and re.search(r"\bint3: 0+ \[#1\]", log):
+        raise StaleCode("the kernel hit a breakpoint in booting", last)
     if not in_time:
         raise GuestError(f"the guest hung (the limit is {job.timeout:g} s)",
                          report or last, STATUS_HUNG)
@@ -140,16 +149,7 @@ def to_stderr(data: bytes) -> None:
     sys.stderr.buffer.flush()
 
 
-def run(job: Job, out: qemu.Sink = to_stdout) -> int:
-    """Build what is stale, boot, and return the command's exit status."""
-    # Any password prompt should come before the long build, not after it.
-    apt.need(*AMD64.emulator, *apt.KERNEL_BUILD, *apt.USERSPACE)
-    kernel = kernels.get(job.kernel)
-    apt.need(*kernel.arch.emulator)
-    if job.dts and not kernel.has("OF"):
-        raise host.RigError(f"the {kernel.name} kernel has no device tree")
-    if job.kmemleak and not kernel.has("DEBUG_KMEMLEAK"):
-        raise host.RigError(f"the {kernel.name} kernel has no kmemleak")
+def _boot(job: Job, kernel: kernels.Kernel, out: qemu.Sink) -> int:
     memory, cma = plan_memory(job)
     area = f"cma={cma // MIB}M" if kernel.has("DMA_CMA") else ""
     with tempfile.TemporaryDirectory(prefix="untyped-vm-") as name:
@@ -172,3 +172,20 @@ def run(job: Job, out: qemu.Sink = to_stdout) -> int:
             if job.console_copy:
                 shutil.copy(work / "console.out", job.console_copy)
         return _judge(process, job, in_time)
+
+
+def run(job: Job, out: qemu.Sink = to_stdout) -> int:
+    """Build what is stale, boot, and return the command's exit status."""
+    # Any password prompt should come before the long build, not after it.
+    apt.need(*AMD64.emulator, *apt.KERNEL_BUILD, *apt.USERSPACE)
+    kernel = kernels.get(job.kernel)
+    apt.need(*kernel.arch.emulator)
+    if job.dts and not kernel.has("OF"):
+        raise host.RigError(f"the {kernel.name} kernel has no device tree")
+    if job.kmemleak and not kernel.has("DEBUG_KMEMLEAK"):
+        raise host.RigError(f"the {kernel.name} kernel has no kmemleak")
+    try:
+        return _boot(job, kernel, out)
+    except StaleCode as error:
+        print(f"vm: {error.summary}; booting again", file=sys.stderr)
+        return _boot(job, kernel, out)

@@ -6,6 +6,7 @@ import subprocess
 import tempfile
 import unittest
 from pathlib import Path
+from unittest import mock
 
 from rig import guest, host, kernels, project
 
@@ -56,6 +57,35 @@ class Guests(unittest.TestCase):
     def test_a_warning_fails_with_the_console_silenced(self) -> None:
         self.assertIn(b"the kernel reported",
                       self.load_warning("dmesg -n 1"))
+
+
+class BootingAgain(unittest.TestCase):
+    BREAKPOINT = "[    3.466057] Oops: int3: 0000 [#1] PREEMPT SMP NOPTI\n"
+    GOOD = ("", "booted yes\nexit 7\ntainted 0\n")
+
+    def run_job(self, *boots):
+        """Each boot is a console log and what init reported."""
+        processes = []
+        for log, status in boots:
+            process = mock.Mock(read={"console.out": log,
+                                      "status": status}.get)
+            process.child.returncode = 0
+            processes.append(process)
+        with mock.patch("rig.qemu.Process", side_effect=processes), \
+                mock.patch("rig.guest._root"), mock.patch("sys.stderr"):
+            return guest.run(guest.Job(["true"]))
+
+    def test_a_breakpoint_in_booting_gets_one_more_try(self):
+        crash = (self.BREAKPOINT, "")
+        self.assertEqual(self.run_job(crash, self.GOOD), 7)
+        with self.assertRaisesRegex(guest.GuestError, "breakpoint"):
+            self.run_job(crash, crash, self.GOOD)
+
+    def test_no_other_oops_does(self):
+        for crash in ((self.BREAKPOINT, "booted yes\n"),
+                      ("[    3.466057] Oops: 0000 [#1] SMP\n", "")):
+            with self.assertRaisesRegex(guest.GuestError, "kernel reported"):
+                self.run_job(crash, self.GOOD)
 
 
 class Options(unittest.TestCase):
