@@ -150,6 +150,11 @@ static enum outcome call_both(int fd, const struct abi_call *abi)
 				 last_error.needed, last_error.available);
 		return OVER_BUDGET;
 	}
+	if (ret && abi->request == UT_IOC_CLAIM) {
+		disagree("a claim failed (%s); the model needs a pool of 64 MiB",
+			 last_error.message);
+		return REFUSED;
+	}
 	if (!ret && abi->request == UT_IOC_COMMIT && call.arg.commit.count >= HUGE_PAGES)
 		cmd_info(fd, call.arg.commit.untyped, &source);
 	call.got_watermark = source.watermark;

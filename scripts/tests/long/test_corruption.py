@@ -22,7 +22,7 @@ HOUR = 3600
 # CMA gives the lowest range that is free, so the pool moves if any is kept.
 RELOAD = """
 for round in $(seq 200); do
-    insmod /untyped.ko size=32M backing=cma poison=$((round % 20 == 0)) || exit
+    insmod /untyped.ko size=64M backing=cma poison=$((round % 20 == 0)) || exit
     UT_SEED=$((UT_SEED + 1))
     UT_COUNT=50 /files/model_test >/tmp/log 2>&1 || { cat /tmp/log; exit 1; }
     rmmod untyped || exit
