@@ -29,6 +29,8 @@ static struct {
 	struct ut_batch_entry batch[2];
 } world;
 
+static __u32 example_interrupt = UT_PART_MSI;
+
 #define WINDOW_SIZE	(16 * PAGE)
 #define ENTRIES_SIZE	(2 * PAGE)
 
@@ -112,7 +114,7 @@ static inline bool fill_example(__u32 request, void *arg)
 		.list = LISTING(ut_device_part));
 	EXAMPLE(DEVICE_MEMORY, ut_cmd_device_memory, .device = W_DEVICE, .dest = W_EMPTY);
 	EXAMPLE(IRQ_BIND, ut_cmd_irq_bind, .handler = W_FREE_HANDLER, .device = W_DEVICE,
-		.notification = W_NOTIFICATION, .kind = UT_PART_MSI);
+		.notification = W_NOTIFICATION, .kind = example_interrupt);
 	EXAMPLE(IRQ_ACK, ut_cmd_cap, .cap = W_HANDLER);
 	EXAMPLE(PORT_BIND, ut_cmd_port_bind, .port = W_PORT, .device = W_DEVICE);
 	EXAMPLE(UNBIND, ut_cmd_cap, .cap = W_HANDLER);

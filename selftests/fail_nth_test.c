@@ -80,6 +80,7 @@ static bool is_injected_error(__u32 request, int ret)
 static unsigned int fail_example(struct __test_metadata *_metadata, const struct abi_call *call)
 {
 	__u32 expected = example_error(call->request);
+	bool binds = call->request == UT_IOC_IRQ_BIND;
 	unsigned int nth, left_trace = 0;
 	bool injected = true, fresh = false;
 
@@ -110,8 +111,17 @@ static unsigned int fail_example(struct __test_metadata *_metadata, const struct
 				TH_LOG("%s, failure %u", call->name, nth);
 			left_trace = fresh ? 0 : nth;
 		}
+		/* A device keeps its vectors, so a second try would have fewer chances. */
+		fresh &= !binds;
 		if (!fresh || !injected)
 			end_world(_metadata);
+
+		/*
+		 * Linux does without a new interrupt's files in sysfs, and then in /proc,
+		 * but warns when it comes to remove the latter. Stop at the first of them.
+		 */
+		if (binds && example_interrupt == UT_PART_MSI && !ret)
+			return nth - !injected;
 	}
 	return nth - 2;
 }
@@ -133,6 +143,10 @@ SEEDED_TEST(examples, each_failure_in_each_call_leaves_no_trace)
 		failures += injected;
 		calls++;
 	}
+	/* For the rest of binding: the line, whose files UT_IOC_IRQ_ACK's example has made. */
+	example_interrupt = UT_PART_LINE;
+	if (has_what_it_needs(UT_IOC_IRQ_BIND))
+		failures += fail_example(_metadata, abi_find_call(UT_IOC_IRQ_BIND));
 	fprintf(stderr, "# %u failures in %u calls\n", failures, calls);
 }
 
@@ -243,19 +257,36 @@ static __u64 address_of_next_pool(struct __test_metadata *_metadata, int file)
 	return phys;
 }
 
+/* Returns how many chances to fail a load has, which must end with @expected. */
+static unsigned int count_chances(struct __test_metadata *_metadata, int file,
+				  const char *parameters, int expected)
+{
+	const unsigned int never = 1000000;
+	unsigned int chances;
+	int ret;
+
+	arm(never);
+	ret = load(file, parameters);
+	chances = never - disarm();
+	ASSERT_EQ(expected, ret);
+	ASSERT_EQ(ret ? -ENOENT : 0, unload());
+	return chances;
+}
+
 FIXTURE(loading) {};
 FIXTURE_SETUP(loading) {}
 FIXTURE_TEARDOWN(loading) {}
 
 /*
- * Most chances to fail are Linux's, before the module's first instruction, so this
- * works back from the last. It leaves the module unloaded, and so comes last.
+ * Most chances to fail are Linux's, and its tracing warns when one does, so this works
+ * back from the last. Tracing is over when Linux refuses a parameter, and the module has
+ * only begun when it refuses one itself. The counts vary, so it stops halfway between.
+ * It leaves the module unloaded, and so comes last.
  */
 SEEDED_TEST(loading, each_failure_leaves_nothing_behind)
 {
-	const unsigned int never = 1000000;
 	int file = open(MODULE_PATH, O_RDONLY | O_CLOEXEC);
-	unsigned int chances, tried, refused = 0;
+	unsigned int before, chances, tried, refused = 0;
 	__u64 phys;
 
 	if (!start_injecting())
@@ -263,15 +294,16 @@ SEEDED_TEST(loading, each_failure_leaves_nothing_behind)
 	ASSERT_LE(0, file);
 	ASSERT_EQ(0, unload());
 	phys = address_of_next_pool(_metadata, file);
-	arm(never);
-	ASSERT_EQ(0, load(file, "size=4M"));
-	chances = never - disarm();
-	ASSERT_EQ(0, unload());
+	before = (count_chances(_metadata, file, "poison=x", -EINVAL) +
+		  count_chances(_metadata, file, "backing=x", -EINVAL)) / 2;
+	chances = count_chances(_metadata, file, "size=4M", 0);
+	ASSERT_LT(before, chances);
+	chances -= before;
 
 	for (tried = 0; tried < chances && tried < RUN_LENGTH(20); tried++) {
 		int ret, fd;
 
-		arm(chances - tried);
+		arm(before + chances - tried);
 		ret = load(file, "size=4M");
 		disarm();
 
