@@ -153,25 +153,31 @@ static void *observe_slots(void *arg)
 	return NULL;
 }
 
+/* A busy host may deliver no timer interrupt in the time that one revoke takes. */
 TEST_F(claim, another_thread_on_the_cpu_runs_during_a_long_revoke)
 {
 	const struct sched_param urgent = { .sched_priority = 1 };
 	struct observer observer = {};
-	pthread_t thread;
 
 	MAKE(CNODE, 14, CNODE);
 	MAKE(NOTIFICATION, 0, OBJECT);
-	for (int i = 0; i < 10000; i++)
-		COPY(OBJECT, UT_SLOT(CNODE, i), READ_ONLY);
-	observer.low = POOL().slots - 10000;
-	observer.high = POOL().slots;
-
 	ASSERT_EQ(0, run_on_cpu(0));
-	ASSERT_EQ(0, pthread_create(&thread, NULL, observe_slots, &observer));
-	EXPECT_EQ(0, pthread_setschedparam(thread, SCHED_FIFO, &urgent));
-	EXPECT_OK(cmd_revoke(self->fd, OBJECT));
-	observer.stop = true;
-	ASSERT_EQ(0, pthread_join(thread, NULL));
+	observer.low = POOL().slots;
+	for (int round = 0; round < 50 && !observer.saw_between; round++) {
+		pthread_t thread;
+
+		for (int i = 0; i < 10000; i++)
+			COPY(OBJECT, UT_SLOT(CNODE, i), READ_ONLY);
+		observer.high = POOL().slots;
+		observer.stop = false;
+
+		ASSERT_EQ(0, pthread_create(&thread, NULL, observe_slots, &observer));
+		EXPECT_EQ(0, pthread_setschedparam(thread, SCHED_FIFO, &urgent));
+		EXPECT_OK(cmd_revoke(self->fd, OBJECT));
+		observer.stop = true;
+		ASSERT_EQ(0, pthread_join(thread, NULL));
+		ASSERT_EQ(observer.low, POOL().slots);
+	}
 	EXPECT_TRUE(observer.saw_between);
 }
 
