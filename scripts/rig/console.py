@@ -26,3 +26,11 @@ def first_report(log: str) -> str | None:
         if _REPORT.search(line):
             return "\n".join(lines[max(at - LINES_BEFORE, 0):at + LINES_AFTER])
     return None
+
+
+def hit_breakpoint(log: str) -> bool:
+    """Before 8.1, QEMU can run a breakpoint that another CPU has removed.
+
+    Linux sets such breakpoints to patch its own code, mostly while it boots.
+    """
+    return bool(re.search(r"\bint3: 0+ \[#1\]", log))

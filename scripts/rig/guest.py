@@ -56,10 +56,7 @@ class GuestError(host.RigError):
 
 
 class StaleCode(GuestError):
-    """Before 8.1, QEMU can run a breakpoint that another CPU has removed.
-
-    Linux sets such breakpoints to patch its own code, mostly while it boots.
-    """
+    """The emulator's fault, before init: see console.hit_breakpoint()."""
 
 
 def parse_size(text: str, unit: int = 1) -> int | None:
@@ -123,7 +120,7 @@ def _judge(process: qemu.Process, job: Job, in_time: bool) -> int:
     last = host.tail(log, console.LINES_AFTER)
     report = console.first_report(log)
     status = dict(re.findall(r"^(\w+) (.*)", process.read("status"), re.M))
-    if "booted" not in status and re.search(r"\bint3: 0+ \[#1\]", log):
+    if "booted" not in status and console.hit_breakpoint(log):
         raise StaleCode("the kernel hit a breakpoint in booting", last)
     if not in_time:
         raise GuestError(f"the guest hung (the limit is {job.timeout:g} s)",

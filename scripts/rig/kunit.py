@@ -21,6 +21,7 @@ from .tally import Tally
 
 CONFIGS = ("kunit/.kunitconfig", "scripts/configs/uml.config")
 UML = "out/linux"
+LOG = "test.log"
 TIMEOUT_SECONDS = 600
 
 
@@ -46,7 +47,7 @@ def count(group: dict[str, Any]) -> Tally:
 def _execute(command: host.Command, out: Path, glob: str,
              last_words: str) -> Tally:
     """Run kunit.py, and look in the log too: it overlooks warnings."""
-    results, log_file = out / "results.json", out / "test.log"
+    results, log_file = out / "results.json", out / LOG
     results.unlink(missing_ok=True)
     status = subprocess.call(
         [*command, f"--json={results}", f"--timeout={TIMEOUT_SECONDS}", glob],
@@ -123,6 +124,17 @@ def _suites(kernel: Kernel) -> contextlib.AbstractContextManager[Path]:
                            "CONFIG_UNTYPED=")
 
 
+def boot_guest(command: host.Command, out: Path, glob: str) -> Tally:
+    """Run kunit.py on QEMU, twice if the emulator fails before init."""
+    boot = partial(_execute, command, out, glob, "kunit-init: finished")
+    tally = boot()
+    log = (out / LOG).read_text(errors="replace")
+    if "kunit-init: started" in log or not console.hit_breakpoint(log):
+        return tally
+    host.say("The kernel hit a breakpoint in booting; booting again")
+    return boot()
+
+
 def _on_qemu(kernel: Kernel, glob: str) -> Tally:
     with tempfile.TemporaryDirectory(prefix="untyped-kunit-") as name:
         work = Path(name)
@@ -135,12 +147,11 @@ def _on_qemu(kernel: Kernel, glob: str) -> Tally:
         (work / "arch/x86/boot/bzImage").symlink_to(kernel.image)
         machine = ["-initrd", str(root.pack()), "-smp", "2",
                    *qemu.processor(AMD64, kernel.image)]
-        return _execute(
+        return boot_guest(
             _kunit_py(source.get().tree, "exec", "--arch=x86_64",
                       f"--build_dir={work}",
                       f"--qemu_args={shlex.join(machine)}",
-                      f"--kernel_args={qemu.boot_args(AMD64)}"),
-            work, glob, "kunit-init: finished")
+                      f"--kernel_args={qemu.boot_args(AMD64)}"), work, glob)
 
 
 def qemu_parts(kernel: Kernel, glob: str) -> list[Part]:

@@ -8,7 +8,7 @@ import unittest
 from pathlib import Path
 from unittest import mock
 
-from rig import guest, host, kernels, project
+from rig import guest, host, kernels, kunit, project
 
 
 def vm(*args: str | Path) -> "subprocess.CompletedProcess[bytes]":
@@ -86,6 +86,27 @@ class BootingAgain(unittest.TestCase):
                       ("[    3.466057] Oops: 0000 [#1] SMP\n", "")):
             with self.assertRaisesRegex(guest.GuestError, "kernel reported"):
                 self.run_job(crash, self.GOOD)
+
+    def run_kunit(self, *logs):
+        """The failures, when kunit.py leaves each of the logs in turn."""
+        boots = iter(logs)
+
+        def kunit_py(*args, **options):
+            Path(out, "test.log").write_text(next(boots))
+            Path(out, "results.json").write_text(
+                '{"test_cases": [], "sub_groups": []}')
+            return 0
+
+        with tempfile.TemporaryDirectory() as out, mock.patch("sys.stderr"), \
+                mock.patch("subprocess.call", kunit_py):
+            return kunit.boot_guest([], Path(out), "*").failures
+
+    def test_kunit_gets_the_same_try(self):
+        started, good = "kunit-init: started\n", "kunit-init: finished\n"
+        self.assertFalse(self.run_kunit(self.BREAKPOINT, good))
+        self.assertTrue(self.run_kunit(self.BREAKPOINT, self.BREAKPOINT, good))
+        self.assertTrue(self.run_kunit(started + self.BREAKPOINT, good))
+        self.assertTrue(self.run_kunit("Oops: 0000 [#1] SMP\n", good))
 
 
 class Options(unittest.TestCase):
