@@ -76,13 +76,22 @@ static bool is_injected_error(__u32 request, int ret)
 	return (ret == -EFAULT && !last_error.code) || failed_with(UT_ERR_BAD_ADDRESS, ret);
 }
 
+/*
+ * The reply is copied with the work done. Its place among the chances to fail does not
+ * identify it, since Linux's allocations vary from one try to the next.
+ */
+static bool only_the_reply_failed(int ret)
+{
+	return ret == -EFAULT && !strcmp(last_error.message, "cannot write the reply");
+}
+
 /* Returns how many failures were injected. */
 static unsigned int fail_example(struct __test_metadata *_metadata, const struct abi_call *call)
 {
 	__u32 expected = example_error(call->request);
 	bool binds = call->request == UT_IOC_IRQ_BIND;
-	unsigned int nth, left_trace = 0;
 	bool injected = true, fresh = false;
+	unsigned int nth;
 
 	for (nth = 1; injected; nth++) {
 		int ret, fd;
@@ -97,9 +106,6 @@ static unsigned int fail_example(struct __test_metadata *_metadata, const struct
 		ret = run_example(call->request);
 		injected = !disarm();
 
-		/* Only the last copy, of the reply, may fail with the work done. */
-		ASSERT_FALSE(injected && left_trace)
-			TH_LOG("%s: failure %u left a trace", call->name, left_trace);
 		EXPECT_TRUE(ret == -errno_of(expected) ||
 			    (injected ? is_injected_error(call->request, ret) : show_result(ret)))
 			TH_LOG("%s, failure %u", call->name, nth);
@@ -107,9 +113,8 @@ static unsigned int fail_example(struct __test_metadata *_metadata, const struct
 		fresh = ret && state_is_as_before();
 		if (ret) {
 			ASSERT_EQ(fd, next_descriptor());
-			ASSERT_TRUE(fresh || ret == -EFAULT)
-				TH_LOG("%s, failure %u", call->name, nth);
-			left_trace = fresh ? 0 : nth;
+			ASSERT_TRUE(fresh || only_the_reply_failed(ret))
+				TH_LOG("%s: failure %u left a trace", call->name, nth);
 		}
 		/* A device keeps its vectors, so a second try would have fewer chances. */
 		fresh &= !binds;
