@@ -193,6 +193,52 @@ TEST_F(alloc, a_window_maps_inside_its_reservations)
 	EXPECT_EQ(fresh.free, status_of(&joined).free);
 }
 
+TEST_F(alloc, a_window_runs_code_only_where_it_has_the_execute_right)
+{
+	const unsigned int runnable = READ_WRITE | UT_RIGHT_EXECUTE;
+	struct ut_allocator joined = JOINED(self->cs, UNTYPED);
+	struct ut_window *window;
+	void *code, *data, *base;
+	__u64 frame, vspace;
+
+	ASSERT_DONE(ut_window_create(&joined, 16 * PAGE, NULL, &window));
+	vspace = ut_window_vspace(window, &base);
+	ASSERT_DONE(ut_alloc(&joined, REQUEST(FRAME, BITS_OF(2)), &frame));
+	ASSERT_DONE(ut_window_reserve(window, 5 * PAGE, &data));
+	code = data + 2 * PAGE;
+	ASSERT_DONE(ut_window_map(window, frame, 0, 2 * PAGE, READ_WRITE, &data));
+	if (!write_function(data) || !write_function(data + PAGE))
+		SKIP(return, "there is no machine code for this CPU");
+
+	ASSERT_DONE(ut_window_map(window, frame, 0, 2 * PAGE, runnable, &code));
+	EXPECT_EQ(0, try_execute(code));
+	EXPECT_EQ(SIGSEGV, try_execute(data));
+	EXPECT_EQ(0, try_write(data + 64));
+
+	/* A refusal changes nothing. */
+	EXPECT_EQ(-ENXIO, ut_window_protect(window, data, 5 * PAGE, READ_ONLY));
+	EXPECT_EQ(-EADDRINUSE, ut_window_map(window, frame, 0, PAGE, READ_WRITE, &code));
+	EXPECT_EQ(-EADDRINUSE, ut_window_map(window, frame, 0, PAGE, runnable, &data));
+	EXPECT_EQ(0, try_execute(code));
+	EXPECT_EQ(0, try_write(data + 64));
+
+	ASSERT_DONE(ut_window_protect(window, code, PAGE, READ_ONLY));
+	EXPECT_EQ(SIGSEGV, try_execute(code));
+	EXPECT_EQ(0, try_read(code));
+	EXPECT_EQ(0, try_execute(code + PAGE));
+	ASSERT_DONE(ut_window_protect(window, data, PAGE, READ_ONLY | UT_RIGHT_EXECUTE));
+	EXPECT_EQ(0, try_execute(data));
+	EXPECT_EQ(SIGBUS, try_write(data + 64));
+
+	/* Where code was, a pager can put data. */
+	ASSERT_DONE(ut_window_unmap(window, data, 5 * PAGE));
+	ASSERT_DONE(ut_vspace_map(self->cs, vspace, data - base, PAGE, READ_WRITE, frame, 0,
+				  UT_NO_CAP));
+	EXPECT_EQ(0, try_write(data + 64));
+	EXPECT_EQ(SIGSEGV, try_execute(data));
+	ut_window_destroy(window);
+}
+
 /* To read each page of a range. */
 static long faults_for(const char *memory, size_t size)
 {

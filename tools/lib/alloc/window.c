@@ -5,7 +5,12 @@
  * The module maps a huge page wherever one region covers it and address and frame
  * line up, and falls back to small pages when the region is split. So all there is
  * to do here is to choose addresses that line up.
+ *
+ * A VMA with PROT_EXEC shows only executable regions, and one without cannot run code.
+ * So each executable range of the window has a VMA of its own.
  */
+#include <sys/mman.h>
+
 #include "internal.h"
 
 struct ut_window {
@@ -15,7 +20,10 @@ struct ut_window {
 	struct ut_mapping mapping;
 	__u64 vspace;
 	__u64 huge_size;
+	int code_fd;	/* the VSpace with the execute right, or -1 until code is mapped */
 };
+
+#define READ_WRITE	(UT_RIGHT_READ | UT_RIGHT_WRITE)
 
 static int check_size(size_t size)
 {
@@ -47,8 +55,8 @@ static int open_window(struct ut_window *window, size_t size)
 		window->vspace = UT_NO_CAP;
 		return err;
 	}
-	return ut_mmap_range(from->cs, window->vspace, UT_NO_CAP, 0, size,
-			     UT_RIGHT_READ | UT_RIGHT_WRITE, &window->mapping);
+	return ut_mmap_range(from->cs, window->vspace, UT_NO_CAP, 0, size, READ_WRITE,
+			     &window->mapping);
 }
 
 int ut_window_create(const struct ut_allocator *from, size_t size,
@@ -62,7 +70,12 @@ int ut_window_create(const struct ut_allocator *from, size_t size,
 	window = ut__new(from->records, sizeof(*window));
 	if (!window)
 		return -ENOMEM;
-	*window = (struct ut_window){ .from = *from, .addresses = addresses, .vspace = UT_NO_CAP };
+	*window = (struct ut_window){
+		.from = *from,
+		.addresses = addresses,
+		.vspace = UT_NO_CAP,
+		.code_fd = -1,
+	};
 	err = open_window(window, size);
 	if (err)
 		UT_KEEPING_ERROR(ut_window_destroy(window));
@@ -76,6 +89,8 @@ void ut_window_destroy(struct ut_window *window)
 	if (!window)
 		return;
 	ut_munmap(&window->mapping);
+	if (window->code_fd >= 0)
+		close(window->code_fd);
 	if (window->vspace != UT_NO_CAP)
 		ut_free(&window->from, window->vspace);
 	if (window->own_tree)
@@ -93,6 +108,56 @@ __u64 ut_window_vspace(const struct ut_window *window, void **base)
 static __u64 offset_of(const struct ut_window *window, const void *address)
 {
 	return (uintptr_t)address - (uintptr_t)window->mapping.data;
+}
+
+/* Gives a range a VMA that suits regions with @rights. */
+static int show(struct ut_window *window, __u64 offset, size_t size, unsigned int rights)
+{
+	int prot = PROT_READ | PROT_WRITE | (rights & UT_RIGHT_EXECUTE ? PROT_EXEC : 0);
+
+	if (window->code_fd >= 0 &&
+	    mmap((char *)window->mapping.data + offset, size, prot, MAP_SHARED | MAP_FIXED,
+		 window->code_fd, offset) == MAP_FAILED)
+		return ut__fail_errno(errno, "change what the window can execute");
+	return 0;
+}
+
+/* All of the window moves to the new descriptor, so that its VMAs can merge again. */
+static int allow_code(struct ut_window *window, unsigned int rights)
+{
+	int fd;
+
+	if (!(rights & UT_RIGHT_EXECUTE) || window->code_fd >= 0)
+		return 0;
+	fd = ut_export(window->from.cs, window->vspace, READ_WRITE | UT_RIGHT_EXECUTE, 0);
+	if (fd < 0)
+		return fd;
+	window->code_fd = fd;
+	return show(window, 0, window->mapping.size, READ_WRITE);
+}
+
+/* Undoes show() for the executable regions in a range. */
+static void show_code_again(struct ut_window *window, __u64 offset, __u64 end)
+{
+	struct ut_cmd_region region;
+
+	while (offset < end && !ut_vspace_region(window->from.cs, window->vspace, offset, &region)) {
+		__u64 start = region.address > offset ? region.address : offset;
+
+		offset = region.address + region.length;
+		if (start < end && region.rights & UT_RIGHT_EXECUTE)
+			show(window, start, (offset < end ? offset : end) - start, region.rights);
+	}
+}
+
+/* If the VMA has to stay executable, the next map() there tries again. */
+static int unmap(struct ut_window *window, __u64 offset, size_t size)
+{
+	int err = ut_vspace_unmap(window->from.cs, window->vspace, offset, size);
+
+	if (!err)
+		show(window, offset, size, READ_WRITE);
+	return err;
 }
 
 /* Finds the reservation that holds all of a range. */
@@ -151,7 +216,7 @@ int ut_window_resize(struct ut_window *window, void *address, size_t size)
 
 	if (err || size >= old)
 		return err;
-	err = ut_vspace_unmap(window->from.cs, window->vspace, offset + size, old - size);
+	err = unmap(window, offset + size, old - size);
 	if (err)
 		addresses->resize(addresses, offset, old);
 	return err;
@@ -161,16 +226,24 @@ int ut_window_release(struct ut_window *window, void *address)
 {
 	__u64 size, offset = offset_of(window, address);
 
-	return find_whole(window, address, &size) ?:
-	       ut_vspace_unmap(window->from.cs, window->vspace, offset, size) ?:
+	return find_whole(window, address, &size) ?: unmap(window, offset, size) ?:
 	       window->addresses->release(window->addresses, offset);
 }
 
 static int map(struct ut_window *window, __u64 cap, __u64 offset, size_t size,
 	       unsigned int rights, void *address)
 {
-	return ut_vspace_map(window->from.cs, window->vspace, offset_of(window, address), size,
-			     rights, cap, offset, UT_NO_CAP);
+	__u64 place = offset_of(window, address);
+	int err = allow_code(window, rights) ?:
+		  ut_vspace_map(window->from.cs, window->vspace, place, size, rights, cap, offset,
+				UT_NO_CAP);
+
+	if (err)
+		return err;
+	err = show(window, place, size, rights);
+	if (err)
+		UT_KEEPING_ERROR(unmap(window, place, size));
+	return err;
 }
 
 int ut_window_map(struct ut_window *window, __u64 cap, __u64 offset, size_t size,
@@ -199,13 +272,23 @@ int ut_window_map(struct ut_window *window, __u64 cap, __u64 offset, size_t size
 
 int ut_window_protect(struct ut_window *window, void *address, size_t size, unsigned int rights)
 {
-	return check_part(window, address, size) ?:
-	       ut_vspace_protect(window->from.cs, window->vspace, offset_of(window, address), size,
-				 rights);
+	__u64 offset = offset_of(window, address);
+	int err = check_part(window, address, size) ?: allow_code(window, rights);
+
+	if (err)
+		return err;
+	/* In this order the range stays readable throughout, for other threads. */
+	if (rights & UT_RIGHT_EXECUTE)
+		return ut_vspace_protect(window->from.cs, window->vspace, offset, size, rights) ?:
+		       show(window, offset, size, rights);
+	err = show(window, offset, size, rights) ?:
+	      ut_vspace_protect(window->from.cs, window->vspace, offset, size, rights);
+	if (err)
+		UT_KEEPING_ERROR(show_code_again(window, offset, offset + size));
+	return err;
 }
 
 int ut_window_unmap(struct ut_window *window, void *address, size_t size)
 {
-	return check_part(window, address, size) ?:
-	       ut_vspace_unmap(window->from.cs, window->vspace, offset_of(window, address), size);
+	return check_part(window, address, size) ?: unmap(window, offset_of(window, address), size);
 }
