@@ -32,6 +32,18 @@ with recursive n(i) as (select 1 union all select i + 1 from n where i < 9000)
 insert into t select zeroblob(1000) from n;
 """
 
+WAITS = ("future", "async", "latch", "barrier", "semaphore", "atomic",
+         "after-fork", "requeue", "shared-elsewhere")
+# What AddressSanitizer says of each.
+MISTAKES = {
+    "overflow": "WRITE of size 1", "overflow-full": "WRITE of size 1",
+    "overflow-large": "WRITE of size 1", "underflow": "WRITE of size 1",
+    "overflow-in-child": "WRITE of size 1",
+    "use-after-free": "READ of size 1",
+    "use-after-free-large": "READ of size 1",
+    "use-after-realloc": "READ of size 1",
+}
+
 CASES = {
     "sort": "on 16M /files/sort /files/lines | md5sum",
     "sort-small": "on 2M /files/sort -S 300K /files/lines | md5sum",
@@ -42,6 +54,9 @@ CASES = {
     "shell": "on 32M /files/dash -c "
              "'for i in $(seq 4); do echo $i | /files/sort; done'",
     "no-grant": "LD_PRELOAD=$heap /files/sort /files/lines",
+    **{name: f"on 16M /files/waits {name}" for name in WAITS},
+    **{name: f"utctl run --mem 8M --user nobody -- /files/sanitized {name}"
+       for name in ("correct", *MISTAKES)},
 }
 
 
@@ -56,9 +71,12 @@ class OnTheHost(unittest.TestCase):
             host.run([*project.MAKE, "-C", SOURCES, f"O={cls.built}",
                       f"KSELFTEST={harness}"])
 
-    def run_suite(self, name: str, page_size: int = 4096) -> None:
-        result = host.attempt(["env", f"MODEL_PAGE_SIZE={page_size}",
-                               self.built / name])
+    def run_suite(self, name: str, *args: str, page_size: int = 4096,
+                  redzones: bool = False) -> None:
+        result = host.attempt([
+            "env", f"MODEL_PAGE_SIZE={page_size}",
+            f"ASAN_OPTIONS=allow_user_poisoning={redzones:d}",
+            self.built / name, *args])
         tally = tap.count(result.stdout, result.returncode)
         self.assertEqual(tally.failures, [], result.stderr)
         self.assertGreater(tally.passed, 0)
@@ -72,11 +90,19 @@ class OnTheHost(unittest.TestCase):
     def test_heap(self) -> None:
         self.run_suite("heap_test")
 
+    def test_heap_with_redzones_and_a_quarantine(self) -> None:
+        """The other tests count on the usual sizes of blocks."""
+        for test in ("threads_keep_their_data_and_leave_nothing_behind",
+                     "bad_frees_are_reported_and_change_nothing",
+                     "a_failed_commit_or_decommit_harms_no_block"):
+            with self.subTest(test):
+                self.run_suite("heap_test", "-t", test, redzones=True)
+
     def test_with_larger_pages(self) -> None:
         for page_size in 16 << 10, 64 << 10:
             for name in "objects_test", "heap_test":
                 with self.subTest(name, page_size=page_size):
-                    self.run_suite(name, page_size)
+                    self.run_suite(name, page_size=page_size)
 
 
 class InAGuest(Programs, unittest.TestCase):
@@ -90,10 +116,17 @@ class InAGuest(Programs, unittest.TestCase):
         for name, text in (("lines", cls.lines), ("queries", QUERIES),
                            ("too-much", TOO_MUCH)):
             (work / name).write_text(text)
+        host.run(["g++", "-std=c++20", "-Wall", "-Werror", "-pthread",
+                  "-o", work / "waits", SOURCES / "waits.cc"])
+        # The library is the usual build, with no sanitizer.
+        with project.tools() as tools:
+            host.run(["gcc", "-g", "-Wall", "-Werror", "-fsanitize=address",
+                      SOURCES / "sanitized.c", f"-I{tools}/include",
+                      f"-L{tools}/lib", "-luntyped", "-o", work / "sanitized"])
 
     @classmethod
     def setUpClass(cls) -> None:
-        apt.need("coreutils", "dash", "sqlite3")
+        apt.need("coreutils", "dash", "g++", "sqlite3")
         with tempfile.TemporaryDirectory() as directory:
             cls.prepare(Path(directory))
             files = [SORT, DASH, SQLITE, *Path(directory).iterdir()]
@@ -121,3 +154,19 @@ class InAGuest(Programs, unittest.TestCase):
 
     def test_a_shell_runs_pipelines(self) -> None:
         self.check("shell", 0, "".join(f"{i}\n" for i in range(1, 5)))
+
+    def test_cxx_threads_wait_on_words_in_the_heap(self) -> None:
+        for name in WAITS:
+            with self.subTest(name):
+                self.check(name, 0, "ok\n")
+
+    def test_asan_accepts_a_correct_program(self) -> None:
+        self.check("correct", 0, "ok\n")
+
+    def test_asan_stops_each_mistake_at_its_address(self) -> None:
+        for name, access in MISTAKES.items():
+            with self.subTest(name):
+                address = self.results[name][1].strip()
+                self.check(name, 1, f"{address}\n",
+                           f"use-after-poison .*\n.*{access} at 0x0*"
+                           f"{address.removeprefix('0x')} ")

@@ -9,6 +9,7 @@ static int set_up(struct ut_heap *heap)
 	static uintptr_t last_id;
 	int err = 0;
 
+	heap->asan = ut__asan_active();
 	/* Largest first: each class takes the smaller sizes over from the one before. */
 	for (size_t size = UT_HEAP_SLAB_MAX; !err && size >= HEAP_ALIGN; size /= 2)
 		err = ut__class_add(heap, size);
@@ -101,6 +102,8 @@ void ut_heap_destroy(struct ut_heap *heap)
 		return;
 	ut__heaps_remove(heap);
 	pthread_key_delete(heap->key);
+	/* Whatever is mapped here next must not inherit the poison. */
+	ut__unpoison(heap, heap->spans, heap->mapped);
 	owner = heap->owner;
 	untyped = heap->untyped;
 	store = heap->store;

@@ -21,6 +21,12 @@
 #define HEAP_CLASSES	32
 #define HEAP_SPARES	64
 
+/* Under AddressSanitizer, at least this much after each block is poisoned. */
+#define HEAP_REDZONE	16
+
+/* For a function that touches poisoned memory, if the library itself is instrumented. */
+#define __unchecked	__attribute__((no_sanitize_address))
+
 /**
  * struct ut__store - a MemoryObject, mapped
  * @base: where
@@ -92,6 +98,13 @@ struct ut__area {
 	char *top;
 };
 
+/* Freed blocks that wait before they are reused, oldest first. */
+struct ut__quarantine {
+	struct ut__free_block *first;
+	struct ut__free_block *last;
+	size_t bytes;
+};
+
 /* A page's entry in the map: 0, a slab's address plus this, or a large block's size. */
 #define HEAP_SLAB_TAG	1
 
@@ -102,6 +115,7 @@ struct ut__area {
  * @mapped: how much of them the committed part of the map covers; it only grows
  * @map: an entry for each of their pages. A large block has only its first.
  * @page_shift: log2 of the page size
+ * @asan: AddressSanitizer is told about the blocks: see heap_asan.c
  * @class_of: by size, in units of %HEAP_ALIGN
  * @key: each thread's cache
  * @lock: protects what follows, and changes to what is above
@@ -117,6 +131,7 @@ struct ut__area {
  * @spares: spans that are committed and not in use, oldest first
  * @nr_spares: how many
  * @spare_bytes: their size
+ * @quarantine: empty without @asan
  * @owner: for ut_allocator_heap(), the allocator; otherwise all zeroes
  * @untyped: what was allocated from it
  * @next: in the list of heaps, under that list's lock
@@ -128,6 +143,7 @@ struct ut_heap {
 	size_t mapped;
 	uintptr_t *map;
 	unsigned int page_shift;
+	bool asan;
 	unsigned char class_of[UT_HEAP_SLAB_MAX / HEAP_ALIGN + 1];
 	pthread_key_t key;
 	pthread_mutex_t lock;
@@ -143,6 +159,7 @@ struct ut_heap {
 	struct ut__span spares[HEAP_SPARES];
 	unsigned int nr_spares;
 	size_t spare_bytes;
+	struct ut__quarantine quarantine;
 	struct ut_allocator owner;
 	__u64 untyped;
 	struct ut_heap *next;
@@ -155,6 +172,11 @@ struct ut_heap {
 static inline size_t ut__heap_page(const struct ut_heap *heap)
 {
 	return (size_t)1 << heap->page_shift;
+}
+
+static inline bool ut__heap_holds(const struct ut_heap *heap, const void *address)
+{
+	return (uintptr_t)address - (uintptr_t)heap->store.base < heap->store.size;
 }
 
 /* Safe for any address, without the lock. */
@@ -198,6 +220,16 @@ struct ut__free_block *ut__slabs_give(struct ut_heap *heap, struct ut__free_bloc
 
 /* heap_blocks.c */
 void ut__cache_destroy(void *cache);
+
+/* heap_asan.c. The quarantine's calls need the lock. */
+bool ut__asan_active(void);
+void ut__poison(const struct ut_heap *heap, const void *start, size_t size);
+void ut__unpoison(const struct ut_heap *heap, const void *start, size_t size);
+void ut__copy_unchecked(void *to, const void *from, size_t size);
+void ut__redzone_set(const struct ut_heap *heap, char *block, size_t room, size_t size);
+size_t ut__redzone_start(const char *block, size_t room);
+void ut__quarantine_add(struct ut_heap *heap, void *block, size_t room);
+bool ut__quarantine_shrink(struct ut_heap *heap, size_t bytes);
 
 /* heap_fork.c */
 void ut__heaps_add(struct ut_heap *heap);

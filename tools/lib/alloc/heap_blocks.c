@@ -90,6 +90,8 @@ static struct cache *make_cache(struct ut_heap *heap)
 	struct ut__free_block *block;
 	struct cache *cache;
 
+	if (local.exiting || heap->asan)
+		return NULL;
 	pthread_mutex_lock(&heap->lock);
 	ut__slabs_take(heap, class_for(heap, sizeof(*cache)), 1, &block);
 	pthread_mutex_unlock(&heap->lock);
@@ -115,11 +117,12 @@ static bool reclaim(struct ut_heap *heap)
 {
 	struct cache *cache = find_cache(heap);
 	size_t before = heap->store.committed;
+	bool released = ut__quarantine_shrink(heap, 0);
 
 	if (cache)
 		empty_cache(cache);
 	ut__spares_flush(heap);
-	return heap->store.committed < before;
+	return released || heap->store.committed < before;
 }
 
 void ut_heap_trim(struct ut_heap *heap)
@@ -131,17 +134,17 @@ void ut_heap_trim(struct ut_heap *heap)
 		free_cache(cache);
 	}
 	pthread_mutex_lock(&heap->lock);
-	ut__spares_flush(heap);
+	reclaim(heap);
 	pthread_mutex_unlock(&heap->lock);
 }
 
-static void *hand_out(struct ut__free_block *block)
+static __unchecked void *hand_out(struct ut__free_block *block)
 {
 	store_relaxed(block->allocated, true);
 	return block;
 }
 
-static void *pop(struct bin *bin)
+static __unchecked void *pop(struct bin *bin)
 {
 	struct ut__free_block *block = bin->head;
 
@@ -159,7 +162,7 @@ static void push(struct bin *bin, struct ut__free_block *block)
 
 static void *alloc_small(struct ut_heap *heap, unsigned int class)
 {
-	struct cache *cache = find_cache(heap) ?: local.exiting ? NULL : make_cache(heap);
+	struct cache *cache = find_cache(heap) ?: make_cache(heap);
 	unsigned int count, limit = cache ? heap->classes[class].cache_limit : 1;
 	struct bin none = {}, *bin = cache ? &cache->bins[class] : &none;
 
@@ -186,64 +189,21 @@ static size_t whole_pages(const struct ut_heap *heap, size_t size)
 	return 0;
 }
 
-static void *alloc_large(struct ut_heap *heap, size_t size, size_t align, bool zero)
+static void *alloc_large(struct ut_heap *heap, size_t size, size_t align, bool *zeroed)
 {
 	size_t span = whole_pages(heap, size);
-	bool zeroed;
 	char *block;
 
 	if (!span)
 		return fail(ENOMEM);
 	pthread_mutex_lock(&heap->lock);
-	block = ut__span_take(heap, span, align, &zeroed);
+	block = ut__span_take(heap, span, align, zeroed);
 	if (!block && reclaim(heap))
-		block = ut__span_take(heap, span, align, &zeroed);
+		block = ut__span_take(heap, span, align, zeroed);
 	if (block)
 		ut__span_mark(heap, block, 1, span);
 	pthread_mutex_unlock(&heap->lock);
-	if (!block)
-		return fail(ENOMEM);
-	return zero && !zeroed ? memset(block, 0, size) : block;
-}
-
-static noinline void *alloc_slowly(struct ut_heap *heap, size_t size)
-{
-	return size <= UT_HEAP_SLAB_MAX ? alloc_small(heap, class_for(heap, size)) :
-					  alloc_large(heap, size, 1, false);
-}
-
-void *ut_heap_alloc(struct ut_heap *heap, size_t size)
-{
-	if (likely(size <= UT_HEAP_SLAB_MAX && local.heap_id == heap->id)) {
-		struct bin *bin = &local.cache->bins[class_for(heap, size)];
-
-		if (likely(bin->head))
-			return pop(bin);
-	}
-	return alloc_slowly(heap, size);
-}
-
-void *ut_heap_alloc_zeroed(struct ut_heap *heap, size_t size)
-{
-	void *block;
-
-	if (size > UT_HEAP_SLAB_MAX)
-		return alloc_large(heap, size, 1, true);
-	block = ut_heap_alloc(heap, size);
-	return block ? memset(block, 0, size) : NULL;
-}
-
-void *ut_heap_alloc_aligned(struct ut_heap *heap, size_t size, size_t align)
-{
-	if (!ut__is_power_of_2(align)) {
-		ut__invalid("alignment %zu is not a power of two", align);
-		return fail(EINVAL);
-	}
-	if (align <= HEAP_ALIGN)
-		return ut_heap_alloc(heap, size);
-	if (size > UT_HEAP_SLAB_MAX || align > UT_HEAP_SLAB_MAX || align > ut__heap_page(heap))
-		return alloc_large(heap, size, align, false);
-	return ut_heap_alloc(heap, (size_t)1 << ut__log2_up(size > align ? size : align));
+	return block ?: fail(ENOMEM);
 }
 
 /* The flag of the block that starts at @block, if that block is allocated. */
@@ -268,7 +228,8 @@ static size_t large_size(const struct ut_heap *heap, const void *block)
 	return entry;
 }
 
-size_t ut_heap_block_size(struct ut_heap *heap, const void *block)
+/* The size of the allocated block that starts at @block, with its redzone, or 0. */
+static size_t block_room(const struct ut_heap *heap, const void *block)
 {
 	uintptr_t entry = ut__heap_entry(heap, block);
 
@@ -277,9 +238,72 @@ size_t ut_heap_block_size(struct ut_heap *heap, const void *block)
 	return large_size(heap, block);
 }
 
+/* Serves any request. */
+static noinline void *alloc_slowly(struct ut_heap *heap, size_t size, size_t align, bool zero)
+{
+	size_t room = size;
+	bool zeroed = false;
+	char *block;
+
+	/* An empty block gets a byte, since a size of 0 means that there is no block. */
+	if (heap->asan && size <= heap->store.size)
+		room = (size ?: 1) + HEAP_REDZONE;
+	if (room > UT_HEAP_SLAB_MAX || align > UT_HEAP_SLAB_MAX || align > ut__heap_page(heap)) {
+		block = alloc_large(heap, room, align, &zeroed);
+	} else {
+		if (align > HEAP_ALIGN)
+			room = (size_t)1 << ut__log2_up(room > align ? room : align);
+		block = alloc_small(heap, class_for(heap, room));
+	}
+	if (!block)
+		return NULL;
+	if (heap->asan)
+		ut__redzone_set(heap, block, block_room(heap, block), size ?: 1);
+	return zero && !zeroed ? memset(block, 0, size) : block;
+}
+
+void *ut_heap_alloc(struct ut_heap *heap, size_t size)
+{
+	if (likely(size <= UT_HEAP_SLAB_MAX && local.heap_id == heap->id)) {
+		struct bin *bin = &local.cache->bins[class_for(heap, size)];
+
+		if (likely(bin->head))
+			return pop(bin);
+	}
+	return alloc_slowly(heap, size, HEAP_ALIGN, false);
+}
+
+void *ut_heap_alloc_zeroed(struct ut_heap *heap, size_t size)
+{
+	void *block;
+
+	if (size > UT_HEAP_SLAB_MAX)
+		return alloc_slowly(heap, size, HEAP_ALIGN, true);
+	block = ut_heap_alloc(heap, size);
+	return block ? memset(block, 0, size) : NULL;
+}
+
+void *ut_heap_alloc_aligned(struct ut_heap *heap, size_t size, size_t align)
+{
+	if (!ut__is_power_of_2(align)) {
+		ut__invalid("alignment %zu is not a power of two", align);
+		return fail(EINVAL);
+	}
+	if (align <= HEAP_ALIGN)
+		return ut_heap_alloc(heap, size);
+	return alloc_slowly(heap, size, align, false);
+}
+
+size_t ut_heap_block_size(struct ut_heap *heap, const void *block)
+{
+	size_t room = block_room(heap, block);
+
+	return room && heap->asan ? ut__redzone_start(block, room) : room;
+}
+
 static int fail_not_allocated(const struct ut_heap *heap, const void *block)
 {
-	if ((uintptr_t)block - (uintptr_t)heap->store.base >= heap->store.size)
+	if (!ut__heap_holds(heap, block))
 		return ut__invalid("%p is not from this heap", block);
 	return ut__invalid("%p was freed already, or is not the start of a block", block);
 }
@@ -299,6 +323,8 @@ static noinline int free_small(struct ut_heap *heap, struct ut__free_block *bloc
 		if (bin) {
 			bin->head = ut__slabs_give(heap, bin->head, limit / 2);
 			bin->room = limit / 2;
+		} else if (heap->asan) {
+			ut__quarantine_add(heap, block, heap->classes[class].size);
 		} else {
 			ut__slabs_give(heap, block, 1);
 		}
@@ -319,13 +345,16 @@ static noinline int free_other(struct ut_heap *heap, void *block)
 	size = large_size(heap, block);
 	if (size) {
 		ut__span_mark(heap, block, 1, 0);
-		ut__span_give(heap, block, size);
+		if (heap->asan)
+			ut__quarantine_add(heap, block, size);
+		else
+			ut__span_give(heap, block, size);
 	}
 	pthread_mutex_unlock(&heap->lock);
 	return size ? 0 : fail_not_allocated(heap, block);
 }
 
-int ut_heap_free(struct ut_heap *heap, void *memory)
+__unchecked int ut_heap_free(struct ut_heap *heap, void *memory)
 {
 	uintptr_t entry = ut__heap_entry(heap, memory);
 	struct ut__slab *slab = ut__entry_slab(entry);
@@ -371,6 +400,9 @@ static bool resize_large(struct ut_heap *heap, char *block, size_t old, size_t s
 /* Returns whether @block can serve for @size bytes where it is. */
 static bool resize(struct ut_heap *heap, char *block, size_t old, size_t size)
 {
+	/* Moving every block shows up stale pointers to it. */
+	if (heap->asan)
+		return false;
 	if (size > UT_HEAP_SLAB_MAX)
 		return large_size(heap, block) && resize_large(heap, block, old, size);
 	return size <= old && heap->classes[class_for(heap, size)].size > old / 2;

@@ -46,9 +46,13 @@ static int copy_range(struct ut_heap *heap, char *start, char *end)
 	char *to = heap->copy.base + (start - heap->store.base);
 	int err = end > start ? ut__store_commit(&heap->copy, to, end - start) : 0;
 
-	if (!err)
+	if (err)
+		return err;
+	if (heap->asan)
+		ut__copy_unchecked(to, start, end - start);
+	else
 		memcpy(to, start, end - start);
-	return err;
+	return 0;
 }
 
 /* Neighbouring spans go in one call. */
@@ -75,6 +79,7 @@ static int copy_heap(struct ut_heap *heap)
 	struct ut_heap *copy;
 	int err;
 
+	ut__quarantine_shrink(heap, 0);
 	ut__spares_flush(heap);
 	err = ut__store_open_like(&heap->copy, &heap->store) ?: copy_spans(heap) ?:
 	      copy_range(heap, heap->map_area.start, heap->map_area.top) ?:

@@ -64,7 +64,9 @@ static struct ut__slab *make_slab(struct ut_heap *heap, unsigned int index)
 		slab = heap->records.alloc(&heap->records, UT_RECORD_SIZE);
 	} else {
 		count = (class->span - sizeof(*slab)) / (class->size + 1);
-		slab = memset(data + count * class->size, 0, sizeof(*slab) + count);
+		slab = (void *)(data + count * class->size);
+		ut__unpoison(heap, slab, sizeof(*slab) + count);
+		memset(slab, 0, sizeof(*slab) + count);
 	}
 	if (!slab) {
 		ut__span_give(heap, data, class->span);
@@ -89,10 +91,11 @@ static void free_slab(struct ut_heap *heap, struct ut__slab *slab)
 	ut__span_mark(heap, data, class->span, 0);
 	if (header_is_record(class))
 		heap->records.free(&heap->records, slab, UT_RECORD_SIZE);
+	ut__poison(heap, data, class->span);
 	ut__span_give(heap, data, class->span);
 }
 
-static struct ut__free_block *take_block(struct ut__slab *slab)
+static __unchecked struct ut__free_block *take_block(struct ut__slab *slab)
 {
 	struct ut__free_block *block = slab->free;
 
@@ -108,8 +111,8 @@ static struct ut__free_block *take_block(struct ut__slab *slab)
 }
 
 /* Makes @list of up to @most blocks, and returns how many. It makes a slab only for the first. */
-unsigned int ut__slabs_take(struct ut_heap *heap, unsigned int index, unsigned int most,
-			    struct ut__free_block **list)
+__unchecked unsigned int ut__slabs_take(struct ut_heap *heap, unsigned int index, unsigned int most,
+					struct ut__free_block **list)
 {
 	struct ut__class *class = &heap->classes[index];
 	struct ut__slab *slab = LIST_FIRST(&class->slabs) ?: make_slab(heap, index);
@@ -125,8 +128,8 @@ unsigned int ut__slabs_take(struct ut_heap *heap, unsigned int index, unsigned i
 }
 
 /* Takes back up to @count blocks from the start of @list, and returns the rest. */
-struct ut__free_block *ut__slabs_give(struct ut_heap *heap, struct ut__free_block *list,
-				      unsigned int count)
+__unchecked struct ut__free_block *ut__slabs_give(struct ut_heap *heap, struct ut__free_block *list,
+						  unsigned int count)
 {
 	for (; list && count; count--) {
 		struct ut__free_block *block = list;

@@ -96,7 +96,10 @@ static int populate(struct ut_heap *heap, char *start, size_t size)
 		return err;
 	if (entries << heap->page_shift > heap->mapped)
 		store_relaxed(&heap->mapped, entries << heap->page_shift);
-	return ut__store_commit(&heap->store, start, size);
+	err = ut__store_commit(&heap->store, start, size);
+	if (!err)
+		ut__poison(heap, start, size);
+	return err;
 }
 
 /* A span that cannot be decommitted stays reserved, since it would not read as zero. */

@@ -3,8 +3,12 @@
  * libuntyped-malloc.so: the C library's allocator, replaced by a heap in the
  * CSpace that UNTYPED_FD names.
  */
+#include <dlfcn.h>
+#include <linux/futex.h>
 #include <malloc.h>
+#include <stdarg.h>
 #include <stdlib.h>
+#include <sys/syscall.h>
 #include <sys/wait.h>
 
 #include "heap.h"
@@ -15,6 +19,15 @@ extern pid_t libc_fork(void) __asm__("__fork");
 static const unsigned short extra_slabs[] = { 48, 96, 192, 384, 768, 1536, 3072, 5120, 6144 };
 
 static struct ut_heap *the_heap;
+
+static typeof(syscall) *libc_syscall(void)
+{
+	static typeof(syscall) *next;
+
+	if (!load_relaxed(&next))
+		store_relaxed(&next, dlsym(RTLD_NEXT, "syscall"));
+	return load_relaxed(&next);
+}
 
 static void make_heap(void)
 {
@@ -32,6 +45,8 @@ static void make_heap(void)
 	for (unsigned int i = 0; i < COUNT_OF(extra_slabs); i++)
 		ut_heap_add_slab(heap, extra_slabs[i]);
 	__atomic_store_n(&the_heap, heap, __ATOMIC_RELEASE);
+	/* dlsym() takes the loader's lock, which is free now: a second thread needs malloc(). */
+	libc_syscall();
 	errno = number;
 }
 
@@ -171,4 +186,55 @@ pid_t fork(void)
 	TEMP_FAILURE_RETRY(waitpid(pid, NULL, 0));
 	errno = ENOMEM;
 	return -1;
+}
+
+static bool in_heap(long address)
+{
+	const struct ut_heap *heap = __atomic_load_n(&the_heap, __ATOMIC_ACQUIRE);
+
+	return heap && ut__heap_holds(heap, (void *)address);
+}
+
+static bool is_futex(long number)
+{
+#ifdef SYS_futex_time64
+	if (number == SYS_futex_time64)
+		return true;
+#endif
+	return number == SYS_futex;
+}
+
+/* One flag covers both words of a call, and a word elsewhere may have shared waiters. */
+static bool all_words_in_heap(long word, int operation, long second_word)
+{
+	switch (operation & FUTEX_CMD_MASK) {
+	case FUTEX_REQUEUE:
+	case FUTEX_CMP_REQUEUE:
+	case FUTEX_WAKE_OP:
+	case FUTEX_WAIT_REQUEUE_PI:
+	case FUTEX_CMP_REQUEUE_PI:
+		return in_heap(word) && in_heap(second_word);
+	default:
+		return in_heap(word);
+	}
+}
+
+/*
+ * libstdc++ waits on process-shared futexes, which Linux refuses in a PFN mapping.
+ * No other process maps this heap, so a private futex there means the same.
+ *
+ * Like the C library's, this passes on six arguments however many it was given.
+ */
+long syscall(long number, ...)
+{
+	va_list list;
+	long arg[6];
+
+	va_start(list, number);
+	for (unsigned int i = 0; i < COUNT_OF(arg); i++)
+		arg[i] = va_arg(list, long);
+	va_end(list);
+	if (is_futex(number) && all_words_in_heap(arg[0], arg[1], arg[4]))
+		arg[1] |= FUTEX_PRIVATE_FLAG;
+	return libc_syscall()(number, arg[0], arg[1], arg[2], arg[3], arg[4], arg[5]);
 }
