@@ -16,10 +16,11 @@
  * descriptors are CSpaces. Other descriptors take only the calls that say so,
  * with %UT_SELF as the address.
  *
- * The argument starts with &struct ut_header. A struct may grow at its end, and
- * one larger than the module knows is accepted if the excess is zero. Unknown
- * flags and non-zero reserved fields are refused. Layouts are the same for
- * 32-bit and 64-bit callers.
+ * The argument starts with &struct ut_header. A struct may grow at its end. Every
+ * size that was ever released stays valid: the fields that the caller lacks read
+ * as zero, and are not written. A struct larger than the module knows is accepted
+ * if the excess is zero. Unknown flags and non-zero reserved fields are refused.
+ * Layouts are the same for 32-bit and 64-bit callers.
  *
  * A call that fails changes nothing. It returns the errno of its
  * &enum ut_error_code, and fills in &struct ut_error if it was given one. An
@@ -210,6 +211,8 @@ enum ut_error_code {
  * @UT_RESOURCE_PMM: the part of the PMM's zone that is in nobody's budget
  * @UT_RESOURCE_SLOTS: the global slots; the figures count slots
  * @UT_RESOURCE_LINUX: Linux's own memory
+ * @UT_RESOURCE_RUN: the untyped that was named has no free run for a reusable object;
+ *	available is its longest, and the message says how much is free in all
  */
 enum ut_resource {
 	UT_RESOURCE_NONE = 0,
@@ -219,6 +222,7 @@ enum ut_resource {
 	UT_RESOURCE_PMM = 4,
 	UT_RESOURCE_SLOTS = 5,
 	UT_RESOURCE_LINUX = 6,
+	UT_RESOURCE_RUN = 7,
 };
 
 /**
@@ -260,12 +264,13 @@ struct ut_header {
 /* The module and its pool */
 
 /**
- * enum ut_feature - what depends on the kernel
+ * enum ut_feature - what depends on the kernel, or on the module's release
  * @UT_FEATURE_HUGE_MAPPINGS: aligned runs are mapped with huge pages
  * @UT_FEATURE_PCI: PCI devices can be bound
  * @UT_FEATURE_PLATFORM: devices from the device tree can be bound
  * @UT_FEATURE_IOMMU: a device behind an IOMMU is isolated by it
  * @UT_FEATURE_DMABUF: UT_IOC_DMABUF works
+ * @UT_FEATURE_REUSABLE: reusable objects, UT_IOC_BUFFER, UT_IOC_ROOM and UT_IOC_END_GRANT
  */
 enum ut_feature {
 	UT_FEATURE_HUGE_MAPPINGS = 1 << 0,
@@ -273,6 +278,7 @@ enum ut_feature {
 	UT_FEATURE_PLATFORM = 1 << 2,
 	UT_FEATURE_IOMMU = 1 << 3,
 	UT_FEATURE_DMABUF = 1 << 4,
+	UT_FEATURE_REUSABLE = 1 << 5,
 };
 
 /**
@@ -385,7 +391,7 @@ enum ut_use {
  * struct ut_listing - how a call returns an array
  * @entries: pointer to the array
  * @first: how many entries to skip
- * @entry_size: the size of one; at least that of the struct in this header
+ * @entry_size: the size of one; at least that of the struct when it was released
  * @count: in: room in the array, which may be 0. Out: entries written.
  * @total: out: entries that there are, the skipped ones included
  *
@@ -428,10 +434,19 @@ struct ut_cmd_list {
 
 #define UT_IOC_POOL_MAP	UT_IOC(0x02)
 
-/*
- * Recomputes every invariant, and fails with Corrupt if one is broken. Takes a
- * bare struct ut_header. Needs an opener or CAP_SYS_ADMIN.
+/**
+ * struct ut_cmd_audit - UT_IOC_AUDIT: recompute the module's invariants
+ * @hdr: no flags. A bare header is a whole argument too.
+ * @busy: out: claims that were left out, because they were in use at every try
+ *
+ * Fails with Corrupt if an invariant is broken. The audit makes nobody wait, so it
+ * checks all of them only if @busy is 0. Needs an opener or CAP_SYS_ADMIN.
  */
+struct ut_cmd_audit {
+	struct ut_header hdr;
+	__aligned_u64 busy;
+};
+
 #define UT_IOC_AUDIT	UT_IOC(0x03)
 
 /**
@@ -500,8 +515,8 @@ struct ut_cmd_claim {
 /**
  * struct ut_claim_entry - one claim
  * @id: its number, which is never reused
- * @phys: its address
- * @size: its size; 0 for an opener that has a CSpace but claimed nothing
+ * @phys: its address; 0 for a claim of buffers, which are not neighbours
+ * @size: its size, or that of its buffers; 0 for an opener that claimed nothing
  * @budget: its budget
  * @budget_used: how much of that is used or granted on
  * @pid: the opener's process, or 0 if the caller cannot see it
@@ -522,11 +537,12 @@ struct ut_claim_entry {
 #define UT_IOC_CLAIMS	UT_IOC(0x11)
 
 /**
- * struct ut_cmd_end_claim - UT_IOC_END_CLAIM: revoke anyone's claim
+ * struct ut_cmd_end_claim - UT_IOC_END_CLAIM and UT_IOC_END_GRANT
  * @hdr: no flags
- * @id: the claim
+ * @id: the claim or the grant. NotFound if it has ended.
  *
- * Needs CAP_SYS_ADMIN.
+ * UT_IOC_END_CLAIM revokes anyone's claim, and needs CAP_SYS_ADMIN. UT_IOC_END_GRANT
+ * revokes a grant that was made through this CSpace, and needs its write right.
  */
 struct ut_cmd_end_claim {
 	struct ut_header hdr;
@@ -542,11 +558,15 @@ struct ut_cmd_end_claim {
  * struct ut_cmd_grant - UT_IOC_GRANT: make a CSpace with a budget of its own
  * @hdr: %UT_FD_INHERIT keeps @fd open across exec. %UT_GRANT_FALLBACK lets the
  *	delegate commit pages from its budget, if the caller may.
- * @untyped: a copy of this goes into %UT_SLOT_UNTYPED of the new CSpace
+ * @untyped: a copy of this, or a part, goes into %UT_SLOT_UNTYPED of the new CSpace
  * @budget: in and out: whole pages, taken out of the caller's budget. 0 asks for
  *	an eighth of the untyped or what is left, and at least the smallest budget.
  * @rights: the rights of the copy
  * @fd: out: a descriptor for the new root CNode
+ * @size: 0 grants a copy of @untyped. Otherwise the delegate gets a new reusable
+ *	untyped of this many bytes, in whole pages, placed as a buffer is; that needs
+ *	the retype right. %UT_LONGEST_RUN takes the longest free run. Out: its size.
+ * @id: out: the grant's number, for UT_IOC_END_GRANT
  *
  * The grant ends when @untyped is revoked, when the caller's own claim or grant
  * ends, or when every descriptor and mapping made under it is gone. All that was
@@ -559,9 +579,14 @@ struct ut_cmd_grant {
 	__aligned_u64 budget;
 	__u32 rights;
 	__s32 fd;
+	__aligned_u64 size;
+	__aligned_u64 id;
 };
 
+#define UT_LONGEST_RUN	(~(__u64)0)
+
 #define UT_IOC_GRANT	UT_IOC(0x13)
+#define UT_IOC_END_GRANT UT_IOC(0x15)
 
 /**
  * struct ut_cmd_budget - UT_IOC_BUDGET: the budget that this CSpace draws on
@@ -645,6 +670,8 @@ struct ut_cmd_cap {
 #define UT_INFO_MAPPED		(1 << 2)
 #define UT_INFO_BOUND		(1 << 3)
 #define UT_INFO_HELD		(1 << 4)
+#define UT_INFO_REUSABLE	(1 << 5)
+#define UT_INFO_LOST		(1 << 6)
 
 /**
  * struct ut_cap_info - a capability and its object
@@ -656,6 +683,8 @@ struct ut_cmd_cap {
  *	holds it. %UT_INFO_MAPPED: a region maps the object. %UT_INFO_BOUND: an
  *	IrqHandler, IoPort or DMA mapping has its device.
  *	%UT_INFO_HELD: a DMA mapping or a dma-buf has some of its pages.
+ *	%UT_INFO_REUSABLE: the object's pages are free again when it dies.
+ *	%UT_INFO_LOST: a snapshot that no longer has what was there when it was taken.
  * @cache: a Frame's &enum ut_cache, never the default
  * @index: in UT_IOC_SLOTS, the slot; in UT_IOC_TREE, the depth below the start
  * @slots: the slots of a CNode
@@ -664,7 +693,7 @@ struct ut_cmd_cap {
  *	for other types, the memory that the object takes
  * @phys: the address of an untyped or Frame; 0 without the phys right
  * @watermark: an untyped's next free offset
- * @free_list: pages on an untyped's free list
+ * @free_list: an untyped's free pages, other than those that follow its watermark
  * @committed: pages committed from an untyped, to a MemoryObject or through a
  *	loan, or waiting in a VSpace's COW pool
  * @children: the live objects of an untyped. For other types, in UT_IOC_INFO
@@ -772,9 +801,12 @@ struct ut_cmd_import {
 
 #define UT_IOC_IMPORT	UT_IOC(0x28)
 
+#define UT_DMABUF_OF_FD		(1 << 1)
+
 /**
  * struct ut_cmd_dmabuf - UT_IOC_DMABUF: put a child of @cap in a dma-buf
- * @hdr: %UT_FD_INHERIT keeps @fd open across exec
+ * @hdr: %UT_FD_INHERIT keeps @fd open across exec. With %UT_DMABUF_OF_FD, @cap is
+ *	the number of a descriptor, such as a buffer's, and no slot is needed.
  * @cap: a RAM Frame or a MemoryObject, with the pin right
  * @offset: where the range starts, in whole pages
  * @length: its length, in whole pages. Holes are NotMapped, and pages that a
@@ -822,12 +854,14 @@ struct ut_shape {
 	__u32 reserved;
 };
 
-#define UT_RETYPE_AT	(1 << 0)
+#define UT_RETYPE_AT		(1 << 0)
+#define UT_RETYPE_REUSABLE	(1 << 1)
 
 /**
  * struct ut_cmd_retype - UT_IOC_RETYPE: carve objects out of an untyped
  * @hdr: %UT_RETYPE_AT puts the first object at @offset, which must be aligned
- *	and at or past the watermark
+ *	and, unless the object is reusable, at or past the watermark.
+ *	%UT_RETYPE_REUSABLE makes reusable objects.
  * @untyped: the source
  * @dest: the first of @count empty slots
  * @shape: what to make
@@ -835,6 +869,16 @@ struct ut_shape {
  * @offset: in: see @hdr, or else 0. Out: where the first is in the untyped.
  * @stride: out: the distance from each object to the next
  * @phys: out: the address of the first; 0 without the phys right
+ * @limit: reusable objects end at or below this physical address, which needs the
+ *	phys right; 0 for no limit. 0 for other objects.
+ *
+ * Plain objects go at the watermark and move it, and their space returns only with a
+ * reset. They fit below the first page above the watermark that is in use.
+ *
+ * A reusable object takes whole pages of RAM (InvalidOperation) in any free run that
+ * fits, and leaves the watermark alone. Its pages are free again when it dies. Runs
+ * are used from the top of the untyped down, so plain retype keeps its room. All
+ * @count go in one run. A reusable untyped has at least a page (InvalidArgument).
  *
  * Objects are aligned on their physical address. Without the phys right, one that
  * is aligned to more than the size of @untyped never fits. RAM Frames read as zero.
@@ -850,6 +894,7 @@ struct ut_cmd_retype {
 	__aligned_u64 offset;
 	__aligned_u64 stride;
 	__aligned_u64 phys;
+	__aligned_u64 limit;
 };
 
 #define UT_IOC_RETYPE	UT_IOC(0x30)
@@ -886,6 +931,52 @@ struct ut_cmd_untype {
 
 #define UT_IOC_UNTYPE	UT_IOC(0x32)
 #define UT_IOC_RESET	UT_IOC(0x33)
+
+/**
+ * struct ut_cmd_buffer - UT_IOC_BUFFER: make a reusable Frame, in a descriptor
+ * @hdr: %UT_FD_INHERIT and %UT_EXPORT_PINNABLE, as in &struct ut_cmd_export
+ * @untyped: the source, with the retype right. An opener may give %UT_NO_CAP, which
+ *	takes the pages from the pool.
+ * @size: whole pages
+ * @align: a power of two, at least a page. With 0, a buffer of at least a huge page
+ *	is aligned to a huge page if that fits, and any other to a page.
+ * @limit: as in &struct ut_cmd_retype
+ * @phys: out: its address; 0 without the phys right
+ * @cache: an &enum ut_cache
+ * @fd: out: the descriptor, which holds the Frame's only capability
+ *
+ * The Frame reads as zero, and has the rights of @untyped. The buffers that one
+ * process takes from the pool make up one claim, whose budget is what they use. They
+ * do not depend on the opener, which can be closed at once.
+ */
+struct ut_cmd_buffer {
+	struct ut_header hdr;
+	__aligned_u64 untyped;
+	__aligned_u64 size;
+	__aligned_u64 align;
+	__aligned_u64 limit;
+	__aligned_u64 phys;
+	__u32 cache;
+	__s32 fd;
+};
+
+#define UT_IOC_BUFFER	UT_IOC(0x34)
+
+/**
+ * struct ut_cmd_room - UT_IOC_ROOM: how much an untyped has free, on any descriptor
+ * @hdr: no flags
+ * @untyped: the untyped. An opener may give %UT_NO_CAP for the pool.
+ * @free: out: all its free pages, in bytes, which is the most that commit can take
+ * @longest: out: its longest free run, which is the largest reusable object
+ */
+struct ut_cmd_room {
+	struct ut_header hdr;
+	__aligned_u64 untyped;
+	__aligned_u64 free;
+	__aligned_u64 longest;
+};
+
+#define UT_IOC_ROOM	UT_IOC(0x35)
 
 /* MemoryObjects */
 
@@ -975,9 +1066,12 @@ struct ut_cmd_query {
 
 #define UT_IOC_QUERY	UT_IOC(0x43)
 
+#define UT_SNAPSHOT_EXPENDABLE	(1 << 0)
+
 /**
  * struct ut_cmd_snapshot - UT_IOC_SNAPSHOT: clone a MemoryObject, copy-on-write
- * @hdr: no flags
+ * @hdr: with %UT_SNAPSHOT_EXPENDABLE, a clone that runs out of pages to copy into is
+ *	lost, and the writer goes on
  * @mo: the MemoryObject, with the read and write rights
  * @dest: an empty slot for the clone, which gets the rights that @mo and
  *	@untyped have in common, and is a child of @untyped
@@ -1241,6 +1335,40 @@ struct ut_cmd_ipc {
 #define UT_IOC_RECEIVE	UT_IOC(0x63)
 #define UT_IOC_CALL	UT_IOC(0x64)
 #define UT_IOC_REPLY	UT_IOC(0x65)
+
+#define UT_SERVE_RECEIVE	(1 << 0)
+
+/**
+ * struct ut_cmd_serve - UT_IOC_SERVE: give a faulting thread its page, in one call
+ * @hdr: with %UT_SERVE_RECEIVE, the call goes on to receive the next message
+ * @endpoint: the pager's Endpoint, with the read right
+ * @token: the fault to answer, or 0 to only receive. Out: 0 once the fault has been
+ *	answered, on failure too, or else the token of the message that arrived.
+ * @mo: the MemoryObject to fill, with the write right
+ * @page: which of its pages. One that is present already is left as it is.
+ * @untyped: as in &struct ut_cmd_commit
+ * @data: pointer to the page's contents, or 0 for zeroes
+ * @deadline: when to give up receiving; 0 without %UT_SERVE_RECEIVE
+ * @badge: out: as from UT_IOC_RECEIVE
+ * @message: out: as from UT_IOC_RECEIVE. A capability that comes with it is dropped.
+ *
+ * No thread can see the page before it has its contents. If the page cannot be
+ * filled, the fault is not answered. A fault that no longer waits is no error.
+ */
+struct ut_cmd_serve {
+	struct ut_header hdr;
+	__aligned_u64 endpoint;
+	__aligned_u64 token;
+	__aligned_u64 mo;
+	__aligned_u64 page;
+	__aligned_u64 untyped;
+	__aligned_u64 data;
+	__aligned_u64 deadline;
+	__aligned_u64 badge;
+	struct ut_message message;
+};
+
+#define UT_IOC_SERVE	UT_IOC(0x66)
 
 /**
  * DOC: Devices
