@@ -7,8 +7,8 @@ ccflags-y += -I$(here)
 CFLAGS_untyped/linux/trace.o += -I$(here)/untyped/linux
 
 # The layers that take a pool as an argument, and so run under KUnit too.
-lower := $(addprefix pmm/, alloc.o audit.o bitmap.o clean.o init.o \
-	mapping.o owner.o poison.o)
+lower := $(addprefix pmm/, alloc.o audit.o bitmap.o clean.o index.o \
+	init.o mapping.o owner.o poison.o runs.o)
 lower += $(addprefix untyped/cap/, account.o call.o cap.o cnode.o \
 	cspace.o grant.o object.o pool.o reap.o slab.o)
 lower += $(addprefix untyped/mem/, claim.o cow.o fault.o frame.o \
@@ -32,6 +32,7 @@ untyped-y += $(addprefix untyped/linux/, audit.o debugfs.o device.o \
 	pager.o status.o trace.o)
 untyped-y += $(addprefix untyped/device/, device.o dma.o hardware.o \
 	iommu.o irq.o line.o master.o port.o range.o scatter.o)
+untyped-y += $(patsubst $(here)/%.c,%.o,$(wildcard $(here)/untyped/named/*.c))
 untyped-$(CONFIG_PCI) += untyped/device/pci.o
 untyped-$(CONFIG_OF_ADDRESS) += untyped/device/platform.o
 

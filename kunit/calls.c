@@ -162,7 +162,7 @@ static int make_device(struct ut_call *call, u64 dest, u32 pages)
 
 	if (IS_ERR(entry))
 		return PTR_ERR(entry);
-	ut = ut_untyped_create_root(call, NULL, UT_TEST_DEVICE, ut_bytes(pages), true);
+	ut = ut_untyped_create_root(call, NULL, UT_TEST_DEVICE, ut_bytes(pages));
 	if (IS_ERR(ut))
 		return PTR_ERR(ut);
 	ut->obj.origin = claim;

@@ -4,37 +4,6 @@
  */
 #include "pmm/internal.h"
 
-/* Give free frames of @zone to @owner. */
-static __always_inline void pmm_take(struct pmm *pmm, struct pmm_zone *zone, u32 frame,
-				     u32 count, struct pmm_owner owner)
-{
-	lockdep_assert_held(&pmm->lock);
-
-	pmm_mark_used(pmm, zone, frame, count);
-	if (likely(pmm->meta))
-		pmm_stamp(pmm, frame, count, owner, 0, 0, 0);
-	pmm_recount(pmm, PMM_NOBODY, owner, count);
-}
-
-/* Make frames of @owner free. The caller has checked and poisoned them. */
-void pmm_give_back(struct pmm *pmm, u32 frame, u32 count, struct pmm_owner owner)
-{
-	lockdep_assert_held(&pmm->lock);
-
-	if (likely(pmm->meta)) {
-		union pmm_words *words = pmm_words(pmm, frame), *end = words + count;
-
-#pragma GCC unroll 4
-		for (; words != end; words++) {
-			words->head = PMM_HEAD(.tag = PMM_FREE, .flags = PMM_STALE);
-			words->tail = 0;
-		}
-	}
-	pmm_mark_free(pmm, frame, count);
-	pmm_note_dirty(pmm, frame, count);
-	pmm_recount(pmm, owner, PMM_NOBODY, count);
-}
-
 static u32 pmm_take_one(struct pmm *pmm, struct pmm_owner owner)
 {
 	struct pmm_zone *zone = &pmm->zones[PMM_ZONE_KERNEL];
@@ -44,14 +13,14 @@ static u32 pmm_take_one(struct pmm *pmm, struct pmm_owner owner)
 		return PMM_NO_FRAME;
 	frame = pmm_next_free(pmm, zone->hint, zone->end);
 	WRITE_ONCE(zone->hint, frame + 1);
-	pmm_take(pmm, zone, frame, 1, owner);
+	pmm_change_owner(pmm, frame, 1, PMM_NOBODY, owner, 0, 0);
 	return frame;
 }
 
-/* Take all of a candidate run or, if pmm_alloc() got to a part first, none. */
-bool pmm_take_run(struct pmm *pmm, struct pmm_zone *zone, u32 frame, u32 count,
-		  struct pmm_owner owner)
+/* Takes all of a candidate run in the kernel zone or, if another caller got a part, none. */
+bool pmm_take_run(struct pmm *pmm, u32 frame, u32 count, struct pmm_owner owner)
 {
+	struct pmm_zone *zone = &pmm->zones[PMM_ZONE_KERNEL];
 	u32 taken, done, n;
 
 	for (taken = 0; taken < count; taken += n) {
@@ -64,7 +33,7 @@ bool pmm_take_run(struct pmm *pmm, struct pmm_zone *zone, u32 frame, u32 count,
 		if (intact) {
 			if (pmm_next_free(pmm, zone->hint, at) == at)
 				WRITE_ONCE(zone->hint, at + n);
-			pmm_take(pmm, zone, at, n, owner);
+			pmm_change_owner(pmm, at, n, PMM_NOBODY, owner, 0, 0);
 		}
 		spin_unlock(&pmm->lock);
 		if (!intact)
@@ -76,27 +45,21 @@ bool pmm_take_run(struct pmm *pmm, struct pmm_zone *zone, u32 frame, u32 count,
 	for (done = 0; done < taken; done += n) {
 		n = pmm_next_chunk(done, taken);
 		spin_lock(&pmm->lock);
-		pmm_give_back(pmm, frame + done, n, owner);
+		pmm_change_owner(pmm, frame + done, n, owner, PMM_NOBODY, 0, 0);
 		spin_unlock(&pmm->lock);
 	}
 	return false;
 }
 
-/* pmm_alloc_contiguous(), with its arguments trusted. */
-u32 pmm_alloc_run(struct pmm *pmm, enum pmm_zone_id id, u32 count, u32 align, u32 end,
-		  struct pmm_owner owner)
+/* The kernel zone's runs are found in the bitmap, since FrameMeta is itself such a run. */
+u32 pmm_alloc_kernel_run(struct pmm *pmm, u32 count, u32 align, u32 end, struct pmm_owner owner)
 {
-	struct pmm_zone *zone = &pmm->zones[id];
+	struct pmm_zone *zone = &pmm->zones[PMM_ZONE_KERNEL];
 	u32 frame;
 
-	end = min(end, zone->end);
-
-	/* Two long runs, each taken a chunk at a time, would cut each other short. */
-	mutex_lock(&pmm->search_lock);
 	do {
-		frame = pmm_find_run(pmm, READ_ONCE(zone->hint), end, count, align);
-	} while (frame != PMM_NO_FRAME && !pmm_take_run(pmm, zone, frame, count, owner));
-	mutex_unlock(&pmm->search_lock);
+		frame = pmm_find_run(pmm, READ_ONCE(zone->hint), min(end, zone->end), count, align);
+	} while (frame != PMM_NO_FRAME && !pmm_take_run(pmm, frame, count, owner));
 
 	if (pmm->poison && frame != PMM_NO_FRAME)
 		pmm_unpoison(pmm, frame, count, owner.tag);
@@ -104,7 +67,7 @@ u32 pmm_alloc_run(struct pmm *pmm, enum pmm_zone_id id, u32 count, u32 align, u3
 }
 
 /* Check the owner that a caller asks for, and replace it if it cannot be recorded yet. */
-static __always_inline bool pmm_admit(struct pmm *pmm, struct pmm_owner *owner)
+static bool pmm_admit(struct pmm *pmm, struct pmm_owner *owner)
 {
 	if (unlikely(!pmm_is_client(owner->tag, owner->subkind))) {
 		pmm_refuse(pmm, -EINVAL, PMM_NO_FRAME, "allocation for an invalid owner");
@@ -149,7 +112,8 @@ u32 pmm_alloc(struct pmm *pmm, struct pmm_owner owner)
  * @end: the run lies below this frame; %PMM_NO_FRAME for no limit
  * @owner: the frames' owner
  *
- * The frames are as pmm_alloc() leaves them, each with a page_idx of 0.
+ * The frames are as pmm_alloc() leaves them. The untyped zone has none to give
+ * before pmm_init_meta().
  *
  * Return: the first frame, or %PMM_NO_FRAME if nothing fits, @count is 0 or
  * @align is not a power of two.
@@ -157,9 +121,18 @@ u32 pmm_alloc(struct pmm *pmm, struct pmm_owner owner)
 u32 pmm_alloc_contiguous(struct pmm *pmm, enum pmm_zone_id zone, u32 count, u32 align,
 			 u32 end, struct pmm_owner owner)
 {
+	struct pmm_request request = {
+		.fit = PMM_FIT_LOW,
+		.count = count,
+		.align = align,
+		.high = end,
+	};
+
 	if (!pmm_admit(pmm, &owner) || !count || !is_power_of_2(align))
 		return PMM_NO_FRAME;
-	return pmm_alloc_run(pmm, zone, count, align, end, owner);
+	if (zone == PMM_ZONE_KERNEL)
+		return pmm_alloc_kernel_run(pmm, count, align, end, owner);
+	return pmm_runs_take(pmm, &pmm->runs, &request, owner, 0);
 }
 
 /**
@@ -184,8 +157,7 @@ u32 pmm_reserve_take(struct pmm *pmm, struct pmm_owner owner, enum pmm_path path
 	spin_lock(&pmm->lock);
 	if (pmm->nr_reserve) {
 		frame = pmm->reserve[--pmm->nr_reserve];
-		pmm_stamp(pmm, frame, 1, owner, 0, 0, 0);
-		pmm_recount(pmm, PMM_RESERVE, owner, 1);
+		pmm_change_owner(pmm, frame, 1, PMM_RESERVE, owner, 0, 0);
 	}
 	spin_unlock(&pmm->lock);
 

@@ -53,7 +53,9 @@ static int pmm_audit_frame(struct pmm_auditor *audit, u32 frame)
 	if (meta->map_count && !pmm_is_client(meta->tag, meta->subkind))
 		return pmm_fail(audit, "frame %u is %s, but has a mapping count of %u",
 				frame, name, meta->map_count);
-	if (free && (meta->owner || meta->page_idx || meta->shares))
+	/* In the untyped zone, the last two hold the index of runs. */
+	if (free && (meta->owner ||
+		     (frame >= audit->pmm->runs.frames && (meta->page_idx || meta->shares))))
 		return pmm_fail(audit, "frame %u is free, but has traces of an owner", frame);
 
 	audit->counts[meta->tag][meta->subkind]++;
@@ -106,6 +108,22 @@ static int pmm_audit_bitmap(struct pmm_auditor *audit)
 		if (!pmm->bitmap[word] != !test_bit(word, pmm->summary))
 			return pmm_fail(audit, "the summary is wrong about bitmap word %u", word);
 	}
+	return 0;
+}
+
+static int pmm_audit_runs(struct pmm_auditor *audit)
+{
+	const struct pmm *pmm = audit->pmm;
+	u32 run, end = 0;
+
+	while ((run = pmm_next_free(pmm, end, pmm->runs.frames)) < pmm->runs.frames) {
+		end = find_next_zero_bit(pmm->bitmap, pmm->runs.frames, run);
+		if (!pmm_run_is_indexed(pmm, &pmm->runs, run, end - run))
+			return pmm_fail(audit, "the index is wrong about the free run at %u", run);
+		cond_resched();
+	}
+	if (pmm->runs.free != pmm->zones[PMM_ZONE_UNTYPED].free)
+		return pmm_fail(audit, "the index counts %u free frames", pmm->runs.free);
 	return 0;
 }
 
@@ -189,6 +207,7 @@ int pmm_audit(struct pmm *pmm, char *why, size_t size)
 	return pmm_audit_zone(&audit, PMM_ZONE_UNTYPED, 0, split) ?:
 	       pmm_audit_zone(&audit, PMM_ZONE_KERNEL, split, pmm->nr_frames) ?:
 	       pmm_audit_bitmap(&audit) ?:
+	       pmm_audit_runs(&audit) ?:
 	       pmm_audit_counts(&audit) ?:
 	       pmm_audit_reserve(&audit) ?:
 	       pmm_audit_poison(&audit);

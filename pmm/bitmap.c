@@ -44,61 +44,35 @@ u32 pmm_find_run(const struct pmm *pmm, u32 from, u32 end, u32 count, u32 align)
 	}
 }
 
-/* The frames must be free, and within @zone. */
-void pmm_mark_used(struct pmm *pmm, struct pmm_zone *zone, u32 frame, u32 count)
+static struct pmm_zone *pmm_zone_of(struct pmm *pmm, u32 frame)
+{
+	bool untyped = frame < pmm->zones[PMM_ZONE_UNTYPED].end;
+
+	return &pmm->zones[untyped ? PMM_ZONE_UNTYPED : PMM_ZONE_KERNEL];
+}
+
+/* The frames must be free, and in one zone. */
+void pmm_mark_used(struct pmm *pmm, u32 frame, u32 count)
 {
 	u32 word, last = BIT_WORD(frame + count - 1);
 
-	if (count == 1)
-		__clear_bit(frame, pmm->bitmap);
-	else
-		bitmap_clear(pmm->bitmap, frame, count);
+	bitmap_clear(pmm->bitmap, frame, count);
 	for (word = BIT_WORD(frame); word <= last; word++)
 		if (!pmm->bitmap[word])
 			__clear_bit(word, pmm->summary);
-	zone->free -= count;
+	pmm_zone_of(pmm, frame)->free -= count;
 }
 
 /* The frames must be in use, and in one zone: the bitmap itself keeps the zones apart. */
 void pmm_mark_free(struct pmm *pmm, u32 frame, u32 count)
 {
-	u32 word = BIT_WORD(frame), end = frame + count;
-	struct pmm_zone *zone = &pmm->zones[PMM_ZONE_UNTYPED];
+	struct pmm_zone *zone = pmm_zone_of(pmm, frame);
+	u32 word = BIT_WORD(frame);
 
-	if (frame >= zone->end)
-		zone = &pmm->zones[PMM_ZONE_KERNEL];
-
-	if (count == 1) {
-		__set_bit(frame, pmm->bitmap);
-		__set_bit(word, pmm->summary);
-	} else {
-		bitmap_set(pmm->bitmap, frame, count);
-		bitmap_set(pmm->summary, word, BITS_TO_LONGS(end) - word);
-	}
+	bitmap_set(pmm->bitmap, frame, count);
+	bitmap_set(pmm->summary, word, BITS_TO_LONGS(frame + count) - word);
 	zone->free += count;
 	WRITE_ONCE(zone->hint, min(zone->hint, frame));
-}
-
-/**
- * pmm_longest_run() - measure the largest contiguous allocation that would fit
- * @pmm: the allocator
- * @zone: where to look
- * @end: ignore this frame and those above it; %PMM_NO_FRAME for no limit
- *
- * Return: the length of the longest run of free frames. Other CPUs may have
- * changed it already.
- */
-u32 pmm_longest_run(struct pmm *pmm, enum pmm_zone_id zone, u32 end)
-{
-	u32 start, stop = READ_ONCE(pmm->zones[zone].hint), longest = 0;
-
-	end = min(end, pmm->zones[zone].end);
-	while ((start = pmm_next_free(pmm, stop, end)) < end) {
-		stop = find_next_zero_bit(pmm->bitmap, end, start + 1);
-		longest = max(longest, stop - start);
-		cond_resched();
-	}
-	return longest;
 }
 
 /**

@@ -1,26 +1,80 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /*
- * Clearing the untyped zone's free frames ahead of time, so that whoever gets them
- * next finds nothing left to scrub. The caller supplies the thread.
+ * Clearing frames that may hold old data: on demand, and ahead of time while they are
+ * free, in the untyped zone or in an untyped. The caller supplies the thread for that.
  */
 #include "pmm/internal.h"
 
-/* Frames that are cleared without a chance of preemption. */
-#define PMM_CLEAN_BATCH	32U
+/* Frames that pmm_scrub() clears between two chances to reschedule. */
+#define PMM_SCRUB_BATCH	64U
 
-/* Frames have been freed. Needs the frame lock, once there is anyone to race with. */
+static void pmm_scrub_one(struct pmm_meta *meta, void *page)
+{
+	if (meta->flags & PMM_STALE) {
+		clear_page(page);
+		meta->flags &= ~PMM_STALE;
+	}
+}
+
+/**
+ * pmm_scrub() - clear those frames of a run that may hold old data
+ * @pmm: the allocator
+ * @frame: the first
+ * @count: how many; the caller speaks for their owners
+ *
+ * Each frame with %PMM_STALE is cleared and loses the flag. The rest are left alone.
+ */
+void pmm_scrub(struct pmm *pmm, u32 frame, u32 count)
+{
+	struct pmm_meta *meta = pmm_meta(pmm, frame), *end;
+	void *page = pmm_virt(pmm, frame);
+
+	if (unlikely(!pmm_is_tracked(pmm, frame, count))) {
+		pmm_refuse(pmm, -ERANGE, frame, "scrub out of range");
+		return;
+	}
+
+	while (count) {
+		end = meta + min(count, PMM_SCRUB_BATCH);
+		count -= end - meta;
+		for (; meta != end; meta++, page += PAGE_SIZE)
+			pmm_scrub_one(meta, page);
+		if (count)
+			cond_resched();
+	}
+}
+
+/* Gives pmm_clean() a range to look at. Needs the frame lock. */
 void pmm_note_dirty(struct pmm *pmm, u32 frame, u32 count)
 {
-	bool was_clean = pmm->dirty_start == pmm->dirty_end;
+	u32 group, last = (frame + count - 1) / PMM_CLEAN_GROUP, before = pmm->nr_dirty;
 
 	/* Poison has to stay in a free frame. */
 	if (pmm->poison || !pmm->meta || frame >= pmm->zones[PMM_ZONE_UNTYPED].end)
 		return;
 
-	pmm->dirty_start = was_clean ? frame : min(pmm->dirty_start, frame);
-	pmm->dirty_end = was_clean ? frame + count : max(pmm->dirty_end, frame + count);
-	if (was_clean)
+	for (group = frame / PMM_CLEAN_GROUP; group <= last; group++)
+		pmm->nr_dirty += !__test_and_set_bit(group, pmm->dirty);
+	if (!before)
 		wake_up(&pmm->dirtied);
+}
+
+/**
+ * pmm_clean_later() - have frames that were freed into an untyped cleared ahead of time
+ * @pmm: the allocator
+ * @frame: the first
+ * @count: how many. Those that are in use when their turn comes are left alone.
+ */
+void pmm_clean_later(struct pmm *pmm, u32 frame, u32 count)
+{
+	u32 done, n;
+
+	for (done = 0; done < count; done += n) {
+		n = pmm_next_chunk(done, count);
+		spin_lock(&pmm->lock);
+		pmm_note_dirty(pmm, frame + done, n);
+		spin_unlock(&pmm->lock);
+	}
 }
 
 /**
@@ -28,64 +82,74 @@ void pmm_note_dirty(struct pmm *pmm, u32 frame, u32 count)
  * @pmm: the allocator
  *
  * Context: Does not sleep.
- * Return: at least the number of free frames of the untyped zone that may hold
- * old data, and 0 once there is none. Always 0 with poison.
+ * Return: the frames that it has yet to look at. Always 0 with poison.
  */
 u32 pmm_dirty_count(struct pmm *pmm)
 {
-	u32 count;
+	u32 groups;
 
 	spin_lock(&pmm->lock);
-	count = pmm->dirty_end - pmm->dirty_start + pmm->cleaning;
+	/* Pairs with the release in pmm_clean(). */
+	groups = pmm->nr_dirty + (smp_load_acquire(&pmm->cleaning) != PMM_NO_FRAME);
 	spin_unlock(&pmm->lock);
-	return count;
+	return groups * PMM_CLEAN_GROUP;
 }
 
-/* Takes the next free frames off the dirty range. Returns the first, and sets pmm->cleaning. */
-static u32 pmm_next_dirty(struct pmm *pmm)
+/* A mask of the frames of @group that are free. */
+static unsigned long pmm_free_in_group(struct pmm *pmm, u32 group)
 {
-	u32 frame, end;
+	u32 i, first = group * PMM_CLEAN_GROUP;
+	unsigned long mask = 0;
 
-	spin_lock(&pmm->lock);
-	frame = pmm_next_free(pmm, pmm->dirty_start, pmm->dirty_end);
-	end = find_next_zero_bit(pmm->bitmap, min(frame + PMM_CLEAN_BATCH, pmm->dirty_end), frame);
-	pmm->dirty_start = end;
-	pmm->cleaning = end - frame;
-	spin_unlock(&pmm->lock);
-	return frame;
+	for (i = 0; i < PMM_CLEAN_GROUP && first + i < pmm->zones[PMM_ZONE_UNTYPED].end; i++) {
+		const struct pmm_meta *meta = pmm_meta(pmm, first + i);
+
+		if (meta->tag == PMM_FREE ||
+		    (meta->tag == PMM_UNTYPED_RESERVED && meta->subkind == PMM_UNTYPED_FREE_LIST))
+			mask |= BIT(i);
+	}
+	return mask;
 }
 
 /**
  * pmm_clean() - clear a few free frames
- * @pmm: the allocator
+ * @pmm: the allocator, for which one thread at a time calls this
  *
- * Every allocation from the untyped zone takes the search lock, so the frames stay
- * free meanwhile. The caller may have the lowest priority that there is, so it is
- * not preempted while others could be waiting for that lock.
+ * Whoever wants one of those frames meanwhile spins in pmm_wait_for_cleaner(). The
+ * caller may have the lowest priority that there is, so it cannot be preempted then.
  *
  * Context: Does not sleep.
- * Return: false if an allocation is under way, in which case nothing was done.
  */
-bool pmm_clean(struct pmm *pmm)
+void pmm_clean(struct pmm *pmm)
 {
-	u32 frame, end;
-	bool locked;
+	u32 groups = pmm_nr_groups(pmm), group, i;
+	unsigned long mask;
 
-	/* With PREEMPT_RT the frame lock sleeps, and a waiter lends its priority. */
-	if (!IS_ENABLED(CONFIG_PREEMPT_RT))
+	/* Only this function clears bits, so one that is found without the lock stays set. */
+	group = find_next_bit_wrap(pmm->dirty, groups, pmm->next_dirty);
+	if (group >= groups)
+		return;
+	pmm->next_dirty = group;
+
+	spin_lock(&pmm->lock);
+	__clear_bit(group, pmm->dirty);
+	pmm->nr_dirty--;
+	mask = pmm_free_in_group(pmm, group);
+	WRITE_ONCE(pmm->cleaning, group);
+	/* With PREEMPT_RT the frame lock is a mutex, whose waiters lend their priority. */
+	if (!IS_ENABLED(CONFIG_PREEMPT_RT)) {
 		preempt_disable();
-	locked = mutex_trylock(&pmm->search_lock);
-	if (locked) {
-		frame = pmm_next_dirty(pmm);
-		for (end = frame + pmm->cleaning; frame < end; frame++)
-			pmm_scrub_one(pmm_meta(pmm, frame), pmm_virt(pmm, frame));
-
-		spin_lock(&pmm->lock);
-		pmm->cleaning = 0;
 		spin_unlock(&pmm->lock);
-		mutex_unlock(&pmm->search_lock);
 	}
-	if (!IS_ENABLED(CONFIG_PREEMPT_RT))
+
+	for_each_set_bit(i, &mask, PMM_CLEAN_GROUP)
+		pmm_scrub_one(pmm_meta(pmm, group * PMM_CLEAN_GROUP + i),
+			      pmm_virt(pmm, group * PMM_CLEAN_GROUP + i));
+
+	/* Pairs with pmm_wait_for_cleaner(). */
+	smp_store_release(&pmm->cleaning, PMM_NO_FRAME);
+	if (IS_ENABLED(CONFIG_PREEMPT_RT))
+		spin_unlock(&pmm->lock);
+	else
 		preempt_enable();
-	return locked;
 }

@@ -23,7 +23,7 @@ static void pmm_init_free(struct pmm *pmm, u32 frame, u32 end)
  * @nr_frames: its size
  * @poison: see &struct pmm
  *
- * From here frames can be allocated, but until pmm_init_meta() their owner is not
+ * From here the kernel zone can be used, but until pmm_init_meta() no owner is
  * recorded, and any call that needs a FrameMeta finds the frame out of range.
  *
  * Return: 0, or -EINVAL if the region is unaligned, too small or too large.
@@ -41,7 +41,7 @@ int pmm_init_bitmap(struct pmm *pmm, void *virt, phys_addr_t phys, u32 nr_frames
 	pmm->phys = phys;
 	pmm->nr_frames = nr_frames;
 	pmm->poison = poison;
-	mutex_init(&pmm->search_lock);
+	pmm->cleaning = PMM_NO_FRAME;
 	init_waitqueue_head(&pmm->dirtied);
 	spin_lock_init(&pmm->lock);
 	pmm->zones[PMM_ZONE_UNTYPED] = (struct pmm_zone){ .end = split, .hint = split };
@@ -52,6 +52,7 @@ int pmm_init_bitmap(struct pmm *pmm, void *virt, phys_addr_t phys, u32 nr_frames
 	pmm_fill(pmm, split, frames, 0);
 	pmm->bitmap = pmm_virt(pmm, split);
 	pmm->summary = pmm->bitmap + BITS_TO_LONGS(nr_frames);
+	pmm->dirty = pmm->summary + BITS_TO_LONGS(BITS_TO_LONGS(nr_frames));
 	pmm->counts[PMM_KERNEL_PRIVATE][PMM_KERNEL_TABLES] = frames;
 
 	pmm_init_free(pmm, 0, split);
@@ -75,7 +76,7 @@ int pmm_init_meta(struct pmm *pmm)
 	if (pmm->meta)
 		return -EALREADY;
 
-	array = pmm_alloc_run(pmm, PMM_ZONE_KERNEL, frames, 1, PMM_NO_FRAME, PMM_TABLES);
+	array = pmm_alloc_kernel_run(pmm, frames, 1, PMM_NO_FRAME, PMM_TABLES);
 	if (array == PMM_NO_FRAME)
 		return -ENOMEM;
 	pmm->meta = pmm_virt(pmm, array);
@@ -84,15 +85,17 @@ int pmm_init_meta(struct pmm *pmm)
 	for (frame = 0; frame < pmm->nr_frames; frame++) {
 		pmm->meta[frame] = (struct pmm_meta){ .tag = PMM_FREE, .flags = PMM_STALE };
 		if (!test_bit(frame, pmm->bitmap))
-			pmm_stamp(pmm, frame, 1, PMM_EARLY, 0, 0, 0);
+			pmm_stamp(pmm, frame, 1, PMM_EARLY, 0, 0);
 		if (frame % PMM_CHUNK == 0)
 			cond_resched();
 	}
-	pmm_stamp(pmm, pmm->zones[PMM_ZONE_KERNEL].start, pmm_bitmap_frames(pmm), PMM_TABLES,
-		  0, 0, 0);
-	pmm_stamp(pmm, array, frames, PMM_TABLES, 0, 0, 0);
+	pmm_stamp(pmm, pmm->zones[PMM_ZONE_KERNEL].start, pmm_bitmap_frames(pmm), PMM_TABLES, 0, 0);
+	pmm_stamp(pmm, array, frames, PMM_TABLES, 0, 0);
 
-	pmm_note_dirty(pmm, 0, pmm->zones[PMM_ZONE_UNTYPED].end);
+	pmm_runs_init(&pmm->runs, 0, pmm->zones[PMM_ZONE_UNTYPED].end, PMM_NOBODY);
+	pmm->runs.free = pmm->runs.frames;
+	pmm_index_add(pmm, &pmm->runs, 0, pmm->runs.frames);
+	pmm_clean_later(pmm, 0, pmm->runs.frames);
 	pmm_reserve_refill(pmm, PMM_RESERVE_FRAMES);
 	return 0;
 }

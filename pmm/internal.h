@@ -24,10 +24,13 @@
 /* Has every frame that is allocated between the two phases of initialisation. */
 #define PMM_EARLY		PMM_OWNER(PMM_KERNEL_PRIVATE, PMM_KERNEL_GENERAL, 0)
 
+/* The frames that pmm_clean() clears in one step, during which it cannot be preempted. */
+#define PMM_CLEAN_GROUP		8U
+
 /*
- * Loops over runs handle a FrameMeta as two words, and are unrolled because their
- * counting would cost as much as their work. PMM_HEAD() and PMM_TAIL() make a
- * word from field initialisers, so nothing depends on byte order.
+ * Loops over runs load and store a FrameMeta as two words, and not as seven fields.
+ * PMM_HEAD() and PMM_TAIL() make a word from field initialisers, so nothing depends
+ * on byte order.
  */
 union pmm_words {
 	struct pmm_meta meta;
@@ -44,7 +47,6 @@ static_assert(offsetof(struct pmm_meta, page_idx) == offsetof(union pmm_words, t
 #define PMM_TAIL(...)	(((union pmm_words){ .meta = { __VA_ARGS__ } }).tail)
 
 #define PMM_OWNER_BITS	PMM_HEAD(.tag = U8_MAX, .subkind = U8_MAX, .owner = U32_MAX)
-#define PMM_KIND_BITS	PMM_HEAD(.tag = U8_MAX, .subkind = U8_MAX)
 #define PMM_MAPPED_BITS	PMM_HEAD(.map_count = U8_MAX)
 
 static inline union pmm_words *pmm_words(const struct pmm *pmm, u32 frame)
@@ -57,66 +59,16 @@ static inline u64 pmm_owner_head(struct pmm_owner owner)
 	return PMM_HEAD(.tag = owner.tag, .subkind = owner.subkind, .owner = owner.id);
 }
 
-/* The bits in which the head of some frame differs from @head. */
-static __always_inline u64 pmm_differences(const struct pmm *pmm, u32 frame, u32 count, u64 head)
+/* Whether the bits of @mask are as in @want, in the head of every frame. */
+static inline bool pmm_chunk_is(const struct pmm *pmm, u32 frame, u32 count, u64 want, u64 mask)
 {
 	const union pmm_words *words = pmm_words(pmm, frame), *end = words + count;
 	u64 differences = 0;
 
-#pragma GCC unroll 8
+	/* pmm_clean() may be changing the flags of a free frame, which no caller tests. */
 	for (; words != end; words++)
-		differences |= words->head ^ head;
-	return differences;
-}
-
-/* Whether the bits of @mask are as in @want, in the head of every frame. */
-static __always_inline bool pmm_chunk_is(const struct pmm *pmm, u32 frame, u32 count,
-					 u64 want, u64 mask)
-{
-	return !(pmm_differences(pmm, frame, count, want) & mask);
-}
-
-/*
- * Give frames to @owner, leaving their mapping counts and flags. Each one's
- * page_idx is @stride more than the last one's. Counts nothing.
- */
-static __always_inline void pmm_stamp(struct pmm *pmm, u32 frame, u32 count,
-				      struct pmm_owner owner, u32 page_idx, u32 stride,
-				      u8 set_flags)
-{
-	union pmm_words *words = pmm_words(pmm, frame), *end = words + count;
-	u64 head = pmm_owner_head(owner) | PMM_HEAD(.flags = set_flags);
-	u64 tail = PMM_TAIL(.page_idx = page_idx, .shares = 1);
-	u64 step = PMM_TAIL(.page_idx = stride);
-
-#pragma GCC unroll 8
-	for (; words != end; words++, tail += step) {
-		words->head = (words->head & ~PMM_OWNER_BITS) | head;
-		words->tail = tail;
-	}
-}
-
-/* pmm_stamp() for frames whose heads are all the same, and so need not be read. */
-static __always_inline void pmm_stamp_same(struct pmm *pmm, u32 frame, u32 count,
-					   struct pmm_owner owner, u32 page_idx, u32 stride,
-					   u8 set_flags)
-{
-	union pmm_words *words = pmm_words(pmm, frame), *end = words + count, next;
-
-	pmm_stamp(pmm, frame, 1, owner, page_idx, stride, set_flags);
-	next = *words++;
-#pragma GCC unroll 8
-	for (; words != end; words++) {
-		next.tail += PMM_TAIL(.page_idx = stride);
-		*words = next;
-	}
-}
-
-static inline void pmm_recount(struct pmm *pmm, struct pmm_owner from, struct pmm_owner to,
-			       u32 count)
-{
-	pmm->counts[from.tag][from.subkind] -= count;
-	pmm->counts[to.tag][to.subkind] += count;
+		differences |= data_race(words->head) ^ want;
+	return !(differences & mask);
 }
 
 /* Free frames, the reserve and the tables are the PMM's: no caller gives or takes them. */
@@ -146,12 +98,18 @@ static inline u32 pmm_next_chunk(u32 done, u32 count)
 	return min(count - done, PMM_CHUNK);
 }
 
-/* The bitmap and its summary, which follows it, start the kernel zone. */
+static inline u32 pmm_nr_groups(const struct pmm *pmm)
+{
+	return DIV_ROUND_UP(pmm->nr_frames, PMM_CLEAN_GROUP);
+}
+
+/* The bitmap, its summary and the bitmap of dirty groups start the kernel zone. */
 static inline u32 pmm_bitmap_frames(const struct pmm *pmm)
 {
 	u32 words = BITS_TO_LONGS(pmm->nr_frames);
 
-	return DIV_ROUND_UP((words + BITS_TO_LONGS(words)) * sizeof(long), PAGE_SIZE);
+	words += BITS_TO_LONGS(words) + BITS_TO_LONGS(pmm_nr_groups(pmm));
+	return DIV_ROUND_UP(words * sizeof(long), PAGE_SIZE);
 }
 
 static inline u32 pmm_meta_frames(const struct pmm *pmm)
@@ -159,32 +117,62 @@ static inline u32 pmm_meta_frames(const struct pmm *pmm)
 	return DIV_ROUND_UP(pmm->nr_frames * sizeof(struct pmm_meta), PAGE_SIZE);
 }
 
-static __always_inline void pmm_scrub_one(struct pmm_meta *meta, void *page)
+/* Waits until pmm_clean() is out of a range. Holding the frame lock then keeps it out. */
+static inline void pmm_wait_for_cleaner(struct pmm *pmm, u32 frame, u32 count)
 {
-	if (meta->flags & PMM_STALE) {
-		clear_page(page);
-		meta->flags &= ~PMM_STALE;
-	}
+	u32 first = frame / PMM_CLEAN_GROUP, last = (frame + count - 1) / PMM_CLEAN_GROUP;
+
+	/* Pairs with the release in pmm_clean(). */
+	smp_cond_load_acquire(&pmm->cleaning, VAL < first || VAL > last);
 }
 
 /* alloc.c */
-u32 pmm_alloc_run(struct pmm *pmm, enum pmm_zone_id zone, u32 count, u32 align, u32 end,
-		  struct pmm_owner owner);
-bool pmm_take_run(struct pmm *pmm, struct pmm_zone *zone, u32 frame, u32 count,
-		  struct pmm_owner owner);
-void pmm_give_back(struct pmm *pmm, u32 frame, u32 count, struct pmm_owner owner);
+u32 pmm_alloc_kernel_run(struct pmm *pmm, u32 count, u32 align, u32 end, struct pmm_owner owner);
+bool pmm_take_run(struct pmm *pmm, u32 frame, u32 count, struct pmm_owner owner);
 
 /* bitmap.c */
 u32 pmm_next_free(const struct pmm *pmm, u32 from, u32 end);
 u32 pmm_find_run(const struct pmm *pmm, u32 from, u32 end, u32 count, u32 align);
-void pmm_mark_used(struct pmm *pmm, struct pmm_zone *zone, u32 frame, u32 count);
+void pmm_mark_used(struct pmm *pmm, u32 frame, u32 count);
 void pmm_mark_free(struct pmm *pmm, u32 frame, u32 count);
 
 /* clean.c */
 void pmm_note_dirty(struct pmm *pmm, u32 frame, u32 count);
 
+/* index.c */
+void pmm_index_add(struct pmm *pmm, struct pmm_runs *runs, u32 run, u32 length);
+void pmm_index_remove(struct pmm *pmm, struct pmm_runs *runs, u32 run, u32 length);
+u32 pmm_index_nearest(const struct pmm *pmm, const struct pmm_runs *runs, enum pmm_run_class class,
+		      u32 bound, u32 least, bool up);
+u32 pmm_index_longest(const struct pmm *pmm, const struct pmm_runs *runs, enum pmm_run_class class,
+		      u32 high);
+
+static inline bool pmm_is_free_in(const struct pmm *pmm, const struct pmm_runs *runs, u32 frame)
+{
+	return frame - runs->first < runs->frames && pmm_is_owner(pmm_meta(pmm, frame), runs->owner);
+}
+
+/* The length of the run that starts at @frame if @step is 1, or ends there if @step is -1. */
+static inline u32 pmm_run_length(const struct pmm *pmm, const struct pmm_runs *runs, u32 frame,
+				 int step)
+{
+	if (!pmm_is_free_in(pmm, runs, frame + step))
+		return 1;
+	return pmm_meta(pmm, step > 0 ? frame + 1 : frame)->page_idx;
+}
+
 /* owner.c */
+void pmm_stamp(struct pmm *pmm, u32 frame, u32 count, struct pmm_owner owner, u32 page_idx,
+	       u8 set_flags);
+void pmm_change_owner(struct pmm *pmm, u32 frame, u32 count, struct pmm_owner from,
+		      struct pmm_owner to, u32 page_idx, u8 set_flags);
+int pmm_move(struct pmm *pmm, u32 frame, u32 count, struct pmm_owner from, struct pmm_owner to,
+	     u32 page_idx, u8 set_flags, struct pmm_runs *runs);
 int __cold pmm_refuse(struct pmm *pmm, int err, u32 frame, const char *why);
+
+/* runs.c */
+void pmm_runs_merge(struct pmm *pmm, struct pmm_runs *runs, u32 frame, u32 count,
+		    struct pmm_owner from, u8 set_flags);
 
 /* poison.c */
 void pmm_fill(struct pmm *pmm, u32 frame, u32 count, u8 byte);

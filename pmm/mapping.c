@@ -56,7 +56,7 @@ static __always_inline bool pmm_adjust_alike(struct pmm *pmm, u32 frame, u32 cou
 		return true;
 	}
 	if (!pmm_chunk_is(pmm, frame, count, pmm_words(pmm, frame)->head,
-			  PMM_KIND_BITS | PMM_MAPPED_BITS))
+			  PMM_OWNER_BITS | PMM_MAPPED_BITS))
 		return false;
 #pragma GCC unroll 8
 	for (; meta != end; meta++)

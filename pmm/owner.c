@@ -23,6 +23,45 @@ int pmm_refuse(struct pmm *pmm, int err, u32 frame, const char *why)
 	return err;
 }
 
+/*
+ * Tags frames as @owner's, leaving their mapping counts and flags. The page_idx of a
+ * MemoryObject's pages counts up. Counts nothing.
+ */
+void pmm_stamp(struct pmm *pmm, u32 frame, u32 count, struct pmm_owner owner, u32 page_idx,
+	       u8 set_flags)
+{
+	union pmm_words *words = pmm_words(pmm, frame), *end = words + count;
+	u64 head = pmm_owner_head(owner) | PMM_HEAD(.flags = set_flags);
+	u64 tail = PMM_TAIL(.page_idx = page_idx, .shares = owner.tag != PMM_FREE);
+	u64 step = PMM_TAIL(.page_idx = owner.tag == PMM_MO_DATA);
+	u64 keep = owner.tag == PMM_FREE ? 0 : ~PMM_OWNER_BITS;
+
+	for (; words != end; words++, tail += step) {
+		words->head = (words->head & keep) | head;
+		words->tail = tail;
+	}
+}
+
+/* Passes checked frames from one owner to another, either of which may be nobody. */
+void pmm_change_owner(struct pmm *pmm, u32 frame, u32 count, struct pmm_owner from,
+		      struct pmm_owner to, u32 page_idx, u8 set_flags)
+{
+	lockdep_assert_held(&pmm->lock);
+
+	pmm_wait_for_cleaner(pmm, frame, count);
+	if (from.tag == PMM_FREE)
+		pmm_mark_used(pmm, frame, count);
+	if (to.tag == PMM_FREE) {
+		pmm_mark_free(pmm, frame, count);
+		pmm_note_dirty(pmm, frame, count);
+		set_flags = PMM_STALE;
+	}
+	if (likely(pmm->meta))
+		pmm_stamp(pmm, frame, count, to, page_idx, set_flags);
+	pmm->counts[from.tag][from.subkind] -= count;
+	pmm->counts[to.tag][to.subkind] += count;
+}
+
 static bool pmm_run_is(const struct pmm *pmm, u32 frame, u32 count, u64 want, u64 mask)
 {
 	u32 done, n;
@@ -33,33 +72,6 @@ static bool pmm_run_is(const struct pmm *pmm, u32 frame, u32 count, u64 want, u6
 			return false;
 	}
 	return true;
-}
-
-/* Return: true, holding the frame lock, if pmm_run_is(). */
-static __always_inline bool pmm_lock_if_run_is(struct pmm *pmm, u32 frame, u32 count,
-					       u64 want, u64 mask)
-{
-	u32 first = min(count, PMM_CHUNK);
-
-	if (count > first && !pmm_run_is(pmm, frame + first, count - first, want, mask))
-		return false;
-
-	spin_lock(&pmm->lock);
-	if (likely(pmm_chunk_is(pmm, frame, first, want, mask)))
-		return true;
-	spin_unlock(&pmm->lock);
-	return false;
-}
-
-/* pmm_next_chunk(), for a caller that holds the frame lock. */
-static __always_inline u32 pmm_next_chunk_locked(struct pmm *pmm, u32 done, u32 count)
-{
-	if (done) {
-		spin_unlock(&pmm->lock);
-		cond_resched();
-		spin_lock(&pmm->lock);
-	}
-	return min(count - done, PMM_CHUNK);
 }
 
 /* Refuse a run that failed its check, naming the first frame at fault. */
@@ -82,15 +94,43 @@ static int __cold pmm_refuse_run(struct pmm *pmm, u32 frame, u32 count, struct p
 	return pmm_refuse(pmm, -EPERM, frame, "wrong owner");
 }
 
-static __always_inline int pmm_check_request(struct pmm *pmm, u32 frame, u32 count,
-					     struct pmm_owner owner, u32 page_idx)
+/*
+ * Checks that a run is all @from's, and passes it to @to. Frames that are being freed, in
+ * the kernel zone or into @runs, must not be mapped. Return: as pmm_free().
+ */
+int pmm_move(struct pmm *pmm, u32 frame, u32 count, struct pmm_owner from, struct pmm_owner to,
+	     u32 page_idx, u8 set_flags, struct pmm_runs *runs)
 {
+	u64 mask = PMM_OWNER_BITS | (runs || to.tag == PMM_FREE ? PMM_MAPPED_BITS : 0);
+	bool poison = pmm->poison && to.tag == PMM_FREE;
+	u32 first = min(count, PMM_CHUNK), done, n;
+	u32 stride = to.tag == PMM_MO_DATA;
+	u64 want = pmm_owner_head(from);
+
 	if (unlikely(!pmm_is_tracked(pmm, frame, count)))
 		return pmm_refuse(pmm, -ERANGE, frame, "out of range");
-	if (unlikely(!pmm_is_client(owner.tag, owner.subkind)))
+	if (unlikely(!pmm_is_client(from.tag, from.subkind)))
 		return pmm_refuse(pmm, -EINVAL, frame, "invalid owner");
-	if (unlikely((u64)page_idx + count > BIT_ULL(32)) && owner.tag == PMM_MO_DATA)
-		return pmm_refuse(pmm, -EOVERFLOW, frame, "page index overflows");
+	if ((count > first || poison) && !pmm_run_is(pmm, frame, count, want, mask))
+		return pmm_refuse_run(pmm, frame, count, from, mask);
+	/* Once a frame is free, another CPU may be using it. */
+	if (poison)
+		pmm_fill(pmm, frame, count, PMM_POISON_FREE);
+
+	for (done = 0; done < count; done += n) {
+		n = pmm_next_chunk(done, count);
+		spin_lock(&pmm->lock);
+		if (!done && unlikely(!pmm_chunk_is(pmm, frame, first, want, mask))) {
+			spin_unlock(&pmm->lock);
+			return pmm_refuse_run(pmm, frame, count, from, mask);
+		}
+		if (runs)
+			pmm_runs_merge(pmm, runs, frame + done, n, from, set_flags);
+		else
+			pmm_change_owner(pmm, frame + done, n, from, to, page_idx + done * stride,
+					 set_flags);
+		spin_unlock(&pmm->lock);
+	}
 	return 0;
 }
 
@@ -110,29 +150,9 @@ static __always_inline int pmm_check_request(struct pmm *pmm, u32 frame, u32 cou
  */
 int pmm_free(struct pmm *pmm, u32 frame, u32 count, struct pmm_owner expected)
 {
-	u64 want = pmm_owner_head(expected), mask = PMM_OWNER_BITS | PMM_MAPPED_BITS;
-	u32 done, n;
-	int err;
+	bool untyped = frame < pmm->zones[PMM_ZONE_UNTYPED].end;
 
-	err = pmm_check_request(pmm, frame, count, expected, 0);
-	if (err)
-		return err;
-
-	/* Once a frame's bit is set, another CPU may be using it. */
-	if (pmm->poison) {
-		if (!pmm_run_is(pmm, frame, count, want, mask))
-			return pmm_refuse_run(pmm, frame, count, expected, mask);
-		pmm_fill(pmm, frame, count, PMM_POISON_FREE);
-	}
-
-	if (!pmm_lock_if_run_is(pmm, frame, count, want, mask))
-		return pmm_refuse_run(pmm, frame, count, expected, mask);
-	for (done = 0; done < count; done += n) {
-		n = pmm_next_chunk_locked(pmm, done, count);
-		pmm_give_back(pmm, frame + done, n, expected);
-	}
-	spin_unlock(&pmm->lock);
-	return 0;
+	return pmm_move(pmm, frame, count, expected, PMM_NOBODY, 0, 0, untyped ? &pmm->runs : NULL);
 }
 
 /**
@@ -154,61 +174,6 @@ int pmm_free_page(struct pmm *pmm, void *page, struct pmm_owner expected)
 	return pmm_free(pmm, offset >> PAGE_SHIFT, 1, expected);
 }
 
-/* Change the owner of a run if the bits of @mask say that all of it is @from's. */
-static __always_inline bool pmm_try_move(struct pmm *pmm, u32 frame, u32 count,
-					 struct pmm_owner from, u64 mask, struct pmm_owner to,
-					 u32 page_idx, u8 set_flags)
-{
-	u32 stride = to.tag == PMM_MO_DATA;
-	u32 done, n;
-
-	if (!pmm_lock_if_run_is(pmm, frame, count, pmm_owner_head(from), mask))
-		return false;
-	for (done = 0; done < count; done += n) {
-		n = pmm_next_chunk_locked(pmm, done, count);
-		pmm_stamp(pmm, frame + done, n, to, page_idx + done * stride, stride, set_flags);
-		pmm_recount(pmm, from, to, n);
-	}
-	spin_unlock(&pmm->lock);
-	return true;
-}
-
-/* As pmm_try_move(), but only for one chunk of frames that are the same in every way. */
-static bool pmm_move_same(struct pmm *pmm, u32 frame, u32 count, struct pmm_owner from, u64 mask,
-			  struct pmm_owner to, u32 page_idx, u8 set_flags)
-{
-	bool same;
-	u64 head;
-
-	spin_lock(&pmm->lock);
-	head = pmm_words(pmm, frame)->head;
-	same = !((head ^ pmm_owner_head(from)) & mask) && !pmm_differences(pmm, frame, count, head);
-	if (same) {
-		pmm_stamp_same(pmm, frame, count, to, page_idx, to.tag == PMM_MO_DATA, set_flags);
-		pmm_recount(pmm, from, to, count);
-	}
-	spin_unlock(&pmm->lock);
-	return same;
-}
-
-static noinline bool pmm_move_run(struct pmm *pmm, u32 frame, u32 count, struct pmm_owner from,
-				  u64 mask, struct pmm_owner to, u32 page_idx, u8 set_flags)
-{
-	return (count && count <= PMM_CHUNK &&
-		pmm_move_same(pmm, frame, count, from, mask, to, page_idx, set_flags)) ||
-	       pmm_try_move(pmm, frame, count, from, mask, to, page_idx, set_flags);
-}
-
-/* With a constant count the loops fold away, and one page is the commonest case. */
-static __always_inline bool pmm_move(struct pmm *pmm, u32 frame, u32 count,
-				     struct pmm_owner from, u64 mask, struct pmm_owner to,
-				     u32 page_idx, u8 set_flags)
-{
-	if (count == 1)
-		return pmm_try_move(pmm, frame, 1, from, mask, to, page_idx, set_flags);
-	return pmm_move_run(pmm, frame, count, from, mask, to, page_idx, set_flags);
-}
-
 /**
  * pmm_transfer() - pass a run of frames from a known owner to another
  * @pmm: the allocator
@@ -227,85 +192,31 @@ static __always_inline bool pmm_move(struct pmm *pmm, u32 frame, u32 count,
 int pmm_transfer(struct pmm *pmm, u32 frame, u32 count, struct pmm_owner from,
 		 struct pmm_owner to, u32 page_idx, u8 set_flags)
 {
-	int err = pmm_check_request(pmm, frame, count, to, page_idx);
-
-	if (err)
-		return err;
-	if (unlikely(!pmm_is_client(from.tag, from.subkind)))
+	if (unlikely(!pmm_is_client(to.tag, to.subkind)))
 		return pmm_refuse(pmm, -EINVAL, frame, "invalid owner");
-	if (!pmm_move(pmm, frame, count, from, PMM_OWNER_BITS, to, page_idx, set_flags))
-		return pmm_refuse_run(pmm, frame, count, from, PMM_OWNER_BITS);
-	return 0;
-}
-
-/* How many frames the first one's tag and sub-kind stand for: all @count, or itself. */
-static u32 pmm_alike(const struct pmm *pmm, u32 frame, u32 count)
-{
-	u64 first = pmm_words(pmm, frame)->head;
-
-	return pmm_chunk_is(pmm, frame, count, first, PMM_KIND_BITS) ? count : 1;
-}
-
-/* pmm_set_owner() for frames that differ in tag or sub-kind, and for refusals. */
-static noinline int pmm_set_owner_mixed(struct pmm *pmm, u32 frame, u32 count,
-					struct pmm_owner owner, u32 page_idx, u8 set_flags)
-{
-	const struct pmm_meta *meta = pmm_meta(pmm, frame);
-	u32 stride = owner.tag == PMM_MO_DATA;
-	u32 done, n, step, i;
-
-	for (done = 0; done < count; done += n) {
-		n = pmm_next_chunk(done, count);
-		step = pmm_alike(pmm, frame + done, n);
-		for (i = done; i < done + n; i += step) {
-			if (likely(pmm_is_client(meta[i].tag, meta[i].subkind)))
-				continue;
-			if (meta[i].tag == PMM_FREE)
-				return pmm_refuse(pmm, -ENOENT, frame + i, "already free");
-			return pmm_refuse(pmm, -EPERM, frame + i, "the PMM's own frame");
-		}
-	}
-
-	spin_lock(&pmm->lock);
-	for (done = 0; done < count; done += n) {
-		n = pmm_next_chunk_locked(pmm, done, count);
-		step = pmm_alike(pmm, frame + done, n);
-		for (i = done; i < done + n; i += step)
-			pmm->counts[meta[i].tag][meta[i].subkind] -= step;
-		pmm->counts[owner.tag][owner.subkind] += n;
-		pmm_stamp(pmm, frame + done, n, owner, page_idx + done * stride, stride, set_flags);
-	}
-	spin_unlock(&pmm->lock);
-	return 0;
+	if (unlikely((u64)page_idx + count > BIT_ULL(32)) && to.tag == PMM_MO_DATA)
+		return pmm_refuse(pmm, -EOVERFLOW, frame, "page index overflows");
+	return pmm_move(pmm, frame, count, from, to, page_idx, set_flags, NULL);
 }
 
 /**
- * pmm_set_owner() - give a run of frames to an owner, whoever has them
+ * pmm_same_owner() - measure a stretch of frames that have one owner
  * @pmm: the allocator
- * @frame: the first
- * @count: how many
- * @owner: their new owner
- * @page_idx: as for pmm_transfer()
- * @set_flags: as for pmm_transfer()
+ * @frame: the first; the caller speaks for its owner
+ * @most: how many to look at, at least 1
  *
- * The caller speaks for all the present owners, which may differ.
- *
- * Return: as pmm_transfer(); -EPERM means a frame of the reserve or the tables.
+ * Context: Does not sleep.
+ * Return: from 1 to 1,024.
  */
-int pmm_set_owner(struct pmm *pmm, u32 frame, u32 count, struct pmm_owner owner,
-		  u32 page_idx, u8 set_flags)
+u32 pmm_same_owner(const struct pmm *pmm, u32 frame, u32 most)
 {
-	int err = pmm_check_request(pmm, frame, count, owner, page_idx);
-	struct pmm_owner from;
+	u64 want = pmm_owner_head(pmm_owner_of(pmm_meta(pmm, frame)));
+	u32 count = 1;
 
-	if (err || !count)
-		return err;
-
-	from = PMM_OWNER(pmm_meta(pmm, frame)->tag, pmm_meta(pmm, frame)->subkind, 0);
-	if (pmm_is_client(from.tag, from.subkind) &&
-	    pmm_move(pmm, frame, count, from, PMM_KIND_BITS, owner, page_idx, set_flags))
-		return 0;
-	return pmm_set_owner_mixed(pmm, frame, count, owner, page_idx, set_flags);
+	most = min(most, PMM_CHUNK);
+	while (count < most && pmm_chunk_is(pmm, frame + count, 1, want, PMM_OWNER_BITS))
+		count++;
+	return count;
 }
 
 /**

@@ -7,7 +7,6 @@
 #define PMM_PMM_H
 
 #include <linux/mm.h>
-#include <linux/mutex.h>
 #include <linux/sizes.h>
 #include <linux/spinlock.h>
 #include <linux/types.h>
@@ -99,6 +98,8 @@ struct pmm_owner {
  * @page_idx: the page's index in its MemoryObject; otherwise the owner's to use
  * @shares: the owner's reference count, 1 after every change of owner
  *
+ * In the frames of a &struct pmm_runs, @page_idx and @shares hold the index.
+ *
  * @tag, @subkind and @owner change under the frame lock. The frame's owner
  * serialises the rest, and may read all of it without the lock.
  */
@@ -119,6 +120,61 @@ struct pmm_zone {
 	u32 free;
 };
 
+/* Runs that hold an aligned huge page are indexed apart, so that they can be spared. */
+enum pmm_run_class {
+	PMM_RUNS_SMALL,
+	PMM_RUNS_HUGE,
+	PMM_NR_RUN_CLASSES
+};
+
+/* What a PMD maps wherever page-table entries take 8 bytes. */
+#define PMM_HUGE_FRAMES		(1U << (PAGE_SHIFT - 3))
+
+/**
+ * struct pmm_runs - the free frames of a range, as runs that merge with their neighbours
+ * @owner: the owner of exactly those frames of the range that are free; constant
+ * @first: the first frame of the range; constant
+ * @frames: the length of the range; constant
+ * @free: how many frames are free. Changes under the frame lock.
+ * @roots: the index of each class of run, under the frame lock
+ */
+struct pmm_runs {
+	struct pmm_owner owner;
+	u32 first;
+	u32 frames;
+	u32 free;
+	u32 roots[PMM_NR_RUN_CLASSES];
+};
+
+/**
+ * enum pmm_fit - which frames to take, of those that satisfy a request
+ * @PMM_FIT_LOW: the lowest
+ * @PMM_FIT_HIGH: the highest. An aligned request that has passed over several runs
+ *	settles for the highest run that is long enough for any alignment.
+ * @PMM_FIT_SCRAPS: the start of one run, however short. Huge runs are broken up last.
+ */
+enum pmm_fit {
+	PMM_FIT_LOW,
+	PMM_FIT_HIGH,
+	PMM_FIT_SCRAPS,
+};
+
+/**
+ * struct pmm_request - what to take from a &struct pmm_runs
+ * @fit: which of the candidates
+ * @count: how many frames. %PMM_FIT_SCRAPS lowers this to what it took.
+ * @align: the alignment of their physical address, in frames; a power of two
+ * @low: no frame below this one is taken. Only %PMM_FIT_HIGH honours it.
+ * @high: no frame from this one on is taken
+ */
+struct pmm_request {
+	enum pmm_fit fit;
+	u32 count;
+	u32 align;
+	u32 low;
+	u32 high;
+};
+
 /**
  * struct pmm - the allocator for one region
  * @virt: the region in the direct map
@@ -128,18 +184,21 @@ struct pmm_zone {
  * @quiet: count refusals without a warning, for tests
  * @bitmap: a set bit is a free frame
  * @summary: a set bit is a word of @bitmap with a free frame
+ * @dirty: a set bit is a group of frames that pmm_clean() has yet to look at
  * @meta: NULL between the two phases of initialisation
  * @nr_tracked: the entries in @meta, so 0 between the two phases
- * @search_lock: lets one caller at a time look for a run; outside @lock
  * @dirtied: woken when pmm_clean() gets work
- * @lock: the frame lock, which protects @bitmap, @summary and all that follows
+ * @lock: the frame lock, which protects the three bitmaps and all that follows. It is
+ *	never held for more than 1,024 frames or one step through an index.
  * @zones: the two zones
+ * @runs: the free frames of the untyped zone
  * @counts: frames by tag and sub-kind
  * @reserve: the emergency reserve
  * @nr_reserve: how many frames it has
- * @dirty_start: the first frame that pmm_clean() has yet to look at
- * @dirty_end: one past the last
- * @cleaning: how many frames it is clearing now
+ * @nr_dirty: the bits that are set in @dirty
+ * @next_dirty: where pmm_clean() looks first; only that function uses it
+ * @cleaning: the group that pmm_clean() is clearing now, or %PMM_NO_FRAME. Set under
+ *	@lock, and reset without it.
  * @refusals: bad frees and transfers
  * @poison_hits: frames that were written while free
  */
@@ -151,18 +210,19 @@ struct pmm {
 	bool quiet;
 	unsigned long *bitmap;
 	unsigned long *summary;
+	unsigned long *dirty;
 	struct pmm_meta *meta;
 	u32 nr_tracked;
-	struct mutex search_lock; /* see above */
 	wait_queue_head_t dirtied;
 
 	spinlock_t lock ____cacheline_aligned_in_smp; /* see above */
 	struct pmm_zone zones[PMM_NR_ZONES];
+	struct pmm_runs runs;
 	u32 counts[PMM_NR_TAGS][PMM_NR_SUBKINDS];
 	u32 reserve[PMM_RESERVE_FRAMES];
 	u32 nr_reserve;
-	u32 dirty_start;
-	u32 dirty_end;
+	u32 nr_dirty;
+	u32 next_dirty;
 	u32 cleaning;
 	u32 refusals;
 	u32 poison_hits;
@@ -194,13 +254,18 @@ static inline struct pmm_meta *pmm_meta(const struct pmm *pmm, u32 frame)
 	return &pmm->meta[frame];
 }
 
+static inline struct pmm_owner pmm_owner_of(const struct pmm_meta *meta)
+{
+	return PMM_OWNER(meta->tag, meta->subkind, meta->owner);
+}
+
 static inline bool pmm_is_owner(const struct pmm_meta *meta, struct pmm_owner owner)
 {
 	return meta->tag == owner.tag && meta->subkind == owner.subkind &&
 	       meta->owner == owner.id;
 }
 
-/* Every call below may sleep, unless it says otherwise. */
+/* A call on more than 1,024 frames may sleep, and so may pmm_scrub() on more than one. */
 
 int pmm_init_bitmap(struct pmm *pmm, void *virt, phys_addr_t phys, u32 nr_frames, bool poison);
 int pmm_init_meta(struct pmm *pmm);
@@ -208,13 +273,20 @@ int pmm_init_meta(struct pmm *pmm);
 u32 pmm_alloc(struct pmm *pmm, struct pmm_owner owner);
 u32 pmm_alloc_contiguous(struct pmm *pmm, enum pmm_zone_id zone, u32 count, u32 align,
 			 u32 end, struct pmm_owner owner);
-u32 pmm_longest_run(struct pmm *pmm, enum pmm_zone_id zone, u32 end);
 int pmm_free(struct pmm *pmm, u32 frame, u32 count, struct pmm_owner expected);
 int pmm_free_page(struct pmm *pmm, void *page, struct pmm_owner expected);
 u32 pmm_free_count(struct pmm *pmm, enum pmm_zone_id zone);
 
-int pmm_set_owner(struct pmm *pmm, u32 frame, u32 count, struct pmm_owner owner,
-		  u32 page_idx, u8 set_flags);
+void pmm_runs_init(struct pmm_runs *runs, u32 first, u32 frames, struct pmm_owner owner);
+u32 pmm_runs_take(struct pmm *pmm, struct pmm_runs *runs, struct pmm_request *request,
+		  struct pmm_owner to, u32 page_idx);
+int pmm_runs_give(struct pmm *pmm, struct pmm_runs *runs, u32 frame, u32 count,
+		  struct pmm_owner from, u8 set_flags);
+u32 pmm_runs_longest(struct pmm *pmm, const struct pmm_runs *runs, u32 high);
+u32 pmm_runs_from(struct pmm *pmm, const struct pmm_runs *runs, u32 frame);
+bool pmm_run_is_indexed(const struct pmm *pmm, const struct pmm_runs *runs, u32 run, u32 length);
+
+u32 pmm_same_owner(const struct pmm *pmm, u32 frame, u32 most);
 int pmm_transfer(struct pmm *pmm, u32 frame, u32 count, struct pmm_owner from,
 		 struct pmm_owner to, u32 page_idx, u8 set_flags);
 int pmm_lookup(struct pmm *pmm, u32 frame, struct pmm_meta *copy);
@@ -227,7 +299,8 @@ bool pmm_release_mapping(struct pmm *pmm, u32 frame, u32 count, u32 regions);
 void pmm_set_map_count(struct pmm *pmm, u32 frame, u32 regions);
 
 void pmm_scrub(struct pmm *pmm, u32 frame, u32 count);
-bool pmm_clean(struct pmm *pmm);
+void pmm_clean_later(struct pmm *pmm, u32 frame, u32 count);
+void pmm_clean(struct pmm *pmm);
 u32 pmm_dirty_count(struct pmm *pmm);
 
 /* Who is allocating. Only a fault may draw on the reserve. */

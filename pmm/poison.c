@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /*
- * The contents of frames: clearing them, and the junk that shows up their misuse.
+ * Poison: the junk that shows up a write to a free frame, or a read of a new one.
  * All of it works on frames that the caller has to itself, outside the frame lock.
  */
 #define pr_fmt(fmt) "untyped: " fmt
@@ -17,43 +17,6 @@ static void pmm_pace(u32 done)
 {
 	if (done % PMM_TOUCH_BATCH == PMM_TOUCH_BATCH - 1)
 		cond_resched();
-}
-
-static noinline void pmm_scrub_run(struct pmm *pmm, u32 frame, u32 count)
-{
-	struct pmm_meta *meta = pmm_meta(pmm, frame), *end;
-	u64 stale = PMM_HEAD(.flags = PMM_STALE);
-	u32 done, n;
-	void *page;
-
-	for (done = 0; done < count; done += n, meta = end) {
-		n = min_t(u32, count - done, PMM_TOUCH_BATCH);
-		end = meta + n;
-		if (done)
-			cond_resched();
-		if (!(meta->flags & PMM_STALE) && pmm_chunk_is(pmm, frame + done, n, 0, stale))
-			continue;
-		for (page = pmm_virt(pmm, frame + done); meta != end; meta++, page += PAGE_SIZE)
-			pmm_scrub_one(meta, page);
-	}
-}
-
-/**
- * pmm_scrub() - clear those frames of a run that may hold old data
- * @pmm: the allocator
- * @frame: the first
- * @count: how many; the caller speaks for their owners
- *
- * Each frame with %PMM_STALE is cleared and loses the flag. The rest are left alone.
- */
-void pmm_scrub(struct pmm *pmm, u32 frame, u32 count)
-{
-	if (unlikely(!pmm_is_tracked(pmm, frame, count)))
-		pmm_refuse(pmm, -ERANGE, frame, "scrub out of range");
-	else if (count == 1)
-		pmm_scrub_one(pmm_meta(pmm, frame), pmm_virt(pmm, frame));
-	else
-		pmm_scrub_run(pmm, frame, count);
 }
 
 void pmm_fill(struct pmm *pmm, u32 frame, u32 count, u8 byte)

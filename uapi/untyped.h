@@ -553,11 +553,13 @@ struct ut_cmd_end_claim {
 
 #define UT_FD_INHERIT		(1 << 0)
 #define UT_GRANT_FALLBACK	(1 << 1)
+#define UT_GRANT_DIE_WITH_FD	(1 << 2)
 
 /**
  * struct ut_cmd_grant - UT_IOC_GRANT: make a CSpace with a budget of its own
  * @hdr: %UT_FD_INHERIT keeps @fd open across exec. %UT_GRANT_FALLBACK lets the
- *	delegate commit pages from its budget, if the caller may.
+ *	delegate commit pages from its budget, if the caller may. With
+ *	%UT_GRANT_DIE_WITH_FD the grant ends when the open file of @fd is closed.
  * @untyped: a copy of this, or a part, goes into %UT_SLOT_UNTYPED of the new CSpace
  * @budget: in and out: whole pages, taken out of the caller's budget. 0 asks for
  *	an eighth of the untyped or what is left, and at least the smallest budget.

@@ -17,7 +17,7 @@ SCRIPTS = (".ci", "scripts", "Documentation", *USER_C)
 # From the bottom up.
 LAYERS = ("uapi/", "pmm/", "untyped/cap/", "untyped/mem/", "untyped/ipc/",
           "untyped/audit/", "untyped/device/", "untyped/types.",
-          "untyped/linux/")
+          "untyped/linux/", "untyped/named/")
 
 # checkpatch's advice to use what only the kernel has.
 KERNEL_ONLY = ("PREFER_DEFINED_ATTRIBUTE_MACRO,SSCANF_TO_KSTRTO,STRCPY,"

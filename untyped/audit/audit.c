@@ -46,6 +46,7 @@ static size_t lay_out(struct ut_auditor *audit, struct ut_pool *pool, void *scra
 	audit->claimed = carve(scratch, &size, BITS_TO_LONGS(frames), sizeof(long));
 	audit->mappable = carve(scratch, &size, BITS_TO_LONGS(frames), sizeof(long));
 	audit->shares = carve(scratch, &size, frames, sizeof(*audit->shares));
+	audit->spans = carve(scratch, &size, frames, sizeof(*audit->spans));
 	audit->maps = carve(scratch, &size, frames, sizeof(*audit->maps));
 	audit->notes = carve(scratch, &size, audit->zone->end - audit->zone->start,
 			     sizeof(*audit->notes));
@@ -58,7 +59,7 @@ static size_t lay_out(struct ut_auditor *audit, struct ut_pool *pool, void *scra
  * ut_audit_scratch_size() - the memory that an audit needs
  * @pool: the pool
  *
- * Return: about 9 bytes for each frame, and 100 for each capability.
+ * Return: about 13 bytes for each frame, and 100 for each capability.
  */
 size_t ut_audit_scratch_size(struct ut_pool *pool)
 {

@@ -73,6 +73,7 @@ struct ut_node_note {
  * @claimed: by frame: an owner has been found
  * @mappable: by frame: that owner is a Frame or a MemoryObject
  * @shares: by frame: the radix entries that point to it
+ * @spans: by frame: the frames of a child of the untyped at hand that starts there
  * @maps: by frame: the regions that map it, saturating
  * @notes: by frame of @zone
  * @used: by slot-sized piece of @zone: a slab chunk in use starts there
@@ -101,6 +102,7 @@ struct ut_auditor {
 	unsigned long *claimed;
 	unsigned long *mappable;
 	u32 *shares;
+	u32 *spans;
 	u8 *maps;
 	struct ut_node_note *notes;
 	unsigned long *used;

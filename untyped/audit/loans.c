@@ -95,7 +95,7 @@ static bool has_keeper(struct ut_auditor *audit, u32 frame, u32 id)
 	if (frame >= audit->zone->start)
 		return id;
 	return !id || (ut_item_of(audit, keeper, UT_TYPE_UNTYPED) &&
-		       frame - ut->first < ut_untyped_touched(ut));
+		       frame - ut->first < ut->frames);
 }
 
 /* No frame can be claimed twice, so the walk ends. */

@@ -61,7 +61,7 @@ static bool is_within(struct ut_auditor *audit, const struct ut_loan *loan, u32 
 
 	if (loan->ut) {
 		start = loan->ut->first;
-		end = start + ut_untyped_touched(loan->ut);
+		end = start + loan->ut->frames;
 	}
 	return frame >= max_t(u64, start, loan->low) &&
 	       (u64)frame + count <= min3(end, (u64)loan->high, (u64)audit->zone->end);

@@ -203,7 +203,9 @@ int ut_audit_rmap(struct ut_auditor *audit, struct ut_item *item)
 	if (obj->type->id != UT_TYPE_FRAME && obj->type->id != UT_TYPE_MO)
 		return 0;
 
-	if (!obj->parent || obj->parent->type->id != UT_TYPE_UNTYPED || list_empty(&obj->sibling))
+	/* Only a buffer comes straight from the pool. */
+	if (obj->parent ? obj->parent->type->id != UT_TYPE_UNTYPED || list_empty(&obj->sibling) :
+			  obj->type->id != UT_TYPE_FRAME || !obj->reusable)
 		return ut_audit_fail(audit, "%s is in no untyped", ut_audit_name(audit, obj));
 	if (ut_audit_rbtree(audit, &m->regions.rb_root) != item->users ||
 	    m->regions.rb_leftmost != rb_first(&m->regions.rb_root) || m->nr_regions != item->users)

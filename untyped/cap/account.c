@@ -53,6 +53,8 @@ bool ut_account_charge(struct ut_account *account, u32 frames)
 	bool fits;
 
 	spin_lock(&account->lock);
+	if (account->elastic && !account->closed && take_spare(account->pool, frames))
+		account->limit += frames;
 	fits = frames <= room(account);
 	if (fits)
 		account->used += frames;
@@ -78,7 +80,7 @@ static u32 uncharge_one(struct ut_account *account, u32 frames)
 		atomic_sub(overdrawn, &account->root->overdraft);
 	}
 	account->used -= frames;
-	if (account->closed && account->limit > account->used) {
+	if ((account->closed || account->elastic) && account->limit > account->used) {
 		back = account->limit - account->used;
 		account->limit = account->used;
 	}

@@ -49,6 +49,7 @@ struct ut_slab {
  * @used: frames in use, plus the children's limits. Any excess over @limit came
  *	from the emergency reserve.
  * @closed: takes no more charges, and @limit goes back to @parent as @used falls
+ * @elastic: has no fixed budget: @limit follows @used, in and out of @parent
  * @released: its owner is gone, so it frees itself with the last charge
  */
 struct ut_account {
@@ -62,6 +63,7 @@ struct ut_account {
 	u32 limit;
 	u32 used;
 	bool closed;
+	bool elastic;
 	bool released;
 };
 

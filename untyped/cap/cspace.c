@@ -94,7 +94,8 @@ void ut_cap_describe(const struct ut_cap *cap, bool show_phys, struct ut_cap_inf
 		.object = obj->serial,
 		.type = obj->type->id,
 		.rights = cap->rights,
-		.flags = cap->exported ? UT_INFO_DESCRIPTOR : 0,
+		.flags = (cap->exported ? UT_INFO_DESCRIPTOR : 0) |
+			 (obj->reusable ? UT_INFO_REUSABLE : 0),
 		.badge = cap->badge,
 		.size = obj->size,
 	};

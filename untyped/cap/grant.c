@@ -128,23 +128,50 @@ void ut_handle_close(struct ut_pool *pool, struct ut_handle *handle)
 		ut_tie_cut(pool, &handle->tie);
 }
 
-/*
- * Fills the new @account with a grant below @source, and opens @handle on its
- * root CNode. A claim has no @source. On failure, the account is released.
- */
-static struct ut_grant *grant_create(struct ut_call *call, struct ut_account *account,
-				     struct ut_cap *source, u8 rights, struct ut_handle *handle)
+/* Starts a grant below @source in the new @account, or releases that. Returns its capability. */
+static struct ut_cap *grant_start(struct ut_call *call, struct ut_account *account,
+				  struct ut_cap *source)
 {
-	struct ut_grant *granter = source ? ut_account_grant(account->parent) : NULL;
+	struct ut_grant *grant = ut_account_grant(account);
+
+	ut_object_init(call->pool, &grant->obj, &grant_type,
+		       source ? &ut_account_grant(account->parent)->obj : NULL);
+	grant->obj.origin = grant;
+	return ut_cap_adopt(call, account, source, &grant->obj, 0);
+}
+
+static void grant_publish(struct ut_pool *pool, struct ut_grant *grant, struct ut_cap *top)
+{
+	struct ut_grant *granter = grant->obj.parent ? to_grant(grant->obj.parent) : NULL;
+
+	if (granter)
+		pin(granter);
+	else
+		pool->nr_claims++;
+	grant->cap = top;
+	grant->pid = get_task_pid(current, PIDTYPE_TGID);
+	grant->uid = current_euid();
+	get_task_comm(grant->comm, current);
+	INIT_LIST_HEAD(&grant->grants);
+	list_add_tail(&grant->node, granter ? &granter->grants : &pool->claims);
+	ut_tie_add(top, &grant->tie, grant_cut);
+}
+
+/*
+ * Fills the new @account with a grant below @source that has the untyped @memory, and opens
+ * @handle on its root CNode. A claim has neither. On failure, the account is released.
+ */
+struct ut_grant *ut_grant_create(struct ut_call *call, struct ut_account *account,
+				 struct ut_cap *source, struct ut_object *memory, u8 rights,
+				 struct ut_handle *handle)
+{
 	struct ut_grant *grant = ut_account_grant(account);
 	struct ut_pool *pool = call->pool;
 	struct ut_cap *top, *root, *cap;
 	struct ut_cnode *cnode;
 	int ret;
 
-	ut_object_init(pool, &grant->obj, &grant_type, granter ? &granter->obj : NULL);
-	grant->obj.origin = grant;
-	top = ut_cap_adopt(call, account, source, &grant->obj, 0);
+	top = grant_start(call, account, source);
 	if (IS_ERR(top))
 		return ERR_CAST(top);
 
@@ -159,23 +186,14 @@ static struct ut_grant *grant_create(struct ut_call *call, struct ut_account *ac
 		goto err_top;
 
 	if (source) {
-		cap = ut_cap_create(call, account, top, source->object, rights);
+		cap = ut_cap_create(call, account, top, memory, rights);
 		ret = PTR_ERR_OR_ZERO(cap);
 		if (ret)
 			goto err_root;
 		ut_cap_install(pool, cap, &cnode->entries[UT_SLOT_UNTYPED]);
-		pin(granter);
-	} else {
-		pool->nr_claims++;
 	}
 
-	grant->cap = top;
-	grant->pid = get_task_pid(current, PIDTYPE_TGID);
-	grant->uid = current_euid();
-	get_task_comm(grant->comm, current);
-	INIT_LIST_HEAD(&grant->grants);
-	list_add_tail(&grant->node, granter ? &granter->grants : &pool->claims);
-	ut_tie_add(top, &grant->tie, grant_cut);
+	grant_publish(pool, grant, top);
 	ut_handle_open(pool, handle, root);
 	return grant;
 
@@ -186,22 +204,62 @@ err_top:
 	return ERR_PTR(ret);
 }
 
+static int fail_spare(struct ut_call *call, u32 frames, const char *what)
+{
+	int ret = ut_fail(call, UT_ERR_NOT_ENOUGH_MEMORY, UT_NO_CAP,
+			  "other claims' budgets leave no room for another %s", what);
+
+	ut_fail_detail(call, UT_RESOURCE_PMM, ut_bytes(frames),
+		       ut_bytes(atomic_read(&call->pool->spare)));
+	return ret;
+}
+
+/*
+ * Finds or makes the claim for the buffers that this process takes from the pool, and has
+ * it pay for the rest of @call. It has no CSpace, and lasts until ut_buffer_claim_put().
+ */
+struct ut_grant *ut_buffer_claim_get(struct ut_call *call)
+{
+	struct ut_pool *pool = call->pool;
+	struct ut_account *account;
+	struct ut_grant *claim;
+	struct ut_cap *top;
+
+	list_for_each_entry(claim, &pool->claims, node)
+		if (claim->account.elastic && claim->pid == task_tgid(current) &&
+		    ut_cap_is_live(claim->cap))
+			goto found;
+
+	account = ut_account_create(pool, NULL, 1);
+	if (!account)
+		return ERR_PTR(fail_spare(call, 1, "buffer"));
+	account->elastic = true;
+	top = grant_start(call, account, NULL);
+	if (IS_ERR(top))
+		return ERR_CAST(top);
+	claim = ut_account_grant(account);
+	grant_publish(pool, claim, top);
+found:
+	pin(claim);
+	call->account = &claim->account;
+	return claim;
+}
+
+void ut_buffer_claim_put(struct ut_pool *pool, struct ut_grant *claim)
+{
+	unpin(pool, claim);
+}
+
 /* Gives an opener its CSpace: a claim with the smallest budget and no memory yet. */
 int ut_claim_start(struct ut_call *call, struct ut_handle *handle)
 {
 	struct ut_account *account = ut_account_create(call->pool, NULL, UT_MIN_BUDGET);
 	struct ut_grant *claim;
-	int ret;
 
-	if (!account) {
-		ret = ut_fail(call, UT_ERR_NOT_ENOUGH_MEMORY, UT_NO_CAP,
-			      "other claims' budgets leave no room for another CSpace");
-		ut_fail_detail(call, UT_RESOURCE_PMM, ut_bytes(UT_MIN_BUDGET),
-			       ut_bytes(atomic_read(&call->pool->spare)));
-		return ret;
-	}
+	if (!account)
+		return fail_spare(call, UT_MIN_BUDGET, "CSpace");
 
-	claim = grant_create(call, account, NULL, 0, handle);
+	claim = ut_grant_create(call, account, NULL, NULL, 0, handle);
 	if (IS_ERR(claim))
 		return PTR_ERR(claim);
 	claim->fallback = true;
@@ -217,45 +275,20 @@ int ut_check_budget(struct ut_call *call, u64 bytes)
 	return 0;
 }
 
-int ut_op_grant(struct ut_call *call, struct ut_cmd_grant *cmd, struct ut_handle *handle)
+int ut_op_end_grant(struct ut_call *call, struct ut_cmd_end_claim *cmd)
 {
-	bool fallback = cmd->hdr.flags & UT_GRANT_FALLBACK;
-	u32 room = ut_account_room(call->account);
-	u64 frames = cmd->budget >> PAGE_SHIFT;
-	struct ut_account *account = NULL;
+	int ret = ut_check_rights(call, UT_SELF, call->self, UT_RIGHT_WRITE);
 	struct ut_grant *grant;
-	struct ut_cap *source;
-	int rights, ret;
 
-	source = ut_find_cap(call, cmd->untyped, UT_TYPE_UNTYPED, 0);
-	if (IS_ERR(source))
-		return PTR_ERR(source);
-	rights = ut_narrow_rights(call, cmd->untyped, source, cmd->rights);
-	if (rights < 0)
-		return rights;
-	ret = ut_check_budget(call, cmd->budget);
 	if (ret)
 		return ret;
-	if (fallback && !ut_account_grant(call->account)->fallback)
-		return ut_fail(call, UT_ERR_NOT_PERMITTED, UT_NO_CAP,
-			       "the caller has no fallback pages to pass on");
-
-	if (!frames) {
-		frames = min_t(u64, source->object->size >> (PAGE_SHIFT + UT_BUDGET_SHIFT), room);
-		frames = max_t(u64, frames, UT_MIN_BUDGET);
+	list_for_each_entry(grant, &ut_account_grant(call->account)->grants, node) {
+		if (grant->obj.serial == cmd->id && grant->maker == call->self->object->serial) {
+			ut_grant_end(call->pool, grant);
+			return 0;
+		}
 	}
-	if (frames <= room)
-		account = ut_account_create(call->pool, call->account, frames);
-	if (!account)
-		return ut_fail_budget(call, UT_ERR_NOT_ENOUGH_MEMORY, call->account, frames,
-				      "the grant's budget");
-
-	grant = grant_create(call, account, source, rights, handle);
-	if (IS_ERR(grant))
-		return PTR_ERR(grant);
-	grant->fallback = fallback;
-	cmd->budget = ut_bytes(frames);
-	return 0;
+	return ut_fail(call, UT_ERR_NOT_FOUND, UT_NO_CAP, "this CSpace has no grant %llu", cmd->id);
 }
 
 int ut_op_budget(struct ut_call *call, struct ut_cmd_budget *cmd)

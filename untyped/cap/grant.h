@@ -22,6 +22,8 @@
  * @pins: its live descriptors and grants. It ends with the last.
  * @fallback: may commit pages from its budget
  * @memory: a claim's untyped, on which it holds a reference, or NULL
+ * @size: the memory that a claim has taken from the pool
+ * @maker: the number of the CNode through which a grant was made
  * @pid: who made it
  * @uid: likewise
  * @comm: likewise
@@ -36,6 +38,8 @@ struct ut_grant {
 	u32 pins;
 	bool fallback;
 	struct ut_object *memory;
+	u64 size;
+	u64 maker;
 	struct pid *pid;
 	kuid_t uid;
 	char comm[TASK_COMM_LEN];
@@ -62,7 +66,12 @@ void ut_handle_open(struct ut_pool *pool, struct ut_handle *handle, struct ut_ca
 void ut_handle_close(struct ut_pool *pool, struct ut_handle *handle);
 
 int ut_claim_start(struct ut_call *call, struct ut_handle *handle);
-int ut_op_grant(struct ut_call *call, struct ut_cmd_grant *cmd, struct ut_handle *handle);
+struct ut_grant *ut_buffer_claim_get(struct ut_call *call);
+void ut_buffer_claim_put(struct ut_pool *pool, struct ut_grant *claim);
+struct ut_grant *ut_grant_create(struct ut_call *call, struct ut_account *account,
+				 struct ut_cap *source, struct ut_object *memory, u8 rights,
+				 struct ut_handle *handle);
+int ut_op_end_grant(struct ut_call *call, struct ut_cmd_end_claim *cmd);
 int ut_op_budget(struct ut_call *call, struct ut_cmd_budget *cmd);
 int ut_check_budget(struct ut_call *call, u64 bytes);
 void ut_grant_end(struct ut_pool *pool, struct ut_grant *grant);

@@ -18,7 +18,7 @@
 /* Pages in a MemoryObject or a VSpace. */
 #define UT_MAX_PAGES		U32_MAX
 
-/* One radix leaf, which is what a PMD maps wherever page-table entries take 8 bytes. */
+/* One radix leaf, and one huge page. */
 #define UT_HUGE_SHIFT		(PAGE_SHIFT - 3)
 #define UT_HUGE_PAGES		((u32)BIT(UT_HUGE_SHIFT))
 

@@ -44,12 +44,15 @@ void ut_object_put(struct ut_pool *pool, struct ut_object *obj)
 	while (obj && !--obj->refs) {
 		const struct ut_type_ops *type = obj->type;
 		struct ut_object *parent = obj->parent;
+		bool reusable = obj->reusable;
 
 		leave_parent(obj);
 		if (type->destroy)
 			type->destroy(pool, obj);
 		if (type->described)
 			ut_slab_free(obj);
+		else if (reusable)
+			parent->type->reclaim(pool, parent, obj->phys, obj->size);
 		obj = parent;
 		cond_resched();
 	}

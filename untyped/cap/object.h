@@ -24,6 +24,7 @@ struct ut_grant;
  * @refs: its capabilities and children, and what its type adds
  * @children: objects whose @parent this is
  * @readers: its live capabilities that have the read right
+ * @reusable: its pages are free again when it dies
  */
 struct ut_object {
 	const struct ut_type_ops *type;
@@ -36,6 +37,7 @@ struct ut_object {
 	u32 refs;
 	u32 children;
 	u32 readers;
+	bool reusable;
 };
 
 /**
@@ -73,6 +75,7 @@ enum ut_shape_field {
  *	its last, dead capability left. Returns true once there is no more. The
  *	capability lock may be dropped between calls.
  * @destroy: the last reference is gone. An object fresh from @init may skip @drain.
+ * @reclaim: takes back the pages in which a reusable child lived
  */
 struct ut_type_ops {
 	enum ut_type id;
@@ -90,6 +93,7 @@ struct ut_type_ops {
 	void (*forget)(struct ut_pool *pool, struct ut_object *obj, struct ut_cap *cap);
 	bool (*drain)(struct ut_pool *pool, struct ut_object *obj);
 	void (*destroy)(struct ut_pool *pool, struct ut_object *obj);
+	void (*reclaim)(struct ut_pool *pool, struct ut_object *obj, u64 phys, u64 size);
 };
 
 void *ut_object_alloc(struct ut_call *call, struct ut_account *account,
@@ -120,6 +124,7 @@ static inline void ut_object_init(struct ut_pool *pool, struct ut_object *obj,
 	obj->refs = 1;
 	obj->children = 0;
 	obj->readers = 0;
+	obj->reusable = false;
 	if (parent) {
 		ut_object_get(parent);
 		parent->children++;

@@ -38,7 +38,6 @@ struct ut_host_ops {
  * @spare: frames of the PMM's zone that are in nobody's budget
  * @retired: what ut_cap_retire() has queued
  * @detained: the first pinned frame that waits to be released, or %PMM_NO_FRAME
- * @repairs: free lists that were found damaged, and rebuilt
  * @lock: the capability lock, which protects all that follows
  * @nr_slots: global slots in use
  * @generation: the last generation given out
@@ -62,7 +61,6 @@ struct ut_pool {
 	atomic_t spare;
 	struct llist_head retired;
 	atomic_t detained;
-	atomic_t repairs;
 
 	struct rw_semaphore lock ____cacheline_aligned_in_smp;
 	u32 nr_slots;

@@ -93,7 +93,7 @@ static struct ut_range *make_untyped(struct ut_call *call, struct ut_cap *parent
 
 	ret = reserve(call, range, wanted);
 	ut = ret ? ERR_PTR(ret) :
-		   ut_untyped_create_root(call, &range->obj, wanted->start, range->obj.size, true);
+		   ut_untyped_create_root(call, &range->obj, wanted->start, range->obj.size);
 	ut_object_put(pool, &range->obj);
 	if (IS_ERR(ut))
 		return ERR_CAST(ut);

@@ -11,6 +11,7 @@ int ut_status_audit(struct ut_request *req)
 {
 	struct ut_call *call = &req->call;
 	char why[sizeof(call->error.message)];
+	struct ut_cmd_audit *cmd = req->cmd;
 	void *scratch;
 	int ret;
 
@@ -20,5 +21,6 @@ int ut_status_audit(struct ut_request *req)
 
 	ret = ut_audit(call->pool, scratch, why, sizeof(why));
 	kvfree(scratch);
+	cmd->busy = 0;
 	return ret ? ut_fail(call, UT_ERR_CORRUPT, UT_NO_CAP, "%s", why) : 0;
 }

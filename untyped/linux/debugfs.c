@@ -32,7 +32,6 @@ static int pool_show(struct seq_file *m, void *unused)
 	seq_printf(m, "dirty_frames %u\n", pmm_dirty_count(&ut_pool.pmm));
 	seq_printf(m, "refusals %u\n", READ_ONCE(ut_pool.pmm.refusals));
 	seq_printf(m, "poison_hits %u\n", READ_ONCE(ut_pool.pmm.poison_hits));
-	seq_printf(m, "free_list_repairs %d\n", atomic_read(&ut_pool.repairs));
 	return 0;
 }
 DEFINE_SHOW_ATTRIBUTE(pool);

@@ -8,6 +8,7 @@
  */
 #include <linux/dma-buf.h>
 #include <linux/dma-mapping.h>
+#include <linux/file.h>
 #include <linux/module.h>
 #include <linux/slab.h>
 #include <linux/vmalloc.h>
@@ -285,6 +286,8 @@ static struct buffer *new_buffer(struct ut_request *req, u32 count, bool writabl
 	info.ops = writable ? &writable_ops : &read_only_ops;
 	info.size = ut_bytes(count);
 	info.flags = writable ? O_RDWR : O_RDONLY;
+	if (req->in_kernel)
+		info.flags = req->mode;
 	info.priv = buffer;
 	dmabuf = dma_buf_export(&info);
 	if (IS_ERR(dmabuf)) {
@@ -322,8 +325,30 @@ static void take_pages(struct ut_pool *pool, struct buffer *buffer, struct ut_ma
 	buffer->live = true;
 }
 
-static struct ut_cap *check(struct ut_call *call, const struct ut_cmd_dmabuf *cmd)
+static struct ut_cap *find_source(struct ut_request *req, const struct ut_cmd_dmabuf *cmd)
 {
+	struct ut_call *call = &req->call;
+	struct ut_cap *self = call->self, *cap;
+	struct file *filp;
+
+	if (!(cmd->hdr.flags & UT_DMABUF_OF_FD))
+		return ut_find_pinnable(call, cmd->cap, cmd->rights);
+
+	filp = req->in_kernel ? get_file(req->source) : fget(min_t(u64, cmd->cap, INT_MAX));
+	cap = ut_file_cap(call, filp, min_t(u64, cmd->cap, INT_MAX));
+	if (filp)
+		fput(filp);
+	if (IS_ERR(cap))
+		return cap;
+	call->self = cap;
+	cap = ut_find_pinnable(call, UT_SELF, cmd->rights);
+	call->self = self;
+	return cap;
+}
+
+static struct ut_cap *check(struct ut_request *req, const struct ut_cmd_dmabuf *cmd)
+{
+	struct ut_call *call = &req->call;
 	struct ut_cap *cap;
 	int ret;
 
@@ -332,7 +357,7 @@ static struct ut_cap *check(struct ut_call *call, const struct ut_cmd_dmabuf *cm
 	if ((cmd->offset | cmd->length) & (PAGE_SIZE - 1))
 		return ERR_PTR(ut_fail_argument(call, "%#llx bytes at %#llx are not whole pages",
 						cmd->length, cmd->offset));
-	cap = ut_find_pinnable(call, cmd->cap, cmd->rights);
+	cap = find_source(req, cmd);
 	if (IS_ERR(cap))
 		return cap;
 	ret = ut_hold_prepare(call, cmd->cap, cap, UT_RIGHT_PIN, cmd->offset >> PAGE_SHIFT,
@@ -340,7 +365,7 @@ static struct ut_cap *check(struct ut_call *call, const struct ut_cmd_dmabuf *cm
 	return ret ? ERR_PTR(ret) : cap;
 }
 
-int ut_file_dmabuf(struct ut_request *req)
+static int export(struct ut_request *req)
 {
 	struct ut_cmd_dmabuf *cmd = req->cmd;
 	u32 first = cmd->offset >> PAGE_SHIFT, count = cmd->length >> PAGE_SHIFT;
@@ -349,7 +374,7 @@ int ut_file_dmabuf(struct ut_request *req)
 	struct buffer *buffer;
 	int ret;
 
-	source = check(call, cmd);
+	source = check(req, cmd);
 	if (IS_ERR(source))
 		return PTR_ERR(source);
 	buffer = new_buffer(req, count, cmd->rights & UT_RIGHT_WRITE);
@@ -369,6 +394,23 @@ int ut_file_dmabuf(struct ut_request *req)
 	ut_handle_open(call->pool, &buffer->file.handle, cap);
 	cmd->fd = req->new_fd;
 	return 0;
+}
+
+int ut_file_dmabuf(struct ut_request *req)
+{
+	struct ut_cmd_dmabuf *cmd = req->cmd;
+	struct ut_grant *claim;
+	int ret;
+
+	if (!req->file->opener || !(cmd->hdr.flags & UT_DMABUF_OF_FD))
+		return ut_identify_for(req, UT_SELF) ?: export(req);
+
+	claim = ut_buffer_claim_get(&req->call);
+	if (IS_ERR(claim))
+		return PTR_ERR(claim);
+	ret = export(req);
+	ut_buffer_claim_put(req->call.pool, claim);
+	return ret;
 }
 
 UT_IMPORT_NS(DMA_BUF);

@@ -9,8 +9,8 @@
 #include <linux/slab.h>
 
 #include "untyped/cap/cspace.h"
-#include "untyped/linux/file.h"
 #include "untyped/linux/inode.h"
+#include "untyped/linux/kernel.h"
 #include "untyped/linux/module.h"
 
 static struct ut_file *alloc_private(void)
@@ -125,7 +125,7 @@ int ut_file_reserve_fd(struct ut_request *req, struct file *filp)
 	const struct ut_header *hdr = req->cmd;
 	int fd = PTR_ERR_OR_ZERO(filp);
 
-	if (!fd) {
+	if (!fd && !req->in_kernel) {
 		fd = get_unused_fd_flags(hdr->flags & UT_FD_INHERIT ? 0 : O_CLOEXEC);
 		if (fd < 0)
 			fput(filp);
@@ -141,22 +141,39 @@ int ut_file_reserve_fd(struct ut_request *req, struct file *filp)
 	return 0;
 }
 
-/* Gives @req a descriptor with no capability yet. */
-struct ut_file *ut_file_create(struct ut_request *req, enum ut_type type)
+static struct file *new_file(const char *name)
 {
 	struct ut_file *file = alloc_private();
-	struct file *filp;
-	char name[32];
-	int ret;
+	struct file *filp = file ? ut_inode_file(name, &ut_file_ops) : ERR_PTR(-ENOMEM);
 
-	snprintf(name, sizeof(name), "untyped:%s", ut_type_name(type));
-	filp = file ? ut_inode_file(name, &ut_file_ops) : ERR_PTR(-ENOMEM);
 	if (IS_ERR(filp)) {
 		kfree(file);
 	} else {
 		filp->private_data = file;
 		file->window.mapping = filp->f_mapping;
 	}
+	return filp;
+}
+
+/* Gives @req a descriptor with no capability yet. */
+struct ut_file *ut_file_create(struct ut_request *req, enum ut_type type)
+{
+	char name[32] = "untyped:";
+	struct file *filp;
+	int ret;
+
+	strlcat(name, ut_type_name(type), sizeof(name));
+	filp = new_file(name);
 	ret = ut_file_reserve_fd(req, filp);
-	return ret ? ERR_PTR(ret) : file;
+	return ret ? ERR_PTR(ret) : filp->private_data;
+}
+
+/* An opener that came through no device node, or an ERR_PTR. */
+struct file *ut_file_opener(void)
+{
+	struct file *filp = new_file("untyped:opener");
+
+	if (!IS_ERR(filp))
+		((struct ut_file *)filp->private_data)->opener = true;
+	return filp;
 }

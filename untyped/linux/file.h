@@ -32,6 +32,9 @@ struct ut_file {
  * @call: its context in the lower layers
  * @file: the descriptor that was called
  * @cmd: the argument, in kernel memory
+ * @in_kernel: the caller is the module itself, which wants no descriptor numbers
+ * @source: for such a caller, the file that stands in for a descriptor in @cmd
+ * @mode: for such a caller, the access mode of a dma-buf that it makes
  * @new_file: a descriptor that it made, which is installed once the reply is out
  * @new_fd: the number reserved for that
  */
@@ -39,6 +42,9 @@ struct ut_request {
 	struct ut_call call;
 	struct ut_file *file;
 	void *cmd;
+	bool in_kernel;
+	struct file *source;
+	int mode;
 	struct file *new_file;
 	int new_fd;
 };

@@ -99,9 +99,7 @@ static int zero_free_frames(void *unused)
 	set_freezable();
 	while (!kthread_should_stop()) {
 		wait_event_freezable(pmm->dirtied, pmm_dirty_count(pmm) || kthread_should_stop());
-		/* Somebody is allocating, and needs the CPU more. */
-		if (!pmm_clean(pmm))
-			schedule_timeout_interruptible(1);
+		pmm_clean(pmm);
 		try_to_freeze();
 		cond_resched();
 	}

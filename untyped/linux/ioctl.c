@@ -10,8 +10,8 @@
 #include <linux/uaccess.h>
 
 #include "pmm/compat.h"
+#include "untyped/linux/kernel.h"
 #include "untyped/linux/module.h"
-#include "untyped/linux/ops.h"
 
 /* The ABI's pointers are 64 bits wide whatever the kernel's are. */
 static void __user *user_pointer(u64 value)
@@ -30,7 +30,7 @@ static noinline int copy_odd_argument(struct ut_request *req, const struct ut_op
 {
 	struct ut_header *hdr = req->cmd;
 	struct ut_call *call = &req->call;
-	int zeroed = 1;
+	int ret;
 
 	if (copy_from_user(hdr, arg, sizeof(*hdr))) {
 		hdr->error = 0;
@@ -38,18 +38,24 @@ static noinline int copy_odd_argument(struct ut_request *req, const struct ut_op
 	}
 	if (hdr->size < sizeof(*hdr))
 		hdr->error = 0;
-	if (hdr->size < op->size || hdr->size > PAGE_SIZE)
+	if (hdr->size < op->min_size || hdr->size > PAGE_SIZE)
 		return ut_fail_argument(call, "the argument's size is %u, and this call's is %u",
 					hdr->size, op->size);
 
-	if (hdr->size > op->size)
-		zeroed = check_zeroed_user(arg + op->size, hdr->size - op->size);
-	if (zeroed < 0 || copy_from_user(hdr + 1, arg + sizeof(*hdr), op->size - sizeof(*hdr)))
-		return bad_address(call, "read the argument");
-	if (!zeroed)
+	ret = copy_struct_from_user(hdr + 1, op->size - sizeof(*hdr), arg + sizeof(*hdr),
+				    hdr->size - sizeof(*hdr));
+	if (ret == -E2BIG)
 		return ut_fail_argument(call, "the argument uses more than the %u bytes known here",
 					op->size);
-	return 0;
+	return ret ? bad_address(call, "read the argument") : 0;
+}
+
+/* How much of the reply the caller has room for, after the header. */
+static size_t reply_size(const struct ut_request *req, const struct ut_op *op)
+{
+	const struct ut_header *hdr = req->cmd;
+
+	return op->replies ? min_t(u32, hdr->size, op->size) - sizeof(*hdr) : 0;
 }
 
 static __always_inline int copy_argument(struct ut_request *req, const struct ut_op *op,
@@ -74,19 +80,19 @@ static __always_inline int copy_argument(struct ut_request *req, const struct ut
 /* A reply is in at most two pages, so writing its ends back as they came shows that it fits. */
 static int probe_reply(struct ut_request *req, const struct ut_op *op, u8 __user *arg)
 {
-	size_t first = sizeof(struct ut_header), last = op->size - 1;
+	size_t first = sizeof(struct ut_header), last = first + reply_size(req, op) - 1;
 	const u8 *cmd = req->cmd;
 
-	if (op->replies && (put_user(cmd[first], arg + first) || put_user(cmd[last], arg + last)))
+	if (last >= first && (put_user(cmd[first], arg + first) || put_user(cmd[last], arg + last)))
 		return bad_address(&req->call, "write the reply");
 	return 0;
 }
 
 static int copy_reply(struct ut_request *req, const struct ut_op *op, void __user *arg)
 {
-	size_t skip = sizeof(struct ut_header);
+	size_t skip = sizeof(struct ut_header), size = reply_size(req, op);
 
-	if (op->replies && copy_to_user(arg + skip, req->cmd + skip, op->size - skip))
+	if (size && copy_to_user(arg + skip, req->cmd + skip, size))
 		return bad_address(&req->call, "write the reply");
 	return 0;
 }
@@ -175,11 +181,11 @@ static __always_inline int run(struct ut_request *req, const struct ut_op *op)
 static int copy_entries(const struct ut_listing *list, const struct ut_sink *sink)
 {
 	void __user *to = user_pointer(list->entries);
-	u32 i;
+	u32 i, size = min(sink->entry_size, list->entry_size);
 
 	for (i = 0; i < sink->count; i++, to += list->entry_size) {
-		if (copy_to_user(to, sink->entries + i * sink->entry_size, sink->entry_size) ||
-		    clear_user(to + sink->entry_size, list->entry_size - sink->entry_size))
+		if (copy_to_user(to, sink->entries + i * sink->entry_size, size) ||
+		    clear_user(to + size, list->entry_size - size))
 			return -EFAULT;
 		cond_resched();
 	}
@@ -196,9 +202,9 @@ static noinline int run_listing(struct ut_request *req, const struct ut_op *op)
 	};
 	int ret;
 
-	if (list->entry_size < op->entry_size || list->entry_size > PAGE_SIZE)
+	if (list->entry_size < op->min_entry_size || list->entry_size > PAGE_SIZE)
 		return ut_fail_argument(&req->call, "an entry takes %u bytes to a page, not %u",
-					op->entry_size, list->entry_size);
+					op->min_entry_size, list->entry_size);
 	sink.entries = kvcalloc(sink.room, sink.entry_size, GFP_KERNEL_ACCOUNT | __GFP_NOWARN);
 	if (!sink.entries)
 		return ut_fail_linux(&req->call, "the listing");
@@ -235,6 +241,7 @@ static int dispatch(struct ut_request *req, const struct ut_op *op, void __user 
 
 	ut_call_init(&req->call, &ut_pool, &req->file->handle.ref);
 	req->cmd = &cmd;
+	req->in_kernel = false;
 	req->new_file = NULL;
 
 	ret = copy_argument(req, op, arg) ?: probe_reply(req, op, arg);
@@ -297,6 +304,61 @@ int ut_run_batch(struct ut_request *req)
 		ut_pace(cmd->done % 8 == 7);
 	}
 	return 0;
+}
+
+static int call_in_kernel(struct ut_request *req, unsigned int number, struct ut_error *error,
+			  struct file **made)
+{
+	int ret;
+
+	req->in_kernel = true;
+	ut_call_init(&req->call, &ut_pool, &req->file->handle.ref);
+	ret = run(req, ut_find_op(number));
+	if (ret && error)
+		*error = req->call.error;
+	if (ret && req->new_file)
+		fput(req->new_file);
+	if (!ret && made)
+		*made = req->new_file;
+	return ret;
+}
+
+/**
+ * ut_file_call() - make an ioctl whose argument is in kernel memory
+ * @filp: a descriptor of this module
+ * @number: any call but a listing or a batch
+ * @cmd: its whole argument, with known flags
+ * @error: takes the detail of a failure; may be NULL
+ * @made: takes the file, for a call that makes a descriptor. No number is installed.
+ *
+ * Return: 0 or an errno.
+ */
+int ut_file_call(struct file *filp, unsigned int number, void *cmd, struct ut_error *error,
+		 struct file **made)
+{
+	struct ut_request req = { .file = filp->private_data, .cmd = cmd };
+
+	return call_in_kernel(&req, number, error, made);
+}
+
+/*
+ * UT_IOC_DMABUF on the first @size bytes of the descriptor @frame. Returns the dma-buf's
+ * file, which is open for @mode whatever @rights allow a device, or an ERR_PTR.
+ */
+struct file *ut_file_dmabuf_of(struct file *cspace, struct file *frame, u64 size, u32 rights,
+			       int mode, struct ut_error *error)
+{
+	struct ut_cmd_dmabuf cmd = { .hdr.flags = UT_DMABUF_OF_FD, .length = size, .rights = rights };
+	struct ut_request req = {
+		.file = cspace->private_data,
+		.cmd = &cmd,
+		.source = frame,
+		.mode = mode,
+	};
+	struct file *made;
+	int ret = call_in_kernel(&req, UT_IOC_DMABUF, error, &made);
+
+	return ret ? ERR_PTR(ret) : made;
 }
 
 long ut_file_ioctl(struct file *filp, unsigned int number, unsigned long arg)

@@ -12,7 +12,7 @@
 #include "untyped/device/range.h"
 #include "untyped/ipc/message.h"
 #include "untyped/ipc/notification.h"
-#include "untyped/linux/ops.h"
+#include "untyped/linux/kernel.h"
 #include "untyped/linux/trace.h"
 #include "untyped/mem/claim.h"
 #include "untyped/mem/mo.h"
@@ -28,6 +28,7 @@ static int do_##name(struct ut_request *req)		\
 
 HANDLER(claims)
 HANDLER(end_claim)
+HANDLER(end_grant)
 HANDLER(budget)
 HANDLER(copy)
 HANDLER(move)
@@ -105,11 +106,10 @@ static int do_revoke(struct ut_request *req)
 	return ret;
 }
 
-#define OP(name, type, handler, who, lock, ...)					\
+#define OP(name, type, last, handler, who, lock, ...)				\
 	[_IOC_NR(UT_IOC_##name)] = {						\
 		.run = (handler),						\
-		.size = sizeof(struct type) +					\
-			BUILD_BUG_ON_ZERO(sizeof(struct type) > UT_MAX_CMD_SIZE), \
+		UT_OP_ARGUMENT(type, last),					\
 		.needs = (who),							\
 		.mode = UT_##lock,						\
 		__VA_ARGS__							\
@@ -117,8 +117,7 @@ static int do_revoke(struct ut_request *req)
 
 #define REPLIES			.replies = true
 #define RESERVED(type)		.reserved = offsetof(struct type, reserved)
-#define LISTS(type, entry) \
-	REPLIES, .list = offsetof(struct type, list), .entry_size = sizeof(struct entry)
+#define LISTS			UT_OP_LISTS
 
 #define ANYONE	0
 #define HOLDER	UT_NEEDS_CAP
@@ -130,92 +129,122 @@ static int do_revoke(struct ut_request *req)
 #define TAKER	(VIEWER | UT_NEEDS_OPENER)
 
 static const struct ut_op ops[] = {
-	OP(VERSION, ut_cmd_version, ut_status_version, ANYONE, UNLOCKED, REPLIES),
-	OP(POOL, ut_cmd_pool, ut_status_pool, VIEWER, SHARED, REPLIES),
-	OP(POOL_MAP, ut_cmd_list, ut_status_pool_map, AUDITOR, EXCLUSIVE,
-	   LISTS(ut_cmd_list, ut_pool_run)),
-	OP(AUDIT, ut_header, ut_status_audit, AUDITOR, EXCLUSIVE),
-	OP(BATCH, ut_cmd_batch, ut_run_batch, ANYONE, UNLOCKED, REPLIES),
+	OP(VERSION, ut_cmd_version, descriptor_cost, ut_status_version, ANYONE, UNLOCKED, REPLIES),
+	OP(POOL, ut_cmd_pool, claims, ut_status_pool, VIEWER, SHARED, REPLIES),
+	OP(POOL_MAP, ut_cmd_list, list, ut_status_pool_map, AUDITOR, EXCLUSIVE,
+	   LISTS(ut_cmd_list, ut_pool_run, reserved)),
+	OP(AUDIT, ut_cmd_audit, hdr, ut_status_audit, AUDITOR, EXCLUSIVE, REPLIES),
+	OP(BATCH, ut_cmd_batch, done, ut_run_batch, ANYONE, UNLOCKED, REPLIES),
 
-	OP(CLAIM, ut_cmd_claim, ut_file_claim, OPENER, EXCLUSIVE, REPLIES,
+	OP(CLAIM, ut_cmd_claim, id, ut_file_claim, OPENER, EXCLUSIVE, REPLIES,
 	   .flags = UT_CLAIM_ALL | UT_CLAIM_DIE_WITH_OPENER),
-	OP(CLAIMS, ut_cmd_list, do_claims, ADMIN, EXCLUSIVE, LISTS(ut_cmd_list, ut_claim_entry)),
-	OP(END_CLAIM, ut_cmd_end_claim, do_end_claim, ADMIN, EXCLUSIVE),
-	OP(GRANT, ut_cmd_grant, ut_file_grant, CSPACE, EXCLUSIVE, REPLIES,
-	   .flags = UT_FD_INHERIT | UT_GRANT_FALLBACK),
-	OP(BUDGET, ut_cmd_budget, do_budget, CSPACE, SHARED, REPLIES),
+	OP(CLAIMS, ut_cmd_list, list, do_claims, ADMIN, EXCLUSIVE,
+	   LISTS(ut_cmd_list, ut_claim_entry, comm)),
+	OP(END_CLAIM, ut_cmd_end_claim, id, do_end_claim, ADMIN, EXCLUSIVE),
+	OP(GRANT, ut_cmd_grant, fd, ut_file_grant, CSPACE, EXCLUSIVE, REPLIES,
+	   .flags = UT_FD_INHERIT | UT_GRANT_FALLBACK | UT_GRANT_DIE_WITH_FD),
+	OP(END_GRANT, ut_cmd_end_claim, id, do_end_grant, CSPACE, EXCLUSIVE),
+	OP(BUDGET, ut_cmd_budget, used, do_budget, CSPACE, SHARED, REPLIES),
 
-	OP(COPY, ut_cmd_copy, do_copy, CSPACE, EXCLUSIVE, RESERVED(ut_cmd_copy)),
-	OP(MOVE, ut_cmd_move, do_move, CSPACE, EXCLUSIVE),
-	OP(DELETE, ut_cmd_cap, do_delete, CSPACE, EXCLUSIVE),
-	OP(REVOKE, ut_cmd_cap, do_revoke, CSPACE, EXCLUSIVE),
-	OP(INFO, ut_cmd_info, do_info, HOLDER, SHARED, REPLIES),
-	OP(SLOTS, ut_cmd_cap_list, do_slots, CSPACE, SHARED, LISTS(ut_cmd_cap_list, ut_cap_info)),
-	OP(TREE, ut_cmd_cap_list, do_tree, CSPACE, SHARED, LISTS(ut_cmd_cap_list, ut_cap_info)),
-	OP(EXPORT, ut_cmd_export, ut_file_export, CSPACE, EXCLUSIVE, REPLIES,
+	OP(COPY, ut_cmd_copy, reserved, do_copy, CSPACE, EXCLUSIVE, RESERVED(ut_cmd_copy)),
+	OP(MOVE, ut_cmd_move, dest, do_move, CSPACE, EXCLUSIVE),
+	OP(DELETE, ut_cmd_cap, cap, do_delete, CSPACE, EXCLUSIVE),
+	OP(REVOKE, ut_cmd_cap, cap, do_revoke, CSPACE, EXCLUSIVE),
+	OP(INFO, ut_cmd_info, info, do_info, HOLDER, SHARED, REPLIES),
+	OP(SLOTS, ut_cmd_cap_list, list, do_slots, CSPACE, SHARED,
+	   LISTS(ut_cmd_cap_list, ut_cap_info, pinned)),
+	OP(TREE, ut_cmd_cap_list, list, do_tree, CSPACE, SHARED,
+	   LISTS(ut_cmd_cap_list, ut_cap_info, pinned)),
+	OP(EXPORT, ut_cmd_export, fd, ut_file_export, CSPACE, EXCLUSIVE, REPLIES,
 	   .flags = UT_FD_INHERIT | UT_EXPORT_PINNABLE),
-	OP(IMPORT, ut_cmd_import, ut_file_import, CSPACE, EXCLUSIVE),
-	OP(DMABUF, ut_cmd_dmabuf, ut_file_dmabuf, CSPACE, EXCLUSIVE, REPLIES,
-	   .flags = UT_FD_INHERIT),
+	OP(IMPORT, ut_cmd_import, fd, ut_file_import, CSPACE, EXCLUSIVE),
+	OP(DMABUF, ut_cmd_dmabuf, fd, ut_file_dmabuf, VIEWER, EXCLUSIVE, REPLIES,
+	   .flags = UT_FD_INHERIT | UT_DMABUF_OF_FD),
 
-	OP(RETYPE, ut_cmd_retype, do_retype, CSPACE, EXCLUSIVE, REPLIES, .flags = UT_RETYPE_AT),
-	OP(MEASURE, ut_cmd_measure, do_measure, ANYONE, UNLOCKED, REPLIES),
-	OP(UNTYPE, ut_cmd_untype, do_untype, CSPACE, EXCLUSIVE),
-	OP(RESET, ut_cmd_cap, do_reset, CSPACE, EXCLUSIVE),
+	OP(RETYPE, ut_cmd_retype, phys, do_retype, CSPACE, EXCLUSIVE, REPLIES,
+	   .flags = UT_RETYPE_AT | UT_RETYPE_REUSABLE),
+	OP(MEASURE, ut_cmd_measure, align, do_measure, ANYONE, UNLOCKED, REPLIES),
+	OP(UNTYPE, ut_cmd_untype, cap, do_untype, CSPACE, EXCLUSIVE),
+	OP(RESET, ut_cmd_cap, cap, do_reset, CSPACE, EXCLUSIVE),
+	OP(BUFFER, ut_cmd_buffer, fd, ut_file_buffer, VIEWER, EXCLUSIVE, REPLIES,
+	   .flags = UT_FD_INHERIT | UT_EXPORT_PINNABLE),
+	OP(ROOM, ut_cmd_room, longest, ut_file_room, ANYONE, SHARED, REPLIES),
 
-	OP(COMMIT, ut_cmd_commit, do_commit, CSPACE, SHARED, REPLIES),
-	OP(DECOMMIT, ut_cmd_decommit, do_decommit, CSPACE, SHARED, REPLIES),
-	OP(RESIZE, ut_cmd_resize, do_resize, CSPACE, SHARED),
-	OP(QUERY, ut_cmd_query, do_query, HOLDER, SHARED, REPLIES),
-	OP(SNAPSHOT, ut_cmd_snapshot, do_snapshot, CSPACE, EXCLUSIVE),
+	OP(COMMIT, ut_cmd_commit, committed, do_commit, CSPACE, SHARED, REPLIES),
+	OP(DECOMMIT, ut_cmd_decommit, decommitted, do_decommit, CSPACE, SHARED, REPLIES),
+	OP(RESIZE, ut_cmd_resize, pages, do_resize, CSPACE, SHARED),
+	OP(QUERY, ut_cmd_query, map_count, do_query, HOLDER, SHARED, REPLIES),
+	OP(SNAPSHOT, ut_cmd_snapshot, untyped, do_snapshot, CSPACE, EXCLUSIVE,
+	   .flags = UT_SNAPSHOT_EXPENDABLE),
 
-	OP(MAP, ut_cmd_map, do_map, CSPACE, EXCLUSIVE, RESERVED(ut_cmd_map)),
-	OP(UNMAP, ut_cmd_range, do_unmap, CSPACE, EXCLUSIVE, RESERVED(ut_cmd_range)),
-	OP(PROTECT, ut_cmd_range, do_protect, CSPACE, EXCLUSIVE, RESERVED(ut_cmd_range)),
-	OP(REGION, ut_cmd_region, do_region, HOLDER, SHARED, REPLIES),
-	OP(COW_POOL, ut_cmd_cow_pool, do_cow_pool, CSPACE, EXCLUSIVE, .flags = UT_COW_REPLENISH),
-	OP(PAGER, ut_cmd_pager, do_pager, CSPACE, EXCLUSIVE),
+	OP(MAP, ut_cmd_map, reserved, do_map, CSPACE, EXCLUSIVE, RESERVED(ut_cmd_map)),
+	OP(UNMAP, ut_cmd_range, reserved, do_unmap, CSPACE, EXCLUSIVE, RESERVED(ut_cmd_range)),
+	OP(PROTECT, ut_cmd_range, reserved, do_protect, CSPACE, EXCLUSIVE, RESERVED(ut_cmd_range)),
+	OP(REGION, ut_cmd_region, rights, do_region, HOLDER, SHARED, REPLIES),
+	OP(COW_POOL, ut_cmd_cow_pool, low, do_cow_pool, CSPACE, EXCLUSIVE,
+	   .flags = UT_COW_REPLENISH),
+	OP(PAGER, ut_cmd_pager, endpoint, do_pager, CSPACE, EXCLUSIVE),
 
-	OP(SIGNAL, ut_cmd_cap, do_signal, HOLDER, SHARED),
-	OP(WAIT, ut_cmd_wait, do_wait, HOLDER, SHARED, REPLIES),
-	OP(SEND, ut_cmd_ipc, do_send, HOLDER, SHARED, .flags = UT_SEND_QUEUE),
-	OP(RECEIVE, ut_cmd_ipc, do_receive, HOLDER, SHARED, REPLIES),
-	OP(CALL, ut_cmd_ipc, do_call, HOLDER, SHARED, REPLIES),
-	OP(REPLY, ut_cmd_ipc, do_reply, HOLDER, SHARED, .flags = UT_REPLY_REFUSE),
+	OP(SIGNAL, ut_cmd_cap, cap, do_signal, HOLDER, SHARED),
+	OP(WAIT, ut_cmd_wait, badges, do_wait, HOLDER, SHARED, REPLIES),
+	OP(SEND, ut_cmd_ipc, message, do_send, HOLDER, SHARED, .flags = UT_SEND_QUEUE),
+	OP(RECEIVE, ut_cmd_ipc, message, do_receive, HOLDER, SHARED, REPLIES),
+	OP(CALL, ut_cmd_ipc, message, do_call, HOLDER, SHARED, REPLIES),
+	OP(REPLY, ut_cmd_ipc, message, do_reply, HOLDER, SHARED, .flags = UT_REPLY_REFUSE),
 
-	OP(DEVICE_RANGE, ut_cmd_device_range, ut_take_range, TAKER, SHARED),
-	OP(DEVICE_BAR, ut_cmd_device_bar, ut_take_bar, TAKER, SHARED, REPLIES,
+	OP(DEVICE_RANGE, ut_cmd_device_range, size, ut_take_range, TAKER, SHARED),
+	OP(DEVICE_BAR, ut_cmd_device_bar, size, ut_take_bar, TAKER, SHARED, REPLIES,
 	   RESERVED(ut_cmd_device_bar)),
-	OP(DEVICE_OPEN, ut_cmd_device_open, ut_take_device, TAKER, SHARED,
+	OP(DEVICE_OPEN, ut_cmd_device_open, name, ut_take_device, TAKER, SHARED,
 	   RESERVED(ut_cmd_device_open), .flags = UT_OPEN_UNSAFE_DMA | UT_OPEN_RESET),
-	OP(DEVICE_INFO, ut_cmd_device_info, do_device_info, HOLDER, SHARED,
-	   LISTS(ut_cmd_device_info, ut_device_part)),
-	OP(DEVICE_MEMORY, ut_cmd_device_memory, do_device_memory, CSPACE, EXCLUSIVE, REPLIES,
+	OP(DEVICE_INFO, ut_cmd_device_info, name, do_device_info, HOLDER, SHARED,
+	   LISTS(ut_cmd_device_info, ut_device_part, size)),
+	OP(DEVICE_MEMORY, ut_cmd_device_memory, size, do_device_memory, CSPACE, EXCLUSIVE, REPLIES,
 	   RESERVED(ut_cmd_device_memory)),
-	OP(IRQ_BIND, ut_cmd_irq_bind, do_irq_bind, CSPACE, SHARED, RESERVED(ut_cmd_irq_bind)),
-	OP(IRQ_ACK, ut_cmd_cap, do_irq_ack, HOLDER, SHARED),
-	OP(PORT_BIND, ut_cmd_port_bind, do_port_bind, CSPACE, EXCLUSIVE,
+	OP(IRQ_BIND, ut_cmd_irq_bind, reserved, do_irq_bind, CSPACE, SHARED,
+	   RESERVED(ut_cmd_irq_bind)),
+	OP(IRQ_ACK, ut_cmd_cap, cap, do_irq_ack, HOLDER, SHARED),
+	OP(PORT_BIND, ut_cmd_port_bind, reserved, do_port_bind, CSPACE, EXCLUSIVE,
 	   RESERVED(ut_cmd_port_bind)),
-	OP(UNBIND, ut_cmd_cap, do_unbind, CSPACE, EXCLUSIVE),
-	OP(PORT_READ, ut_cmd_io, do_port_read, HOLDER, SHARED, REPLIES, RESERVED(ut_cmd_io)),
-	OP(PORT_WRITE, ut_cmd_io, do_port_write, HOLDER, SHARED, RESERVED(ut_cmd_io)),
-	OP(CONFIG_READ, ut_cmd_io, do_config_read, HOLDER, SHARED, REPLIES, RESERVED(ut_cmd_io)),
-	OP(DMA_MAP, ut_cmd_dma_map, do_dma_map, CSPACE, EXCLUSIVE, REPLIES,
+	OP(UNBIND, ut_cmd_cap, cap, do_unbind, CSPACE, EXCLUSIVE),
+	OP(PORT_READ, ut_cmd_io, reserved, do_port_read, HOLDER, SHARED, REPLIES,
+	   RESERVED(ut_cmd_io)),
+	OP(PORT_WRITE, ut_cmd_io, reserved, do_port_write, HOLDER, SHARED, RESERVED(ut_cmd_io)),
+	OP(CONFIG_READ, ut_cmd_io, reserved, do_config_read, HOLDER, SHARED, REPLIES,
+	   RESERVED(ut_cmd_io)),
+	OP(DMA_MAP, ut_cmd_dma_map, segments, do_dma_map, CSPACE, EXCLUSIVE, REPLIES,
 	   .flags = UT_DMA_TO_DEVICE | UT_DMA_FROM_DEVICE | UT_DMA_SCATTER),
-	OP(DMA_UNMAP, ut_cmd_cap, do_dma_unmap, CSPACE, EXCLUSIVE),
-	OP(DMA_SEGMENTS, ut_cmd_cap_list, do_dma_segments, HOLDER, SHARED,
-	   LISTS(ut_cmd_cap_list, ut_dma_segment)),
-	OP(DMA_SYNC, ut_cmd_dma_sync, do_dma_sync, HOLDER, SHARED,
+	OP(DMA_UNMAP, ut_cmd_cap, cap, do_dma_unmap, CSPACE, EXCLUSIVE),
+	OP(DMA_SEGMENTS, ut_cmd_cap_list, list, do_dma_segments, HOLDER, SHARED,
+	   LISTS(ut_cmd_cap_list, ut_dma_segment, size)),
+	OP(DMA_SYNC, ut_cmd_dma_sync, length, do_dma_sync, HOLDER, SHARED,
 	   .flags = UT_SYNC_FOR_DEVICE | UT_SYNC_FOR_CPU),
 };
+
+/* The calls of a higher layer. Set before the device is registered. */
+static const struct ut_op *more_ops;
+static unsigned int first_more, nr_more;
+
+/* Adds @count calls, from number @first on. */
+void ut_ops_extend(const struct ut_op *table, unsigned int first, unsigned int count)
+{
+	more_ops = table;
+	first_more = first;
+	nr_more = count;
+}
 
 const struct ut_op *ut_find_op(unsigned int number)
 {
 	unsigned int nr = _IOC_NR(number);
 	const struct ut_op *op;
 
-	if (number != UT_IOC(nr) || nr >= ARRAY_SIZE(ops))
+	if (number != UT_IOC(nr))
 		return NULL;
-	op = &ops[array_index_nospec(nr, ARRAY_SIZE(ops))];
+	if (nr < ARRAY_SIZE(ops))
+		op = &ops[array_index_nospec(nr, ARRAY_SIZE(ops))];
+	else if (nr - first_more < nr_more)
+		op = &more_ops[array_index_nospec(nr - first_more, nr_more)];
+	else
+		return NULL;
 	return op->run ? op : NULL;
 }

@@ -26,9 +26,11 @@ enum ut_needs {
  * @run: the handler. It sees only kernel memory, and may change the lock's mode.
  * @flags: the header flags that it knows
  * @size: the size of its argument
+ * @min_size: the size that its argument had when it was first released
  * @reserved: the offset of a 32-bit field that must be zero, or 0
  * @list: the offset of its &struct ut_listing, or 0
  * @entry_size: the size of that listing's entries
+ * @min_entry_size: the size that they had when it was first released
  * @replies: the argument is copied back
  * @needs: &enum ut_needs
  * @mode: the &enum ut_lock_mode in which @run starts
@@ -37,13 +39,28 @@ struct ut_op {
 	int (*run)(struct ut_request *req);
 	u32 flags;
 	u16 size;
+	u16 min_size;
 	u16 reserved;
 	u16 list;
 	u16 entry_size;
+	u16 min_entry_size;
 	bool replies;
 	u8 needs;
 	u8 mode;
 };
+
+/* The argument is a struct @type, whose last field was @last when the call was first released. */
+#define UT_OP_ARGUMENT(type, last)						\
+	.size = sizeof(struct type) +						\
+		BUILD_BUG_ON_ZERO(sizeof(struct type) > UT_MAX_CMD_SIZE),	\
+	.min_size = offsetofend(struct type, last)
+
+/* It has a listing of struct @entry, whose last field was @last likewise. */
+#define UT_OP_LISTS(type, entry, last)						\
+	.replies = true,							\
+	.list = offsetof(struct type, list),					\
+	.entry_size = sizeof(struct entry),					\
+	.min_entry_size = offsetofend(struct entry, last)
 
 const struct ut_op *ut_find_op(unsigned int number);
 
@@ -56,6 +73,8 @@ int ut_status_audit(struct ut_request *req);
 
 int ut_file_export(struct ut_request *req);
 int ut_file_dmabuf(struct ut_request *req);
+int ut_file_buffer(struct ut_request *req);
+int ut_file_room(struct ut_request *req);
 int ut_file_import(struct ut_request *req);
 int ut_file_grant(struct ut_request *req);
 int ut_file_claim(struct ut_request *req);
@@ -63,6 +82,8 @@ int ut_take_range(struct ut_request *req);
 int ut_take_bar(struct ut_request *req);
 int ut_take_device(struct ut_request *req);
 
+struct ut_cap *ut_file_cap(struct ut_call *call, struct file *filp, int fd);
+int ut_identify_for(struct ut_request *req, u64 address);
 void ut_status_read(struct ut_cmd_pool *status);
 bool ut_is_privileged(const struct ut_file *file);
 

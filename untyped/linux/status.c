@@ -8,6 +8,7 @@
 #include "untyped/device/hardware.h"
 #include "untyped/linux/module.h"
 #include "untyped/linux/ops.h"
+#include "untyped/mem/untyped.h"
 
 /* The first chunk of each slab page is its header. */
 static u32 chunk_cost(u32 size)
@@ -25,7 +26,7 @@ int ut_status_version(struct ut_request *req)
 		.page_size = PAGE_SIZE,
 		.features = (UT_HAVE_HUGE_MAPPINGS ? UT_FEATURE_HUGE_MAPPINGS : 0) |
 			    (IS_ENABLED(CONFIG_DMA_SHARED_BUFFER) ? UT_FEATURE_DMABUF : 0) |
-			    ut_drivers_features(),
+			    UT_FEATURE_REUSABLE | ut_drivers_features(),
 		.huge_size = ut_bytes(UT_HUGE_PAGES),
 		.max_slots = ut_pool.max_slots,
 		.max_pages = UT_MAX_PAGES,
@@ -73,8 +74,9 @@ int ut_status_pool(struct ut_request *req)
 	return 0;
 }
 
-static enum ut_use use_of(const struct pmm_meta *meta)
+static enum ut_use use_of(u32 frame)
 {
+	const struct pmm_meta *meta = pmm_meta(&ut_pool.pmm, frame);
 	static const enum ut_use in_untyped[] = {
 		[PMM_UNTYPED_IDLE] = UT_USE_UNTYPED,
 		[PMM_UNTYPED_FREE_LIST] = UT_USE_FREE_LIST,
@@ -86,6 +88,9 @@ static enum ut_use use_of(const struct pmm_meta *meta)
 	case PMM_FREE:
 		return UT_USE_FREE;
 	case PMM_UNTYPED_RESERVED:
+		if (meta->subkind == PMM_UNTYPED_FREE_LIST &&
+		    frame >= ut_untyped_mark(ut_from_id(&ut_pool, meta->owner)))
+			return UT_USE_UNTYPED;
 		return in_untyped[meta->subkind];
 	case PMM_MO_DATA:
 		return UT_USE_MO_DATA;
@@ -107,10 +112,10 @@ int ut_status_pool_map(struct ut_request *req)
 	u32 start, end;
 
 	for (start = 0; start < pmm->nr_frames; start = end) {
-		enum ut_use use = use_of(pmm_meta(pmm, start));
+		enum ut_use use = use_of(start);
 		struct ut_pool_run *run = ut_sink_next(req->call.sink);
 
-		for (end = start; end < pmm->nr_frames && use_of(pmm_meta(pmm, end)) == use; end++)
+		for (end = start; end < pmm->nr_frames && use_of(end) == use; end++)
 			if (end % UT_HUGE_PAGES == 0)
 				cond_resched();
 		if (run) {

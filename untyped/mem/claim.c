@@ -1,54 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /*
- * Giving the pool's untyped zone to openers, and taking it back.
+ * Giving memory to a claim or a grant, and taking it back.
  */
 #include <linux/cred.h>
-#include <linux/log2.h>
 #include <linux/pid.h>
 
 #include "untyped/mem/claim.h"
-#include "untyped/mem/untyped.h"
-
-static u32 frame_limit(const struct pmm *pmm, u64 limit)
-{
-	if (!limit)
-		return PMM_NO_FRAME;
-	if (limit <= pmm->phys)
-		return 0;
-	return min_t(u64, (limit - pmm->phys) >> PAGE_SHIFT, pmm->nr_frames);
-}
-
-/* Takes the best alignment that there is room for, starting with the natural one. */
-static u32 place(struct pmm *pmm, u32 count, u32 end, struct pmm_owner owner)
-{
-	u32 align, frame = PMM_NO_FRAME;
-
-	for (align = roundup_pow_of_two(count); align && frame == PMM_NO_FRAME; align /= 2)
-		frame = pmm_alloc_contiguous(pmm, PMM_ZONE_UNTYPED, count, align, end, owner);
-	return frame;
-}
-
-static int take_frames(struct ut_call *call, const struct ut_cmd_claim *cmd, struct ut_untyped *ut)
-{
-	struct pmm *pmm = &call->pool->pmm;
-	u32 end = frame_limit(pmm, cmd->limit);
-	u32 longest = pmm_longest_run(pmm, PMM_ZONE_UNTYPED, end);
-	u64 pages = cmd->size ? cmd->size >> PAGE_SHIFT : max(longest, 1U);
-	u32 frame = PMM_NO_FRAME;
-	int ret;
-
-	if (pages <= longest)
-		frame = place(pmm, pages, end, ut_untyped_owner(call->pool, ut, PMM_UNTYPED_IDLE));
-	if (frame != PMM_NO_FRAME) {
-		ut_untyped_place(call->pool, ut, pmm_phys(pmm, frame), ut_bytes(pages));
-		return 0;
-	}
-
-	ret = ut_fail(call, UT_ERR_NOT_ENOUGH_MEMORY, UT_NO_CAP,
-		      "the pool has no free run that long%s", cmd->limit ? " below the limit" : "");
-	ut_fail_detail(call, UT_RESOURCE_POOL, ut_bytes(pages), ut_bytes(longest));
-	return ret;
-}
+#include "untyped/mem/freelist.h"
+#include "untyped/mem/retype.h"
 
 static int set_budget(struct ut_call *call, u64 bytes, u32 pages)
 {
@@ -84,11 +43,25 @@ static int check_claim(struct ut_call *call, const struct ut_cmd_claim *cmd)
 	return ut_check_budget(call, cmd->budget);
 }
 
+/* The size of the longest free run of @ut, or of the pool, and at least a page. */
+static u64 longest_run(struct ut_pool *pool, struct ut_untyped *ut, u64 limit)
+{
+	u32 pages = pmm_runs_longest(&pool->pmm, ut_free_runs(pool, ut), ut_frame_limit(pool, limit));
+
+	return ut_bytes(max(pages, 1U));
+}
+
 int ut_op_claim(struct ut_call *call, struct ut_cmd_claim *cmd)
 {
 	struct ut_grant *claim = ut_account_grant(call->account);
 	struct ut_pool *pool = call->pool;
-	struct ut_untyped *ut;
+	struct ut_carving carving = {
+		.address = UT_NO_CAP,
+		.shape = { .type = UT_TYPE_UNTYPED, .size = cmd->size },
+		.limit = cmd->limit,
+		.natural = true,
+	};
+	struct ut_object *memory;
 	struct ut_cap *cap;
 	u32 *dest;
 	int ret;
@@ -100,29 +73,105 @@ int ut_op_claim(struct ut_call *call, struct ut_cmd_claim *cmd)
 	if (IS_ERR(dest))
 		return PTR_ERR(dest);
 
-	ut = ut_untyped_create_root(call, NULL, 0, 0, false);
-	if (IS_ERR(ut))
-		return PTR_ERR(ut);
-	ut->obj.origin = claim;
-	cap = ut_cap_adopt(call, call->account, claim->cap, &ut->obj, UT_RIGHTS_ALL);
+	if (cmd->hdr.flags & UT_CLAIM_ALL)
+		carving.shape.size = longest_run(pool, NULL, cmd->limit);
+	memory = ut_carve(call, &carving);
+	if (IS_ERR(memory))
+		return PTR_ERR(memory);
+	cap = ut_cap_adopt(call, call->account, claim->cap, memory, UT_RIGHTS_ALL);
 	if (IS_ERR(cap))
 		return PTR_ERR(cap);
-	ret = take_frames(call, cmd, ut) ?: set_budget(call, cmd->budget, ut->frames);
+	ret = set_budget(call, cmd->budget, memory->size >> PAGE_SHIFT);
 	if (ret) {
 		ut_cap_abort(pool, cap);
 		return ret;
 	}
 
 	ut_cap_install(pool, cap, dest);
-	claim->memory = &ut->obj;
-	ut_object_get(claim->memory);
+	claim->memory = memory;
+	claim->size = memory->size;
+	ut_object_get(memory);
 
-	cmd->size = ut->obj.size;
+	cmd->size = memory->size;
 	cmd->budget = ut_bytes(call->account->limit);
-	cmd->phys = ut->obj.phys;
-	cmd->align = ut->obj.phys & -ut->obj.phys;
+	cmd->phys = memory->phys;
+	cmd->align = memory->phys & -memory->phys;
 	cmd->id = claim->obj.serial;
 	return 0;
+}
+
+/* The untyped that a delegate gets, with a reference, or an ERR_PTR. */
+static struct ut_object *grant_memory(struct ut_call *call, const struct ut_cmd_grant *cmd,
+				      struct ut_cap *source)
+{
+	struct ut_carving carving = {
+		.source = source,
+		.address = cmd->untyped,
+		.shape = { .type = UT_TYPE_UNTYPED, .size = cmd->size },
+	};
+
+	if (!cmd->size) {
+		ut_object_get(source->object);
+		return source->object;
+	}
+	if (cmd->size == UT_LONGEST_RUN)
+		carving.shape.size = longest_run(call->pool, ut_to_untyped(source->object), 0);
+	return ut_carve(call, &carving);
+}
+
+static struct ut_account *grant_budget(struct ut_call *call, u64 bytes, u64 memory)
+{
+	u32 room = ut_account_room(call->account);
+	struct ut_account *account = NULL;
+	u64 frames = bytes >> PAGE_SHIFT;
+
+	if (!frames) {
+		frames = min_t(u64, memory >> (PAGE_SHIFT + UT_BUDGET_SHIFT), room);
+		frames = max_t(u64, frames, UT_MIN_BUDGET);
+	}
+	if (frames <= room)
+		account = ut_account_create(call->pool, call->account, frames);
+	return account ?: ERR_PTR(ut_fail_budget(call, UT_ERR_NOT_ENOUGH_MEMORY, call->account,
+						 frames, "the grant's budget"));
+}
+
+int ut_op_grant(struct ut_call *call, struct ut_cmd_grant *cmd, struct ut_handle *handle)
+{
+	bool fallback = cmd->hdr.flags & UT_GRANT_FALLBACK;
+	struct ut_account *account;
+	struct ut_object *memory;
+	struct ut_grant *grant;
+	struct ut_cap *source;
+	int rights, ret;
+
+	source = ut_find_cap(call, cmd->untyped, UT_TYPE_UNTYPED, cmd->size ? UT_RIGHT_RETYPE : 0);
+	if (IS_ERR(source))
+		return PTR_ERR(source);
+	rights = ut_narrow_rights(call, cmd->untyped, source, cmd->rights);
+	if (rights < 0)
+		return rights;
+	ret = ut_check_budget(call, cmd->budget);
+	if (ret)
+		return ret;
+	if (fallback && !ut_account_grant(call->account)->fallback)
+		return ut_fail(call, UT_ERR_NOT_PERMITTED, UT_NO_CAP,
+			       "the caller has no fallback pages to pass on");
+
+	memory = grant_memory(call, cmd, source);
+	if (IS_ERR(memory))
+		return PTR_ERR(memory);
+	account = grant_budget(call, cmd->budget, memory->size);
+	grant = IS_ERR(account) ? ERR_CAST(account) :
+				  ut_grant_create(call, account, source, memory, rights, handle);
+	if (!IS_ERR(grant)) {
+		grant->fallback = fallback;
+		grant->maker = call->self->object->serial;
+		cmd->budget = ut_bytes(account->limit);
+		cmd->size = cmd->size ? memory->size : 0;
+		cmd->id = grant->obj.serial;
+	}
+	ut_object_put(call->pool, memory);
+	return PTR_ERR_OR_ZERO(grant);
 }
 
 int ut_op_claims(struct ut_call *call, struct ut_cmd_list *cmd)
@@ -136,10 +185,8 @@ int ut_op_claims(struct ut_call *call, struct ut_cmd_list *cmd)
 			continue;
 
 		entry->id = claim->obj.serial;
-		if (claim->memory) {
-			entry->phys = claim->memory->phys;
-			entry->size = claim->memory->size;
-		}
+		entry->phys = claim->memory ? claim->memory->phys : 0;
+		entry->size = claim->size;
 		entry->budget = ut_bytes(claim->account.limit);
 		entry->budget_used = ut_bytes(claim->account.used);
 		entry->pid = pid_vnr(claim->pid);

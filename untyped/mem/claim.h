@@ -9,6 +9,7 @@
 
 /* With the exclusive lock. The caller checks who may make each call. */
 int ut_op_claim(struct ut_call *call, struct ut_cmd_claim *cmd);
+int ut_op_grant(struct ut_call *call, struct ut_cmd_grant *cmd, struct ut_handle *handle);
 int ut_op_claims(struct ut_call *call, struct ut_cmd_list *cmd);
 int ut_op_end_claim(struct ut_call *call, struct ut_cmd_end_claim *cmd);
 

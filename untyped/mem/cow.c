@@ -165,6 +165,9 @@ static int check_donor(struct ut_call *call, u64 address)
 	if (m->cache != UT_CACHE_CACHED)
 		return ut_fail(call, UT_ERR_INVALID_OPERATION, address,
 			       "a COW pool takes only cached RAM");
+	if (!m->obj.parent)
+		return ut_fail(call, UT_ERR_INVALID_OPERATION, address,
+			       "a COW pool takes only Frames that came from an untyped");
 	if (m->obj.refs != 1 || !hlist_empty(&cap->ties))
 		return ut_fail(call, UT_ERR_OBJECT_IN_USE, address,
 			       "the Frame is mapped, or has another capability");

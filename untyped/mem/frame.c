@@ -5,7 +5,9 @@
 #include <linux/io.h>
 #include <linux/sched.h>
 
+#include "untyped/cap/grant.h"
 #include "untyped/mem/frame.h"
+#include "untyped/mem/freelist.h"
 #include "untyped/mem/pin.h"
 
 static_assert(sizeof(struct ut_frame) <= UT_DESCRIPTOR_SIZE);
@@ -70,7 +72,7 @@ static void restore_cache_mode(struct ut_pool *pool, struct ut_mappable *m)
 
 static int frame_init(struct ut_call *call, struct ut_object *obj, const struct ut_shape *shape)
 {
-	struct ut_untyped *ut = ut_to_untyped(obj->parent);
+	struct ut_untyped *ut = ut_parent_untyped(obj);
 	struct ut_frame *frame = ut_to_frame(obj);
 	struct ut_mappable *m = &frame->map;
 	struct ut_pool *pool = call->pool;
@@ -81,8 +83,10 @@ static int frame_init(struct ut_call *call, struct ut_object *obj, const struct 
 
 	m->ops = &frame_page_ops;
 	m->pages = obj->size >> PAGE_SHIFT;
-	m->device = ut->device;
-	m->cache = shape->cache ?: ut->device ? UT_CACHE_UNCACHED : UT_CACHE_CACHED;
+	m->device = ut && ut->device;
+	m->cache = shape->cache;
+	if (!m->cache)
+		m->cache = m->device ? UT_CACHE_UNCACHED : UT_CACHE_CACHED;
 
 	ret = reserve_cache_mode(pool, m);
 	if (ret == -ENOMEM)
@@ -97,6 +101,8 @@ static int frame_init(struct ut_call *call, struct ut_object *obj, const struct 
 		pmm_transfer(&pool->pmm, pmm_phys_to_frame(&pool->pmm, obj->phys), m->pages,
 			     ut_untyped_owner(pool, ut, PMM_UNTYPED_IDLE),
 			     ut_frame_owner(pool, frame), 0, 0);
+	if (!ut)
+		ut_account_grant(ut_slab_account(obj))->size += obj->size;
 	return 0;
 }
 
@@ -109,7 +115,7 @@ static void frame_describe(struct ut_object *obj, struct ut_cap_info *info)
 
 static void give_back(struct ut_pool *pool, struct ut_frame *frame)
 {
-	struct ut_untyped *ut = ut_to_untyped(frame->map.obj.parent);
+	struct ut_untyped *ut = ut_parent_untyped(&frame->map.obj);
 	u32 at = pmm_phys_to_frame(&pool->pmm, frame->map.obj.phys), end = at + frame->map.pages;
 	struct pmm_owner owner = ut_frame_owner(pool, frame);
 	bool pinned;
@@ -119,10 +125,10 @@ static void give_back(struct ut_pool *pool, struct ut_frame *frame)
 		n = ut_pins_run(pool, &frame->store, at, end - at, &pinned);
 		if (pinned) {
 			ut_pins_detain(pool, at, n, owner, ut);
-			ut->pinned += n;
+			if (ut)
+				ut->pinned += n;
 		} else {
-			pmm_transfer(&pool->pmm, at, n, owner,
-				     ut_untyped_owner(pool, ut, PMM_UNTYPED_IDLE), 0, PMM_STALE);
+			ut_pages_vacate(pool, &frame->map.obj, at, n, owner, PMM_STALE);
 		}
 		cond_resched();
 	}
@@ -135,6 +141,8 @@ static void frame_destroy(struct ut_pool *pool, struct ut_object *obj)
 	restore_cache_mode(pool, &frame->map);
 	if (!frame->map.device && !frame->donated)
 		give_back(pool, frame);
+	if (!obj->parent)
+		ut_account_grant(ut_slab_account(obj))->size -= obj->size;
 	mutex_destroy(&frame->store.commit_lock);
 }
 

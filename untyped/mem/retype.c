@@ -2,32 +2,43 @@
 /*
  * Carving objects out of an untyped.
  */
+#include <linux/log2.h>
 #include <linux/nospec.h>
 #include <linux/overflow.h>
 
+#include "untyped/cap/grant.h"
 #include "untyped/mem/frame.h"
+#include "untyped/mem/freelist.h"
 #include "untyped/mem/retype.h"
 
 /**
- * struct retype - a request that has passed every check
- * @source: the untyped's capability
- * @ut: the untyped
- * @type: what to make
+ * struct retype - a request, and where it goes
+ * @source: the untyped's capability, or NULL for the pool
+ * @address: where that is, for errors
+ * @ut: the untyped, or NULL
+ * @shape: what to make
+ * @type: its table
  * @extent: the memory that each takes
- * @dest: the entries to fill
- * @offset: where the first goes
+ * @count: how many
+ * @reusable: they go in any free run
+ * @offset: where the first goes in the untyped
+ * @phys: its address
  * @stride: from one to the next
- * @end: the new watermark
+ * @length: from the start of the first to the end of the last
  */
 struct retype {
 	struct ut_cap *source;
+	u64 address;
 	struct ut_untyped *ut;
+	const struct ut_shape *shape;
 	const struct ut_type_ops *type;
 	struct ut_extent extent;
-	u32 *dest;
+	u64 count;
+	bool reusable;
 	u64 offset;
+	u64 phys;
 	u64 stride;
-	u64 end;
+	u64 length;
 };
 
 static const struct ut_type_ops *find_type(struct ut_pool *pool, u32 type)
@@ -86,6 +97,71 @@ static u64 padding(u64 value, u64 align)
 	return -value & (align - 1);
 }
 
+static bool is_device(const struct retype *r)
+{
+	return r->ut && r->ut->device;
+}
+
+static bool sees_addresses(const struct retype *r)
+{
+	return !r->source || r->source->rights & UT_RIGHT_PHYS;
+}
+
+/* Whether fitting or not would say more about the untyped's address than its size does. */
+static bool would_leak_address(const struct retype *r)
+{
+	return !sees_addresses(r) && r->extent.align > r->ut->obj.size;
+}
+
+/* Checks what is to be made, in the order in which the ABI promises the errors. */
+static int check_shape(struct ut_call *call, struct retype *r)
+{
+	u64 others;
+	int ret;
+
+	r->ut = r->source ? ut_to_untyped(r->source->object) : NULL;
+	r->type = find_type(call->pool, r->shape->type);
+
+	if (is_device(r) && r->type && !r->type->described)
+		return ut_fail(call, UT_ERR_INVALID_OPERATION, r->address,
+			       "device memory makes only Frames and untypeds");
+	if (is_device(r) && r->reusable)
+		return ut_fail(call, UT_ERR_INVALID_OPERATION, r->address,
+			       "only RAM makes reusable objects");
+	if (r->type == &ut_frame_type) {
+		ret = ut_frame_check_cache(call, is_device(r), r->shape->cache);
+		if (ret)
+			return ret;
+	}
+
+	ret = measure(call, r->type, r->shape, &r->extent);
+	if (ret)
+		return ret;
+	if (is_device(r) && r->extent.size < PAGE_SIZE)
+		return ut_fail_argument(call, "device memory comes in whole pages");
+	if (r->reusable && r->type->described && r->extent.size < PAGE_SIZE)
+		return ut_fail_argument(call, "a reusable untyped has at least a page");
+	if (!r->count)
+		return ut_fail_argument(call, "the count is 0");
+
+	if (r->reusable)
+		r->extent.align = max_t(u64, r->extent.align, PAGE_SIZE);
+	r->stride = add_or_max(r->extent.size, padding(r->extent.size, r->extent.align));
+	if (check_mul_overflow(r->stride, r->count - 1, &others))
+		others = U64_MAX;
+	r->length = add_or_max(others, r->extent.size);
+	if (r->reusable)
+		r->length = add_or_max(r->length, padding(r->length, PAGE_SIZE));
+	return 0;
+}
+
+static int check_limit(struct ut_call *call, const struct retype *r, u64 limit)
+{
+	if (limit && !r->reusable)
+		return ut_fail_argument(call, "a limit needs UT_RETYPE_REUSABLE");
+	return limit && r->source ? ut_check_rights(call, r->address, r->source, UT_RIGHT_PHYS) : 0;
+}
+
 static int check_offset(struct ut_call *call, const struct ut_cmd_retype *cmd, struct retype *r)
 {
 	bool placed = cmd->hdr.flags & UT_RETYPE_AT;
@@ -95,12 +171,12 @@ static int check_offset(struct ut_call *call, const struct ut_cmd_retype *cmd, s
 
 	if (!placed && cmd->offset)
 		return ut_fail_argument(call, "an offset needs UT_RETYPE_AT");
-	if (start < ut->watermark)
+	if (start < ut->watermark && !r->reusable)
 		return ut_fail_argument(call, "offset %#llx is below the watermark, %#llx",
 					start, ut->watermark);
 
 	/* The true gap would give the address away, so use one that is too large anywhere. */
-	if (r->extent.align > ut->obj.size && !(r->source->rights & UT_RIGHT_PHYS))
+	if (would_leak_address(r))
 		gap = r->extent.align - min(r->extent.align, r->extent.size);
 	else if (placed && gap)
 		return ut_fail_argument(call, "offset %#llx is not at an address aligned to %#llx",
@@ -109,147 +185,237 @@ static int check_offset(struct ut_call *call, const struct ut_cmd_retype *cmd, s
 	return 0;
 }
 
-static int check_space(struct ut_call *call, const struct ut_cmd_retype *cmd, struct retype *r)
+static struct pmm_owner idle_owner(struct ut_pool *pool, const struct retype *r)
 {
+	return ut_untyped_owner(pool, r->ut, PMM_UNTYPED_IDLE);
+}
+
+/* Takes the pages that a plain retype enters, padding included. They are left idle. */
+static int place_plain(struct ut_call *call, struct retype *r)
+{
+	u64 end = add_or_max(r->offset, r->length), ceiling = r->ut->obj.size;
 	struct ut_untyped *ut = r->ut;
-	u64 others;
+	u32 mark = ut_untyped_mark(ut);
 	int ret;
 
-	r->stride = add_or_max(r->extent.size, padding(r->extent.size, r->extent.align));
-	if (check_mul_overflow(r->stride, cmd->count - 1, &others))
-		others = U64_MAX;
-	r->end = add_or_max(add_or_max(r->offset, others), r->extent.size);
-	if (r->end <= ut->obj.size)
-		return 0;
+	r->phys = ut->obj.phys + r->offset;
+	if (ut->frames && end <= ceiling && PAGE_ALIGN(end) > PAGE_ALIGN(ut->watermark)) {
+		u32 count = ut->first + (PAGE_ALIGN(end) >> PAGE_SHIFT) - mark;
 
-	ret = ut_fail(call, UT_ERR_NOT_ENOUGH_MEMORY, cmd->untyped,
+		if (ut_pages_take_at(call->pool, ut, mark, count, idle_owner(call->pool, r), 0) ==
+		    mark)
+			return 0;
+	} else if (end <= ceiling) {
+		return 0;
+	}
+
+	if (ut->frames)
+		ceiling = ut_bytes(mark + ut_pages_ahead(call->pool, ut) - ut->first);
+	ret = ut_fail(call, UT_ERR_NOT_ENOUGH_MEMORY, r->address,
 		      "too little is left above the untyped's watermark");
-	ut_fail_detail(call, UT_RESOURCE_UNTYPED,
-		       r->end == U64_MAX ? U64_MAX : r->end - ut->watermark,
-		       ut->obj.size - ut->watermark);
+	ut_fail_detail(call, UT_RESOURCE_UNTYPED, end == U64_MAX ? U64_MAX : end - ut->watermark,
+		       ceiling - ut->watermark);
 	return ret;
 }
 
-/* In the order in which the ABI promises the errors. */
-static int check(struct ut_call *call, const struct ut_cmd_retype *cmd, struct retype *r)
+static int fail_run(struct ut_call *call, const struct retype *r, u64 limit)
 {
+	struct ut_pool *pool = call->pool;
+	struct pmm_runs *runs = ut_free_runs(pool, r->ut);
+	u64 longest = ut_bytes(pmm_runs_longest(&pool->pmm, runs, ut_frame_limit(pool, limit)));
 	int ret;
 
-	r->source = ut_find_cap(call, cmd->untyped, UT_TYPE_UNTYPED, UT_RIGHT_RETYPE);
-	if (IS_ERR(r->source))
-		return PTR_ERR(r->source);
-	r->ut = ut_to_untyped(r->source->object);
-	r->type = find_type(call->pool, cmd->shape.type);
-
-	if (r->ut->device && r->type && !r->type->described)
-		return ut_fail(call, UT_ERR_INVALID_OPERATION, cmd->untyped,
-			       "device memory makes only Frames and untypeds");
-	if (r->type == &ut_frame_type) {
-		ret = ut_frame_check_cache(call, r->ut->device, cmd->shape.cache);
-		if (ret)
-			return ret;
-	}
-
-	ret = measure(call, r->type, &cmd->shape, &r->extent);
-	if (ret)
-		return ret;
-	if (r->ut->device && r->extent.size < PAGE_SIZE)
-		return ut_fail_argument(call, "device memory comes in whole pages");
-	if (!cmd->count)
-		return ut_fail_argument(call, "the count is 0");
-	ret = check_offset(call, cmd, r);
-	if (ret)
-		return ret;
-
-	r->dest = ut_find_empty_slots(call, cmd->dest, cmd->count);
-	if (IS_ERR(r->dest))
-		return PTR_ERR(r->dest);
-
-	return check_space(call, cmd, r);
+	ret = ut_fail(call, UT_ERR_NOT_ENOUGH_MEMORY, r->address,
+		      "the %s has no free run that %s%s: %llu KiB are free, and the longest run is %llu KiB",
+		      r->ut ? "untyped" : "pool", longest < r->length ? "long" : "fits",
+		      limit ? " below the limit" : "", ut_bytes(READ_ONCE(runs->free)) / SZ_1K,
+		      longest / SZ_1K);
+	ut_fail_detail(call, r->ut ? UT_RESOURCE_RUN : UT_RESOURCE_POOL, r->length, longest);
+	return ret;
 }
 
 /*
- * Tags the pages that small objects are about to enter. Frames and untypeds of
+ * Takes a free run for reusable objects, and leaves it idle. @request has the fit, the
+ * lowest frame, and the alignment to try first if that is more than the objects need.
+ */
+static int place_reusable(struct ut_call *call, struct retype *r, struct pmm_request *request,
+			  u64 limit)
+{
+	struct ut_pool *pool = call->pool;
+	struct pmm_runs *runs = ut_free_runs(pool, r->ut);
+	u32 frame, needed = r->extent.align >> PAGE_SHIFT;
+
+	if (r->length > ut_bytes(runs->frames) || r->extent.align > ut_bytes(BIT(31)) ||
+	    would_leak_address(r))
+		return fail_run(call, r, limit);
+
+	request->count = r->length >> PAGE_SHIFT;
+	request->high = min(request->high, ut_frame_limit(pool, limit));
+	request->align = max(request->align, needed);
+	for (;;) {
+		frame = pmm_runs_take(&pool->pmm, runs, request, idle_owner(pool, r), 0);
+		if (frame != PMM_NO_FRAME)
+			break;
+		if (request->align == needed)
+			return fail_run(call, r, limit);
+		request->align = request->fit == PMM_FIT_LOW ? request->align / 2 : needed;
+	}
+	r->phys = pmm_phys(&pool->pmm, frame);
+	r->offset = r->ut ? r->phys - r->ut->obj.phys : 0;
+	return 0;
+}
+
+static int place(struct ut_call *call, const struct ut_cmd_retype *cmd, struct retype *r)
+{
+	struct pmm_request request = { .fit = PMM_FIT_HIGH, .high = PMM_NO_FRAME };
+
+	if (!r->reusable)
+		return place_plain(call, r);
+
+	if (cmd->hdr.flags & UT_RETYPE_AT) {
+		u64 end = min(add_or_max(r->offset, r->length), r->ut->obj.size);
+
+		request.low = r->ut->first + (min(r->offset, end) >> PAGE_SHIFT);
+		request.high = r->ut->first + (end >> PAGE_SHIFT);
+	}
+	return place_reusable(call, r, &request, cmd->limit);
+}
+
+/* Frees the pages from the address @start up to @end that the untyped itself still owns. */
+static void give_back(struct ut_pool *pool, const struct retype *r, u64 start, u64 end)
+{
+	struct pmm *pmm = &pool->pmm;
+	u32 frame = pmm_phys_to_frame(pmm, PAGE_ALIGN(start)), n;
+	u32 stop = pmm_phys_to_frame(pmm, PAGE_ALIGN(end));
+
+	for (; frame < stop; frame += n) {
+		n = pmm_same_owner(pmm, frame, stop - frame);
+		pmm_runs_give(pmm, ut_free_runs(pool, r->ut), frame, n,
+			      pmm_owner_of(pmm_meta(pmm, frame)), 0);
+		cond_resched();
+	}
+}
+
+/*
+ * Tags the pages that kernel objects are about to enter. Frames and untypeds of
  * whole pages take theirs for themselves, so they never share one with these.
  */
-static void tag_object_pages(struct ut_pool *pool, const struct retype *r,
-			     enum pmm_untyped_kind kind)
+static void tag_object_pages(struct ut_pool *pool, const struct retype *r)
 {
 	struct ut_untyped *ut = r->ut;
 	u32 first, end;
 
-	if (!ut->frames || (r->type->described && r->extent.size >= PAGE_SIZE))
+	if (!ut || !ut->frames || (r->type->described && r->extent.size >= PAGE_SIZE))
 		return;
 
-	first = max_t(u32, r->offset >> PAGE_SHIFT, ut_untyped_touched(ut));
-	end = PAGE_ALIGN(r->end) >> PAGE_SHIFT;
+	first = ut->first + (r->offset >> PAGE_SHIFT);
+	if (!r->reusable)
+		first = max(first, ut_untyped_mark(ut));
+	end = ut->first + (PAGE_ALIGN(r->offset + r->length) >> PAGE_SHIFT);
 	if (first < end)
-		pmm_set_owner(&pool->pmm, ut->first + first, end - first,
-			      ut_untyped_owner(pool, ut, kind), 0, PMM_STALE);
+		pmm_transfer(&pool->pmm, first, end - first, idle_owner(pool, r),
+			     ut_untyped_owner(pool, ut, PMM_UNTYPED_OBJECTS), 0, PMM_STALE);
 }
 
-static struct ut_cap *make_one(struct ut_call *call, const struct retype *r,
-			       const struct ut_shape *shape, u64 phys)
+/* The object has one reference, and is plain until its caller is sure to keep it. */
+static struct ut_object *make_object(struct ut_call *call, const struct retype *r, u64 phys)
 {
+	struct ut_object *obj, *parent = r->ut ? &r->ut->obj : NULL;
 	struct ut_pool *pool = call->pool;
-	struct ut_object *obj;
 	int ret;
 
 	if (r->type->described) {
-		obj = ut_object_alloc(call, call->account, r->type, &r->ut->obj);
+		obj = ut_object_alloc(call, call->account, r->type, parent);
 		if (IS_ERR(obj))
-			return ERR_CAST(obj);
+			return obj;
 	} else {
 		obj = pool->pmm.virt + (phys - pool->pmm.phys);
-		ut_object_init(pool, obj, r->type, &r->ut->obj);
+		ut_object_init(pool, obj, r->type, parent);
 	}
 	obj->phys = phys;
 	obj->size = r->extent.size;
-	list_add_tail(&obj->sibling, &r->ut->objects);
+	if (parent)
+		list_add_tail(&obj->sibling, &r->ut->objects);
+	else
+		obj->origin = ut_account_grant(call->account);
 
-	ret = r->type->init ? r->type->init(call, obj, shape) : 0;
-	if (ret) {
-		ut_object_abort(obj);
-		return ERR_PTR(ret);
+	ret = r->type->init ? r->type->init(call, obj, r->shape) : 0;
+	if (!ret)
+		return obj;
+	ut_object_abort(obj);
+	return ERR_PTR(ret);
+}
+
+/* Marks the objects as reusable, and frees the pages between them. */
+static void make_reusable(struct ut_pool *pool, const struct retype *r, const u32 *dest)
+{
+	u32 i;
+
+	for (i = 0; i < r->count; i++) {
+		struct ut_object *obj = ut_cap_at(pool, dest[i])->object;
+
+		obj->reusable = true;
+		if (i + 1 < r->count)
+			give_back(pool, r, obj->phys + obj->size, obj->phys + r->stride);
 	}
-	return ut_cap_adopt(call, call->account, r->source, obj, r->source->rights);
 }
 
 /* The whole of retype but the zeroing, in one hold of the exclusive lock. */
 int ut_retype(struct ut_call *call, struct ut_cmd_retype *cmd, struct ut_cap **first)
 {
+	struct retype r = {
+		.source = ut_find_cap(call, cmd->untyped, UT_TYPE_UNTYPED, UT_RIGHT_RETYPE),
+		.address = cmd->untyped,
+		.shape = &cmd->shape,
+		.count = cmd->count,
+		.reusable = cmd->hdr.flags & UT_RETYPE_REUSABLE,
+	};
 	struct ut_pool *pool = call->pool;
+	struct ut_object *obj;
 	struct ut_cap *cap;
-	struct retype r;
-	u64 phys;
+	u32 *dest, i;
 	int ret;
-	u32 i;
 
-	ret = check(call, cmd, &r);
+	if (IS_ERR(r.source))
+		return PTR_ERR(r.source);
+	ret = check_shape(call, &r) ?: check_offset(call, cmd, &r) ?:
+	      check_limit(call, &r, cmd->limit);
+	if (ret)
+		return ret;
+	dest = ut_find_empty_slots(call, cmd->dest, cmd->count);
+	if (IS_ERR(dest))
+		return PTR_ERR(dest);
+	ret = place(call, cmd, &r);
 	if (ret)
 		return ret;
 
-	phys = r.ut->obj.phys + r.offset;
-	tag_object_pages(pool, &r, PMM_UNTYPED_OBJECTS);
+	tag_object_pages(pool, &r);
 	for (i = 0; i < cmd->count; i++) {
-		cap = make_one(call, &r, &cmd->shape, phys + i * r.stride);
+		obj = make_object(call, &r, r.phys + i * r.stride);
+		cap = IS_ERR(obj) ? ERR_CAST(obj) :
+				    ut_cap_adopt(call, call->account, r.source, obj, r.source->rights);
 		if (IS_ERR(cap))
 			goto undo;
-		ut_cap_install(pool, cap, &r.dest[i]);
+		ut_cap_install(pool, cap, &dest[i]);
 		ut_pace(r.stride >= PAGE_SIZE || i % UT_REAP_BATCH == UT_REAP_BATCH - 1);
 	}
-	r.ut->watermark = r.end;
+	if (r.reusable)
+		make_reusable(pool, &r, dest);
+	else
+		r.ut->watermark = r.offset + r.length;
 
 	cmd->offset = r.offset;
 	cmd->stride = r.stride;
-	cmd->phys = r.source->rights & UT_RIGHT_PHYS ? phys : 0;
-	*first = ut_cap_at(pool, r.dest[0]);
+	cmd->phys = sees_addresses(&r) ? r.phys : 0;
+	*first = ut_cap_at(pool, dest[0]);
 	return 0;
 
 undo:
 	while (i--)
-		ut_cap_abort(pool, ut_cap_at(pool, r.dest[i]));
-	tag_object_pages(pool, &r, PMM_UNTYPED_IDLE);
+		ut_cap_abort(pool, ut_cap_at(pool, dest[i]));
+	if (r.ut->frames)
+		give_back(pool, &r, r.reusable ? r.phys : r.ut->obj.phys + r.ut->watermark,
+			  r.phys + r.length);
 	return PTR_ERR(cap);
 }
 
@@ -262,4 +428,49 @@ int ut_op_retype(struct ut_call *call, struct ut_cmd_retype *cmd)
 	if (!ret && ut_cap_type(first) == UT_TYPE_FRAME)
 		ut_frames_scrub(call, first->object, cmd->count, cmd->stride);
 	return ret;
+}
+
+/**
+ * ut_carve() - make a reusable Frame or untyped that has no capability yet
+ * @call: who pays
+ * @carving: what to make, and from what
+ *
+ * Return: the object with one reference, or an ERR_PTR.
+ */
+struct ut_object *ut_carve(struct ut_call *call, const struct ut_carving *carving)
+{
+	struct pmm_request request = { .fit = PMM_FIT_HIGH, .high = PMM_NO_FRAME };
+	struct retype r = {
+		.source = carving->source,
+		.address = carving->address,
+		.shape = &carving->shape,
+		.count = 1,
+		.reusable = true,
+	};
+	u32 pages = min(carving->shape.size >> PAGE_SHIFT, BIT_ULL(31));
+	struct ut_object *obj;
+	int ret;
+
+	if (!carving->shape.size)
+		return ERR_PTR(ut_fail_argument(call, "the size is 0"));
+	ret = check_shape(call, &r) ?: check_limit(call, &r, carving->limit);
+	if (ret)
+		return ERR_PTR(ret);
+
+	if (carving->natural) {
+		request.fit = PMM_FIT_LOW;
+		request.align = roundup_pow_of_two(pages);
+	} else if (!carving->shape.align && pages >= UT_HUGE_PAGES) {
+		request.align = UT_HUGE_PAGES;
+	}
+	ret = place_reusable(call, &r, &request, carving->limit);
+	if (ret)
+		return ERR_PTR(ret);
+
+	obj = make_object(call, &r, r.phys);
+	if (IS_ERR(obj))
+		give_back(call->pool, &r, r.phys, r.phys + r.length);
+	else
+		obj->reusable = !carving->natural;
+	return obj;
 }

@@ -7,11 +7,29 @@
 
 #include "untyped/mem/untyped.h"
 
+/**
+ * struct ut_carving - one reusable object, for a caller that makes its capability
+ * @source: an untyped capability with the retype right, or NULL for the pool
+ * @address: where @source is, for errors
+ * @shape: what to make, with an exact size. With no alignment, an object of a huge page
+ *	or more is aligned to one if that fits.
+ * @limit: see &struct ut_cmd_retype
+ * @natural: take the lowest place that is as well aligned as any, as a claim does
+ */
+struct ut_carving {
+	struct ut_cap *source;
+	u64 address;
+	struct ut_shape shape;
+	u64 limit;
+	bool natural;
+};
+
 /* Starts with the exclusive lock, and may leave it held shared. */
 int ut_op_retype(struct ut_call *call, struct ut_cmd_retype *cmd);
 /* Needs no lock. */
 int ut_op_measure(struct ut_call *call, struct ut_cmd_measure *cmd);
 
 int ut_retype(struct ut_call *call, struct ut_cmd_retype *cmd, struct ut_cap **first);
+struct ut_object *ut_carve(struct ut_call *call, const struct ut_carving *carving);
 
 #endif

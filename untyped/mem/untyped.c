@@ -45,36 +45,28 @@ static int untyped_measure(struct ut_call *call, const struct ut_shape *shape,
 	return ut_measure_pages(call, shape, UT_MIN_UNTYPED_BITS, extent);
 }
 
-/* Gives @ut its range. If that is RAM, the caller makes the frames its own. */
-void ut_untyped_place(struct ut_pool *pool, struct ut_untyped *ut, u64 phys, u64 size)
-{
-	ut->obj.phys = phys;
-	ut->obj.size = size;
-	if (!ut->device) {
-		ut->first = pmm_phys_to_frame(&pool->pmm, phys);
-		ut->frames = size >> PAGE_SHIFT;
-	}
-}
-
 static void setup(struct ut_pool *pool, struct ut_untyped *ut, bool device)
 {
 	INIT_LIST_HEAD(&ut->objects);
 	mutex_init(&ut->alloc_lock);
-	ut_freelist_clear(ut);
 	ut->device = device;
-	ut_untyped_place(pool, ut, ut->obj.phys, ut->obj.size);
+	if (!device) {
+		ut->first = pmm_phys_to_frame(&pool->pmm, ut->obj.phys);
+		ut->frames = ut->obj.size >> PAGE_SHIFT;
+	}
+	pmm_runs_init(&ut->free, ut->first, ut->frames,
+		      ut_untyped_owner(pool, ut, PMM_UNTYPED_FREE_LIST));
 }
 
 static int untyped_init(struct ut_call *call, struct ut_object *obj, const struct ut_shape *shape)
 {
-	struct ut_untyped *ut = ut_to_untyped(obj), *parent = ut_to_untyped(obj->parent);
+	struct ut_untyped *ut = ut_to_untyped(obj), *parent = ut_parent_untyped(obj);
 	struct ut_pool *pool = call->pool;
 
-	setup(pool, ut, parent->device);
+	setup(pool, ut, parent && parent->device);
 	if (ut->frames)
-		pmm_transfer(&pool->pmm, ut->first, ut->frames,
-			     ut_untyped_owner(pool, parent, PMM_UNTYPED_IDLE),
-			     ut_untyped_owner(pool, ut, PMM_UNTYPED_IDLE), 0, 0);
+		pmm_runs_give(&pool->pmm, &ut->free, ut->first, ut->frames,
+			      ut_untyped_owner(pool, parent, PMM_UNTYPED_IDLE), 0);
 	return 0;
 }
 
@@ -89,68 +81,57 @@ static void untyped_describe(struct ut_object *obj, struct ut_cap_info *info)
 
 	mutex_lock(&ut->alloc_lock);
 	info->watermark = ut->watermark;
-	info->free_list = ut->free_pages;
+	info->free_list = ut_pages_available(ut) - ut_pages_ahead(ut_slab_account(ut)->pool, ut);
 	info->committed = ut->committed;
 	info->pinned = ut->pinned;
 	mutex_unlock(&ut->alloc_lock);
 }
 
-/* Nothing may be left in it, so each frame is its own already, as one kind or another. */
+/* Frees the pages that plain objects left behind. No object or loan may have any. */
 static void rewind(struct ut_pool *pool, struct ut_untyped *ut)
 {
-	u32 done, touched = ut_untyped_touched(ut);
+	struct pmm *pmm = &pool->pmm;
+	u32 frame, n;
 
-	/* In steps, most of which then hold frames of only one kind, which is quicker. */
-	for (done = 0; done < touched; done += UT_HUGE_PAGES) {
-		pmm_set_owner(&pool->pmm, ut->first + done, min(touched - done, UT_HUGE_PAGES),
-			      ut_untyped_owner(pool, ut, PMM_UNTYPED_IDLE), 0, 0);
+	for (frame = ut->first; ut_pages_available(ut) < ut->frames; frame += n) {
+		n = pmm_runs_from(pmm, &ut->free, frame);
+		if (n)
+			continue;
+		n = pmm_same_owner(pmm, frame, ut->first + ut->frames - frame);
+		if (pmm_runs_give(pmm, &ut->free, frame, n, pmm_owner_of(pmm_meta(pmm, frame)), 0))
+			break;
 		cond_resched();
 	}
-	ut_freelist_clear(ut);
 	ut->watermark = 0;
-}
-
-/* Returns frames that are idle in @ut to where it came from. */
-static void give_up_frames(struct ut_pool *pool, struct ut_untyped *ut, u32 frame, u32 count)
-{
-	struct pmm_owner own = ut_untyped_owner(pool, ut, PMM_UNTYPED_IDLE);
-	struct ut_object *parent = ut->obj.parent;
-
-	if (parent)
-		pmm_transfer(&pool->pmm, frame, count, own,
-			     ut_untyped_owner(pool, ut_to_untyped(parent), PMM_UNTYPED_IDLE), 0, 0);
-	else
-		pmm_free(&pool->pmm, frame, count, own);
-}
-
-/* The slow way, for an untyped with detained frames among its own. */
-static void give_up_around_pins(struct ut_pool *pool, struct ut_untyped *ut)
-{
-	u32 frame;
-
-	for (frame = ut->first; frame < ut->first + ut->frames; frame++) {
-		if (pmm_meta(&pool->pmm, frame)->flags & PMM_PINNED) {
-			ut_pins_bequeath(pool, ut, frame);
-		} else {
-			pmm_set_owner(&pool->pmm, frame, 1,
-				      ut_untyped_owner(pool, ut, PMM_UNTYPED_IDLE), 0, 0);
-			give_up_frames(pool, ut, frame, 1);
-		}
-		cond_resched();
-	}
 }
 
 static void untyped_destroy(struct ut_pool *pool, struct ut_object *obj)
 {
 	struct ut_untyped *ut = ut_to_untyped(obj);
+	u32 frame, n, end = ut->first + ut->frames;
 
 	mutex_destroy(&ut->alloc_lock);
-	if (ut->pinned) {
-		give_up_around_pins(pool, ut);
-	} else if (ut->frames) {
-		rewind(pool, ut);
-		give_up_frames(pool, ut, ut->first, ut->frames);
+	for (frame = ut->first; frame < end; frame += n) {
+		struct pmm_owner owner = pmm_owner_of(pmm_meta(&pool->pmm, frame));
+
+		if (owner.tag == PMM_UNTYPED_RESERVED) {
+			n = pmm_same_owner(&pool->pmm, frame, end - frame);
+			ut_pages_vacate(pool, obj, frame, n, owner, 0);
+		} else {
+			n = 1;
+			ut_pins_bequeath(pool, ut, frame);
+		}
+		cond_resched();
 	}
+}
+
+static void untyped_reclaim(struct ut_pool *pool, struct ut_object *obj, u64 phys, u64 size)
+{
+	u32 frame = pmm_phys_to_frame(&pool->pmm, phys), count = DIV_ROUND_UP_ULL(size, PAGE_SIZE);
+	struct ut_untyped *ut = ut_to_untyped(obj);
+
+	ut_pages_give(pool, ut, frame, count, ut_untyped_owner(pool, ut, PMM_UNTYPED_OBJECTS));
+	pmm_clean_later(&pool->pmm, frame, count);
 }
 
 const struct ut_type_ops ut_untyped_type = {
@@ -162,20 +143,20 @@ const struct ut_type_ops ut_untyped_type = {
 	.init = untyped_init,
 	.describe = untyped_describe,
 	.destroy = untyped_destroy,
+	.reclaim = untyped_reclaim,
 };
 
 /**
- * ut_untyped_create_root() - make an untyped that was not retyped from another
+ * ut_untyped_create_root() - make an untyped of device memory
  * @call: who pays
- * @parent: for device memory, the object that holds the range. NULL for RAM.
- * @phys: the address. RAM has none yet: see ut_untyped_place().
- * @size: whole pages; 0 for RAM
- * @device: whether it is device memory
+ * @parent: the object that holds the range
+ * @phys: the address
+ * @size: whole pages
  *
  * Return: the untyped, with one reference, or an ERR_PTR.
  */
 struct ut_untyped *ut_untyped_create_root(struct ut_call *call, struct ut_object *parent,
-					  u64 phys, u64 size, bool device)
+					  u64 phys, u64 size)
 {
 	struct ut_untyped *ut = ut_object_alloc(call, call->account, &ut_untyped_type, parent);
 
@@ -184,8 +165,24 @@ struct ut_untyped *ut_untyped_create_root(struct ut_call *call, struct ut_object
 
 	ut->obj.phys = phys;
 	ut->obj.size = size;
-	setup(call->pool, ut, device);
+	setup(call->pool, ut, true);
 	return ut;
+}
+
+int ut_op_room(struct ut_call *call, struct ut_cmd_room *cmd)
+{
+	const struct pmm_runs *runs = &call->pool->pmm.runs;
+
+	if (cmd->untyped != UT_NO_CAP) {
+		struct ut_cap *cap = ut_find_cap(call, cmd->untyped, UT_TYPE_UNTYPED, 0);
+
+		if (IS_ERR(cap))
+			return PTR_ERR(cap);
+		runs = &ut_to_untyped(cap->object)->free;
+	}
+	cmd->longest = ut_bytes(pmm_runs_longest(&call->pool->pmm, runs, PMM_NO_FRAME));
+	cmd->free = max(ut_bytes(READ_ONCE(runs->free)), cmd->longest);
+	return 0;
 }
 
 int ut_op_reset(struct ut_call *call, struct ut_cmd_cap *cmd)
