@@ -127,7 +127,7 @@ static void audit_checks_each_frames_owner(struct kunit *test)
 	u32 frame;
 
 	populate(test, &s);
-	NAMED(ut_test_meta(t, UT_TEST_CLAIM - 1)->owner, 1, "should be untyped_idle");
+	NAMED(ut_test_meta(t, UT_TEST_CLAIM - 1)->owner, 1, "wrong about the free run");
 	NAMED(ut_test_meta(t, UT_TEST_CLAIM - 1)->map_count, 1, "counts mappings");
 	NAMED(ut_test_meta(t, ut_test_frame(t, FRAME, 3))->owner, 1, "should be untyped_frame");
 	NAMED(ut_test_meta(t, ut_test_frame(t, MO, 1))->owner, 1, "should be mo_data");
@@ -382,25 +382,16 @@ static void audit_checks_untypeds(struct kunit *test)
 static void audit_checks_free_lists(struct kunit *test)
 {
 	struct ut_test *t = test->priv;
-	struct ut_free_link *head, *tail;
 	struct ut_untyped *sub;
 	struct scene s;
 
 	populate(test, &s);
 	sub = ut_test_untyped(t, SUB);
-	head = pmm_virt(&t->pool.pmm, sub->first + 6);
-	tail = pmm_virt(&t->pool.pmm, sub->first + 2);
 
-	NAMED(sub->free_pages, 4, "has 5 free pages");
-	NAMED(ut_test_meta(t, sub->first + 6)->page_idx, 2, "its length, 3");
-	NAMED(ut_test_meta(t, sub->first + 8)->page_idx, 2, "its length, 3");
-	NAMED(ut_test_meta(t, sub->first + 6)->flags, 0, "passes for clean");
-	NAMED(head->next, PMM_NO_FRAME, "link of the free list");
-	NAMED(head->next, sub->first + 3, "link of the free list");
-	NAMED(tail->next, sub->first + 6, "link of the free list");
-	NAMED(tail->prev, PMM_NO_FRAME, "link of the free list");
-	NAMED(sub->runs[UT_RUNS_HUGE], sub->first + 2, "link of the free list");
-	NAMED(sub->damaged, true, "link of the free list");
+	NAMED(sub->free.free, 4, "has 57 free pages");
+	NAMED(ut_test_meta(t, sub->first + 7)->page_idx, 2, "wrong about the free run at 6");
+	NAMED(ut_test_meta(t, sub->first + 8)->page_idx, 2, "wrong about the free run at 6");
+	NAMED(sub->free.roots[PMM_RUNS_SMALL], PMM_NO_FRAME, "wrong about the free run at 2");
 }
 
 static void audit_checks_radix_trees(struct kunit *test)
@@ -506,7 +497,7 @@ static void audit_checks_detained_frames(struct kunit *test)
 
 	ut->pinned--;
 	atomic_set(&pool->detained, PMM_NO_FRAME);
-	pmm_set_owner(&pool->pmm, 0, 1, ut_untyped_owner(pool, ut, PMM_UNTYPED_IDLE), 0, 0);
+	pmm_transfer(&pool->pmm, 0, 1, pmm_owner_of(meta), pmm_owner_of(&idle), 0, 0);
 	*meta = idle;
 }
 

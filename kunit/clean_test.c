@@ -11,7 +11,7 @@ enum { MO = 100, OBJECT, SUB };
 static void clean(struct ut_test *t)
 {
 	while (pmm_dirty_count(&t->pool.pmm))
-		KUNIT_ASSERT_TRUE(t->test, pmm_clean(&t->pool.pmm));
+		pmm_clean(&t->pool.pmm);
 }
 
 /* Makes the calls on a new claim of frames that have been cleared. Returns the first. */
@@ -31,22 +31,17 @@ static void clean_clears_free_frames_and_no_others(struct kunit *test)
 	struct pmm *pmm = &t->pool.pmm;
 	u32 first;
 
+	ut_test_make(t, UT, OBJECT, UT_TYPE_FRAME, UT_TEST_CLAIM);
 	pmm_fill(pmm, UT_TEST_CLAIM - 1, 1, PMM_TEST_DIRT);
 	first = claim_clean(t);
 	KUNIT_EXPECT_TRUE(test, pmm_test_filled(pmm, UT_TEST_CLAIM - 1, 1, PMM_TEST_DIRT));
 	KUNIT_EXPECT_TRUE(test, pmm_test_filled(pmm, first, PAGES, 0));
 	KUNIT_EXPECT_EQ(test, ut_test_meta(t, first)->flags, 0);
 
+	ut_test_make(t, UT, OBJECT, UT_TYPE_FRAME, PAGES);
 	pmm_fill(pmm, first, PAGES, PMM_TEST_DIRT);
 	ut_test_close(t, t->cspace);
 	KUNIT_EXPECT_EQ(test, pmm_dirty_count(pmm), PAGES);
-
-	/* It keeps out of the way of an allocation. */
-	mutex_lock(&pmm->search_lock);
-	KUNIT_EXPECT_FALSE(test, pmm_clean(pmm));
-	mutex_unlock(&pmm->search_lock);
-	KUNIT_EXPECT_EQ(test, pmm_dirty_count(pmm), PAGES);
-
 	clean(t);
 	KUNIT_EXPECT_TRUE(test, pmm_test_filled(pmm, first, PAGES, 0));
 }

@@ -74,7 +74,10 @@ static u64 mix(u64 hash, u64 value)
 	return hash ^ hash >> 29;
 }
 
-/* PMM_STALE may be gained, and which frame of its zone the PMM uses for what is its business. */
+/*
+ * PMM_STALE may be gained, an index of free runs may change shape, and which frame of
+ * the kernel zone is used for what is the PMM's business.
+ */
 static u64 frames_state(const struct pmm *pmm)
 {
 	u64 hash = 0, sum = 0;
@@ -82,8 +85,11 @@ static u64 frames_state(const struct pmm *pmm)
 
 	for (frame = 0; frame < pmm->nr_frames; frame++) {
 		const union pmm_words *words = pmm_words(pmm, frame);
-		u64 one = mix(mix(0, words->head | PMM_HEAD(.flags = PMM_STALE)), words->tail);
+		u64 one = mix(0, words->head | PMM_HEAD(.flags = PMM_STALE));
 
+		if (words->meta.tag != PMM_FREE && (words->meta.tag != PMM_UNTYPED_RESERVED ||
+						    words->meta.subkind != PMM_UNTYPED_FREE_LIST))
+			one = mix(one, words->tail);
 		if (frame < pmm->zones[PMM_ZONE_KERNEL].start)
 			hash = mix(hash, one);
 		else

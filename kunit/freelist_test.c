@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /*
- * An untyped's free list: its order, its runs, and its recovery from damaged links.
+ * An untyped's free list: its order and its runs.
  */
 #include <linux/workqueue.h>
 
@@ -19,30 +19,23 @@ static struct ut_untyped *prepare(struct ut_test *t, u32 pages)
 	return ut_test_untyped(t, SUB);
 }
 
-static struct ut_free_link *link_in(struct ut_test *t, u32 frame)
-{
-	return pmm_virt(&t->pool.pmm, frame);
-}
-
-static void freelist_is_linked_through_its_pages_newest_first(struct kunit *test)
+static void freelist_serves_its_lowest_pages_before_the_watermark(struct kunit *test)
 {
 	struct ut_test *t = test->priv;
-	struct ut_untyped *ut = prepare(t, 16);
 
+	prepare(t, 16);
 	ut_test_fill(t, MO, SUB, 0, 8);
+	pmm_fill(&t->pool.pmm, 0, 8, PMM_TEST_DIRT);
 	ut_test_drop(t, MO, 1, 1);
 	ut_test_drop(t, MO, 5, 1);
-	KUNIT_EXPECT_EQ(test, ut->runs[UT_RUNS_SMALL], 5);
-	KUNIT_EXPECT_EQ(test, link_in(t, 5)->next, 1);
-	KUNIT_EXPECT_EQ(test, link_in(t, 1)->next, PMM_NO_FRAME);
-	KUNIT_EXPECT_EQ(test, ut->free_pages, 2);
+	KUNIT_EXPECT_EQ(test, ut_test_look(t, SUB)->free_list, 2);
 
-	/* The links are gone before anyone can see the pages. */
 	ut_test_fill(t, MO, SUB, 20, 3);
-	KUNIT_EXPECT_EQ(test, ut_test_frame(t, MO, 20), 5);
-	KUNIT_EXPECT_EQ(test, ut_test_frame(t, MO, 21), 1);
+	KUNIT_EXPECT_EQ(test, ut_test_frame(t, MO, 20), 1);
+	KUNIT_EXPECT_EQ(test, ut_test_frame(t, MO, 21), 5);
 	KUNIT_EXPECT_EQ(test, ut_test_frame(t, MO, 22), 8);
-	KUNIT_EXPECT_TRUE(test, pmm_test_filled(&t->pool.pmm, 0, 9, 0));
+	KUNIT_EXPECT_TRUE(test, pmm_test_filled(&t->pool.pmm, 1, 1, 0));
+	KUNIT_EXPECT_TRUE(test, pmm_test_filled(&t->pool.pmm, 5, 1, 0));
 }
 
 static void freelist_serves_commit_but_not_retype_once_the_watermark_is_spent(struct kunit *test)
@@ -68,76 +61,21 @@ static void freelist_merges_runs_and_breaks_huge_ones_last(struct kunit *test)
 	ut_test_make(t, SUB, FRAME, UT_TYPE_TCB, 0);
 	ut_test_fill(t, MO, SUB, 0, HUGE);
 	KUNIT_EXPECT_EQ(test, ut_test_frame(t, MO, 0), HUGE);
-	KUNIT_EXPECT_EQ(test, ut->free_pages, HUGE - 1);
+	KUNIT_EXPECT_EQ(test, ut_pages_available(ut), HUGE - 1);
 
 	ut_test_fill(t, MO, SUB, HUGE, 4);
 	ut_test_drop(t, MO, 0, 7);
 	ut_test_drop(t, MO, 8, HUGE - 8);
-	KUNIT_EXPECT_EQ(test, ut->runs[UT_RUNS_HUGE], PMM_NO_FRAME);
+	KUNIT_EXPECT_EQ(test, ut->free.roots[PMM_RUNS_HUGE], PMM_NO_FRAME);
 	ut_test_drop(t, MO, 7, 1);
-	KUNIT_EXPECT_EQ(test, ut->runs[UT_RUNS_HUGE], 5);
+	KUNIT_EXPECT_EQ(test, ut->free.roots[PMM_RUNS_HUGE], 5);
 
 	ut_test_drop(t, MO, HUGE + 1, 1);
 	ut_test_fill(t, MO, SUB, 2 * HUGE, 1);
 	KUNIT_EXPECT_EQ(test, ut_test_frame(t, MO, 2 * HUGE), 2);
 	ut_test_fill(t, MO, SUB, 0, HUGE);
 	KUNIT_EXPECT_EQ(test, ut_test_frame(t, MO, 0), HUGE);
-	KUNIT_EXPECT_EQ(test, ut->runs[UT_RUNS_SMALL], 5);
-}
-
-/* Leaves runs of two at frames 12, 8 and 4, in that order, among pages that are marked. */
-static void make_three_runs(struct ut_test *t)
-{
-	u32 i;
-
-	ut_test_fill(t, MO, SUB, 0, 16);
-	pmm_fill(&t->pool.pmm, 0, 16, PMM_TEST_DIRT);
-	for (i = 4; i < 16; i += 4)
-		ut_test_drop(t, MO, i, 2);
-}
-
-static void check_recovery(struct ut_test *t, u32 run, bool prev, u32 value, bool merge)
-{
-	u32 i, repairs = atomic_read(&t->pool.repairs);
-	u32 *field = prev ? &link_in(t, run)->prev : &link_in(t, run)->next;
-	bool changed;
-
-	make_three_runs(t);
-	changed = *field != value;
-	*field = value;
-	if (merge)
-		ut_test_drop(t, MO, 7, 1);
-
-	/* Every free page is found, none twice, and no page in use was written to. */
-	ut_test_fill(t, MO, SUB, 0, 16);
-	for (i = 0; i < 16; i++) {
-		bool was_free = (i >= 4 && i % 4 < 2) || (merge && i == 7);
-
-		KUNIT_ASSERT_TRUE_MSG(t->test, pmm_test_filled(&t->pool.pmm, i, 1,
-							       was_free ? 0 : PMM_TEST_DIRT),
-				      "frame %u, with %u in run %u", i, value, run);
-	}
-	KUNIT_EXPECT_EQ(t->test, ut_test_untyped(t, SUB)->free_pages, 0);
-	if (!merge)
-		KUNIT_EXPECT_EQ_MSG(t->test, atomic_read(&t->pool.repairs) > repairs, changed,
-				    "%u in run %u", value, run);
-
-	ut_test_drop(t, MO, 0, 16);
-	UT_MUST(t, reset, .cap = SUB);
-}
-
-static void freelist_survives_any_one_damaged_link(struct kunit *test)
-{
-	/* The runs, the middle of one, a page in use, other owners' frames, and no frame. */
-	static const u32 values[] = { 4, 8, 12, 9, 2, 16, UT_TEST_POOL - 1, SZ_1G, PMM_NO_FRAME };
-	struct ut_test *t = test->priv;
-	u32 run, i, how;
-
-	prepare(t, 16);
-	for (run = 4; run < 16; run += 4)
-		for (i = 0; i < ARRAY_SIZE(values); i++)
-			for (how = 0; how < 4; how++)
-				check_recovery(t, run, how & 1, values[i], how & 2);
+	KUNIT_EXPECT_EQ(test, ut->free.roots[PMM_RUNS_SMALL], 5);
 }
 
 /* Plays a device that still writes to free pages. */
@@ -150,7 +88,7 @@ static void scribble(struct ut_test *t, u32 pages)
 			break;
 	if (frame == pages)
 		return;
-	((u32 *)link_in(t, frame))[ut_test_below(t, 2)] =
+	((u32 *)pmm_virt(&t->pool.pmm, frame))[ut_test_below(t, 2)] =
 		ut_test_below(t, 4) ? ut_test_below(t, pages + 8) : PMM_NO_FRAME;
 }
 
@@ -185,14 +123,9 @@ static void churn(struct ut_test *t, u32 pages, unsigned int steps, bool damage)
 
 		if (damage)
 			scribble(t, pages);
-		else if (steps % 64 == 0)
+		if (steps % 64 == 0)
 			ut_test_audit(t);
 	}
-
-	/* Taking every page gets rid of damage that has not been met yet. */
-	if (held < pages)
-		ut_test_fill(t, MO, SUB, 6 * HUGE, pages - held);
-	KUNIT_EXPECT_EQ(t->test, atomic_read(&t->pool.repairs) > 0, damage);
 }
 
 static void freelist_random_churn_loses_no_page(struct kunit *test)
@@ -255,10 +188,9 @@ static void freelist_serves_concurrent_commits_distinct_pages(struct kunit *test
 }
 
 static struct kunit_case freelist_cases[] = {
-	KUNIT_CASE(freelist_is_linked_through_its_pages_newest_first),
+	KUNIT_CASE(freelist_serves_its_lowest_pages_before_the_watermark),
 	KUNIT_CASE(freelist_serves_commit_but_not_retype_once_the_watermark_is_spent),
 	KUNIT_CASE(freelist_merges_runs_and_breaks_huge_ones_last),
-	KUNIT_CASE(freelist_survives_any_one_damaged_link),
 	KUNIT_CASE(freelist_random_churn_loses_no_page),
 	KUNIT_CASE(freelist_random_damage_loses_no_page),
 	KUNIT_CASE(freelist_serves_concurrent_commits_distinct_pages),

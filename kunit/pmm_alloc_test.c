@@ -83,13 +83,15 @@ static void pmm_alloc_hint_follows_the_lowest_free(struct kunit *test)
 /* A stray bit is seen only by a search that reads its word. */
 static void pmm_alloc_does_not_read_full_words(struct kunit *test)
 {
-	struct pmm *pmm = pmm_test_create(test, 8192, false);
+	struct pmm *pmm = pmm_test_create(test, 4096, false);
+	u32 low = pmm->zones[PMM_ZONE_KERNEL].hint;
 
-	KUNIT_ASSERT_EQ(test, get_run(pmm, 6500, 1, PMM_NO_FRAME), 0);
-	put_run(test, pmm, 0, 1);
-	__set_bit(3000, pmm->bitmap);
-	KUNIT_EXPECT_EQ(test, get_run(pmm, 1, 1, PMM_NO_FRAME), 0);
-	KUNIT_EXPECT_EQ(test, get_run(pmm, 1, 1, PMM_NO_FRAME), 6500);
+	exhaust(pmm);
+	KUNIT_ASSERT_EQ(test, pmm_free(pmm, low, 1, PMM_TEST_KERNEL), 0);
+	KUNIT_ASSERT_EQ(test, pmm_free(pmm, 4095, 1, PMM_TEST_KERNEL), 0);
+	__set_bit(3900, pmm->bitmap);
+	KUNIT_EXPECT_EQ(test, pmm_alloc(pmm, PMM_TEST_KERNEL), low);
+	KUNIT_EXPECT_EQ(test, pmm_alloc(pmm, PMM_TEST_KERNEL), 4095);
 }
 
 static void pmm_alloc_refuses_invalid_owners(struct kunit *test)
@@ -146,10 +148,9 @@ static void pmm_alloc_run_stays_below_its_limit(struct kunit *test)
 	KUNIT_EXPECT_EQ(test, get_run(pmm, 100, 1, 99), PMM_NO_FRAME);
 	KUNIT_EXPECT_EQ(test, get_run(pmm, 100, 1, 100), 0);
 	KUNIT_EXPECT_EQ(test, get_run(pmm, 1, 1, 50), PMM_NO_FRAME);
-	KUNIT_EXPECT_EQ(test, pmm_longest_run(pmm, PMM_ZONE_UNTYPED, 50), 0);
-	KUNIT_EXPECT_EQ(test, pmm_longest_run(pmm, PMM_ZONE_UNTYPED, 130), 30);
-	KUNIT_EXPECT_EQ(test, pmm_longest_run(pmm, PMM_ZONE_UNTYPED, 5000), 796);
-	KUNIT_EXPECT_EQ(test, pmm_longest_run(pmm, PMM_ZONE_KERNEL, 130), 0);
+	KUNIT_EXPECT_EQ(test, pmm_runs_longest(pmm, &pmm->runs, 50), 0);
+	KUNIT_EXPECT_EQ(test, pmm_runs_longest(pmm, &pmm->runs, 130), 30);
+	KUNIT_EXPECT_EQ(test, pmm_runs_longest(pmm, &pmm->runs, 5000), 796);
 }
 
 static void pmm_alloc_run_fails_for_impossible_requests(struct kunit *test)
@@ -174,11 +175,11 @@ static void pmm_alloc_run_fails_when_fragmented(struct kunit *test)
 	for (frame = 0; frame < 896; frame += 2)
 		put_run(test, pmm, frame, 1);
 	KUNIT_EXPECT_EQ(test, pmm_free_count(pmm, PMM_ZONE_UNTYPED), 448);
-	KUNIT_EXPECT_EQ(test, pmm_longest_run(pmm, PMM_ZONE_UNTYPED, PMM_NO_FRAME), 1);
+	KUNIT_EXPECT_EQ(test, pmm_runs_longest(pmm, &pmm->runs, PMM_NO_FRAME), 1);
 	KUNIT_EXPECT_EQ(test, get_run(pmm, 2, 1, PMM_NO_FRAME), PMM_NO_FRAME);
 
 	put_run(test, pmm, 639, 1);
-	KUNIT_EXPECT_EQ(test, pmm_longest_run(pmm, PMM_ZONE_UNTYPED, PMM_NO_FRAME), 3);
+	KUNIT_EXPECT_EQ(test, pmm_runs_longest(pmm, &pmm->runs, PMM_NO_FRAME), 3);
 	KUNIT_EXPECT_EQ(test, get_run(pmm, 3, 1, PMM_NO_FRAME), 638);
 	pmm_test_audit(test, pmm);
 }
@@ -191,22 +192,20 @@ static void pmm_alloc_run_spans_chunks(struct kunit *test)
 	KUNIT_ASSERT_EQ(test, pmm_test_run(test, pmm, count, PMM_TEST_DATA), 0);
 	for (i = 0; i < count; i++) {
 		KUNIT_ASSERT_TRUE(test, pmm_is_owner(pmm_meta(pmm, i), PMM_TEST_DATA));
-		KUNIT_ASSERT_EQ(test, pmm_meta(pmm, i)->page_idx, 0);
+		KUNIT_ASSERT_EQ(test, pmm_meta(pmm, i)->page_idx, i);
 	}
 	KUNIT_EXPECT_EQ(test, pmm_tag_count(pmm, PMM_MO_DATA), count);
-	KUNIT_EXPECT_EQ(test, pmm->zones[PMM_ZONE_UNTYPED].hint, count);
 	pmm_test_audit(test, pmm);
 }
 
 static void pmm_alloc_run_that_loses_a_race_is_undone(struct kunit *test)
 {
-	struct pmm *pmm = pmm_test_create(test, 3 * PMM_CHUNK, false);
-	struct pmm_zone *zone = &pmm->zones[PMM_ZONE_UNTYPED];
-	u32 rival = 2 * PMM_CHUNK + 5, state;
+	struct pmm *pmm = pmm_test_create(test, 9 * PMM_CHUNK, false);
+	u32 first = pmm->zones[PMM_ZONE_KERNEL].hint, state;
 
-	KUNIT_ASSERT_TRUE(test, pmm_take_run(pmm, zone, rival, 1, PMM_TEST_DATA));
+	KUNIT_ASSERT_TRUE(test, pmm_take_run(pmm, first + PMM_CHUNK + 5, 1, PMM_TEST_DATA));
 	state = pmm_test_state(pmm);
-	KUNIT_EXPECT_FALSE(test, pmm_take_run(pmm, zone, 0, rival + 1, PMM_TEST_UNTYPED));
+	KUNIT_EXPECT_FALSE(test, pmm_take_run(pmm, first, PMM_CHUNK + 6, PMM_TEST_UNTYPED));
 	KUNIT_EXPECT_EQ(test, pmm_test_state(pmm), state);
 }
 

@@ -57,8 +57,8 @@ static void pmm_audit_checks_frames(struct kunit *test)
 	EXPECT_CAUGHT(test, free->flags, PMM_PINNED, "flags 0x4");
 	EXPECT_CAUGHT(test, free->map_count, 1, "mapping count of 1");
 	EXPECT_CAUGHT(test, free->owner, 1, "traces of an owner");
-	EXPECT_CAUGHT(test, free->page_idx, 1, "traces of an owner");
-	EXPECT_CAUGHT(test, free->shares, 1, "traces of an owner");
+	EXPECT_CAUGHT(test, pmm_meta(pmm, FRAMES - 1)->page_idx, 1, "traces of an owner");
+	EXPECT_CAUGHT(test, pmm_meta(pmm, FRAMES - 1)->shares, 1, "traces of an owner");
 }
 
 static void pmm_audit_checks_the_tables(struct kunit *test)
@@ -80,7 +80,7 @@ static void pmm_audit_checks_zones(struct kunit *test)
 		struct pmm_zone *zone = &pmm->zones[id];
 
 		EXPECT_CAUGHT(test, zone->free, zone->free + 1, "free frames, but counts");
-		EXPECT_CAUGHT(test, zone->hint, zone->hint + 1, "is free, but below");
+		EXPECT_CAUGHT(test, zone->hint, zone->end, "is free, but below");
 		EXPECT_CAUGHT(test, zone->hint, zone->end + 1, "is outside it");
 		EXPECT_CAUGHT(test, zone->end, zone->end - 1, "wrong bounds");
 	}

@@ -58,7 +58,7 @@ static void pmm_init_adopts_frames_from_the_gap(struct kunit *test)
 {
 	struct pmm *pmm = pmm_test_early(test, 1024, PMM_TEST_PHYS, true);
 	u32 one = pmm_alloc(pmm, PMM_TEST_RADIX);
-	u32 run = pmm_test_run(test, pmm, 5, PMM_TEST_DATA);
+	u32 run = pmm_alloc_contiguous(pmm, PMM_ZONE_KERNEL, 5, 1, PMM_NO_FRAME, PMM_TEST_DATA);
 
 	KUNIT_ASSERT_NE(test, one, PMM_NO_FRAME);
 	memset(pmm_virt(pmm, one), 0x33, PAGE_SIZE);
@@ -91,7 +91,7 @@ static void pmm_init_handles_sizes_that_end_mid_word(struct kunit *test)
 		struct pmm *pmm = pmm_test_create(test, sizes[i], false);
 		u32 frame, last = 0;
 
-		KUNIT_EXPECT_EQ(test, pmm_longest_run(pmm, PMM_ZONE_UNTYPED, PMM_NO_FRAME),
+		KUNIT_EXPECT_EQ(test, pmm_runs_longest(pmm, &pmm->runs, PMM_NO_FRAME),
 				sizes[i] - sizes[i] / 8);
 		while ((frame = pmm_alloc(pmm, PMM_TEST_KERNEL)) != PMM_NO_FRAME)
 			last = frame;

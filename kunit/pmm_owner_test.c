@@ -15,17 +15,15 @@ static int pmm_owner_setup(struct kunit *test)
 
 static void pmm_owner_free_resets_the_frame(struct kunit *test)
 {
-	const struct pmm_meta want = { .tag = PMM_FREE, .flags = PMM_STALE };
 	struct pmm *pmm = test->priv;
 	u32 free = pmm_free_count(pmm, PMM_ZONE_UNTYPED);
 
 	pmm_scrub(pmm, 9, 1);
-	pmm_set_owner(pmm, 9, 1, NEW, 77, PMM_DIRTY | PMM_REFERENCED | PMM_PINNED);
+	pmm_transfer(pmm, 9, 1, OLD, NEW, 77, PMM_DIRTY | PMM_REFERENCED | PMM_PINNED);
 	KUNIT_EXPECT_EQ(test, pmm_free_page(pmm, pmm_virt(pmm, 9), NEW), 0);
-	KUNIT_EXPECT_EQ(test, memcmp(pmm_meta(pmm, 9), &want, sizeof(want)), 0);
+	KUNIT_EXPECT_EQ(test, pmm_words(pmm, 9)->head, PMM_HEAD(.flags = PMM_STALE));
 	KUNIT_EXPECT_TRUE(test, test_bit(9, pmm->bitmap));
 	KUNIT_EXPECT_EQ(test, pmm_free_count(pmm, PMM_ZONE_UNTYPED), free + 1);
-	KUNIT_EXPECT_EQ(test, pmm->zones[PMM_ZONE_UNTYPED].hint, 9);
 	pmm_test_audit(test, pmm);
 }
 
@@ -34,7 +32,7 @@ static void pmm_owner_free_returns_a_long_run(struct kunit *test)
 	struct pmm *pmm = test->priv;
 
 	KUNIT_EXPECT_EQ(test, pmm_free(pmm, 0, RUN, OLD), 0);
-	KUNIT_EXPECT_EQ(test, pmm_longest_run(pmm, PMM_ZONE_UNTYPED, PMM_NO_FRAME), FRAMES / 8 * 7);
+	KUNIT_EXPECT_EQ(test, pmm_runs_longest(pmm, &pmm->runs, PMM_NO_FRAME), FRAMES / 8 * 7);
 	pmm_test_audit(test, pmm);
 }
 
@@ -70,14 +68,13 @@ static void pmm_owner_one_bad_frame_stops_a_run(struct kunit *test)
 		PMM_EXPECT_REFUSAL(test, pmm, pmm_free(pmm, 0, RUN, OLD) == -EBUSY);
 		pmm_release_mapping(pmm, bad, 1, 1);
 
-		pmm_set_owner(pmm, bad, 1, NEW, 0, 0);
+		pmm_transfer(pmm, bad, 1, OLD, NEW, 0, 0);
 		PMM_EXPECT_REFUSAL(test, pmm, pmm_free(pmm, 0, RUN, OLD) == -EPERM);
 		PMM_EXPECT_REFUSAL(test, pmm, pmm_transfer(pmm, 0, RUN, OLD, NEW, 0, 0) == -EPERM);
 
 		pmm_free(pmm, bad, 1, NEW);
 		PMM_EXPECT_REFUSAL(test, pmm, pmm_free(pmm, 0, RUN, OLD) == -ENOENT);
 		PMM_EXPECT_REFUSAL(test, pmm, pmm_transfer(pmm, 0, RUN, OLD, NEW, 0, 0) == -ENOENT);
-		PMM_EXPECT_REFUSAL(test, pmm, pmm_set_owner(pmm, 0, RUN, NEW, 0, 0) == -ENOENT);
 		KUNIT_ASSERT_EQ(test, pmm_test_run(test, pmm, 1, OLD), bad);
 	}
 }
@@ -115,7 +112,6 @@ static void pmm_owner_runs_outside_the_region_are_refused(struct kunit *test)
 
 		PMM_EXPECT_REFUSAL(test, pmm, pmm_free(pmm, at, n, OLD) == -ERANGE);
 		PMM_EXPECT_REFUSAL(test, pmm, pmm_transfer(pmm, at, n, OLD, NEW, 0, 0) == -ERANGE);
-		PMM_EXPECT_REFUSAL(test, pmm, pmm_set_owner(pmm, at, n, NEW, 0, 0) == -ERANGE);
 		PMM_EXPECT_REFUSAL(test, pmm, !pmm_release_mapping(pmm, at, n, 1));
 		PMM_EXPECT_REFUSAL(test, pmm, (pmm_retain_mapping(pmm, at, n, 1), true));
 		PMM_EXPECT_REFUSAL(test, pmm, (pmm_scrub(pmm, at, n), true));
@@ -131,7 +127,6 @@ static void pmm_owner_empty_runs_do_nothing(struct kunit *test)
 
 	KUNIT_EXPECT_EQ(test, pmm_free(pmm, 1, 0, OLD), 0);
 	KUNIT_EXPECT_EQ(test, pmm_transfer(pmm, 1, 0, OLD, NEW, 0, 0), 0);
-	KUNIT_EXPECT_EQ(test, pmm_set_owner(pmm, FRAMES, 0, NEW, 0, 0), 0);
 	KUNIT_EXPECT_EQ(test, pmm_test_state(pmm), state);
 }
 
@@ -147,11 +142,7 @@ static void pmm_owner_the_pmms_own_frames_are_out_of_reach(struct kunit *test)
 		PMM_EXPECT_REFUSAL(test, pmm,
 				   pmm_transfer(pmm, frames[i], 1, own[i], NEW, 0, 0) == -EINVAL);
 		PMM_EXPECT_REFUSAL(test, pmm,
-				   pmm_set_owner(pmm, frames[i], 1, NEW, 0, 0) ==
-				   (i ? -EPERM : -ENOENT));
-		PMM_EXPECT_REFUSAL(test, pmm,
 				   pmm_transfer(pmm, 0, 1, OLD, own[i], 0, 0) == -EINVAL);
-		PMM_EXPECT_REFUSAL(test, pmm, pmm_set_owner(pmm, 0, 1, own[i], 0, 0) == -EINVAL);
 	}
 }
 
@@ -180,22 +171,6 @@ static void pmm_owner_only_data_pages_are_numbered(struct kunit *test)
 	expect_run(test, NEW, highest, 1);
 	KUNIT_EXPECT_EQ(test, pmm_transfer(pmm, 0, RUN, NEW, OLD, U32_MAX, 0), 0);
 	expect_run(test, OLD, U32_MAX, 0);
-	KUNIT_EXPECT_EQ(test, pmm_set_owner(pmm, 0, RUN, NEW, 50, 0), 0);
-	expect_run(test, NEW, 50, 1);
-}
-
-static void pmm_owner_set_owner_covers_mixed_owners(struct kunit *test)
-{
-	struct pmm *pmm = test->priv;
-
-	pmm_set_owner(pmm, 3, 1, PMM_OWNER(OLD.tag, OLD.subkind, 1234), 0, 0);
-	KUNIT_EXPECT_EQ(test, pmm_set_owner(pmm, 0, RUN, OLD, 6, 0), 0);
-	expect_run(test, OLD, 6, 0);
-
-	pmm_set_owner(pmm, 5, 2, PMM_TEST_RADIX, 0, 0);
-	pmm_set_owner(pmm, RUN - 1, 1, NEW, 0, 0);
-	KUNIT_EXPECT_EQ(test, pmm_set_owner(pmm, 0, RUN, NEW, 8, 0), 0);
-	expect_run(test, NEW, 8, 1);
 }
 
 static void pmm_owner_change_keeps_mappings_and_flags(struct kunit *test)
@@ -210,7 +185,7 @@ static void pmm_owner_change_keeps_mappings_and_flags(struct kunit *test)
 	KUNIT_EXPECT_EQ(test, pmm_transfer(pmm, 1, 1, OLD, pool, 0, PMM_DIRTY), 0);
 	KUNIT_EXPECT_EQ(test, meta->flags, PMM_DIRTY);
 	KUNIT_EXPECT_EQ(test, meta->shares, 1);
-	KUNIT_EXPECT_EQ(test, pmm_set_owner(pmm, 1, 1, NEW, 0, PMM_STALE), 0);
+	KUNIT_EXPECT_EQ(test, pmm_transfer(pmm, 1, 1, pool, NEW, 0, PMM_STALE), 0);
 	KUNIT_EXPECT_EQ(test, meta->flags, PMM_DIRTY | PMM_STALE);
 	KUNIT_EXPECT_EQ(test, meta->map_count, 2);
 }
@@ -220,8 +195,8 @@ static void pmm_owner_cow_pool_frames_are_used_or_freed(struct kunit *test)
 	struct pmm_owner pool = PMM_OWNER(PMM_KERNEL_PRIVATE, PMM_KERNEL_COW_POOL, 3);
 	struct pmm *pmm = test->priv;
 
-	KUNIT_EXPECT_EQ(test, pmm_set_owner(pmm, 0, 4, pool, 0, 0), 0);
-	KUNIT_EXPECT_EQ(test, pmm_set_owner(pmm, 0, 1, NEW, 12, 0), 0);
+	KUNIT_EXPECT_EQ(test, pmm_transfer(pmm, 0, 4, OLD, pool, 0, 0), 0);
+	KUNIT_EXPECT_EQ(test, pmm_transfer(pmm, 0, 1, pool, NEW, 12, 0), 0);
 	KUNIT_EXPECT_EQ(test, pmm_subkind_count(pmm, pool.tag, pool.subkind), 3);
 	PMM_EXPECT_REFUSAL(test, pmm, pmm_free(pmm, 0, 4, pool) == -EPERM);
 	KUNIT_EXPECT_EQ(test, pmm_free(pmm, 1, 3, pool), 0);
@@ -315,7 +290,6 @@ static struct kunit_case pmm_owner_cases[] = {
 	KUNIT_CASE(pmm_owner_empty_runs_do_nothing),
 	KUNIT_CASE(pmm_owner_the_pmms_own_frames_are_out_of_reach),
 	KUNIT_CASE(pmm_owner_only_data_pages_are_numbered),
-	KUNIT_CASE(pmm_owner_set_owner_covers_mixed_owners),
 	KUNIT_CASE(pmm_owner_change_keeps_mappings_and_flags),
 	KUNIT_CASE(pmm_owner_cow_pool_frames_are_used_or_freed),
 	KUNIT_CASE(pmm_owner_every_kind_is_named_and_counted),

@@ -24,7 +24,7 @@ struct model {
 	struct pmm *pmm;
 	struct rnd_state random;
 	u32 refusals;
-	struct pmm_meta frames[FRAMES];
+	struct pmm_meta frames[FRAMES] __aligned(8);
 };
 
 static u32 below(struct rnd_state *random, u32 limit)
@@ -80,15 +80,18 @@ static void step_alloc(struct model *model)
 			want = frame + 1 - count;
 	}
 
-	KUNIT_ASSERT_EQ(model->test, pmm_longest_run(model->pmm, zone, end), longest);
+	if (zone == PMM_ZONE_UNTYPED)
+		KUNIT_ASSERT_EQ(model->test, pmm_runs_longest(model->pmm, &model->pmm->runs, end),
+				longest);
 	got = single ? pmm_alloc(model->pmm, owner) :
 		       pmm_alloc_contiguous(model->pmm, zone, count, align, end, owner);
 	KUNIT_ASSERT_EQ(model->test, got, want);
-	while (got != PMM_NO_FRAME && count--)
-		model_give(&model->frames[got++], owner, 0, 0);
+	for (frame = 0; got != PMM_NO_FRAME && frame < count; frame++)
+		model_give(&model->frames[got + frame], owner, owner.tag == PMM_MO_DATA ? frame : 0,
+			   0);
 }
 
-enum change { FREE, TRANSFER, SET_OWNER, RETAIN, RELEASE, NR_CHANGES };
+enum change { FREE, TRANSFER, RETAIN, RELEASE, NR_CHANGES };
 
 static bool model_allows(const struct pmm_meta *meta, enum change change, struct pmm_owner from)
 {
@@ -122,8 +125,6 @@ static void step_change(struct model *model, enum change change)
 		err = pmm_free(pmm, frame, count, from);
 	else if (change == TRANSFER)
 		err = pmm_transfer(pmm, frame, count, from, to, page_idx, flags);
-	else if (change == SET_OWNER)
-		err = pmm_set_owner(pmm, frame, count, to, page_idx, flags);
 	else if (change == RETAIN)
 		pmm_retain_mapping(pmm, frame, count, 1);
 	else
@@ -152,6 +153,21 @@ static void step_unmap_all(struct model *model)
 	}
 }
 
+/* The model has no index of free runs, which is left to the audit. */
+static u32 first_difference(struct model *model)
+{
+	u32 frame;
+
+	for (frame = 0; frame < FRAMES; frame++) {
+		const union pmm_words *got = pmm_words(model->pmm, frame);
+		const union pmm_words *want = (union pmm_words *)&model->frames[frame];
+
+		if (got->head != want->head || (got->meta.tag != PMM_FREE && got->tail != want->tail))
+			break;
+	}
+	return frame;
+}
+
 static void pmm_random_calls_match_the_model(struct kunit *test)
 {
 	struct model *model = kunit_kzalloc(test, sizeof(*model), GFP_KERNEL);
@@ -176,8 +192,7 @@ static void pmm_random_calls_match_the_model(struct kunit *test)
 			step_alloc(model);
 
 		KUNIT_ASSERT_EQ_MSG(test, pmm->refusals, model->refusals, "step %u", step);
-		KUNIT_ASSERT_EQ_MSG(test, memcmp(model->frames, pmm->meta, sizeof(model->frames)),
-				    0, "step %u", step);
+		KUNIT_ASSERT_EQ_MSG(test, first_difference(model), FRAMES, "step %u", step);
 		if (step % 50 == 0) {
 			pmm_test_audit(test, pmm);
 			step_unmap_all(model);

@@ -6,7 +6,7 @@
 
 enum { SUB = 100, MO, FRAME, COPY, TINY, DEVICE };
 
-static void untyped_claim_is_idle_frames_in_slot_16(struct kunit *test)
+static void untyped_claim_is_free_frames_in_slot_16(struct kunit *test)
 {
 	struct ut_test *t = test->priv;
 	struct pmm *pmm = &t->pool.pmm;
@@ -23,7 +23,7 @@ static void untyped_claim_is_idle_frames_in_slot_16(struct kunit *test)
 	KUNIT_EXPECT_EQ(test, ut->obj.phys, pmm_phys(pmm, UT_TEST_CLAIM));
 	KUNIT_EXPECT_EQ(test, ut->obj.size, ut_bytes(UT_HUGE_PAGES));
 	KUNIT_EXPECT_EQ(test, ut->watermark, 0);
-	KUNIT_EXPECT_EQ(test, pmm_subkind_count(pmm, PMM_UNTYPED_RESERVED, PMM_UNTYPED_IDLE),
+	KUNIT_EXPECT_EQ(test, pmm_subkind_count(pmm, PMM_UNTYPED_RESERVED, PMM_UNTYPED_FREE_LIST),
 			UT_TEST_POOL / 8 * 7);
 }
 
@@ -99,7 +99,7 @@ static void untyped_smaller_than_a_page_holds_objects_but_lends_nothing(struct k
 }
 
 static struct kunit_case untyped_cases[] = {
-	KUNIT_CASE(untyped_claim_is_idle_frames_in_slot_16),
+	KUNIT_CASE(untyped_claim_is_free_frames_in_slot_16),
 	KUNIT_CASE(untyped_untype_refuses_in_order_and_keeps_the_watermark),
 	KUNIT_CASE(untyped_reset_moves_the_watermark_and_touches_no_memory),
 	KUNIT_CASE(untyped_of_device_memory_can_be_reset),
