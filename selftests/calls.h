@@ -78,6 +78,11 @@ static inline int cmd_grant(int fd, __u64 untyped, __u64 budget, __u32 rights, _
 	return CALL(fd, UT_IOC_GRANT, &cmd) ?: cmd.fd;
 }
 
+static inline int cmd_end_grant(int fd, __u64 id)
+{
+	return CALL_WITH(fd, UT_IOC_END_GRANT, ut_cmd_end_claim, .id = id);
+}
+
 static inline int cmd_mint(int fd, __u64 source, __u64 dest, __u32 rights, __u64 badge)
 {
 	return CALL_WITH(fd, UT_IOC_COPY, ut_cmd_copy, .source = source, .dest = dest,
@@ -172,6 +177,21 @@ static inline int cmd_retype_size(int fd, __u64 untyped, __u32 type, __u64 size,
 {
 	return CALL_WITH(fd, UT_IOC_RETYPE, ut_cmd_retype, .untyped = untyped, .dest = dest,
 			 .shape = { .type = type, .size = size }, .count = 1);
+}
+
+/* The same, but reusable. */
+static inline int cmd_reusable(int fd, __u64 untyped, __u32 type, __u64 size, __u64 dest)
+{
+	return CALL_WITH(fd, UT_IOC_RETYPE, ut_cmd_retype, .hdr.flags = UT_RETYPE_REUSABLE,
+			 .untyped = untyped, .dest = dest, .shape = { .type = type, .size = size },
+			 .count = 1);
+}
+
+static inline int cmd_buffer(int fd, __u64 untyped, __u64 size)
+{
+	struct ut_cmd_buffer cmd = { .untyped = untyped, .size = size };
+
+	return CALL(fd, UT_IOC_BUFFER, &cmd) ?: cmd.fd;
 }
 
 static inline int cmd_commit(int fd, __u64 mo, __u64 first, __u64 count, __u64 untyped)

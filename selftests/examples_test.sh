@@ -23,7 +23,7 @@ test_the_buffer_example()
 	shows "$line" ut-buffer
 	shows "$line" utctl run --mem 3M -- ut-buffer
 	exits 1 utctl run --mem 2M -- ut-buffer
-	like "$errors" 'ut-buffer: NotEnoughMemory: *3145728 bytes needed, 2097152 free*'
+	like "$errors" 'ut-buffer: NotEnoughMemory: *3145728 bytes needed, 2097152 free in one run*'
 }
 
 test_a_file_eight_times_the_memory_is_paged_in_and_out()
@@ -73,7 +73,7 @@ test_the_edu_driver()
 
 test_the_tour()
 {
-	shows '*SIGBUS*0x010000ed*nobody*back by DMA*Revoked*whole again*' ut-tour
+	shows '*SIGBUS*1000 zeroed buffers*it fits*0x010000ed*nobody*back by DMA*Revoked*whole again*' ut-tour
 	! grep -q '.\{81\}' "$out" || fail "too wide"
 	[ ! -e /sys/bus/pci/devices/0000:00:04.0/driver ] || fail "edu is still bound"
 }

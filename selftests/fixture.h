@@ -201,6 +201,7 @@ static inline int must_succeed(struct __test_metadata *_metadata, int ret, const
 #define POOL()		REPLY(monitor_fd, UT_IOC_POOL, ut_cmd_pool, .hdr.flags = 0)
 #define BUDGET(fd)	REPLY(fd, UT_IOC_BUDGET, ut_cmd_budget, .hdr.flags = 0)
 #define INFO(fd, slot)	(REPLY(fd, UT_IOC_INFO, ut_cmd_info, .cap = (slot)).info)
+#define ROOM(fd, slot)	REPLY(fd, UT_IOC_ROOM, ut_cmd_room, .untyped = (slot))
 #define QUERY(fd, slot, page, pages) \
 	REPLY(fd, UT_IOC_QUERY, ut_cmd_query, .cap = (slot), .first = (page), .count = (pages))
 

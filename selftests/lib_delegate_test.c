@@ -10,18 +10,6 @@
 /* The host's object, then the slots that each delegate uses for itself. */
 enum { LODGING = 100, PART, MO, COPY, VSPACE, RING_A, RING_B, SPARE, CROWD, FIRST_FILLER };
 
-/* Leaves a child as "utctl run --user nobody" would, with only its share. */
-static int enter(struct __test_metadata *_metadata, const struct ut_delegation *share)
-{
-	ut_close(share->cs);
-	close(monitor_fd);
-	watched_fd = -1;
-	LIB(ut_set_default(share->fd));
-	LIB(ut_set_user("nobody"));
-	prctl(PR_SET_PDEATHSIG, SIGKILL);
-	return LIB(ut_open());
-}
-
 TEST_F(claim, a_delegate_has_its_share_and_no_more)
 {
 	struct ut_delegation share;
@@ -40,6 +28,98 @@ TEST_F(claim, a_delegate_has_its_share_and_no_more)
 		EXPECT_EQ(0, buffer.phys);
 		EXPECT_FAILS(NOT_ENOUGH_MEMORY, ut_buffer_alloc(&buffer, PAGE, 0));
 	}
+}
+
+TEST_F(claim, ending_a_delegation_spares_its_neighbours)
+{
+	struct ut_delegation delegation, rest;
+	struct ut_buffer theirs, ours;
+
+	LIB(ut_delegate(self->fd, SHARE, 0, ALL_BUT(UT_RIGHT_PHYS), 0, &delegation));
+	LIB(ut_buffer_alloc_from(self->fd, &ours, MIB, 0));
+	LIB(ut_buffer_alloc_from(delegation.fd, &theirs, SHARE, 0));
+	EXPECT_EQ(0, theirs.phys);
+	EXPECT_EQ(0, try_write(theirs.data));
+	LIB(ut_delegate(self->fd, UT_ALL_MEMORY, 0, UT_SAME_RIGHTS, 0, &rest));
+	EXPECT_EQ(11 * MIB, rest.size);
+
+	LIB(ut_undelegate(&delegation));
+	LIB(ut_undelegate(&delegation));
+	EXPECT_EQ(SIGBUS, try_read(theirs.data));
+	EXPECT_EQ(0, try_write(ours.data));
+
+	/* A revoke has ended the second, and its memory now belongs to a buffer. */
+	LIB(ut_revoke(self->fd, UNTYPED));
+	LIB(ut_buffer_alloc_from(self->fd, &ours, CLAIM_SIZE, 0));
+	LIB(ut_undelegate(&rest));
+	EXPECT_EQ(0, try_write(ours.data));
+}
+
+TEST_F(claim, a_refused_delegation_takes_nothing)
+{
+	struct ut_delegation share;
+
+	EXPECT_FAILS(INVALID_ARGUMENT, ut_delegate(self->fd, 0, 0, UT_SAME_RIGHTS, 0, &share));
+	EXPECT_FAILS(INVALID_ARGUMENT, ut_delegate(self->fd, 1, 0, UT_SAME_RIGHTS, 0, &share));
+	EXPECT_FAILS(NOT_ENOUGH_MEMORY, ut_delegate(self->fd, GIB, 0, UT_SAME_RIGHTS, 0, &share));
+	EXPECT_FAILS(NOT_ENOUGH_MEMORY, ut_delegate(self->fd, MIB, GIB, UT_SAME_RIGHTS, 0, &share));
+	EXPECT_EQ(-1, share.fd);
+
+	/* Nor does an object that has died keep its space. */
+	LIB(ut_retype_sized(self->fd, UNTYPED, UT_TYPE_FRAME, 100, MIB));
+	LIB(ut_delete(self->fd, 100));
+	LIB(ut_delegate(self->fd, UT_ALL_MEMORY, 0, UT_SAME_RIGHTS, 0, &share));
+	EXPECT_EQ(CLAIM_SIZE, share.size);
+}
+
+TEST_F(claim, delegations_come_and_go_for_ever)
+{
+	struct ut_delegation shares[3] = {};
+
+	LIB(ut_retype(self->fd, UNTYPED, UT_TYPE_NOTIFICATION, 100, 0));
+	for (int round = 0; round < 1000; round++) {
+		struct ut_delegation *share = &shares[round % ARRAY_SIZE(shares)];
+
+		LIB(ut_undelegate(share));
+		LIB(ut_delegate(self->fd, (1 + round % 64) * PAGE, 0, UT_SAME_RIGHTS, 0, share));
+		LIB(ut_retype(share->fd, UNTYPED, UT_TYPE_FRAME, 100, PAGE_BITS));
+	}
+}
+
+/* The stranger is stopped at some point of a buffer's life, and holds a record lock too. */
+TEST_F(claim, a_stopped_stranger_delays_nobody)
+{
+	struct ut_delegation share;
+	struct ut_buffer buffer;
+	int turns[2], status;
+	pid_t stranger;
+
+	ASSERT_EQ(0, socketpair(AF_UNIX, SOCK_SEQPACKET, 0, turns));
+	stranger = fork_child();
+	if (!stranger) {
+		int cs = OPEN_CLAIM(SHARE, 0);
+
+		ASSERT_EQ(0, fcntl(cs, F_SETLK, &(struct flock){ .l_type = F_WRLCK }));
+		pass_turn(turns[1]);
+		for (;;) {
+			LIB(ut_buffer_alloc_from(cs, &buffer, PAGE, 0));
+			ut_buffer_free(&buffer);
+		}
+	}
+	close(turns[1]);
+	ASSERT_TRUE(await_turn(turns[0]));
+	for (int round = 0; round < 20; round++) {
+		ASSERT_EQ(0, kill(stranger, SIGSTOP));
+		ASSERT_EQ(stranger, waitpid(stranger, &status, WUNTRACED));
+		ASSERT_TRUE(WIFSTOPPED(status));
+		LIB(ut_delegate(self->fd, MIB, 0, UT_DELEGATE_RIGHTS, 0, &share));
+		LIB(ut_buffer_alloc_from(share.fd, &buffer, PAGE, 0));
+		ut_buffer_free(&buffer);
+		LIB(ut_undelegate(&share));
+		ASSERT_EQ(0, kill(stranger, SIGCONT));
+		usleep(5000);
+	}
+	kill_child(stranger);
 }
 
 TEST_F(claim, only_the_default_cspace_survives_exec)
@@ -187,11 +267,9 @@ TEST_F(claim, a_hog_harms_nobody_and_one_revoke_returns_every_byte)
 	EXPECT_EQ(1, INFO(host.fd, LODGING).children);
 	EXPECT_EQ(budget, BUDGET(self->fd).used);
 	after = POOL();
-	/* The library keeps the emptied piece, to use again. */
-	before.slots++;
 	EXPECT_TRUE(same_pool(&before, &after, true));
 	LIB(ut_buffer_alloc_from(self->fd, &all, SHARE, 0));
-	EXPECT_EQ(self->phys + SHARE, all.phys);
+	EXPECT_EQ(self->phys + CLAIM_SIZE - 2 * SHARE, all.phys);
 	EXPECT_TRUE(is_zero(all.data, all.size));
 
 	ASSERT_TRUE(pass_turn(turns[0]));

@@ -14,15 +14,6 @@ void *malloc(size_t size)
 	return __libc_malloc(size);
 }
 
-/* As "utctl run" does. */
-static void inherit(int fd)
-{
-	char number[16];
-
-	snprintf(number, sizeof(number), "%d", fd);
-	setenv(UT_FD_VARIABLE, number, 1);
-}
-
 static int count_slots(int fd)
 {
 	__u64 total = 0;
@@ -38,6 +29,10 @@ TEST(names)
 		EXPECT_NE(NULL, ut_error_name(code));
 	EXPECT_STREQ("NotEnoughMemory", ut_error_name(UT_ERR_NOT_ENOUGH_MEMORY));
 	EXPECT_EQ(NULL, ut_error_name(1000));
+	for (unsigned int resource = 0; resource <= UT_RESOURCE_RUN; resource++)
+		EXPECT_NE(NULL, ut_resource_name(resource));
+	EXPECT_STREQ("run", ut_resource_name(UT_RESOURCE_RUN));
+	EXPECT_EQ(NULL, ut_resource_name(1000));
 	EXPECT_STREQ("sched-context", ut_type_name(UT_TYPE_SCHED_CONTEXT));
 	EXPECT_EQ(NULL, ut_type_name(UT_TYPE_LOAN - 1));
 	EXPECT_EQ(NULL, ut_right_name(READ_WRITE));
@@ -59,6 +54,9 @@ TEST(errors_read_as_one_line)
 	EXPECT_STREQ("NotEnoughMemory: too big (slot 5:12: 8192 bytes needed, 16 free)",
 		     ut_error_format(&error, text, sizeof(text)));
 	EXPECT_STREQ("NotE", ut_error_format(&error, text, 5));
+	error.resource = UT_RESOURCE_RUN;
+	EXPECT_STREQ("8192 bytes needed, 16 free in one run)",
+		     strstr(ut_error_format(&error, text, sizeof(text)), "8192"));
 	error = (struct ut_error){ UT_ERR_BUSY, .slot = UT_NO_CAP, .message = "taken" };
 	EXPECT_STREQ("Busy: taken", ut_error_format(&error, text, sizeof(text)));
 
@@ -165,221 +163,33 @@ TEST_F(claim, mapping_in_one_call)
 	EXPECT_EQ(NULL, whole.data);
 }
 
-TEST_F(pool, a_buffer_is_a_claim_of_its_own)
+TEST_F(claim, reusable_objects_and_room)
 {
-	struct ut_buffer buffer;
+	const struct ut_shape shape = { .type = UT_TYPE_FRAME, .size = MIB };
+	struct ut_placement at;
+	__u64 free, longest, busy = 1;
 
-	LIB(ut_buffer_alloc(&buffer, 3 * MIB - 1, 0));
-	EXPECT_EQ(3 * MIB, buffer.size);
-	EXPECT_EQ(0, buffer.phys % HUGE);
-	EXPECT_EQ(buffer.phys, QUERY(buffer.fd, UT_SELF, 0, 1).phys);
-	EXPECT_TRUE(is_zero(buffer.data, buffer.size));
-	EXPECT_EQ(pool_at_start.untyped_free - 3 * MIB, POOL().untyped_free);
-	ut_buffer_free(&buffer);
-	ut_buffer_free(&buffer);
-	EXPECT_EQ(pool_at_start.untyped_free, POOL().untyped_free);
-
-	LIB(ut_buffer_alloc(&buffer, 1, UT_BUFFER_WRITE_COMBINED));
-	EXPECT_EQ(UT_CACHE_WRITE_COMBINED, INFO(buffer.fd, UT_SELF).cache);
-	EXPECT_FAILS(INVALID_ARGUMENT, ut_buffer_alloc(&buffer, 0, 0));
-	EXPECT_FAILS(INVALID_ARGUMENT, ut_buffer_alloc(&buffer, SIZE_MAX, 0));
-	EXPECT_FAILS(INVALID_ARGUMENT, ut_buffer_alloc(&buffer, 1, 3));
-	EXPECT_FAILS(NOT_ENOUGH_MEMORY, ut_buffer_alloc(&buffer, GIB, 0));
-	ut_buffer_free(&buffer);
+	LIB(ut_retype_reusable(self->fd, UNTYPED, &shape, 100, 2, UT_ANY_OFFSET,
+			       self->phys + 8 * MIB, &at));
+	EXPECT_EQ(6 * MIB, at.offset);
+	EXPECT_EQ(MIB, at.stride);
+	EXPECT_EQ(self->phys + 6 * MIB, at.phys);
+	LIB(ut_retype_reusable(self->fd, UNTYPED, &shape, 102, 1, 0, 0, NULL));
+	EXPECT_EQ(self->phys, INFO(self->fd, 102).phys);
+	LIB(ut_room(self->fd, UNTYPED, &free, &longest));
+	EXPECT_EQ(13 * MIB, free);
+	EXPECT_EQ(8 * MIB, longest);
+	EXPECT_FAILS(SLOT_EMPTY, ut_room(self->fd, 103, NULL, NULL));
+	LIB(ut_audit_busy(self->fd, &busy));
+	EXPECT_EQ(0, busy);
 }
 
-TEST_F(claim, only_a_pinnable_buffer_takes_direct_io)
+TEST_F(claim, a_snapshot_takes_flags)
 {
-	int disk = open("/dev/vda", O_RDWR | O_DIRECT);
-	struct ut_buffer plain, pinnable;
-
-	ASSERT_GE(disk, 0);
-	LIB(ut_buffer_alloc_from(self->fd, &plain, PAGE, 0));
-	LIB(ut_buffer_alloc_from(self->fd, &pinnable, 2 * PAGE, UT_BUFFER_PINNABLE));
-	poke(pinnable.data, SCRIBBLE);
-	EXPECT_EQ(-1, pwrite(disk, plain.data, PAGE, 0));
-	EXPECT_EQ(PAGE, pwrite(disk, pinnable.data, PAGE, 0));
-	EXPECT_EQ(PAGE, pread(disk, pinnable.data + PAGE, PAGE, 0));
-	EXPECT_EQ(SCRIBBLE, peek(pinnable.data + PAGE));
-}
-
-TEST_F(claim, a_dmabuf_outlives_its_buffer)
-{
-	struct ut_buffer buffers[2];
-
-	LIB(ut_buffer_alloc(&buffers[0], PAGE, 0));
-	LIB(ut_buffer_alloc_from(self->fd, &buffers[1], PAGE, 0));
-	for (size_t i = 0; i < ARRAY_SIZE(buffers); i++) {
-		int dmabuf = LIB(ut_buffer_dmabuf(&buffers[i], READ_ONLY, 0));
-
-		poke(buffers[i].data, SCRIBBLE);
-		ut_buffer_free(&buffers[i]);
-		EXPECT_EQ(SCRIBBLE, peek(MAP_FD(dmabuf, PAGE, PROT_READ)));
-		EXPECT_FAILS(BAD_DESCRIPTOR, ut_buffer_dmabuf(&buffers[i], READ_ONLY, 0));
-	}
-}
-
-TEST_F(claim, buffers_are_aligned_when_that_fits)
-{
-	struct ut_buffer small, aligned, rest;
-
-	inherit(self->fd);
-	LIB(ut_buffer_alloc(&small, PAGE, 0));
-	LIB(ut_buffer_alloc(&aligned, 3 * MIB, 0));
-	EXPECT_EQ(self->phys + HUGE, aligned.phys);
-	LIB(ut_buffer_alloc(&rest, 11 * MIB, 0));
-	EXPECT_EQ(self->phys + 5 * MIB, rest.phys);
-	ut_buffer_free(&aligned);
-	ut_buffer_free(&small);
-	ut_buffer_free(&rest);
-	EXPECT_EQ(0, INFO(self->fd, UNTYPED).watermark);
-	EXPECT_EQ(1, count_slots(self->fd));
-
-	EXPECT_FAILS(NOT_ENOUGH_MEMORY, ut_buffer_alloc(&rest, CLAIM_SIZE + 1, 0));
-	EXPECT_EQ(CLAIM_SIZE, ut_last_error()->available);
-}
-
-/* In each of these, something that stays keeps the untyped from being reset. */
-
-TEST_F(claim, freed_buffers_are_reused_and_zeroed)
-{
-	struct ut_buffer buffer;
-
-	LIB(ut_retype(self->fd, UNTYPED, UT_TYPE_FRAME, 100, PAGE_BITS));
-	for (int round = 0; round < 30; round++) {
-		LIB(ut_buffer_alloc_from(self->fd, &buffer, 3 * MIB, 0));
-		ASSERT_EQ(self->phys + HUGE, buffer.phys);
-		ASSERT_EQ(0, peek(buffer.data));
-		poke(buffer.data, SCRIBBLE);
-		ut_buffer_free(&buffer);
-	}
-	EXPECT_EQ(UT_TYPE_FRAME, INFO(self->fd, 100).type);
-}
-
-TEST_F(claim, growing_buffers_do_not_run_out)
-{
-	struct ut_buffer kept, buffer;
-
-	LIB(ut_buffer_alloc_from(self->fd, &kept, PAGE, 0));
-	for (size_t size = PAGE; size <= 4 * MIB; size += 16 * PAGE) {
-		LIB(ut_buffer_alloc_from(self->fd, &buffer, size, 0));
-		ut_buffer_free(&buffer);
-	}
-}
-
-TEST_F(claim, a_freed_buffer_splits_and_merges)
-{
-	struct ut_buffer kept, big, parts[7];
-
-	LIB(ut_buffer_alloc_from(self->fd, &kept, HUGE, 0));
-	LIB(ut_buffer_alloc_from(self->fd, &big, 14 * MIB, 0));
-	ut_buffer_free(&big);
-	for (size_t i = 0; i < ARRAY_SIZE(parts); i++)
-		LIB(ut_buffer_alloc_from(self->fd, &parts[i], HUGE, 0));
-	for (size_t i = 0; i < ARRAY_SIZE(parts); i++)
-		ut_buffer_free(&parts[i * 3 % ARRAY_SIZE(parts)]);
-	LIB(ut_buffer_alloc_from(self->fd, &big, 14 * MIB, 0));
-}
-
-TEST_F(claim, more_buffers_than_slots)
-{
-	struct ut_buffer kept[100], buffer;
-
-	for (size_t i = 0; i < ARRAY_SIZE(kept); i++) {
-		LIB(ut_buffer_alloc_from(self->fd, &kept[i], PAGE, 0));
-		poke(kept[i].data, i);
-	}
-	for (int round = 0; round < 30; round++) {
-		LIB(ut_buffer_alloc_from(self->fd, &buffer, MIB, 0));
-		ut_buffer_free(&buffer);
-	}
-	EXPECT_EQ(UT_TYPE_EMPTY, INFO(self->fd, 100).type);
-	for (size_t i = 0; i < ARRAY_SIZE(kept); i++) {
-		EXPECT_EQ(i, peek(kept[i].data));
-		ut_buffer_free(&kept[i]);
-	}
-	EXPECT_EQ(0, INFO(self->fd, UNTYPED).watermark);
-}
-
-TEST_F(claim, a_buffer_lasts_as_long_as_its_last_user)
-{
-	struct ut_buffer buffer;
-	struct ut_mapping other;
-
-	IN_CHILD()
-		LIB(ut_buffer_alloc_from(self->fd, &buffer, CLAIM_SIZE, 0));
-	LIB(ut_buffer_alloc_from(self->fd, &buffer, CLAIM_SIZE, 0));
-
-	LIB(ut_mmap(buffer.fd, UT_SELF, READ_ONLY, &other));
-	poke(buffer.data, SCRIBBLE);
-	ut_buffer_free(&buffer);
-	EXPECT_FAILS(NOT_ENOUGH_MEMORY, ut_buffer_alloc_from(self->fd, &buffer, PAGE, 0));
-	EXPECT_EQ(SCRIBBLE, peek(other.data));
-	ut_munmap(&other);
-	LIB(ut_buffer_alloc_from(self->fd, &buffer, CLAIM_SIZE, 0));
-}
-
-/* Returns NULL if every buffer was this thread's alone. */
-static void *churn(void *fd)
-{
-	for (int round = 0; round < 40; round++) {
-		__u64 seed = (__u64)syscall(SYS_gettid) << 32 | round << 8;
-		size_t pages = 1 + round % 7;
-		struct ut_buffer buffer;
-
-		if (ut_buffer_alloc_from(*(int *)fd, &buffer, pages * PAGE, 0))
-			return fd;
-		stamp(buffer.data, pages, seed);
-		sched_yield();
-		if (!is_stamped(buffer.data, pages, seed))
-			return fd;
-		ut_buffer_free(&buffer);
-	}
-	return NULL;
-}
-
-TEST_F(claim, threads_and_processes_share_a_cspace)
-{
-	int cs = LIB(ut_export(self->fd, UT_SELF, UT_SAME_RIGHTS, 0));
-	pid_t child = fork_child();
-	pthread_t thread;
-	void *result;
-
-	ASSERT_EQ(0, pthread_create(&thread, NULL, churn, &cs));
-	EXPECT_EQ(NULL, churn(&cs));
-	ASSERT_EQ(0, pthread_join(thread, &result));
-	EXPECT_EQ(NULL, result);
-	if (!child)
-		_exit(0);
-	EXPECT_EQ(0, wait_child(child));
-	EXPECT_EQ(0, INFO(cs, UNTYPED).watermark);
-}
-
-TEST_F(claim, delegation)
-{
-	struct ut_delegation delegation, rest;
-	struct ut_buffer theirs, ours;
-
-	LIB(ut_delegate(self->fd, 4 * MIB, 0, ALL_BUT(UT_RIGHT_PHYS), 0, &delegation));
-	LIB(ut_buffer_alloc_from(self->fd, &ours, MIB, 0));
-	EXPECT_EQ(self->phys + 4 * MIB, ours.phys);
-	LIB(ut_buffer_alloc_from(delegation.fd, &theirs, 4 * MIB, 0));
-	EXPECT_EQ(0, theirs.phys);
-	EXPECT_EQ(0, try_write(theirs.data));
-	LIB(ut_delegate(self->fd, UT_ALL_MEMORY, 0, UT_SAME_RIGHTS, 0, &rest));
-	EXPECT_EQ(11 * MIB, rest.size);
-
-	LIB(ut_undelegate(&delegation));
-	LIB(ut_undelegate(&delegation));
-	EXPECT_EQ(SIGBUS, try_read(theirs.data));
-	EXPECT_EQ(0, try_write(ours.data));
-
-	/* Its slot now belongs to a buffer, which ending it must spare. */
-	LIB(ut_revoke(self->fd, UNTYPED));
-	for (int i = 0; i < 3; i++)
-		LIB(ut_buffer_alloc_from(self->fd, &ours, PAGE, 0));
-	LIB(ut_undelegate(&rest));
-	EXPECT_EQ(0, try_write(ours.data));
+	LIB(ut_retype_sized(self->fd, UNTYPED, UT_TYPE_MO, 100, MIB));
+	EXPECT_FAILS(INVALID_ARGUMENT, ut_snapshot_flags(self->fd, 100, 101, UNTYPED, 1U << 31));
+	LIB(ut_snapshot_flags(self->fd, 100, 101, UNTYPED, 0));
+	EXPECT_EQ(MIB, INFO(self->fd, 101).size);
 }
 
 TEST(undoing_what_was_never_done_closes_nothing)

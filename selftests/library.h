@@ -22,4 +22,25 @@
 	result__;							\
 })
 
+/* As "utctl run" does. */
+static inline void inherit(int fd)
+{
+	char number[16];
+
+	snprintf(number, sizeof(number), "%d", fd);
+	setenv(UT_FD_VARIABLE, number, 1);
+}
+
+/* Leaves a child as "utctl run --user nobody" would, with only its share. */
+static inline int enter(struct __test_metadata *_metadata, const struct ut_delegation *share)
+{
+	ut_close(share->cs);
+	close(monitor_fd);
+	watched_fd = -1;
+	LIB(ut_set_default(share->fd));
+	LIB(ut_set_user("nobody"));
+	prctl(PR_SET_PDEATHSIG, SIGKILL);
+	return LIB(ut_open());
+}
+
 #endif

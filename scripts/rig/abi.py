@@ -31,8 +31,9 @@ def _member(declaration: str) -> tuple[str, str]:
 
 def _struct(name: str, body: str) -> Iterator[str]:
     members = [_member(text) for text in body.split(";")[:-1]]
-    # An ioctl's argument says how long it is, and so may grow.
-    if members[0] != ("struct ut_header", "hdr"):
+    # A struct that starts by saying how long it is may grow.
+    if members[0] not in (("struct ut_header", "hdr"),
+                          ("__u32", "struct_size")):
         yield _print(f"{name}: %llu bytes", f"sizeof({name})")
     for kind, member in members:
         yield _print(f"{name}.{member}: {kind}, %llu bytes at %llu",

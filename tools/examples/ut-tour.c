@@ -220,6 +220,57 @@ static void show_device(int cs, const char *name)
 		must(ut_device_unbind(name));
 }
 
+/* Keeps a queue of buffers of mixed sizes, as a camera's pipeline does. */
+static void recycle(__u64 share)
+{
+	struct ut_buffer kept, queue[8] = {}, last;
+	const unsigned int depth = sizeof(queue) / sizeof(*queue), turns = 1000;
+	__u64 served = 0;
+
+	must(ut_buffer_alloc(&kept, page, 0));
+	for (unsigned int turn = 0; turn < turns; turn++) {
+		struct ut_buffer *oldest = &queue[turn % depth];
+
+		ut_buffer_free(oldest);
+		must(ut_buffer_alloc(oldest, (1 + turn * 7 % 16) * 16384, 0));
+		expect(is_zero(oldest->data, page));
+		memset(oldest->data, '!', page);
+		served += oldest->size;
+	}
+	say("That serves %u zeroed buffers, %llu MiB in all, %u at a time.", turns,
+	    served / MIB, depth);
+
+	expect(ut_buffer_alloc(&last, share - page, 0) == -ENOMEM);
+	say("One of %llu KiB is refused for now: the longest free run has %llu KiB.",
+	    (share - page) / 1024, ut_last_error()->available / 1024);
+	for (unsigned int i = 0; i < depth; i++)
+		ut_buffer_free(&queue[i]);
+	must(ut_buffer_alloc(&last, share - page, 0));
+	say("With the queue freed it fits, beside one page that was kept throughout.");
+}
+
+static void show_recycling(int cs)
+{
+	struct ut_delegation memory;
+	pid_t child;
+	int status;
+
+	chapter("Buffers that come back");
+	must(ut_delegate(cs, 4 * MIB, 0, UT_DELEGATE_RIGHTS, 0, &memory));
+	say("The user nobody gets %llu MiB.", memory.size / MIB);
+	child = fork();
+	expect(child >= 0);
+	if (!child) {
+		close(cs);
+		must(ut_set_default(memory.fd));
+		must(ut_set_user("nobody"));
+		recycle(memory.size);
+		exit(0);
+	}
+	expect(waitpid(child, &status, 0) == child && !status);
+	must(ut_undelegate(&memory));
+}
+
 /* Returns the driver's output. */
 static FILE *start_driver(int cs, pid_t *driver)
 {
@@ -327,6 +378,7 @@ int main(void)
 	show_retype(cs);
 	show_memory_object(cs);
 	show_revoke(cs);
+	show_recycling(cs);
 	must(ut_pci_find(EDU_VENDOR, EDU_DEVICE, &pci));
 	ut_pci_format(&pci, edu, sizeof(edu));
 	show_device(cs, edu);

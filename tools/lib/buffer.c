@@ -3,114 +3,182 @@
  * The short path to contiguous, mapped memory.
  *
  * A buffer's descriptor holds the only capability to its Frame, so the Frame
- * dies with the last process that has it open or mapped.
+ * dies with the last process that has it open or mapped. The module finds the
+ * room, and the library remembers nothing between calls.
  */
+#include <string.h>
+#include <sys/mman.h>
+
 #include "private.h"
+
+#define CACHE_FLAGS	(UT_BUFFER_UNCACHED | UT_BUFFER_WRITE_COMBINED)
+#define KNOWN_FLAGS	(CACHE_FLAGS | UT_BUFFER_PINNABLE | UT_BUFFER_INHERIT)
+
+/* The size of struct ut_buffer_request when it was released. */
+#define FIRST_REQUEST_SIZE	32
 
 static const struct ut_buffer no_buffer = { .fd = -1, .cs = -1 };
 
-static int shape_buffer(size_t size, unsigned int flags, struct ut_shape *shape)
+static int check_flags(unsigned int flags)
 {
-	*shape = (struct ut_shape){
-		.type = UT_TYPE_FRAME,
-		.size = (size + ut__page_size() - 1) & -ut__page_size(),
-	};
-	if (!shape->size)
-		return ut__fail(UT_ERR_INVALID_ARGUMENT, "a buffer cannot have %zu bytes", size);
-	if (flags == UT_BUFFER_UNCACHED)
-		shape->cache = UT_CACHE_UNCACHED;
-	else if (flags == UT_BUFFER_WRITE_COMBINED)
-		shape->cache = UT_CACHE_WRITE_COMBINED;
-	else if (flags && flags != UT_BUFFER_PINNABLE)
-		return ut__fail(UT_ERR_INVALID_ARGUMENT, "%#x is not one buffer flag", flags);
+	if (flags & ~KNOWN_FLAGS)
+		return ut__fail(UT_ERR_INVALID_ARGUMENT, "unknown buffer flags %#x",
+				flags & ~KNOWN_FLAGS);
+	if ((flags & CACHE_FLAGS) == CACHE_FLAGS)
+		return ut__fail(UT_ERR_INVALID_ARGUMENT,
+				"a buffer is uncached or write-combined, and cannot be both");
+	if (flags & CACHE_FLAGS && flags & UT_BUFFER_PINNABLE)
+		return ut__fail(UT_ERR_INVALID_ARGUMENT,
+				"a pinnable buffer must be cached, since Linux reaches its pages through the cache");
 	return 0;
 }
 
-static int fill(int cs, __u64 untyped, const struct ut_shape *shape, unsigned int flags,
-		struct ut_buffer *buffer)
+static int translate(const struct ut_buffer_request *request, struct ut_cmd_buffer *cmd)
 {
-	struct ut_placement placement;
-	struct ut_mapping mapping;
-	int fd, err;
+	__u64 page = ut__page_size();
 
-	err = ut_retype_shape(cs, untyped, shape, UT_SLOT_SCRATCH, 1, UT_ANY_OFFSET, &placement);
+	*cmd = (struct ut_cmd_buffer){
+		.size = (request->size + page - 1) & -page,
+		.align = request->align,
+		.limit = request->limit,
+	};
+	if (!cmd->size || cmd->size > SIZE_MAX)
+		return ut__fail(UT_ERR_INVALID_ARGUMENT, "a buffer cannot have %llu bytes",
+				request->size);
+	if (cmd->align & (cmd->align - 1))
+		return ut__fail(UT_ERR_INVALID_ARGUMENT, "the alignment %llu is not a power of two",
+				cmd->align);
+	if (cmd->align && cmd->align < page)
+		cmd->align = page;
+
+	if (request->flags & UT_BUFFER_UNCACHED)
+		cmd->cache = UT_CACHE_UNCACHED;
+	if (request->flags & UT_BUFFER_WRITE_COMBINED)
+		cmd->cache = UT_CACHE_WRITE_COMBINED;
+	if (request->flags & UT_BUFFER_PINNABLE)
+		cmd->hdr.flags |= UT_EXPORT_PINNABLE;
+	if (request->flags & UT_BUFFER_INHERIT)
+		cmd->hdr.flags |= UT_FD_INHERIT;
+	return check_flags(request->flags);
+}
+
+static int take_from_pool(struct ut_cmd_buffer *cmd)
+{
+	int opener = ut_open_device(), err;
+
+	if (opener < 0)
+		return opener;
+	cmd->untyped = UT_NO_CAP;
+	err = UT_CALL(opener, UT_IOC_BUFFER, cmd);
+	close(opener);
+	return err;
+}
+
+static int take_from_cspace(int cs, struct ut_cmd_buffer *cmd)
+{
+	int err;
+
+	cmd->untyped = UT_SLOT_UNTYPED;
+	err = UT_CALL(cs, UT_IOC_BUFFER, cmd);
+	if (err == -ENOMEM && ut__reset_if_idle(cs))
+		err = UT_CALL(cs, UT_IOC_BUFFER, cmd);
+	return err;
+}
+
+/* UNTYPED_FD is checked only to explain a failure, which saves a call a buffer. */
+static int take_from_inherited(int cs, struct ut_cmd_buffer *cmd)
+{
+	int err = take_from_cspace(cs, cmd);
+
+	if (!err)
+		return 0;
+	cs = ut__inherited();
+	return cs < 0 ? cs : err;
+}
+
+static int map_buffer(int cs, const struct ut_cmd_buffer *cmd, struct ut_buffer *buffer)
+{
+	void *data = mmap(NULL, cmd->size, PROT_READ | PROT_WRITE, MAP_SHARED, cmd->fd, 0);
+	int number = errno;
+
+	if (data == MAP_FAILED) {
+		close(cmd->fd);
+		if (number == EACCES)
+			return ut__fail(UT_ERR_INSUFFICIENT_RIGHTS,
+					"a buffer needs the read and write rights on its untyped");
+		return ut__fail_errno(number, "map the buffer");
+	}
+	*buffer = (struct ut_buffer){
+		.data = data,
+		.size = cmd->size,
+		.phys = cmd->phys,
+		.fd = cmd->fd,
+		.cs = cs,
+	};
+	return 0;
+}
+
+static int allocate(int cs, struct ut_buffer *buffer, const struct ut_buffer_request *request)
+{
+	struct ut_cmd_buffer cmd;
+	int err;
+
+	*buffer = no_buffer;
+	err = translate(request, &cmd);
 	if (err)
 		return err;
-	fd = ut_export(cs, UT_SLOT_SCRATCH, UT_SAME_RIGHTS,
-		       flags & UT_BUFFER_PINNABLE ? UT_EXPORT_PINNABLE : 0);
-	ut_delete(cs, UT_SLOT_SCRATCH);
-	if (fd < 0)
-		return fd;
-	err = ut_mmap(fd, UT_SELF, UT_RIGHT_READ | UT_RIGHT_WRITE, &mapping);
-	if (err) {
-		close(fd);
-		return err;
-	}
-	buffer->data = mapping.data;
-	buffer->size = mapping.size;
-	buffer->phys = placement.phys;
-	buffer->fd = fd;
-	return 0;
+	if (cs != UT_DEFAULT_CSPACE)
+		return take_from_cspace(cs, &cmd) ?: map_buffer(cs, &cmd, buffer);
+	if (!ut__inherits())
+		return take_from_pool(&cmd) ?: map_buffer(-1, &cmd, buffer);
+	cs = ut__inherited_unchecked();
+	if (cs < 0)
+		return cs;
+	return take_from_inherited(cs, &cmd) ?: map_buffer(cs, &cmd, buffer);
 }
 
 int ut_buffer_alloc_from(int cs, struct ut_buffer *buffer, size_t size, unsigned int flags)
 {
-	struct ut_shape shape;
-	int err, slot;
-
-	*buffer = no_buffer;
-	err = shape_buffer(size, flags, &shape) ?: ut__lock(cs);
-	if (err)
-		return err;
-	/* A process may have been killed in fill(). */
-	ut_delete(cs, UT_SLOT_SCRATCH);
-	slot = ut__piece_take(cs, shape.size);
-	err = slot < 0 ? slot : fill(cs, slot, &shape, flags, buffer);
-	if (err)
-		ut__pieces_merge(cs);
-	else
-		buffer->cs = cs;
-	ut__unlock(cs);
-	return err;
+	return allocate(cs, buffer, &(struct ut_buffer_request){ .flags = flags, .size = size });
 }
 
 int ut_buffer_alloc(struct ut_buffer *buffer, size_t size, unsigned int flags)
 {
-	struct ut_cmd_version version;
-	struct ut_shape shape;
-	int cs, err;
+	return ut_buffer_alloc_from(UT_DEFAULT_CSPACE, buffer, size, flags);
+}
+
+int ut_buffer_alloc_with(int cs, struct ut_buffer *buffer, const struct ut_buffer_request *request)
+{
+	size_t given = request->struct_size;
+	struct ut_buffer_request known = {};
 
 	*buffer = no_buffer;
-	if (ut__inherits()) {
-		cs = ut__inherited();
-		return cs < 0 ? cs : ut_buffer_alloc_from(cs, buffer, size, flags);
-	}
-
-	cs = shape_buffer(size, flags, &shape) ?: ut_open_device();
-	if (cs < 0)
-		return cs;
-	err = ut_version(cs, &version) ?:
-	      ut_claim(cs, shape.size, version.min_budget, 0, 0, NULL) ?:
-	      fill(cs, UT_SLOT_UNTYPED, &shape, flags, buffer);
-	ut_close(cs);
-	return err;
+	if (given < FIRST_REQUEST_SIZE || given > ut__page_size())
+		return ut__fail(UT_ERR_INVALID_ARGUMENT,
+				"the request's struct_size is %zu: set it to sizeof(struct ut_buffer_request)",
+				given);
+	for (size_t i = sizeof(known); i < given; i++)
+		if (((const char *)request)[i])
+			return ut__fail(UT_ERR_INVALID_ARGUMENT,
+					"the request uses more than the %zu bytes that this library knows",
+					sizeof(known));
+	memcpy(&known, request, given < sizeof(known) ? given : sizeof(known));
+	return allocate(cs, buffer, &known);
 }
 
 /* The call needs a CSpace. The dma-buf keeps a new opener's alive. */
 int ut_buffer_dmabuf(const struct ut_buffer *buffer, unsigned int rights, unsigned int flags)
 {
-	int cs = buffer->cs >= 0 ? buffer->cs : ut_open_device();
-	int fd = cs < 0 ? cs : ut__lock(cs);
+	int cs, fd;
 
-	if (!fd) {
-		fd = ut_delete(cs, UT_SLOT_SCRATCH) ?:
-		     ut_import(cs, buffer->fd, UT_SLOT_SCRATCH, UT_SAME_RIGHTS) ?:
-		     ut_export_dmabuf(cs, UT_SLOT_SCRATCH, 0, buffer->size, rights, flags);
-		ut_delete(cs, UT_SLOT_SCRATCH);
-		ut__unlock(cs);
-	}
-	if (cs >= 0 && cs != buffer->cs)
-		ut_close(cs);
+	if (!buffer->data)
+		return ut__fail(UT_ERR_BAD_DESCRIPTOR, "the buffer was freed, or never allocated");
+	cs = buffer->cs >= 0 ? buffer->cs : ut_open_device();
+	if (cs < 0)
+		return cs;
+	fd = ut_export_dmabuf(cs, buffer->fd, 0, buffer->size, rights, flags | UT_DMABUF_OF_FD);
+	if (cs != buffer->cs)
+		close(cs);
 	return fd;
 }
 
@@ -118,11 +186,7 @@ void ut_buffer_free(struct ut_buffer *buffer)
 {
 	if (!buffer->data)
 		return;
-	ut_munmap(&(struct ut_mapping){ buffer->data, buffer->size });
+	munmap(buffer->data, buffer->size);
 	close(buffer->fd);
-	if (buffer->cs >= 0 && !ut__lock(buffer->cs)) {
-		ut__pieces_merge(buffer->cs);
-		ut__unlock(buffer->cs);
-	}
 	*buffer = no_buffer;
 }

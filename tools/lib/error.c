@@ -99,6 +99,9 @@ static void format_figures(const struct ut_error *error, char *text, size_t size
 		snprintf(text, size, "needs %s; has %s",
 			 ut_rights_format(error->needed, needed, sizeof(needed)),
 			 ut_rights_format(error->available, held, sizeof(held)));
+	else if (error->resource == UT_RESOURCE_RUN && error->needed)
+		snprintf(text, size, "%llu bytes needed, %llu free in one run",
+			 error->needed, error->available);
 	else if (error->resource && error->needed)
 		snprintf(text, size, "%llu %s needed, %llu free", error->needed,
 			 error->resource == UT_RESOURCE_SLOTS ? "slots" : "bytes",

@@ -115,3 +115,29 @@ int ut_refuse(int cs, __u64 endpoint, __u64 token)
 	cmd.token = token;
 	return UT_CALL(cs, UT_IOC_REPLY, &cmd);
 }
+
+/* The module clears the token once it has answered, so an interrupted call can be repeated. */
+int ut_serve(int cs, __u64 endpoint, __u64 *token, __u64 mo, __u64 page, __u64 untyped,
+	     const void *data, struct ut_message *next, __u64 timeout, __u64 *badge)
+{
+	struct ut_cmd_serve cmd = {
+		.endpoint = endpoint,
+		.token = *token,
+		.mo = mo,
+		.page = page,
+		.untyped = untyped,
+		.data = (uintptr_t)data,
+	};
+	int err;
+
+	if (next) {
+		cmd.hdr.flags = UT_SERVE_RECEIVE;
+		cmd.deadline = deadline_after(timeout);
+	}
+	err = UT_CALL(cs, UT_IOC_SERVE, &cmd);
+	*token = cmd.token;
+	if (err || !next)
+		return err;
+	*next = cmd.message;
+	return ut__put(badge, cmd.badge);
+}

@@ -50,10 +50,3 @@ void ut__unlock(int cs)
 	set_record_lock(cs, F_UNLCK);
 	admit_threads();
 }
-
-void ut_close(int cs)
-{
-	exclude_threads();
-	close(cs);
-	admit_threads();
-}

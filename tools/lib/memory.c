@@ -4,6 +4,20 @@
  */
 #include "private.h"
 
+static int retype(int cs, struct ut_cmd_retype *cmd, __u64 offset, struct ut_placement *placement)
+{
+	int err;
+
+	if (offset != UT_ANY_OFFSET) {
+		cmd->hdr.flags |= UT_RETYPE_AT;
+		cmd->offset = offset;
+	}
+	err = UT_CALL(cs, UT_IOC_RETYPE, cmd);
+	if (!err && placement)
+		*placement = (struct ut_placement){ cmd->offset, cmd->stride, cmd->phys };
+	return err;
+}
+
 int ut_retype_shape(int cs, __u64 untyped, const struct ut_shape *shape, __u64 dest,
 		    __u64 count, __u64 offset, struct ut_placement *placement)
 {
@@ -13,16 +27,23 @@ int ut_retype_shape(int cs, __u64 untyped, const struct ut_shape *shape, __u64 d
 		.shape = *shape,
 		.count = count,
 	};
-	int err;
 
-	if (offset != UT_ANY_OFFSET) {
-		cmd.hdr.flags = UT_RETYPE_AT;
-		cmd.offset = offset;
-	}
-	err = UT_CALL(cs, UT_IOC_RETYPE, &cmd);
-	if (!err && placement)
-		*placement = (struct ut_placement){ cmd.offset, cmd.stride, cmd.phys };
-	return err;
+	return retype(cs, &cmd, offset, placement);
+}
+
+int ut_retype_reusable(int cs, __u64 untyped, const struct ut_shape *shape, __u64 dest,
+		       __u64 count, __u64 offset, __u64 limit, struct ut_placement *placement)
+{
+	struct ut_cmd_retype cmd = {
+		.hdr.flags = UT_RETYPE_REUSABLE,
+		.untyped = untyped,
+		.dest = dest,
+		.shape = *shape,
+		.count = count,
+		.limit = limit,
+	};
+
+	return retype(cs, &cmd, offset, placement);
 }
 
 int ut_retype(int cs, __u64 untyped, unsigned int type, __u64 dest, unsigned int size_bits)
@@ -66,6 +87,31 @@ int ut_reset(int cs, __u64 untyped)
 	return ut__call_on(cs, UT_IOC_RESET, untyped);
 }
 
+/*
+ * Plain objects that have died keep their space until a reset. Returns whether
+ * UT_SLOT_UNTYPED held nothing and so was reset, and keeps the last error.
+ */
+bool ut__reset_if_idle(int cs)
+{
+	struct ut_error error = *ut_last_error();
+	int err = ut_reset(cs, UT_SLOT_UNTYPED);
+
+	ut__record(&error);
+	return !err;
+}
+
+int ut_room(int cs, __u64 untyped, __u64 *free, __u64 *longest)
+{
+	struct ut_cmd_room cmd = { .untyped = untyped };
+	int err = UT_CALL(cs, UT_IOC_ROOM, &cmd);
+
+	if (err)
+		return err;
+	ut__put(free, cmd.free);
+	ut__put(longest, cmd.longest);
+	return 0;
+}
+
 int ut_commit(int cs, __u64 mo, __u64 first, __u64 count, __u64 untyped, __u64 *committed)
 {
 	struct ut_cmd_commit cmd = { .mo = mo, .untyped = untyped, .first = first, .count = count };
@@ -93,9 +139,19 @@ int ut_query(int cs, __u64 cap, __u64 first, __u64 count, struct ut_cmd_query *q
 	return UT_CALL(cs, UT_IOC_QUERY, query);
 }
 
-int ut_snapshot(int cs, __u64 mo, __u64 dest, __u64 untyped)
+int ut_snapshot_flags(int cs, __u64 mo, __u64 dest, __u64 untyped, unsigned int flags)
 {
-	struct ut_cmd_snapshot cmd = { .mo = mo, .dest = dest, .untyped = untyped };
+	struct ut_cmd_snapshot cmd = {
+		.hdr.flags = flags,
+		.mo = mo,
+		.dest = dest,
+		.untyped = untyped,
+	};
 
 	return UT_CALL(cs, UT_IOC_SNAPSHOT, &cmd);
+}
+
+int ut_snapshot(int cs, __u64 mo, __u64 dest, __u64 untyped)
+{
+	return ut_snapshot_flags(cs, mo, dest, untyped, 0);
 }

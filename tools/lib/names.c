@@ -32,6 +32,22 @@ const char *ut_type_name(unsigned int type)
 	return type < COUNT_OF(names) ? names[type] : NULL;
 }
 
+const char *ut_resource_name(unsigned int resource)
+{
+	static const char * const names[] = {
+		[UT_RESOURCE_NONE]	= "none",
+		[UT_RESOURCE_UNTYPED]	= "untyped",
+		[UT_RESOURCE_BUDGET]	= "budget",
+		[UT_RESOURCE_POOL]	= "pool",
+		[UT_RESOURCE_PMM]	= "pmm",
+		[UT_RESOURCE_SLOTS]	= "slots",
+		[UT_RESOURCE_LINUX]	= "linux",
+		[UT_RESOURCE_RUN]	= "run",
+	};
+
+	return resource < COUNT_OF(names) ? names[resource] : NULL;
+}
+
 const char *ut_right_name(unsigned int right)
 {
 	static const char * const names[] = {

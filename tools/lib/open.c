@@ -74,22 +74,30 @@ bool ut__inherits(void)
 	return text && *text;
 }
 
-/* Returns the descriptor itself, which the caller must not close. */
-int ut__inherited(void)
+/* The number in UNTYPED_FD, which is set. Makes no system call. */
+int ut__inherited_unchecked(void)
 {
 	const char *text = secure_getenv(UT_FD_VARIABLE);
-	struct ut_cmd_version version;
 	char *end;
-	long fd;
-	int err;
+	long fd = strtol(text, &end, 10);
 
-	fd = strtol(text, &end, 10);
 	if (!isdigit((unsigned char)*text) || *end || fd > INT_MAX)
 		return ut__fail(UT_ERR_BAD_DESCRIPTOR, "%s is '%.32s', which is not a descriptor",
 				UT_FD_VARIABLE, text);
+	return fd;
+}
+
+/* Returns the descriptor itself, which the caller must not close. */
+int ut__inherited(void)
+{
+	int fd = ut__inherited_unchecked(), err;
+	struct ut_cmd_version version;
+
+	if (fd < 0)
+		return fd;
 	err = ut_version(fd, &version);
 	if (err && err != -EKEYREVOKED)
-		return ut__fail(UT_ERR_BAD_DESCRIPTOR, "%s names descriptor %ld, which is %s",
+		return ut__fail(UT_ERR_BAD_DESCRIPTOR, "%s names descriptor %d, which is %s",
 				UT_FD_VARIABLE, fd, err == -EBADF ? "closed" : "not a CSpace");
 	return err ?: fd;
 }
@@ -122,6 +130,11 @@ int ut_open(void)
 		return fd;
 	fd = fcntl(fd, F_DUPFD_CLOEXEC, 0);
 	return fd < 0 ? ut__fail_errno(errno, "duplicate the CSpace's descriptor") : fd;
+}
+
+void ut_close(int cs)
+{
+	close(cs);
 }
 
 static int bequeath(int cs)

@@ -259,16 +259,3 @@ int ut__piece_take(int cs, __u64 size)
 	}
 	return cut_anywhere(&all, size, 0);
 }
-
-/* Goes by the capability's number: if the root was revoked, the slot may be another's. */
-int ut__piece_revoke(int cs, __u64 id)
-{
-	struct pieces all;
-	struct piece *piece;
-	int err = load(&all, cs);
-
-	if (err)
-		return err;
-	piece = find(&all, id);
-	return piece ? ut_revoke(cs, piece->slot) : 0;
-}

@@ -23,6 +23,13 @@ int ut_audit(int cs)
 	return ut_ioctl(cs, UT_IOC_AUDIT, &hdr);
 }
 
+int ut_audit_busy(int cs, __u64 *busy)
+{
+	struct ut_cmd_audit cmd = {};
+
+	return UT_CALL(cs, UT_IOC_AUDIT, &cmd) ?: ut__put(busy, cmd.busy);
+}
+
 int ut_claim(int cs, __u64 size, __u64 budget, __u64 limit, unsigned int flags,
 	     struct ut_cmd_claim *claim)
 {
@@ -56,6 +63,13 @@ int ut_grant(int cs, __u64 untyped, __u64 budget, unsigned int rights, unsigned 
 	};
 
 	return UT_CALL(cs, UT_IOC_GRANT, &cmd) ?: cmd.fd;
+}
+
+int ut_end_grant(int cs, __u64 id)
+{
+	struct ut_cmd_end_claim cmd = { .id = id };
+
+	return UT_CALL(cs, UT_IOC_END_GRANT, &cmd);
 }
 
 int ut_budget(int cs, __u64 *limit, __u64 *used)

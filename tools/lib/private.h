@@ -47,7 +47,7 @@ static inline int ut__put(__u64 *result, __u64 value)
 
 static inline __u64 ut__page_size(void)
 {
-	return sysconf(_SC_PAGESIZE);
+	return getpagesize();
 }
 
 /* Each records the thread's last failure, and returns its negative errno. */
@@ -62,6 +62,9 @@ int ut__device_name(const char *text, __u32 *bus, char name[UT_DEVICE_NAME_SIZE]
 
 bool ut__inherits(void);
 int ut__inherited(void);
+int ut__inherited_unchecked(void);
+
+bool ut__reset_if_idle(int cs);
 
 /* Excludes every other thread and process that uses the library's slots in @cs. */
 int ut__lock(int cs);
@@ -72,7 +75,6 @@ void ut__unlock(int cs);
 
 /* These need the lock. */
 int ut__piece_take(int cs, __u64 size);
-int ut__piece_revoke(int cs, __u64 id);
 void ut__pieces_merge(int cs);
 
 #endif

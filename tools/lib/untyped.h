@@ -56,26 +56,30 @@ struct ut_buffer {
 #define UT_BUFFER_UNCACHED		(1U << 0)
 #define UT_BUFFER_WRITE_COMBINED	(1U << 1)
 #define UT_BUFFER_PINNABLE		(1U << 2)
+#define UT_BUFFER_INHERIT		(1U << 3)
 
 /**
  * ut_buffer_alloc() - get a buffer
  * @buffer: the result
  * @size: in bytes
- * @flags: 0, %UT_BUFFER_UNCACHED, %UT_BUFFER_WRITE_COMBINED, or %UT_BUFFER_PINNABLE,
- *	which works with O_DIRECT and io_uring, and needs the pin right
+ * @flags: %UT_BUFFER_INHERIT keeps the descriptor open across exec. Add at most one of
+ *	%UT_BUFFER_UNCACHED, %UT_BUFFER_WRITE_COMBINED and %UT_BUFFER_PINNABLE. A
+ *	pinnable buffer works with O_DIRECT and io_uring, and needs the pin right.
  *
  * Under ``utctl run`` this is ut_buffer_alloc_from() on the inherited CSpace.
- * Otherwise the buffer is a claim of its own. One of at least a huge page is
+ * Otherwise the buffer comes from the pool. One of at least a huge page is
  * aligned to a huge page if that fits.
+ *
+ * Return: NotEnoughMemory if no free run is long enough, or the budget is used up.
  */
 int ut_buffer_alloc(struct ut_buffer *buffer, size_t size, unsigned int flags);
 
-/*
- * ut_buffer_alloc_from() and ut_delegate() carve from %UT_SLOT_UNTYPED, and keep
- * the pieces in these slots. They reset that untyped when nothing else is in it.
- */
+/* A heap uses these slots for a moment while it is made. Keep nothing in them. */
 #define UT_SLOT_LIBRARY_FIRST	40
 #define UT_SLOT_LIBRARY_LAST	99
+
+/* In place of a buffer's CSpace: wherever ut_buffer_alloc() would go. No errno has this value. */
+#define UT_DEFAULT_CSPACE	(-65536)
 
 /**
  * ut_buffer_alloc_from() - get a buffer from a CSpace's %UT_SLOT_UNTYPED
@@ -83,8 +87,35 @@ int ut_buffer_alloc(struct ut_buffer *buffer, size_t size, unsigned int flags);
  * @buffer: the result
  * @size: in bytes
  * @flags: as for ut_buffer_alloc()
+ *
+ * If the buffer does not fit and nothing lives in the untyped, this resets the untyped.
  */
 int ut_buffer_alloc_from(int cs, struct ut_buffer *buffer, size_t size, unsigned int flags);
+
+/**
+ * struct ut_buffer_request - a buffer that has to be in a certain place
+ * @struct_size: ``sizeof(struct ut_buffer_request)``, so that the struct can grow
+ * @flags: as for ut_buffer_alloc()
+ * @size: in bytes
+ * @align: a power of two that divides the physical address, or 0 for the default
+ * @limit: the buffer ends at or below this physical address, which needs the phys
+ *	right; 0 for no limit
+ */
+struct ut_buffer_request {
+	__u32 struct_size;
+	__u32 flags;
+	__u64 size;
+	__u64 align;
+	__u64 limit;
+};
+
+/**
+ * ut_buffer_alloc_with() - get a buffer with an alignment or an address limit
+ * @cs: as for ut_buffer_alloc_from(), or %UT_DEFAULT_CSPACE
+ * @buffer: the result
+ * @request: what is wanted
+ */
+int ut_buffer_alloc_with(int cs, struct ut_buffer *buffer, const struct ut_buffer_request *request);
 
 /**
  * ut_buffer_dmabuf() - export a buffer as a dma-buf, for a kernel driver to import
@@ -139,7 +170,7 @@ int ut_open(void);
 int ut_open_device(void);
 
 /**
- * ut_close() - like close(), but safe while another thread allocates from the CSpace
+ * ut_close() - close a descriptor, exactly as close() does
  * @cs: the descriptor
  */
 void ut_close(int cs);
@@ -176,11 +207,14 @@ struct ut_delegation {
 /**
  * ut_delegate() - carve an untyped from %UT_SLOT_UNTYPED, and grant it
  * @cs: the CSpace, which must stay open until ut_undelegate()
- * @size: whole pages, or %UT_ALL_MEMORY for the largest that fits
+ * @size: whole pages, or %UT_ALL_MEMORY for the longest free run
  * @budget: its share of the budget of @cs; 0 for an eighth of @size
  * @rights: of the untyped. %UT_DELEGATE_RIGHTS is all but phys and pin.
  * @flags: %UT_FD_INHERIT and %UT_GRANT_FALLBACK
  * @delegation: the result
+ *
+ * The memory is free again when the grant ends. If nothing lives in the untyped,
+ * this resets the untyped first.
  */
 int ut_delegate(int cs, __u64 size, __u64 budget, unsigned int rights, unsigned int flags,
 		struct ut_delegation *delegation);
@@ -346,6 +380,7 @@ int ut_version(int cs, struct ut_cmd_version *version);
 int ut_pool(int cs, struct ut_cmd_pool *pool);
 int ut_pool_map(int cs, __u64 first, struct ut_pool_run *runs, unsigned int count, __u64 *total);
 int ut_audit(int cs);
+int ut_audit_busy(int cs, __u64 *busy);
 int ut_batch(int cs, const struct ut_batch_entry *entries, unsigned int count,
 	     unsigned int *done);
 
@@ -356,6 +391,7 @@ int ut_claim(int cs, __u64 size, __u64 budget, __u64 limit, unsigned int flags,
 int ut_claims(int cs, __u64 first, struct ut_claim_entry *claims, unsigned int count,
 	      __u64 *total);
 int ut_end_claim(int cs, __u64 id);
+int ut_end_grant(int cs, __u64 id);
 int ut_budget(int cs, __u64 *limit, __u64 *used);
 
 /* Returns the descriptor of the new CSpace. */
@@ -399,6 +435,11 @@ int ut_retype_sized(int cs, __u64 untyped, unsigned int type, __u64 dest, __u64 
 /* @count objects of any shape, from @offset or %UT_ANY_OFFSET. */
 int ut_retype_shape(int cs, __u64 untyped, const struct ut_shape *shape, __u64 dest,
 		    __u64 count, __u64 offset, struct ut_placement *placement);
+
+/* The same in any free run that ends at or below @limit (0 for none), to which they return. */
+int ut_retype_reusable(int cs, __u64 untyped, const struct ut_shape *shape, __u64 dest,
+		       __u64 count, __u64 offset, __u64 limit, struct ut_placement *placement);
+int ut_room(int cs, __u64 untyped, __u64 *free, __u64 *longest);
 int ut_measure(int cs, const struct ut_shape *shape, __u64 *size, __u64 *align);
 int ut_untype(int cs, __u64 untyped, __u64 cap);
 int ut_reset(int cs, __u64 untyped);
@@ -410,6 +451,7 @@ int ut_decommit(int cs, __u64 mo, __u64 first, __u64 count, __u64 *decommitted);
 int ut_resize(int cs, __u64 mo, __u64 pages);
 int ut_query(int cs, __u64 cap, __u64 first, __u64 count, struct ut_cmd_query *query);
 int ut_snapshot(int cs, __u64 mo, __u64 dest, __u64 untyped);
+int ut_snapshot_flags(int cs, __u64 mo, __u64 dest, __u64 untyped, unsigned int flags);
 
 /* VSpaces */
 
@@ -441,6 +483,14 @@ int ut_call(int cs, __u64 endpoint, struct ut_message *message, __u64 send_cap,
 int ut_reply(int cs, __u64 endpoint, __u64 token, const struct ut_message *message,
 	     __u64 send_cap);
 int ut_refuse(int cs, __u64 endpoint, __u64 token);
+
+/*
+ * Fills a page of @mo with @data (NULL for zeroes) and answers the fault @token, unless
+ * that is 0. Then receives into @next, unless that is NULL. @token becomes 0 once the
+ * fault is answered, on failure too, and then the token of the message that arrived.
+ */
+int ut_serve(int cs, __u64 endpoint, __u64 *token, __u64 mo, __u64 page, __u64 untyped,
+	     const void *data, struct ut_message *next, __u64 timeout, __u64 *badge);
 
 /* Devices */
 
@@ -479,8 +529,9 @@ int ut_dma_sync(int cs, __u64 dma, __u64 offset, __u64 length, unsigned int owne
 
 /* Names */
 
-/* "NotEnoughMemory", "sched-context", "read"; NULL for a value that has no name. */
+/* "NotEnoughMemory", "budget", "sched-context", "read"; NULL for a value that has no name. */
 const char *ut_error_name(unsigned int code);
+const char *ut_resource_name(unsigned int resource);
 const char *ut_type_name(unsigned int type);
 const char *ut_right_name(unsigned int right);
 
