@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* The rules that all calls share: sizes, flags, pointers and kinds of descriptor. */
 #include "objects.h"
+#include "released.h"
 
 enum { FRAME = 20, MO, SUB, CNODE, VSPACE, SPARE, A, B, C, D, E };
 
@@ -9,6 +10,7 @@ union argument {
 	struct ut_cmd_version version;
 	struct ut_cmd_pool pool;
 	struct ut_cmd_list list;
+	struct ut_cmd_audit audit;
 	struct ut_cmd_batch batch;
 	struct ut_cmd_claim claim;
 	struct ut_cmd_end_claim end_claim;
@@ -24,6 +26,8 @@ union argument {
 	struct ut_cmd_retype retype;
 	struct ut_cmd_measure measure;
 	struct ut_cmd_untype untype;
+	struct ut_cmd_buffer buffer;
+	struct ut_cmd_room room;
 	struct ut_cmd_commit commit;
 	struct ut_cmd_decommit decommit;
 	struct ut_cmd_resize resize;
@@ -60,7 +64,7 @@ static const struct call calls[] = {
 	ENTRY(VERSION, version, REPLIES | ANYWHERE),
 	ENTRY(POOL, pool, REPLIES),
 	ENTRY(POOL_MAP, list, REPLIES, .list.entry_size = sizeof(struct ut_pool_run)),
-	ENTRY(AUDIT, hdr, 0),
+	ENTRY(AUDIT, audit, REPLIES),
 	ENTRY(BATCH, batch, REPLIES | ANYWHERE),
 	ENTRY(CLAIMS, list, REPLIES, .list.entry_size = sizeof(struct ut_claim_entry)),
 	ENTRY(GRANT, grant, REPLIES, .untyped = SUB, .rights = UT_SAME_RIGHTS),
@@ -80,6 +84,8 @@ static const struct call calls[] = {
 	ENTRY(MEASURE, measure, REPLIES | ANYWHERE, .shape.type = UT_TYPE_FRAME),
 	ENTRY(UNTYPE, untype, 0, .untyped = SUB, .cap = D),
 	ENTRY(RESET, cap, 0, .cap = SUB),
+	ENTRY(BUFFER, buffer, REPLIES, .untyped = SUB, .size = PAGE),
+	ENTRY(ROOM, room, REPLIES | ANYWHERE, .untyped = SUB),
 	ENTRY(COMMIT, commit, REPLIES, .mo = MO, .untyped = SUB, .count = 2),
 	ENTRY(DECOMMIT, decommit, REPLIES, .mo = MO, .count = 1),
 	ENTRY(RESIZE, resize, 0, .mo = MO, .pages = 3),
@@ -161,13 +167,15 @@ TEST_F(abi, short_arguments_are_refused_and_longer_ones_accepted)
 	const __u32 longer = sizeof(union argument);
 
 	for_each_call(call) {
+		__u32 least = smallest_size(call->request, call->size);
+
 		EXPECT_REFUSED(INVALID_ARGUMENT, call_sized(self->fd, call, longer, 0, 1))
 			TH_LOG("%s", call->name);
 		EXPECT_EQ(-EINVAL, call_sized(self->fd, call, 0, 0, 0))
 			TH_LOG("%s", call->name);
-		if (call->size > sizeof(struct ut_header)) {
+		if (least > sizeof(struct ut_header)) {
 			EXPECT_REFUSED(INVALID_ARGUMENT,
-				       call_sized(self->fd, call, call->size - 1, 0, 0))
+				       call_sized(self->fd, call, least - 1, 0, 0))
 				TH_LOG("%s", call->name);
 		}
 		EXPECT_OK(call_sized(self->fd, call, longer, 0, 0))
@@ -178,7 +186,7 @@ TEST_F(abi, short_arguments_are_refused_and_longer_ones_accepted)
 TEST_F(abi, unknown_flags_are_refused)
 {
 	for_each_call(call) {
-		for (int bit = 2; bit < 32; bit += 29) {
+		for (int bit = 3; bit < 32; bit += 28) {
 			EXPECT_REFUSED(INVALID_ARGUMENT,
 				       call_sized(self->fd, call, call->size, 1U << bit, 0))
 				TH_LOG("%s", call->name);
@@ -357,8 +365,9 @@ TEST_F(pool, version_and_limits)
 {
 	EXPECT_EQ(UT_ABI_VERSION, limits.version);
 	EXPECT_EQ(getpagesize(), limits.page_size);
-	EXPECT_EQ(0, limits.features & ~(UT_FEATURE_HUGE_MAPPINGS | UT_FEATURE_PCI |
-					 UT_FEATURE_PLATFORM | UT_FEATURE_IOMMU | UT_FEATURE_DMABUF));
+	EXPECT_EQ(UT_FEATURE_REUSABLE,
+		  limits.features & ~(UT_FEATURE_HUGE_MAPPINGS | UT_FEATURE_PCI |
+				      UT_FEATURE_PLATFORM | UT_FEATURE_IOMMU | UT_FEATURE_DMABUF));
 	EXPECT_EQ(HUGE, limits.huge_size);
 	EXPECT_EQ(0xffffffff, limits.max_pages);
 	EXPECT_EQ(UT_MAX_DEPTH, limits.max_depth);

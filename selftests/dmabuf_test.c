@@ -183,4 +183,44 @@ TEST_F(buffer, bad_requests_are_refused)
 	EXPECT_OK(cmd_dmabuf(self->fd, MO, 0, PAGE, READ_ONLY));
 }
 
+static int cmd_dmabuf_of(int fd, __u64 descriptor, __u32 rights)
+{
+	struct ut_cmd_dmabuf cmd = {
+		.hdr.flags = UT_DMABUF_OF_FD, .cap = descriptor, .length = SIZE, .rights = rights,
+	};
+
+	return CALL(fd, UT_IOC_DMABUF, &cmd) ?: cmd.fd;
+}
+
+TEST_F(buffer, a_descriptor_is_exported_with_no_slot)
+{
+	int frame = MUST(cmd_buffer(self->fd, SUB, SIZE));
+	int unpinnable = EXPORT(MO, READ_WRITE), reader = EXPORT(MO, READ_ONLY | UT_RIGHT_PIN);
+	char *memory = MAP_FD(frame, SIZE, PROT_RW);
+	__u64 free = ROOM(self->fd, SUB).free;
+	int dmabuf, importer;
+
+	EXPECT_REFUSED(BAD_DESCRIPTOR, cmd_dmabuf_of(self->fd, 999, READ_ONLY));
+	EXPECT_REFUSED(BAD_DESCRIPTOR, cmd_dmabuf_of(self->fd, STDOUT_FILENO, READ_ONLY));
+	EXPECT_REFUSED(BAD_DESCRIPTOR, cmd_dmabuf_of(self->fd, 1ULL << 32 | frame, READ_ONLY));
+	EXPECT_REFUSED(INVALID_OPERATION, cmd_dmabuf_of(self->fd, self->fd, READ_ONLY));
+	EXPECT_REFUSED(INSUFFICIENT_RIGHTS, cmd_dmabuf_of(self->fd, unpinnable, READ_ONLY));
+	EXPECT_REFUSED(INSUFFICIENT_RIGHTS, cmd_dmabuf_of(self->fd, reader, READ_WRITE));
+
+	/* The dma-buf alone keeps the buffer's pages. */
+	stamp(memory, PAGES, 7);
+	dmabuf = MUST(cmd_dmabuf_of(self->fd, frame, READ_WRITE));
+	munmap(memory, SIZE);
+	close(frame);
+	EXPECT_EQ(free, ROOM(self->fd, SUB).free);
+	EXPECT_TRUE(is_stamped(MAP_FD(dmabuf, SIZE, PROT_READ), PAGES, 7));
+
+	/* After a revoke, an importer's pages go to no other buffer. */
+	importer = MUST(import(dmabuf, IMPORTER_MAP));
+	ASSERT_OK(cmd_revoke(self->fd, SUB));
+	EXPECT_EQ(MIB - SIZE, ROOM(self->fd, SUB).free);
+	EXPECT_REFUSED(NOT_ENOUGH_MEMORY, cmd_buffer(self->fd, SUB, MIB));
+	EXPECT_TRUE(importer_sees(importer, PAGES, 7));
+}
+
 TEST_HARNESS_MAIN

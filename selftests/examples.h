@@ -5,6 +5,7 @@
 
 #include "abi.h"
 #include "device.h"
+#include "released.h"
 
 #define MAX_ARGUMENT	256
 
@@ -21,7 +22,7 @@ enum world_fd {
 
 static struct {
 	int fds[NR_WORLD_FDS];
-	__u64 claim;
+	__u64 claim, grant;
 	bool has_devices;
 	char *window, *revoked;		/* mappings of FD_VSPACE and FD_REVOKED */
 	char *entries;			/* ENTRIES_SIZE, for listings */
@@ -30,6 +31,7 @@ static struct {
 } world;
 
 static __u32 example_interrupt = UT_PART_MSI;
+static bool example_is_second;
 
 #define WINDOW_SIZE	(16 * PAGE)
 #define ENTRIES_SIZE	(2 * PAGE)
@@ -53,23 +55,44 @@ static inline char *guarded_memory(size_t size, int prot)
 #define IPC(...) \
 	.endpoint = W_ENDPOINT, .send_cap = UT_NO_CAP, .receive_slot = UT_NO_CAP, __VA_ARGS__
 
+/* For a call that a flag or a field sends down another path. Returns false for the rest. */
+static inline bool fill_second_example(__u32 request, void *arg)
+{
+	switch (request) {
+	EXAMPLE(GRANT, ut_cmd_grant, .untyped = UNTYPED, .rights = UT_SAME_RIGHTS,
+		.size = 4 * PAGE);
+	EXAMPLE(DMABUF, ut_cmd_dmabuf, .hdr.flags = UT_DMABUF_OF_FD, .cap = world.fds[FD_FRAME],
+		.length = PAGE, .rights = READ_WRITE);
+	EXAMPLE(RETYPE, ut_cmd_retype, .hdr.flags = UT_RETYPE_REUSABLE, .untyped = UNTYPED,
+		.dest = W_EMPTY, .shape.type = UT_TYPE_FRAME, .count = 2);
+	EXAMPLE(BUFFER, ut_cmd_buffer, .untyped = UT_NO_CAP, .size = 2 * PAGE);
+	EXAMPLE(ROOM, ut_cmd_room, .untyped = UT_NO_CAP);
+	default:
+		return false;
+	}
+	return true;
+}
+
 /* Fills in all but the header's size and error. Returns false for a call with no example. */
 static inline bool fill_example(__u32 request, void *arg)
 {
 	world.batched = (struct ut_cmd_info){ .hdr.size = sizeof(world.batched), .cap = W_MO };
 	world.batch[0] = (struct ut_batch_entry){ UT_IOC_INFO, 0, (uintptr_t)&world.batched };
 	world.batch[1] = world.batch[0];
+	if (example_is_second && fill_second_example(request, arg))
+		return true;
 
 	switch (request) {
 	EXAMPLE(VERSION, ut_cmd_version);
 	EXAMPLE(POOL, ut_cmd_pool);
 	EXAMPLE(POOL_MAP, ut_cmd_list, .list = LISTING(ut_pool_run));
-	EXAMPLE(AUDIT, ut_header);
+	EXAMPLE(AUDIT, ut_cmd_audit);
 	EXAMPLE(BATCH, ut_cmd_batch, .entries = (uintptr_t)world.batch, .count = 2);
 	EXAMPLE(CLAIM, ut_cmd_claim, .size = 16 * PAGE);
 	EXAMPLE(CLAIMS, ut_cmd_list, .list = LISTING(ut_claim_entry));
 	EXAMPLE(END_CLAIM, ut_cmd_end_claim, .id = world.claim);
 	EXAMPLE(GRANT, ut_cmd_grant, .untyped = W_SPARE, .rights = UT_SAME_RIGHTS);
+	EXAMPLE(END_GRANT, ut_cmd_end_claim, .id = world.grant);
 	EXAMPLE(BUDGET, ut_cmd_budget);
 	EXAMPLE(COPY, ut_cmd_copy, .source = W_NOTIFICATION, .dest = W_EMPTY, .rights = READ_WRITE);
 	EXAMPLE(MOVE, ut_cmd_move, .source = W_TCB, .dest = W_EMPTY);
@@ -86,6 +109,8 @@ static inline bool fill_example(__u32 request, void *arg)
 	EXAMPLE(MEASURE, ut_cmd_measure, .shape = { .type = UT_TYPE_FRAME, .size = PAGE });
 	EXAMPLE(UNTYPE, ut_cmd_untype, .untyped = UNTYPED, .cap = W_TCB);
 	EXAMPLE(RESET, ut_cmd_cap, .cap = W_SPARE);
+	EXAMPLE(BUFFER, ut_cmd_buffer, .untyped = W_SPARE, .size = 2 * PAGE);
+	EXAMPLE(ROOM, ut_cmd_room, .untyped = W_SOURCE);
 	EXAMPLE(COMMIT, ut_cmd_commit, .mo = W_MO, .untyped = W_SPARE, .first = 2, .count = 4);
 	EXAMPLE(DECOMMIT, ut_cmd_decommit, .mo = W_MO, .first = 1, .count = 2);
 	EXAMPLE(RESIZE, ut_cmd_resize, .mo = W_MO, .pages = 3);
@@ -130,6 +155,15 @@ static inline bool fill_example(__u32 request, void *arg)
 		return false;
 	}
 	return true;
+}
+
+/* Sets which example fill_example() gives. Returns false if the call has no such example. */
+static inline bool choose_example(__u32 request, bool second)
+{
+	__u64 arg[MAX_ARGUMENT / sizeof(__u64)];
+
+	example_is_second = second;
+	return second ? fill_second_example(request, arg) : fill_example(request, arg);
 }
 
 static inline int example_fd(__u32 request)
@@ -216,6 +250,7 @@ static inline void make_world(struct __test_metadata *_metadata)
 		[FD_CNODE] = W_CNODE, [FD_FRAME] = W_FRAME, [FD_MO] = W_MO, [FD_VSPACE] = W_VSPACE,
 		[FD_ENDPOINT] = W_ENDPOINT, [FD_NOTIFICATION] = W_NOTIFICATION,
 	};
+	struct ut_cmd_grant grant = { .untyped = W_SOURCE, .rights = UT_SAME_RIGHTS };
 	int fd = MUST(open_device());
 
 	watched_fd = fd;
@@ -229,7 +264,9 @@ static inline void make_world(struct __test_metadata *_metadata)
 	for (int i = FD_CNODE; i < FD_REVOKED; i++)
 		world.fds[i] = MUST(cmd_export(fd, exported[i], UT_SAME_RIGHTS));
 	world.fds[FD_FRESH] = MUST(open_device());
-	world.fds[FD_GRANT] = MUST(cmd_grant(fd, W_SOURCE, 0, UT_SAME_RIGHTS, 0));
+	MUST(CALL(fd, UT_IOC_GRANT, &grant));
+	world.fds[FD_GRANT] = grant.fd;
+	world.grant = grant.id;
 	world.window = MAP_FD(world.fds[FD_VSPACE], WINDOW_SIZE, PROT_RW);
 }
 

@@ -138,15 +138,17 @@ SEEDED_TEST(examples, each_failure_in_each_call_leaves_no_trace)
 	if (!start_injecting())
 		SKIP(return, NO_INJECTION);
 	for (const struct abi_call *call = abi_calls; call < abi_calls + abi_nr_calls; call++) {
-		__u64 arg[MAX_ARGUMENT / sizeof(__u64)];
-		unsigned int injected;
+		for (int second = 0; second < 2; second++) {
+			unsigned int injected;
 
-		if (!fill_example(call->request, arg) || !has_what_it_needs(call->request))
-			continue;
-		injected = fail_example(_metadata, call);
-		EXPECT_NE(0, injected);
-		failures += injected;
-		calls++;
+			if (!choose_example(call->request, second) ||
+			    !has_what_it_needs(call->request))
+				continue;
+			injected = fail_example(_metadata, call);
+			EXPECT_NE(0, injected);
+			failures += injected;
+			calls++;
+		}
 	}
 	/* For the rest of binding: the line, whose files UT_IOC_IRQ_ACK's example has made. */
 	example_interrupt = UT_PART_LINE;

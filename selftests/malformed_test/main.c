@@ -127,6 +127,7 @@ static void spoil_example(const struct abi_call *call, void *arg)
 	struct ut_header *hdr = arg;
 
 	memset(arg, 0, MAX_ARGUMENT);
+	example_is_second = one_in(2);
 	fill_example(call->request, arg);
 	for (int n = ONE_OF(0, 1, 1, 1, 1, 2, 2, 3, 6); n; n--)
 		spoil_field(call->arg, arg);
@@ -162,9 +163,10 @@ static void spoil_size(struct attempt *attempt)
 {
 	struct ut_header *hdr = (void *)attempt->arg;
 	__u32 size = attempt->call->arg->size;
+	__u32 least = smallest_size(attempt->call->request, size);
 
 	if (one_in(2)) {
-		hdr->size = ONE_OF(0, 4, size - 1, size - 8, PAGE + 1, UINT32_MAX, 1U << 31);
+		hdr->size = ONE_OF(0, 4, least - 1, least - 8, PAGE + 1, UINT32_MAX, 1U << 31);
 		expect_errno(attempt, EINVAL);
 	} else {
 		hdr->size = size + ONE_OF(1, 8, 100, 1000);
@@ -388,34 +390,41 @@ TEST_F(examples, header_gives_every_argument_its_size)
 {
 	make_world(_metadata);
 	for (const struct abi_call *call = abi_calls; call < abi_calls + abi_nr_calls; call++) {
+		__u32 least = smallest_size(call->request, call->arg->size);
 		__u64 arg[MAX_ARGUMENT / sizeof(__u64)] = {};
 		int fd = world.fds[FD_REVOKED];
 
-		ASSERT_LE(call->arg->size, MAX_ARGUMENT);
+		ASSERT_LT(call->arg->size, MAX_ARGUMENT);
 		fill_example(call->request, arg);
-		EXPECT_EQ(-EINVAL, cmd_call(fd, call->request, arg, call->arg->size - 1))
-			TH_LOG("%s is smaller than struct %s", call->name, call->arg->name);
+		EXPECT_EQ(-EINVAL, cmd_call(fd, call->request, arg, least - 1))
+			TH_LOG("%s takes less than %u bytes", call->name, least);
 		EXPECT_NE(-EINVAL, cmd_call(fd, call->request, arg, call->arg->size))
 			TH_LOG("%s is larger than struct %s", call->name, call->arg->name);
+		((char *)arg)[call->arg->size] = 1;
+		EXPECT_EQ(-EINVAL, cmd_call(fd, call->request, arg, call->arg->size + 1))
+			TH_LOG("%s knows more than struct %s", call->name, call->arg->name);
 	}
 }
 
 TEST_F(examples, examples_work_unspoiled)
 {
 	for (const struct abi_call *call = abi_calls; call < abi_calls + abi_nr_calls; call++) {
-		__u64 arg[MAX_ARGUMENT / sizeof(__u64)];
-		int ret;
-
-		ASSERT_TRUE(fill_example(call->request, arg))
+		ASSERT_TRUE(choose_example(call->request, false))
 			TH_LOG("add an example of %s to examples.h", call->name);
-		if (!has_what_it_needs(call->request))
-			continue;
-		make_world(_metadata);
-		prepare_example(_metadata, call->request);
-		ret = run_example(call->request);
-		EXPECT_TRUE(ret == -errno_of(example_error(call->request)) || show_result(ret))
-			TH_LOG("%s", call->name);
-		end_world(_metadata);
+		for (int second = 0; second < 2; second++) {
+			int ret;
+
+			if (!choose_example(call->request, second) ||
+			    !has_what_it_needs(call->request))
+				continue;
+			make_world(_metadata);
+			prepare_example(_metadata, call->request);
+			ret = run_example(call->request);
+			EXPECT_TRUE(ret == -errno_of(example_error(call->request)) ||
+				    show_result(ret))
+				TH_LOG("%s", call->name);
+			end_world(_metadata);
+		}
 	}
 }
 
