@@ -89,7 +89,7 @@ TEST_F(heap, a_child_that_cannot_have_a_copy_exits_and_the_parent_goes_on)
 		EXPECT_NE(NULL, ut_heap_alloc(self->heap, 1));
 }
 
-/* Retype cannot use the free list, and each child needs two objects. */
+/* Each child needs two objects. */
 TEST_F(heap, forks_go_on_after_the_watermark_has_reached_the_end)
 {
 	size_t total;
@@ -99,6 +99,102 @@ TEST_F(heap, forks_go_on_after_the_watermark_has_reached_the_end)
 	for (int i = 0; i < 12; i++)
 		IN_CHILD()
 			EXPECT_NE(NULL, ut_heap_alloc(self->heap, 1));
+}
+
+static __u64 free_bytes(int cs)
+{
+	__u64 bytes = 0;
+
+	ut_room(cs, UNTYPED, &bytes, NULL);
+	return bytes;
+}
+
+TEST_F(heap, heaps_come_and_go_for_ever_and_many_live_at_once)
+{
+	struct ut_heap *heaps[40] = {};
+	size_t total;
+	__u64 before;
+
+	ASSERT_TRUE(free_list(self->heap, fill_heap(self->heap, 3 * PAGE, &total)));
+	before = free_bytes(self->cs);
+	for (unsigned int i = 0; i < 1500; i++) {
+		struct ut_heap **heap = &heaps[i % (sizeof(void *) > 4 ? ARRAY_SIZE(heaps) : 8)];
+
+		ut_heap_destroy(*heap);
+		ASSERT_DONE(ut_heap_create(self->cs, heap));
+	}
+	EXPECT_EQ(1, slots_in_use(self->cs));
+	for (unsigned int i = 0; i < ARRAY_SIZE(heaps); i++)
+		ut_heap_destroy(heaps[i]);
+	EXPECT_GT(before, HEAP_SIZE / 2);
+	EXPECT_EQ(before, free_bytes(self->cs));
+}
+
+/* Two that got one CNode would have one MemoryObject, or one of them would fail. */
+static bool make_heaps(int cs, unsigned int rounds, unsigned char mark)
+{
+	while (rounds--) {
+		struct ut_heap *heap;
+		unsigned char *block;
+
+		if (!done(ut_heap_create(cs, &heap)))
+			return false;
+		block = ut_heap_alloc_zeroed(heap, 3 * PAGE);
+		if (!block || !holds(block, 3 * PAGE, 0))
+			return false;
+		*block = mark;
+		ut_heap_destroy(heap);
+	}
+	return true;
+}
+
+TEST_F(heap, processes_make_heaps_at_once_while_others_are_stopped_or_killed)
+{
+	__u64 before;
+	pid_t pids[3];
+
+	ut_heap_destroy(self->heap);
+	before = free_bytes(self->cs);
+	for (unsigned int i = 0; i < ARRAY_SIZE(pids); i++) {
+		pids[i] = fork_child();
+		if (!pids[i])
+			_exit(!make_heaps(self->cs, 300, i + 1));
+	}
+	for (int round = 0; round < 30; round++) {
+		pid_t victim = fork_child();
+
+		if (!victim)
+			_exit(!make_heaps(self->cs, UINT32_MAX, 9));
+		usleep(2000 + 137 * round);
+		kill(victim, SIGSTOP);
+		EXPECT_TRUE(make_heaps(self->cs, 2, 8));
+		kill(victim, SIGKILL);
+		EXPECT_EQ(128 + SIGKILL, wait_child(victim));
+	}
+	for (unsigned int i = 0; i < ARRAY_SIZE(pids); i++)
+		EXPECT_EQ(0, wait_child(pids[i]));
+	EXPECT_TRUE(make_heaps(self->cs, 1, 8));
+	EXPECT_EQ(1, slots_in_use(self->cs));
+	EXPECT_EQ(before, free_bytes(self->cs));
+}
+
+TEST_F(heap, a_heap_takes_over_a_left_cnode_and_spares_an_old_librarys_objects)
+{
+	const __u64 last = UT_SLOT_LIBRARY_LAST;
+	struct ut_heap *heap;
+
+	ASSERT_DONE(ut_retype(self->cs, UNTYPED, UT_TYPE_FRAME, last, 0));
+	ASSERT_DONE(ut_retype_sized(self->cs, UNTYPED, UT_TYPE_UNTYPED, last - 1, PAGE));
+	ASSERT_DONE(ut_retype(self->cs, UNTYPED, UT_TYPE_CNODE, last - 2, 4));
+	ASSERT_DONE(ut_heap_create(self->cs, &heap));
+	EXPECT_NE(NULL, ut_heap_alloc(heap, 1));
+	EXPECT_EQ(UT_TYPE_FRAME, INFO(self->cs, last).type);
+	EXPECT_EQ(UT_TYPE_UNTYPED, INFO(self->cs, last - 1).type);
+	EXPECT_EQ(UT_TYPE_EMPTY, INFO(self->cs, last - 2).type);
+
+	for (__u64 slot = UT_SLOT_LIBRARY_FIRST; slot < last - 1; slot++)
+		ASSERT_DONE(ut_copy(self->cs, last, slot, UT_SAME_RIGHTS));
+	EXPECT_EQ(-EEXIST, ut_heap_create(self->cs, &heap));
 }
 
 TEST_F(heap, a_child_can_allocate_whatever_other_threads_were_doing)

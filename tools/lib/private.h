@@ -66,15 +66,4 @@ int ut__inherited_unchecked(void);
 
 bool ut__reset_if_idle(int cs);
 
-/* Excludes every other thread and process that uses the library's slots in @cs. */
-int ut__lock(int cs);
-void ut__unlock(int cs);
-
-/* Never holds anything while the lock is free. */
-#define UT_SLOT_SCRATCH	UT_SLOT_LIBRARY_LAST
-
-/* These need the lock. */
-int ut__piece_take(int cs, __u64 size);
-void ut__pieces_merge(int cs);
-
 #endif

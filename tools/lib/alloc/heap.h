@@ -7,7 +7,7 @@
  * The first two areas are committed from their start as far as they are used. A
  * span is a reservation that is committed: a slab, a large block, or a spare.
  *
- * Lock order: stdio's list, the list of heaps, a heap's lock, ut__lock().
+ * Lock order: stdio's list, the list of heaps, a heap's lock.
  */
 #ifndef LIBUNTYPED_ALLOC_HEAP_H
 #define LIBUNTYPED_ALLOC_HEAP_H

@@ -239,9 +239,9 @@ static void in_child(void)
 
 /*
  * The earlier this is registered, the later it prepares, and the more of other
- * handlers' work is in the copy. Only ut__lock()'s handler must come before it.
+ * handlers' work is in the copy.
  */
-static void __attribute__((constructor(102))) guard_fork(void)
+static void __attribute__((constructor(101))) guard_fork(void)
 {
 	pthread_atfork(before_fork, in_parent, in_child);
 }

@@ -4,7 +4,7 @@
  *
  * Its capability is in a CNode that only a close-on-exec descriptor holds. So
  * however the process ends, the pages go back to the untyped, and no slot of the
- * shared CSpace stays taken.
+ * shared CSpace stays taken. Both objects are reusable, so their pages go back too.
  */
 #include <fcntl.h>
 #include <sys/mman.h>
@@ -14,6 +14,9 @@
 #define SLOT_UNTYPED	0
 #define SLOT_MO		1
 #define CNODE_BITS	4
+
+/* The first release's library empties the last slot whenever it likes. */
+#define FIRST_TRY	(UT_SLOT_LIBRARY_LAST - 1)
 
 /* Addresses are cheap, and more of them keep fragmentation from mattering. */
 #define ADDRESSES_PER_BYTE	4
@@ -32,34 +35,59 @@ static int duplicate(int fd)
 	return copy < 0 ? ut__fail_errno(errno, "get a descriptor for the heap") : copy;
 }
 
-/* Needs ut__lock(). Returns the CNode's descriptor. */
-static int make_objects(int cs, size_t size)
+static int retype(int cs, __u64 untyped, __u64 dest, const struct ut_shape *shape)
 {
-	int piece, fd;
-
-	/* A process may have been killed here. */
-	ut_delete(cs, UT_SLOT_SCRATCH);
-	piece = ut__piece_take(cs, 2 * ut__page_size());
-	if (piece < 0)
-		return piece;
-	fd = ut_retype(cs, piece, UT_TYPE_CNODE, UT_SLOT_SCRATCH, CNODE_BITS) ?:
-	     ut_copy(cs, UT_SLOT_UNTYPED, UT_SLOT(UT_SLOT_SCRATCH, SLOT_UNTYPED), UT_SAME_RIGHTS) ?:
-	     ut_retype_sized(cs, piece, UT_TYPE_MO, UT_SLOT(UT_SLOT_SCRATCH, SLOT_MO), size) ?:
-	     ut_export(cs, UT_SLOT_SCRATCH, UT_SAME_RIGHTS, 0);
-	UT_KEEPING_ERROR(ut_delete(cs, UT_SLOT_SCRATCH));
-	return fd;
+	return ut_retype_reusable(cs, untyped, shape, dest, 1, UT_ANY_OFFSET, 0, NULL);
 }
 
 /*
- * Commits can take the watermark to the end of the untyped, and retype cannot use
- * the free list. So leave an idle piece, from which later heaps get their objects.
+ * Returns a descriptor for an empty CNode, which another process may get too.
+ *
+ * Retype needs a slot, and all who share @cs use the same one, with no lock. A CNode
+ * that is there already, maybe from a process that was killed, is as good as a new
+ * one. Anything else belongs to a program with the first release's library.
  */
-static void leave_room(const struct ut__store *store)
+static int get_cnode(int cs)
 {
-	__u64 page = ut__page_size(), size = store->limit / 32 & -(2 * page);
+	const struct ut_shape shape = { .type = UT_TYPE_CNODE, .size_bits = CNODE_BITS };
+	__u64 slot = FIRST_TRY;
 
-	if (size)
-		ut__piece_take(store->cs, size < 16 * page ? size : 16 * page);
+	while (slot >= UT_SLOT_LIBRARY_FIRST) {
+		struct ut_cap_info info;
+		int fd, err = retype(cs, UT_SLOT_UNTYPED, slot, &shape);
+
+		if (!err || err == -EEXIST)
+			err = ut_info(cs, slot, &info);
+		if (err)
+			return err;
+		if (info.type != UT_TYPE_CNODE && info.type != UT_TYPE_EMPTY) {
+			slot--;
+			continue;
+		}
+		fd = ut_export(cs, slot, UT_SAME_RIGHTS, 0);
+		if (fd == -ENOENT)
+			continue;
+		UT_KEEPING_ERROR(ut_delete(cs, slot));
+		return fd;
+	}
+	return ut__fail_slot(UT_ERR_SLOT_OCCUPIED, FIRST_TRY, "all of the library's slots are taken");
+}
+
+/* Returns the descriptor of a CNode of our own: whoever puts the untyped in first has it. */
+static int claim_cnode(int cs)
+{
+	int fd, err, untyped = ut_export(cs, UT_SLOT_UNTYPED, UT_SAME_RIGHTS, 0);
+
+	if (untyped < 0)
+		return untyped;
+	do {
+		fd = get_cnode(cs);
+		err = fd < 0 ? 0 : ut_import(fd, untyped, SLOT_UNTYPED, UT_SAME_RIGHTS);
+		if (err)
+			close(fd);
+	} while (err == -EEXIST);
+	close(untyped);
+	return err ?: fd;
 }
 
 static int map_object(struct ut__store *store)
@@ -74,27 +102,22 @@ static int map_object(struct ut__store *store)
 /* Another object of the same size, which shares @model's CSpace descriptor. */
 int ut__store_open_like(struct ut__store *store, const struct ut__store *model)
 {
+	const struct ut_shape shape = { .type = UT_TYPE_MO, .size = model->size };
 	int err, fd;
 
 	*store = *model;
 	store->base = NULL;
 	store->committed = 0;
 	store->fd = -1;
-	err = ut__lock(store->cs);
-	if (err)
-		return err;
-	fd = make_objects(store->cs, store->size);
-	if (fd < 0)
-		ut__pieces_merge(store->cs);
-	else
-		leave_room(store);
-	ut__unlock(store->cs);
+	fd = claim_cnode(store->cs);
 	if (fd < 0)
 		return fd;
 
 	store->fd = duplicate(fd);
 	close(fd);
-	err = store->fd < 0 ? store->fd : map_object(store);
+	if (store->fd < 0)
+		return store->fd;
+	err = retype(store->fd, SLOT_UNTYPED, SLOT_MO, &shape) ?: map_object(store);
 	if (err)
 		ut__store_unmap(store);
 	return err;
@@ -121,6 +144,7 @@ int ut__store_open(struct ut__store *store, int cs)
 	if (model.cs < 0)
 		return model.cs;
 
+	ut__reset_if_idle(cs);
 	err = ut__store_open_like(store, &model);
 	if (err) {
 		ut_close(model.cs);
@@ -148,10 +172,8 @@ void ut__store_unmap(struct ut__store *store)
 void ut__store_close(struct ut__store *store)
 {
 	ut__store_unmap(store);
-	if (!ut__lock(store->cs)) {
-		ut__pieces_merge(store->cs);
-		ut__unlock(store->cs);
-	}
+	/* Commits have moved the watermark, and plain retype cannot go below it. */
+	ut__reset_if_idle(store->cs);
 	ut_close(store->cs);
 }
 

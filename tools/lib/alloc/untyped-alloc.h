@@ -405,8 +405,8 @@ struct ut_heap;
 
 /**
  * ut_heap_create() - make a heap that commits pages from a CSpace's %UT_SLOT_UNTYPED
- * @cs: the CSpace, which may be closed afterwards. Like a buffer, the heap keeps
- *	its own objects in a piece in the library's slots.
+ * @cs: the CSpace, which may be closed afterwards. The heap's own two objects are
+ *	reusable, and take no slot of @cs once this returns.
  * @heap: the result
  */
 int ut_heap_create(int cs, struct ut_heap **heap);
