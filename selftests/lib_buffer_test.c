@@ -116,6 +116,9 @@ TEST_F(claim, a_bad_cspace_is_named)
 	setenv(UT_FD_VARIABLE, "3x", 1);
 	EXPECT_FAILS(BAD_DESCRIPTOR, ut_buffer_alloc(&buffer, PAGE, 0));
 	EXPECT_SAYS("'3x'");
+	setenv(UT_FD_VARIABLE, "18446744073709551620", 1);
+	EXPECT_FAILS(BAD_DESCRIPTOR, ut_buffer_alloc(&buffer, PAGE, 0));
+	EXPECT_SAYS("not a descriptor");
 	inherit(999);
 	EXPECT_FAILS(BAD_DESCRIPTOR, ut_buffer_alloc(&buffer, PAGE, 0));
 	EXPECT_SAYS("closed");

@@ -129,9 +129,9 @@ static int allocate(int cs, struct ut_buffer *buffer, const struct ut_buffer_req
 		return err;
 	if (cs != UT_DEFAULT_CSPACE)
 		return take_from_cspace(cs, &cmd) ?: map_buffer(cs, &cmd, buffer);
-	if (!ut__inherits())
-		return take_from_pool(&cmd) ?: map_buffer(-1, &cmd, buffer);
 	cs = ut__inherited_unchecked();
+	if (cs == UT_DEFAULT_CSPACE)
+		return take_from_pool(&cmd) ?: map_buffer(-1, &cmd, buffer);
 	if (cs < 0)
 		return cs;
 	return take_from_inherited(cs, &cmd) ?: map_buffer(cs, &cmd, buffer);

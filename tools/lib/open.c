@@ -2,7 +2,6 @@
 /*
  * Finding a CSpace, and calling the module through it.
  */
-#include <ctype.h>
 #include <fcntl.h>
 #include <limits.h>
 #include <stdio.h>
@@ -74,14 +73,18 @@ bool ut__inherits(void)
 	return text && *text;
 }
 
-/* The number in UNTYPED_FD, which is set. Makes no system call. */
+/* The number in UNTYPED_FD, or UT_DEFAULT_CSPACE if that is unset. Makes no system call. */
 int ut__inherited_unchecked(void)
 {
 	const char *text = secure_getenv(UT_FD_VARIABLE);
-	char *end;
-	long fd = strtol(text, &end, 10);
+	const char *end = text;
+	long long fd = 0;
 
-	if (!isdigit((unsigned char)*text) || *end || fd > INT_MAX)
+	if (!text || !*text)
+		return UT_DEFAULT_CSPACE;
+	while (*end >= '0' && *end <= '9' && fd <= INT_MAX)
+		fd = 10 * fd + *end++ - '0';
+	if (*end || fd > INT_MAX)
 		return ut__fail(UT_ERR_BAD_DESCRIPTOR, "%s is '%.32s', which is not a descriptor",
 				UT_FD_VARIABLE, text);
 	return fd;
