@@ -392,6 +392,60 @@ static void audit_checks_free_lists(struct kunit *test)
 	NAMED(ut_test_meta(t, sub->first + 7)->page_idx, 2, "wrong about the free run at 6");
 	NAMED(ut_test_meta(t, sub->first + 8)->page_idx, 2, "wrong about the free run at 6");
 	NAMED(sub->free.roots[PMM_RUNS_SMALL], PMM_NO_FRAME, "wrong about the free run at 2");
+	NAMED(sub->free.roots[PMM_RUNS_HUGE], sub->first + 2, "no free run");
+	NAMED(ut_test_meta(t, sub->first + 2)->shares, sub->first, "wrong about the free run at 2");
+	NAMED(sub->free.frames, 63, "not its memory");
+	NAMED(sub->free.owner.id, 1, "not its memory");
+}
+
+static void audit_checks_reusable_objects(struct kunit *test)
+{
+	struct ut_test *t = test->priv;
+	struct pmm *pmm = &t->pool.pmm;
+	struct ut_object *frame, *tcb;
+	struct pmm_request top = { PMM_FIT_HIGH, 1, 1, 0, PMM_NO_FRAME };
+	struct pmm_owner idle;
+	struct ut_untyped *sub;
+	u32 lost;
+
+	ut_test_make(t, UT, SUB, UT_TYPE_UNTYPED, 16);
+	ut_test_make_reusable(t, SUB, FRAME, UT_TYPE_FRAME, 2);
+	ut_test_make_reusable(t, SUB, TCB, UT_TYPE_TCB, 0);
+	ut_test_make_reusable(t, SUB, EXTRA, UT_TYPE_UNTYPED, 2);
+	sub = ut_test_untyped(t, SUB);
+	frame = object(t, FRAME);
+	tcb = object(t, TCB);
+	SAYS(NULL);
+
+	NAMED(frame->reusable, false, "not below its untyped's watermark");
+	NAMED(frame->phys, frame->phys + PAGE_SIZE, "not below its untyped's end");
+	NAMED(frame->phys, tcb->phys, "is lost");
+	NAMED(tcb->reusable, false, "not below its untyped's watermark");
+	NAMED(ut_test_meta(t, 13)->owner, 1, "not for objects");
+	NAMED(ut_test_meta(t, 13)->flags, 0, "passes for clean");
+
+	idle = ut_untyped_owner(&t->pool, sub, PMM_UNTYPED_IDLE);
+	lost = pmm_runs_take(pmm, &sub->free, &top, idle, 0);
+	SAYS("is lost");
+	pmm_runs_give(pmm, &sub->free, lost, 1, idle, 0);
+}
+
+static void audit_checks_the_pools_buffers(struct kunit *test)
+{
+	struct ut_test *t = test->priv;
+	struct ut_test_file *buffer = ut_test_buffer(t, UT_NO_CAP, 3);
+	struct ut_object *frame;
+	struct ut_grant *claim;
+
+	KUNIT_ASSERT_NOT_NULL(test, buffer);
+	claim = grant_of(buffer);
+	frame = ut_cap_at(&t->pool, buffer->handle.ref.slot)->object;
+	SAYS(NULL);
+
+	NAMED(claim->size, ut_bytes(2), "has 3 pages in buffers");
+	NAMED(claim->account.limit, claim->account.limit + 1, "keeps unused budget");
+	NAMED(frame->reusable, false, "in no untyped");
+	NAMED(frame->phys, frame->phys - PAGE_SIZE, "should be untyped_frame");
 }
 
 static void audit_checks_radix_trees(struct kunit *test)
@@ -606,6 +660,8 @@ static struct kunit_case audit_cases[] = {
 	KUNIT_CASE(audit_checks_grants),
 	KUNIT_CASE(audit_checks_untypeds),
 	KUNIT_CASE(audit_checks_free_lists),
+	KUNIT_CASE(audit_checks_reusable_objects),
+	KUNIT_CASE(audit_checks_the_pools_buffers),
 	KUNIT_CASE(audit_checks_radix_trees),
 	KUNIT_CASE(audit_checks_stores),
 	KUNIT_CASE(audit_checks_loans),

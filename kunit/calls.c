@@ -14,7 +14,7 @@ static int enter(struct ut_test *t, enum ut_lock_mode mode)
 int ut_test_enter(struct ut_test *t, const char *name)
 {
 	static const char *const shared[] = {
-		"budget", "commit", "decommit", "info", "measure", "query", "resize",
+		"budget", "commit", "decommit", "info", "measure", "query", "resize", "room",
 	};
 
 	return enter(t, match_string(shared, ARRAY_SIZE(shared), name) < 0 ? UT_EXCLUSIVE :
@@ -51,41 +51,103 @@ struct ut_test_file *ut_test_open(struct ut_test *t)
 	return ut_test_leave(t, ut_claim_start(&t->call, &file->handle)) ? NULL : file;
 }
 
-struct ut_test_file *ut_test_grant(struct ut_test *t, u64 untyped, u32 frames, u32 flags)
+static struct ut_test_file *grant(struct ut_test *t, struct ut_cmd_grant *cmd)
 {
 	struct ut_test_file *file = new_file(t);
+	int ret;
+
+	cmd->rights = UT_SAME_RIGHTS;
+	ret = enter(t, UT_EXCLUSIVE) ?: ut_op_grant(&t->call, cmd, &file->handle);
+	return ut_test_leave(t, ret) ? NULL : file;
+}
+
+struct ut_test_file *ut_test_grant(struct ut_test *t, u64 untyped, u32 frames, u32 flags)
+{
 	struct ut_cmd_grant cmd = {
 		.hdr.flags = flags,
 		.untyped = untyped,
 		.budget = ut_bytes(frames),
-		.rights = UT_SAME_RIGHTS,
 	};
-	int ret;
 
-	ret = enter(t, UT_EXCLUSIVE) ?: ut_op_grant(&t->call, &cmd, &file->handle);
-	return ut_test_leave(t, ret) ? NULL : file;
+	return grant(t, &cmd);
 }
 
-static int export(struct ut_call *call, struct ut_test_file *file, u64 address, u64 from)
+struct ut_test_file *ut_test_grant_part(struct ut_test *t, u64 untyped, u64 size)
 {
-	struct ut_cap *cap = ut_find_cap(call, address, UT_TYPE_ANY, 0), *demand;
+	struct ut_cmd_grant cmd = { .untyped = untyped, .size = size };
+
+	return grant(t, &cmd);
+}
+
+/* Gives the new capability @cap to @file, or destroys it. */
+static int give_to_file(struct ut_call *call, struct ut_test_file *file, struct ut_cap *cap,
+			struct ut_cap *demand)
+{
 	int ret;
 
 	if (IS_ERR(cap))
 		return PTR_ERR(cap);
-	demand = ut_find_demand(call, address, cap, from);
-	if (IS_ERR(demand))
-		return PTR_ERR(demand);
-	cap = ut_cap_derive(call, call->account, cap, cap->rights);
-	if (IS_ERR(cap))
-		return PTR_ERR(cap);
-
 	ret = ut_window_open(call, &file->window, cap, demand);
 	if (ret)
 		ut_cap_abort(call->pool, cap);
 	else
 		ut_handle_open(call->pool, &file->handle, cap);
 	return ret;
+}
+
+static int make_buffer(struct ut_call *call, struct ut_test_file *file,
+		       const struct ut_carving *carving, struct ut_cap *parent)
+{
+	struct ut_object *frame = ut_carve(call, carving);
+
+	if (IS_ERR(frame))
+		return PTR_ERR(frame);
+	return give_to_file(call, file,
+			    ut_cap_adopt(call, call->account, parent, frame, UT_TEST_RW), NULL);
+}
+
+static int buffer(struct ut_call *call, struct ut_test_file *file, u64 untyped, u32 pages)
+{
+	struct ut_carving carving = {
+		.address = untyped,
+		.shape = { .type = UT_TYPE_FRAME, .size = ut_bytes(pages) },
+	};
+	struct ut_grant *claim;
+	int ret;
+
+	if (untyped != UT_NO_CAP) {
+		carving.source = ut_find_cap(call, untyped, UT_TYPE_UNTYPED, UT_RIGHT_RETYPE);
+		return PTR_ERR_OR_ZERO(carving.source) ?:
+		       make_buffer(call, file, &carving, carving.source);
+	}
+
+	claim = ut_buffer_claim_get(call);
+	if (IS_ERR(claim))
+		return PTR_ERR(claim);
+	ret = make_buffer(call, file, &carving, claim->cap);
+	ut_buffer_claim_put(call->pool, claim);
+	return ret;
+}
+
+struct ut_test_file *ut_test_buffer(struct ut_test *t, u64 untyped, u32 pages)
+{
+	struct ut_test_file *file = new_file(t);
+	int ret = enter(t, UT_EXCLUSIVE) ?: buffer(&t->call, file, untyped, pages);
+
+	return ut_test_leave(t, ret) ? NULL : file;
+}
+
+static int export(struct ut_call *call, struct ut_test_file *file, u64 address, u64 from)
+{
+	struct ut_cap *cap = ut_find_cap(call, address, UT_TYPE_ANY, 0), *demand;
+
+	if (IS_ERR(cap))
+		return PTR_ERR(cap);
+	demand = ut_find_demand(call, address, cap, from);
+	if (IS_ERR(demand))
+		return PTR_ERR(demand);
+	return give_to_file(call, file, ut_cap_derive(call, call->account, cap, cap->rights),
+			    demand);
 }
 
 struct ut_test_file *ut_test_export(struct ut_test *t, u64 cap, u64 demand)
@@ -151,6 +213,12 @@ void ut_test_make(struct ut_test *t, u64 untyped, u64 dest, enum ut_type type, u
 {
 	UT_MUST(t, retype, .untyped = untyped, .dest = dest, .count = 1,
 		.shape = { .type = type, .size = ut_bytes(pages) });
+}
+
+void ut_test_make_reusable(struct ut_test *t, u64 untyped, u64 dest, enum ut_type type, u32 pages)
+{
+	UT_MUST(t, retype, .hdr.flags = UT_RETYPE_REUSABLE, .untyped = untyped, .dest = dest,
+		.count = 1, .shape = { .type = type, .size = ut_bytes(pages) });
 }
 
 static int make_device(struct ut_call *call, u64 dest, u32 pages)

@@ -46,6 +46,42 @@ static void clean_clears_free_frames_and_no_others(struct kunit *test)
 	KUNIT_EXPECT_TRUE(test, pmm_test_filled(pmm, first, PAGES, 0));
 }
 
+static void clean_clears_a_freed_buffer_inside_its_untyped(struct kunit *test)
+{
+	struct ut_test *t = test->priv;
+	struct pmm *pmm = &t->pool.pmm;
+	u32 first = claim_clean(t), i;
+
+	/* The buffers share one of the cleaner's groups of frames. */
+	ut_test_make_reusable(t, UT, SUB, UT_TYPE_FRAME, 3);
+	ut_test_make_reusable(t, UT, OBJECT, UT_TYPE_FRAME, PAGES - 3);
+	pmm_fill(pmm, first, PAGES, PMM_TEST_DIRT);
+	UT_MUST(t, delete, .cap = OBJECT);
+	clean(t);
+
+	KUNIT_EXPECT_TRUE(test, pmm_test_filled(pmm, first, PAGES - 3, 0));
+	KUNIT_EXPECT_TRUE(test, pmm_test_filled(pmm, first + PAGES - 3, 3, PMM_TEST_DIRT));
+	for (i = 0; i < PAGES - 3; i++)
+		KUNIT_EXPECT_EQ(test, ut_test_meta(t, first + i)->flags, 0);
+}
+
+static void clean_spares_pages_that_were_taken_again_before_their_turn(struct kunit *test)
+{
+	struct ut_test *t = test->priv;
+	u32 first = claim_clean(t);
+
+	ut_test_make_reusable(t, UT, OBJECT, UT_TYPE_FRAME, PAGES);
+	UT_MUST(t, delete, .cap = OBJECT);
+
+	/* The page of a kernel object stays stale while it is in use. */
+	ut_test_make_reusable(t, UT, MO, UT_TYPE_MO, 1);
+	clean(t);
+	KUNIT_EXPECT_FALSE(test, pmm_test_filled(&t->pool.pmm, first + PAGES - 1, 1, 0));
+	UT_MUST(t, delete, .cap = MO);
+	clean(t);
+	KUNIT_EXPECT_TRUE(test, pmm_test_filled(&t->pool.pmm, first, PAGES, 0));
+}
+
 static void expect_zero_when_reused(struct ut_test *t, u32 first)
 {
 	UT_MUST(t, revoke, .cap = UT);
@@ -91,6 +127,8 @@ static void clean_frames_that_a_user_wrote_are_cleared_again(struct kunit *test)
 
 static struct kunit_case clean_cases[] = {
 	KUNIT_CASE(clean_clears_free_frames_and_no_others),
+	KUNIT_CASE(clean_clears_a_freed_buffer_inside_its_untyped),
+	KUNIT_CASE(clean_spares_pages_that_were_taken_again_before_their_turn),
 	KUNIT_CASE(clean_frames_that_held_objects_are_cleared_again),
 	KUNIT_CASE(clean_frames_that_a_failed_retype_wrote_are_cleared_again),
 	KUNIT_CASE(clean_frames_that_a_user_wrote_are_cleared_again),

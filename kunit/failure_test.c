@@ -136,6 +136,13 @@ static int retype(struct hog *hog, enum ut_type type)
 		       .shape = { .type = type, .size_bits = PAGE_SHIFT });
 }
 
+/* The objects are far enough apart to leave padding. */
+static int retype_reusable(struct hog *hog, enum ut_type type, u64 size)
+{
+	return UT_CALL(hog->t, retype, .hdr.flags = UT_RETYPE_REUSABLE, .untyped = UT, .dest = DEST,
+		       .count = 3, .shape = { .type = type, .size = size, .align = 4 * size });
+}
+
 static int error_of(struct hog *hog, struct ut_test_file *file)
 {
 	return file ? UT_OK : hog->t->call.error.code;
@@ -149,6 +156,9 @@ static int try_##name(struct hog *hog)		\
 
 ATTEMPT(open, error_of(hog, ut_test_open(hog->t)))
 ATTEMPT(grant, error_of(hog, ut_test_grant(hog->t, UT, UT_MIN_BUDGET, 0)))
+ATTEMPT(grant_part, error_of(hog, ut_test_grant_part(hog->t, UT, ut_bytes(8))))
+ATTEMPT(buffer, error_of(hog, ut_test_buffer(hog->t, UT, 3)))
+ATTEMPT(pool_buffer, error_of(hog, ut_test_buffer(hog->t, UT_NO_CAP, 3)))
 ATTEMPT(export, error_of(hog, ut_test_export(hog->t, MO, SOURCE)))
 ATTEMPT(copy, UT_CALL(hog->t, copy, .source = MO, .dest = DEST))
 ATTEMPT(untypeds, retype(hog, UT_TYPE_UNTYPED))
@@ -157,6 +167,9 @@ ATTEMPT(mos, retype(hog, UT_TYPE_MO))
 ATTEMPT(cnodes, retype(hog, UT_TYPE_CNODE))
 ATTEMPT(vspaces, retype(hog, UT_TYPE_VSPACE))
 ATTEMPT(endpoints, retype(hog, UT_TYPE_ENDPOINT))
+ATTEMPT(reusable_untypeds, retype_reusable(hog, UT_TYPE_UNTYPED, PAGE_SIZE))
+ATTEMPT(reusable_frames, retype_reusable(hog, UT_TYPE_FRAME, PAGE_SIZE))
+ATTEMPT(reusable_mos, retype_reusable(hog, UT_TYPE_MO, 0))
 ATTEMPT(commit, UT_CALL(hog->t, commit, .mo = MO, .untyped = SOURCE,
 			.first = UT_RADIX_FANOUT - 1, .count = 2))
 ATTEMPT(fallback, UT_CALL(hog->t, commit, .mo = MO, .untyped = UT_NO_CAP, .count = 3))
@@ -193,6 +206,9 @@ static const struct scenario scenarios[] = {
 	/* Slots, regions, descriptors; global slots, budget, PMM. */
 	SCENARIO(open, SKIP, SKIP, SKIP, 2, SKIP, 4),
 	SCENARIO(grant, SKIP, SKIP, SKIP, 3, UT_MIN_BUDGET, 4),
+	SCENARIO(grant_part, SKIP, SKIP, SKIP, 3, UT_MIN_BUDGET + 1, 5),
+	SCENARIO(buffer, 1, 1, 1, 1, 3, 3),
+	SCENARIO(pool_buffer, SKIP, SKIP, SKIP, 2, SKIP, 4),
 	SCENARIO(export, 2, 1, 1, 2, 3, 3),
 	SCENARIO(copy, 1, SKIP, SKIP, 1, 1, 1),
 	SCENARIO(untypeds, 3, SKIP, 3, 3, 2, 2),
@@ -201,6 +217,9 @@ static const struct scenario scenarios[] = {
 	SCENARIO(cnodes, 3, SKIP, SKIP, 3, 1, 1),
 	SCENARIO(vspaces, 3, SKIP, SKIP, 3, 1, 1),
 	SCENARIO(endpoints, 3, SKIP, SKIP, 3, 1, 1),
+	SCENARIO(reusable_untypeds, 3, SKIP, 3, 3, 2, 2),
+	SCENARIO(reusable_frames, 3, SKIP, 3, 3, 2, 2),
+	SCENARIO(reusable_mos, 3, SKIP, 3, 3, 2, 2),
 	SCENARIO(commit, SKIP, SKIP, SKIP, 1, 7, 7),
 	/* The budget promises the frames of fallback pages, so the PMM cannot lack them. */
 	SCENARIO(fallback, SKIP, SKIP, SKIP, 1, 9, SKIP),
@@ -298,6 +317,23 @@ static void failure_of_a_claim_leaves_no_trace(struct kunit *test)
 	}
 }
 
+/* The claim of the pool's buffers has no budget of its own, so it is the spare that runs out. */
+static void failure_of_a_buffer_from_the_pool_leaves_no_trace(struct kunit *test)
+{
+	struct ut_test *t = test->priv;
+	int left, spare = atomic_read(&t->pool.spare);
+
+	for (left = 0; left <= 4; left++) {
+		u64 state;
+
+		atomic_set(&t->pool.spare, left);
+		state = ut_test_state(t);
+		KUNIT_EXPECT_EQ(test, !!ut_test_buffer(t, UT_NO_CAP, 3), left == 4);
+		KUNIT_EXPECT_EQ(test, ut_test_state(t) == state, left < 4);
+		atomic_add(spare - left, &t->pool.spare);
+	}
+}
+
 /* A fault has the reserve to draw on, so it is the overdraft that is used up. */
 static void exhaust_reserve(struct kunit *test, u32 page, u32 takes)
 {
@@ -339,6 +375,7 @@ static void failure_of_a_commit_on_demand_leaves_no_trace(struct kunit *test)
 static struct kunit_case failure_cases[] = {
 	KUNIT_CASE_PARAM(failure_of_any_allocation_leaves_no_trace, scenario_gen_params),
 	KUNIT_CASE(failure_of_a_claim_leaves_no_trace),
+	KUNIT_CASE(failure_of_a_buffer_from_the_pool_leaves_no_trace),
 	KUNIT_CASE(failure_of_a_copy_on_write_leaves_no_trace),
 	KUNIT_CASE(failure_of_a_commit_on_demand_leaves_no_trace),
 	{}

@@ -49,6 +49,7 @@ union ut_test_cmd {
 	struct ut_cmd_resize resize;
 	struct ut_cmd_retype retype;
 	struct ut_cmd_cap revoke;
+	struct ut_cmd_room room;
 	struct ut_cmd_snapshot snapshot;
 	struct ut_cmd_range unmap;
 	struct ut_cmd_untype untype;
@@ -147,6 +148,10 @@ static inline u32 ut_test_below(struct ut_test *t, u32 limit)
 /* Descriptors. These return NULL on failure, with the error in the test's call. */
 struct ut_test_file *ut_test_open(struct ut_test *t);
 struct ut_test_file *ut_test_grant(struct ut_test *t, u64 untyped, u32 frames, u32 flags);
+/* A grant of a new untyped of @size bytes. */
+struct ut_test_file *ut_test_grant_part(struct ut_test *t, u64 untyped, u64 size);
+/* %UT_NO_CAP takes the pages from the pool. */
+struct ut_test_file *ut_test_buffer(struct ut_test *t, u64 untyped, u32 pages);
 struct ut_test_file *ut_test_export(struct ut_test *t, u64 cap, u64 demand);
 void ut_test_close(struct ut_test *t, struct ut_test_file *file);
 
@@ -159,6 +164,7 @@ void ut_test_write(struct ut_test *t, struct ut_test_file *file, u32 page, u64 v
 
 /* Calls that must succeed. Sizes and addresses are in pages. */
 void ut_test_make(struct ut_test *t, u64 untyped, u64 dest, enum ut_type type, u32 pages);
+void ut_test_make_reusable(struct ut_test *t, u64 untyped, u64 dest, enum ut_type type, u32 pages);
 void ut_test_make_device(struct ut_test *t, u64 dest, u32 pages);
 void ut_test_fill(struct ut_test *t, u64 mo, u64 untyped, u32 first, u32 count);
 void ut_test_drop(struct ut_test *t, u64 mo, u32 first, u32 count);

@@ -61,6 +61,38 @@ static void pmm_audit_checks_frames(struct kunit *test)
 	EXPECT_CAUGHT(test, pmm_meta(pmm, FRAMES - 1)->shares, 1, "traces of an owner");
 }
 
+static void pmm_audit_checks_the_index(struct kunit *test)
+{
+	struct pmm *pmm = test->priv;
+	struct pmm_runs *runs = &pmm->runs;
+	u32 root;
+
+	/* The root is the run of five at 40. The run at 10 is below it, and then the one at 20. */
+	pmm_free(pmm, 10, 3, PMM_TEST_DATA);
+	pmm_free(pmm, 20, 1, PMM_TEST_DATA);
+	pmm_free(pmm, 40, 5, PMM_TEST_DATA);
+	pmm_alloc_contiguous(pmm, PMM_ZONE_UNTYPED, runs->frames - 100, 1, PMM_NO_FRAME,
+			     PMM_TEST_DATA);
+	root = runs->roots[PMM_RUNS_SMALL];
+	KUNIT_ASSERT_EQ(test, root, 40);
+
+	EXPECT_CAUGHT(test, runs->free, 8, "counts 8 free frames");
+	EXPECT_CAUGHT(test, runs->frames, 30, "does not cover");
+	EXPECT_CAUGHT(test, runs->roots[PMM_RUNS_SMALL], PMM_NO_FRAME, "free run at 10");
+	EXPECT_CAUGHT(test, runs->roots[PMM_RUNS_SMALL], 10, "free run at 40");
+	EXPECT_CAUGHT(test, runs->roots[PMM_RUNS_SMALL], SZ_1G, "free run at 10");
+	EXPECT_CAUGHT(test, runs->roots[PMM_RUNS_HUGE], USED, "no free run");
+	EXPECT_CAUGHT(test, runs->roots[PMM_RUNS_HUGE], 11, "no free run");
+	EXPECT_CAUGHT(test, runs->roots[PMM_RUNS_HUGE], root, "no free run");
+	EXPECT_CAUGHT(test, pmm_meta(pmm, 11)->page_idx, 4, "free run at 10");
+	EXPECT_CAUGHT(test, pmm_meta(pmm, 12)->page_idx, 2, "free run at 10");
+	EXPECT_CAUGHT(test, pmm_meta(pmm, root)->page_idx, PMM_NO_FRAME, "free run at 10");
+	EXPECT_CAUGHT(test, pmm_meta(pmm, root)->page_idx, root, "free run at 10");
+	EXPECT_CAUGHT(test, pmm_meta(pmm, root)->shares, 20, "free run at 40");
+	EXPECT_CAUGHT(test, pmm_meta(pmm, 20)->page_idx, 10, "free run at 20");
+	EXPECT_CAUGHT(test, pmm_meta(pmm, 20)->shares, USED, "free run at 20");
+}
+
 static void pmm_audit_checks_the_tables(struct kunit *test)
 {
 	const struct pmm_meta table = { .tag = PMM_KERNEL_PRIVATE, .subkind = PMM_KERNEL_TABLES };
@@ -111,6 +143,7 @@ static void pmm_audit_checks_the_reserve(struct kunit *test)
 static struct kunit_case pmm_audit_cases[] = {
 	KUNIT_CASE(pmm_audit_checks_the_bitmap),
 	KUNIT_CASE(pmm_audit_checks_frames),
+	KUNIT_CASE(pmm_audit_checks_the_index),
 	KUNIT_CASE(pmm_audit_checks_the_tables),
 	KUNIT_CASE(pmm_audit_checks_zones),
 	KUNIT_CASE(pmm_audit_checks_counts),

@@ -5,6 +5,16 @@
 
 #include "kunit/pmm_fixture.h"
 
+static unsigned int pmm_seed = 1;
+module_param(pmm_seed, uint, 0444);
+MODULE_PARM_DESC(pmm_seed, "Seed of the PMM's random tests");
+
+void pmm_test_seed(struct kunit *test, struct rnd_state *random)
+{
+	kunit_info(test, "pmm_seed=%u\n", pmm_seed);
+	prandom_seed_state(random, pmm_seed);
+}
+
 static int pmm_test_vmalloc(struct kunit_resource *resource, void *size)
 {
 	resource->data = vmalloc(*(size_t *)size);

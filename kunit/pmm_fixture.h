@@ -6,6 +6,7 @@
 #define KUNIT_PMM_FIXTURE_H
 
 #include <kunit/test.h>
+#include <linux/prandom.h>
 
 #include "pmm/internal.h"
 
@@ -26,6 +27,9 @@ struct pmm *pmm_test_create(struct kunit *test, u32 nr_frames, bool poison);
 u32 pmm_test_run(struct kunit *test, struct pmm *pmm, u32 count, struct pmm_owner owner);
 bool pmm_test_filled(struct pmm *pmm, u32 frame, u32 count, u8 byte);
 void pmm_test_audit(struct kunit *test, struct pmm *pmm);
+
+/* Seeds @random from the parameter pmm_seed, and logs that. */
+void pmm_test_seed(struct kunit *test, struct rnd_state *random);
 
 /* A checksum of the bitmap, the FrameMeta array, the zones, the counts and the reserve. */
 u32 pmm_test_state(struct pmm *pmm);

@@ -3,8 +3,6 @@
  * Random calls, good and bad, against a model that is an array of FrameMeta and
  * no more; and random calls from several threads at once.
  */
-#include <linux/module.h>
-#include <linux/prandom.h>
 #include <linux/workqueue.h>
 
 #include "kunit/pmm_fixture.h"
@@ -14,10 +12,6 @@
 #define PHYS_SKEW	3
 #define STEPS		4000
 #define WORKERS		3
-
-static unsigned int pmm_seed = 1;
-module_param(pmm_seed, uint, 0444);
-MODULE_PARM_DESC(pmm_seed, "Seed of the PMM's random tests");
 
 struct model {
 	struct kunit *test;
@@ -162,7 +156,8 @@ static u32 first_difference(struct model *model)
 		const union pmm_words *got = pmm_words(model->pmm, frame);
 		const union pmm_words *want = (union pmm_words *)&model->frames[frame];
 
-		if (got->head != want->head || (got->meta.tag != PMM_FREE && got->tail != want->tail))
+		if (got->head != want->head ||
+		    (got->meta.tag != PMM_FREE && got->tail != want->tail))
 			break;
 	}
 	return frame;
@@ -175,12 +170,11 @@ static void pmm_random_calls_match_the_model(struct kunit *test)
 	u32 step;
 
 	KUNIT_ASSERT_NOT_NULL(test, model);
-	kunit_info(test, "pmm_seed=%u\n", pmm_seed);
 	pmm = pmm_test_early(test, FRAMES, PMM_TEST_PHYS + PHYS_SKEW * PAGE_SIZE, false);
 	KUNIT_ASSERT_EQ(test, pmm_init_meta(pmm), 0);
 	model->test = test;
 	model->pmm = pmm;
-	prandom_seed_state(&model->random, pmm_seed);
+	pmm_test_seed(test, &model->random);
 	memcpy(model->frames, pmm->meta, sizeof(model->frames));
 
 	for (step = 1; step <= STEPS; step++) {
@@ -217,7 +211,7 @@ static void worker_churn(struct work_struct *work)
 	struct rnd_state random;
 	u32 step;
 
-	prandom_seed_state(&random, pmm_seed + worker->id);
+	prandom_seed_state(&random, worker->id);
 	for (step = 0; step < STEPS / 4; step++) {
 		u32 count = 1 + below(&random, 4), frame, *word;
 

@@ -69,7 +69,8 @@ static int do_retype(struct storm *s)
 	u32 bits = PAGE_SHIFT + (type == UT_TYPE_MO ? UT_RADIX_SHIFT + 1 :
 				 type == UT_TYPE_UNTYPED ? 1 + few(t) : 1);
 
-	return UT_CALL(t, retype, .untyped = source(t), .dest = slot_for(t, type), .count = 1,
+	return UT_CALL(t, retype, .hdr.flags = ut_test_below(t, 2) ? UT_RETYPE_REUSABLE : 0,
+		       .untyped = source(t), .dest = slot_for(t, type), .count = 1,
 		       .shape = { .type = type, .size_bits = type == UT_TYPE_CNODE ? 7 : bits });
 }
 
@@ -114,6 +115,22 @@ static int do_grant(struct storm *s)
 
 	return replace_file(t, &s->cspaces[1 + ut_test_below(t, CSPACES - 1)],
 			    ut_test_grant(t, source(t), UT_MIN_BUDGET * few(t), UT_GRANT_FALLBACK));
+}
+
+static int do_grant_part(struct storm *s)
+{
+	struct ut_test *t = s->t;
+
+	return replace_file(t, &s->cspaces[1 + ut_test_below(t, CSPACES - 1)],
+			    ut_test_grant_part(t, source(t), ut_bytes(16 * few(t))));
+}
+
+static int do_buffer(struct storm *s)
+{
+	struct ut_test *t = s->t;
+
+	return replace_file(t, &s->files[ut_test_below(t, FILES)],
+			    ut_test_buffer(t, source_or_none(t), few(t)));
 }
 
 static int do_import(struct storm *s)
@@ -190,7 +207,7 @@ static int (*const actions[])(struct storm *s) = {
 	do_retype, do_retype, do_retype, do_copy, do_move, do_delete, do_delete, do_revoke,
 	do_reset, do_untype, do_export, do_export, do_import, do_grant, do_commit, do_commit,
 	do_decommit, do_resize, do_snapshot, do_snapshot, do_map, do_map, do_unmap, do_protect,
-	do_cow_pool, do_fault, do_fault,
+	do_cow_pool, do_fault, do_fault, do_grant_part, do_buffer,
 };
 
 /* Returns how many calls succeeded. */

@@ -55,7 +55,8 @@ static int pmm_audit_frame(struct pmm_auditor *audit, u32 frame)
 				frame, name, meta->map_count);
 	/* In the untyped zone, the last two hold the index of runs. */
 	if (free && (meta->owner ||
-		     (frame >= audit->pmm->runs.frames && (meta->page_idx || meta->shares))))
+		     (frame >= audit->pmm->zones[PMM_ZONE_KERNEL].start &&
+		      (meta->page_idx || meta->shares))))
 		return pmm_fail(audit, "frame %u is free, but has traces of an owner", frame);
 
 	audit->counts[meta->tag][meta->subkind]++;
@@ -111,10 +112,45 @@ static int pmm_audit_bitmap(struct pmm_auditor *audit)
 	return 0;
 }
 
+/**
+ * pmm_roots_are_runs() - check where the index of a set starts, for an audit
+ * @pmm: the allocator
+ * @runs: the set, which is not changing and may be damaged
+ *
+ * pmm_run_is_indexed() checks every other link, but never reads the root of a class
+ * that has no runs.
+ *
+ * Context: Does not sleep.
+ * Return: whether each root is empty, or the start of a run of its class.
+ */
+bool pmm_roots_are_runs(const struct pmm *pmm, const struct pmm_runs *runs)
+{
+	int class;
+
+	for (class = 0; class < PMM_NR_RUN_CLASSES; class++) {
+		u32 root = runs->roots[class];
+		u64 pfn = pmm_phys(pmm, root) >> PAGE_SHIFT;
+		bool huge;
+
+		if (root == PMM_NO_FRAME)
+			continue;
+		if (!pmm_is_free_in(pmm, runs, root) || pmm_is_free_in(pmm, runs, root - 1))
+			return false;
+		huge = round_up(pfn, PMM_HUGE_FRAMES) + PMM_HUGE_FRAMES <=
+		       pfn + pmm_run_length(pmm, runs, root, 1);
+		if (class != (huge ? PMM_RUNS_HUGE : PMM_RUNS_SMALL))
+			return false;
+	}
+	return true;
+}
+
 static int pmm_audit_runs(struct pmm_auditor *audit)
 {
 	const struct pmm *pmm = audit->pmm;
 	u32 run, end = 0;
+
+	if (pmm->runs.first || pmm->runs.frames != pmm->zones[PMM_ZONE_UNTYPED].end)
+		return pmm_fail(audit, "the index does not cover the untyped zone");
 
 	while ((run = pmm_next_free(pmm, end, pmm->runs.frames)) < pmm->runs.frames) {
 		end = find_next_zero_bit(pmm->bitmap, pmm->runs.frames, run);
@@ -122,6 +158,8 @@ static int pmm_audit_runs(struct pmm_auditor *audit)
 			return pmm_fail(audit, "the index is wrong about the free run at %u", run);
 		cond_resched();
 	}
+	if (!pmm_roots_are_runs(pmm, &pmm->runs))
+		return pmm_fail(audit, "the index starts at what is no free run");
 	if (pmm->runs.free != pmm->zones[PMM_ZONE_UNTYPED].free)
 		return pmm_fail(audit, "the index counts %u free frames", pmm->runs.free);
 	return 0;

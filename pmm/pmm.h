@@ -285,6 +285,7 @@ int pmm_runs_give(struct pmm *pmm, struct pmm_runs *runs, u32 frame, u32 count,
 u32 pmm_runs_longest(struct pmm *pmm, const struct pmm_runs *runs, u32 high);
 u32 pmm_runs_from(struct pmm *pmm, const struct pmm_runs *runs, u32 frame);
 bool pmm_run_is_indexed(const struct pmm *pmm, const struct pmm_runs *runs, u32 run, u32 length);
+bool pmm_roots_are_runs(const struct pmm *pmm, const struct pmm_runs *runs);
 
 u32 pmm_same_owner(const struct pmm *pmm, u32 frame, u32 most);
 int pmm_transfer(struct pmm *pmm, u32 frame, u32 count, struct pmm_owner from,

@@ -198,8 +198,12 @@ static int check_budget(struct ut_auditor *audit, struct ut_item *item)
 	if (item->users != atomic_read(&account->overdraft) || item->users > PMM_RESERVE_FRAMES)
 		return ut_audit_fail(audit, "account %#x is overdrawn by %u frames, and counts %d",
 				     id, item->users, atomic_read(&account->overdraft));
-	if (account->closed && account->limit > account->used)
-		return ut_audit_fail(audit, "account %#x is closed, but keeps unused budget", id);
+	if ((account->closed || account->elastic) && account->limit > account->used)
+		return ut_audit_fail(audit, "account %#x keeps unused budget", id);
+	if (account->elastic && ut_bytes(item->refs) != ut_account_grant(account)->size)
+		return ut_audit_fail(audit,
+				     "account %#x has %u pages in buffers, but counts %llu bytes",
+				     id, item->refs, ut_account_grant(account)->size);
 	if (account->released && (!account->closed || account->used == 1))
 		return ut_audit_fail(audit, "account %#x has outlived its owner and its charges",
 				     id);

@@ -27,7 +27,7 @@ enum ut_item_kind {
  * @address: where it is
  * @kind: an &enum ut_item_kind
  * @open: a grant whose descendants are being walked
- * @refs: references to an object, or members of a store
+ * @refs: references to an object, members of a store, or pages in an account's buffers
  * @children: of an object
  * @readers: of an object
  * @users: of a loan; pins of a grant; regions of a space, Frame or MemoryObject;

@@ -190,11 +190,14 @@ static int check_children(struct ut_auditor *audit, struct ut_untyped *ut)
 
 static int check_frame(struct ut_auditor *audit, struct ut_frame *frame)
 {
+	struct ut_item *payer = ut_item_find(audit, ut_slab_account(frame), UT_ITEM_ACCOUNT);
 	struct ut_object *obj = &frame->map.obj;
 
 	if (!PAGE_ALIGNED(obj->phys) || ut_bytes(frame->map.pages) != obj->size)
 		return ut_audit_fail(audit, "%s is not the pages that it counts",
 				     ut_audit_name(audit, obj));
+	if (!obj->parent)
+		payer->refs += frame->map.pages;
 	if (frame->map.device || frame->donated)
 		return 0;
 	return ut_audit_claim(audit, pmm_phys_to_frame(&audit->pool->pmm, obj->phys),
@@ -210,7 +213,9 @@ static int check_extent(struct ut_auditor *audit, struct ut_untyped *ut)
 	if (ut->frames)
 		sound &= obj->phys == pmm_phys(pmm, ut->first) && PAGE_ALIGNED(obj->size) &&
 			 (u64)ut->first + ut->frames <= audit->zone->start;
-	if (!sound || ut->free.first != ut->first || ut->free.frames != ut->frames)
+	sound &= ut->free.first == ut->first && ut->free.frames == ut->frames &&
+		 ut->free.owner.id == ut_id(audit->pool, ut);
+	if (!sound)
 		return ut_audit_fail(audit, "%s has frames that are not its memory",
 				     ut_audit_name(audit, obj));
 	if (ut->watermark > obj->size)
@@ -241,6 +246,9 @@ int ut_audit_untyped(struct ut_auditor *audit, struct ut_item *item)
 	if (found < 0)
 		return found;
 
+	if (!pmm_roots_are_runs(&audit->pool->pmm, &ut->free))
+		return ut_audit_fail(audit, "the index of %s starts at what is no free run",
+				     ut_audit_name(audit, obj));
 	if (found != spans)
 		return ut_audit_fail(audit, "a child of %s overlaps something else in it",
 				     ut_audit_name(audit, obj));
@@ -251,8 +259,8 @@ int ut_audit_untyped(struct ut_auditor *audit, struct ut_item *item)
 	if (ut->pinned != survey.pinned)
 		return ut_audit_fail(audit, "%s has %u pinned pages, but counts %u",
 				     ut_audit_name(audit, obj), survey.pinned, ut->pinned);
-	if (ut_pages_available(ut) != survey.free)
+	if (ut->free.free != survey.free)
 		return ut_audit_fail(audit, "%s has %u free pages, but counts %u",
-				     ut_audit_name(audit, obj), survey.free, ut_pages_available(ut));
+				     ut_audit_name(audit, obj), survey.free, ut->free.free);
 	return 0;
 }
