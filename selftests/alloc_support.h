@@ -9,7 +9,7 @@
 #include <untyped-alloc.h>
 
 /* Figures that depend on the size of a page are given in these. */
-#define PAGES(count)	((count) * (__u64)sysconf(_SC_PAGESIZE))
+#define PAGES(count)	((count) * (__u64)getpagesize())
 #define BITS_OF(pages)	((unsigned int)__builtin_ctzll(PAGES(pages)))
 
 #define RAM_BITS	BITS_OF(4096)

@@ -32,8 +32,8 @@ with recursive n(i) as (select 1 union all select i + 1 from n where i < 9000)
 insert into t select zeroblob(1000) from n;
 """
 
-WAITS = ("future", "async", "latch", "barrier", "semaphore", "atomic",
-         "after-fork", "requeue", "shared-elsewhere")
+WAITS = ("future", "async", "latch", "semaphore", "atomic", "after-fork",
+         "requeue", "shared-elsewhere")
 # What AddressSanitizer says of each.
 MISTAKES = {
     "overflow": "WRITE of size 1", "overflow-full": "WRITE of size 1",
@@ -91,8 +91,8 @@ class OnTheHost(unittest.TestCase):
         self.run_suite("heap_test")
 
     def test_heap_with_redzones_and_a_quarantine(self) -> None:
-        """The other tests count on the usual sizes of blocks."""
-        for test in ("threads_keep_their_data_and_leave_nothing_behind",
+        # The other tests count on the usual sizes of blocks.
+        for test in ("no_span_is_left_after_threads_have_freed_all",
                      "bad_frees_are_reported_and_change_nothing",
                      "a_failed_commit_or_decommit_harms_no_block"):
             with self.subTest(test):

@@ -31,7 +31,7 @@ $(O)/library.a: $(sources:%.c=$(O)/%.o)
 	$(AR) rcs $@ $^
 
 $(tests): %: %.o $(O)/library.a
-	$(CC) $(flags) -Wl,--gc-sections,--wrap=sysconf -o $@ $^
+	$(CC) $(flags) -Wl,--gc-sections,--wrap=getpagesize -o $@ $^
 
 -include $(wildcard $(O)/*.d)
 

@@ -37,17 +37,15 @@ static struct object root = { .info.slots = COUNT_OF(root_slots), .slots = root_
 
 #define FAIL(code)	ut__fail(UT_ERR_##code, "the model says " #code)
 
-/* The linker sends sysconf() here. */
-long model_sysconf(int name) __asm__("__wrap_sysconf");
+/* The linker sends getpagesize() here. */
+int model_page_size(void) __asm__("__wrap_getpagesize");
 
-long model_sysconf(int name)
+int model_page_size(void)
 {
-	static long page_size;
+	static int page_size;
 
-	if (name != _SC_PAGESIZE)
-		abort();
 	if (!page_size)
-		page_size = atol(getenv("MODEL_PAGE_SIZE") ?: "4096");
+		page_size = atoi(getenv("MODEL_PAGE_SIZE") ?: "4096");
 	return page_size;
 }
 

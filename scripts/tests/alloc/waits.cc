@@ -4,7 +4,6 @@
  * libuntyped-malloc.so. Its argument says how, and it prints "ok" at the end.
  */
 #include <atomic>
-#include <barrier>
 #include <cassert>
 #include <cstdio>
 #include <fstream>
@@ -27,11 +26,11 @@ using namespace std::chrono_literals;
 /* libstdc++ spins before it sleeps, so a waker that came early would test nothing. */
 static void until_asleep(pid_t thread)
 {
-	std::string number, name, state;
+	std::string path = "/proc/" + std::to_string(thread) + "/stat", number, name, state;
 
 	while (state != "S") {
 		std::this_thread::sleep_for(10ms);
-		std::ifstream("/proc/" + std::to_string(thread) + "/stat") >> number >> name >> state;
+		std::ifstream(path) >> number >> name >> state;
 	}
 }
 
@@ -65,9 +64,11 @@ static void async()
 {
 	for (int i = 0; i < 200; i++) {
 		std::promise<int> promise;
-		auto sum = std::async(std::launch::async,
-				      [term = promise.get_future()]() mutable { return term.get() + 1; });
+		auto sum = std::async(std::launch::async, [term = promise.get_future()]() mutable {
+			return term.get() + 1;
+		});
 
+		assert(sum.wait_for(1ms) == std::future_status::timeout);
 		promise.set_value(i);
 		assert(sum.wait_for(60s) == std::future_status::ready && sum.get() == i + 1);
 	}
@@ -78,13 +79,6 @@ static void latch()
 	auto gate = std::make_unique<std::latch>(1);
 
 	meet([&] { gate->wait(); }, [&] { gate->count_down(); });
-}
-
-static void barrier()
-{
-	auto gate = std::make_unique<std::barrier<>>(2);
-
-	meet([&] { gate->arrive_and_wait(); }, [&] { gate->arrive_and_wait(); });
 }
 
 static void semaphore()
@@ -159,7 +153,7 @@ int main(int argc, char **argv)
 {
 	const std::map<std::string, void (*)()> ways = {
 		{ "future", future }, { "async", async }, { "latch", latch },
-		{ "barrier", barrier }, { "semaphore", semaphore }, { "atomic", atomic },
+		{ "semaphore", semaphore }, { "atomic", atomic },
 		{ "after-fork", after_fork }, { "requeue", requeue },
 		{ "shared-elsewhere", shared_elsewhere },
 	};

@@ -70,7 +70,7 @@ static int get_cnode(int cs)
 		UT_KEEPING_ERROR(ut_delete(cs, slot));
 		return fd;
 	}
-	return ut__fail_slot(UT_ERR_SLOT_OCCUPIED, FIRST_TRY, "all of the library's slots are taken");
+	return ut__fail_slot(UT_ERR_SLOT_OCCUPIED, FIRST_TRY, "the library's slots are all taken");
 }
 
 /* Returns the descriptor of a CNode of our own: whoever puts the untyped in first has it. */

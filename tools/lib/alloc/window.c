@@ -140,8 +140,9 @@ static int allow_code(struct ut_window *window, unsigned int rights)
 static void show_code_again(struct ut_window *window, __u64 offset, __u64 end)
 {
 	struct ut_cmd_region region;
+	int cs = window->from.cs;
 
-	while (offset < end && !ut_vspace_region(window->from.cs, window->vspace, offset, &region)) {
+	while (offset < end && !ut_vspace_region(cs, window->vspace, offset, &region)) {
 		__u64 start = region.address > offset ? region.address : offset;
 
 		offset = region.address + region.length;
