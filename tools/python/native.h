@@ -1,0 +1,69 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * What the files of the extension, untyped._native, share.
+ */
+#ifndef PYTHON_NATIVE_H
+#define PYTHON_NATIVE_H
+
+#define PY_SSIZE_T_CLEAN
+#include <Python.h>
+#include <stdbool.h>
+#include <untyped.h>
+
+/* Any call of the module may sleep, so other threads run meanwhile. */
+#define WITHOUT_GIL(call) ({				\
+	PyThreadState *state__ = PyEval_SaveThread();	\
+	int result__ = (call);				\
+							\
+	PyEval_RestoreThread(state__);			\
+	result__;					\
+})
+
+#define KEYWORDS(...)	((char *[]){ __VA_ARGS__, NULL })
+#define PARSE		PyArg_ParseTupleAndKeywords
+
+/* An entry of a table of methods, for a function that takes keywords and has a NAME_doc. */
+#define METHOD(name, function) \
+	{ name, (PyCFunction)(void *)function, METH_VARARGS | METH_KEYWORDS, function##_doc }
+
+/* A CSpace or a Grant. @fd is -1 once it is closed. */
+struct cspace {
+	PyObject ob_base;
+	int fd;
+};
+
+extern PyTypeObject mapping_type, buffer_type, cspace_type, grant_type;
+
+/* error.c. The raise_*() functions return NULL. */
+int add_errors(PyObject *module);
+PyObject *raise_error(int number, const struct ut_error *error);
+PyObject *raise_last(int err);
+PyObject *raise_own(int number, enum ut_error_code code, const char *format, ...)
+	__attribute__((format(printf, 3, 4)));
+PyObject *none_or_raise(int err);
+
+/* values.c: converters for "O&". Those that take None leave the default in place. */
+int to_u64(PyObject *object, __u64 *value);
+int to_slot(PyObject *object, __u64 *slot);
+int to_slot_or_none(PyObject *object, __u64 *slot);
+int to_type(PyObject *object, unsigned int *type);
+int to_cache_or_none(PyObject *object, unsigned int *cache);
+int to_rights_or_none(PyObject *object, unsigned int *rights);
+int to_cspace_or_none(PyObject *object, struct cspace **cspace);
+
+/* info.c */
+int add_info(PyObject *module);
+PyObject *new_info(const struct ut_cap_info *info);
+
+/* memory.c. The result owns @mapping, which a failure unmaps. */
+PyObject *new_mapping(struct ut_mapping *mapping, bool writable);
+
+/* cspace.c. These return -1 with an exception set. */
+int cspace_fd(const struct cspace *cspace);
+int duplicate_fd(int fd);
+int default_cspace(void);
+
+/* grant.c. With no @from, the memory comes from the default CSpace. */
+PyObject *new_grant(const struct cspace *from, __u64 size, __u64 budget, unsigned int rights);
+
+#endif
