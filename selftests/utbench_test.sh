@@ -14,36 +14,47 @@ thp=/sys/kernel/mm/transparent_hugepage/enabled
 number='(0|[1-9][0-9]*)(\.[0-9]+)?(e[-+][0-9]+)?'
 word='"[a-z0-9/-]+"'
 object="\\{\"case\": $word, \"ours\": $number, \"peer\": $word, \"theirs\": $number,"
-object="$object \"ratio\": $number, \"unit\": $word, \"target\": ($number|null)\\}"
+object="$object \"ratio\": $number, \"unit\": $word, \"target\": ($number|null)"
+object="$object(, \"variant\": $word)?\\}"
 
 # The rows that a kernel without CMA or huge mappings, or one CPU, cannot have.
-optional='cma-heap|snapshot|threads|commit-tenth'
+optional='cma-heap|snapshot|threads|commit-tenth|evict-tenth'
+
+cgroups()
+{
+	ls -d /sys/fs/cgroup/*/ 2>/dev/null
+	cat /sys/fs/cgroup/cgroup.subtree_control
+}
 
 test_every_row_is_measured_or_explained()
 {
-	local modes rows
+	local before modes rows
 
+	before=$(cgroups)
 	modes=$(cat "$thp")
 	echo never >"$thp"
-	exits 0 utbench --json --rounds 1
+	exits 0 utbench --json --rounds 1 --quick
 	like "$(cat "$thp")" '*\[never\]*'
 	modes=${modes#*[}
 	echo "${modes%]*}" >"$thp"
 	same "$(cat "$hugetlb")" 0
+	same "$(cgroups)" "$before"
 
 	! grep -Evx "$object" "$out" || fail "not the JSON of a row"
-	! grep -Ev "($optional).* is unavailable: ." "$err" || fail "a row was lost"
+	! grep -Ev "($optional).* is unavailable: .|: evict: the figure" "$err" || fail "a row was lost"
 	awk -F '[:,] ' '($4 / $8 / $10 - 1) * ($4 / $8 / $10 - 1) > 1e-4 { exit 1 }' "$out" ||
 		fail "a ratio is not ours over theirs"
 	awk -F '[:,] ' '/"memory"/ && $4 > $8 { exit 1 }' "$out" || fail "over a memory limit"
 
-	rows=$(sed 's/{"case": "\([^"]*\)".*"peer": "\([^"]*\)".*/\1:\2/
-		s/^utbench: \([^ ]*\) against \([^:]*\):.*/\1:\2/' "$out" "$err" | sort | xargs)
-	same "$rows" "buffer:cma-heap bulk-4k:anon-4k bulk-4k:anon-populate bulk:cma-heap \
-bulk:hugetlb bulk:thp cow:fork frame:cma-heap heap:glibc memory:cap-limit memory:frame-limit \
-memory:sparse-limit memory:tree-limit page:memfd pager:userfaultfd ready:hugetlb \
-retype:empty-ioctl scale:bitmap-tenth scale:commit-tenth scale:revoke-tenth snapshot:memcpy \
-threads:one-thread"
+	rows=$(sed -n 's/{"case": "\([^"]*\)".*"peer": "\([^"]*\)".*/\1:\2/p
+		s/^utbench: \([^ ]*\).* against \([^:]*\):.*/\1:\2/p' "$out" "$err" | sort | xargs)
+	same "$rows" "buffer:memfd buffer:memfd buffer:memfd buffer:memfd bulk-4k:anon-4k \
+bulk-4k:anon-populate bulk:cma-heap bulk:hugetlb bulk:thp bystander:late-limit \
+bystander:round-limit camera:cma-heap camera:cma-heap camera:cma-heap camera:cma-heap cow:fork \
+evict:evict-tenth evict:time-limit fork:memfd frame:cma-heap heap:glibc memory:cap-limit \
+memory:frame-limit memory:sparse-limit memory:tree-limit page:memfd pager:userfaultfd \
+ready:hugetlb retype:empty-ioctl scale:bitmap-tenth scale:commit-tenth scale:revoke-tenth \
+snapshot:fork snapshot:memcpy threads:one-thread threads:one-thread"
 }
 
 has_hugetlb()
@@ -66,9 +77,40 @@ test_a_signal_puts_the_system_back()
 	done
 }
 
+has_a_tenant()
+{
+	grep -qs . /sys/fs/cgroup/utbench-*/cgroup.procs
+}
+
+test_a_signal_removes_the_cgroup_of_a_throttled_tenant()
+{
+	local before free
+
+	before=$(cgroups)
+	free=$(utctl pool untyped_free)
+	# shellcheck disable=SC2046 # the case over and over, until it is caught
+	utbench --load pins $(yes bystander | head -n 100) >"$out" 2>"$err" &
+	await has_a_tenant
+	kill $!
+	wait $! 2>/dev/null
+	same $? 143
+	same "$(cgroups)" "$before"
+	until [ "$(utctl pool untyped_free)" = "$free" ]; do
+		usleep 20000
+	done
+}
+
+test_verbose_names_each_trial_of_the_bystander()
+{
+	exits 0 utbench --quick --verbose --load export bystander
+	same "$(awk '{ print $1, $2, $3 }' "$err" | xargs)" "export stranger niced \
+export stranger throttled export stranger stopped export sibling niced \
+export sibling throttled export sibling stopped"
+}
+
 test_bad_arguments_are_refused_by_name()
 {
-	for bad in bulky --jsno --rounds=0 --rounds=1x; do
+	for bad in bulky --jsno --load=heavy --rounds=0 --rounds=1x; do
 		exits 2 utbench page "$bad"
 		like "$errors" "utbench: *'${bad#*=}'*"
 		same "$output" ''

@@ -10,9 +10,10 @@ from .figures import Figures, Row, render
 
 # What the scale case needs. A smaller pool loads sooner.
 LARGE_POOL = "768M"
-# Instructions are counted on one CPU, and bytes do not depend on the clock.
+# Instructions are counted on one CPU.
 WALL_ONLY = ("threads",)
-COUNTED_ONLY = ("memory",)
+# Bytes do not depend on the clock, and the other limits are in instructions.
+COUNTED_ONLY = ("memory", "evict", "bystander")
 # Counts repeat, once the first round has warmed the kernel's caches.
 COUNTED_ROUNDS = 3
 WALL_ROUNDS = 5
@@ -40,7 +41,7 @@ def measure(cases: Sequence[str], icount: bool,
         params={"size": LARGE_POOL} if "scale" in cases else {},
         timeout=SILENCE_SECONDS, timeout_since_output=True), output.extend)
     rows = (json.loads(line) for line in output.splitlines())
-    return {(row["case"], row["peer"]): Row(
+    return {(row["case"], row.get("variant", ""), row["peer"]): Row(
         row["ours"], row["theirs"], row["ratio"], row["unit"], row["target"])
         for row in rows}, status
 

@@ -14,7 +14,7 @@ class Row:
     target: float | None
 
 
-Figures = dict[tuple[str, str], Row]  # by case and peer
+Figures = dict[tuple[str, str, str], Row]  # by case, variant and peer
 
 HEADINGS = ("Case", "Peer", "Per", "Ours", "Theirs", "Ratio", "Target",
             "Verdict", "Wall ours", "Wall theirs", "Wall ratio")
@@ -55,7 +55,9 @@ def render(cases: Sequence[str], counted: Figures, wall: Figures,
         row = rows[key]
         verdicts.append(_verdict(
             (wall if key[0] in judged_by_wall else counted).get(key)))
-        lines.append([*key, row.unit.partition("/")[2] or "whole",
+        case, variant, peer = key
+        lines.append([f"{case} {variant}".rstrip(), peer,
+                      row.unit.partition("/")[2] or "whole",
                       *_figures(counted.get(key)),
                       f"{row.target:g}" if row.target else NOTHING,
                       verdicts[-1], *_figures(wall.get(key))])

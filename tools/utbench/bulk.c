@@ -133,12 +133,7 @@ static void open_heap(void)
 static double cma_bulk_round(void)
 {
 	clock_start();
-	return cycle_file(cma_heap_alloc(heap, BULK_SIZE), true);
-}
-
-static long long anonymous_huge_bytes(void)
-{
-	return read_field("/proc/self/smaps_rollup", "AnonHugePages:") * 1024;
+	return cycle_file(heap_alloc(heap, BULK_SIZE), true);
 }
 
 static double cycle_anonymous(enum paging paging, bool populate)
@@ -185,22 +180,28 @@ static const struct side thp = { .prepare = allow_thp, .round = thp_round };
 static const struct side cma_heap = { .set_up = open_heap, .round = cma_bulk_round };
 
 const struct bench_case bulk_case = {
-	"bulk", "Commit 64 MiB, map it, write each page, release it; zeroing included", {
-		{ "hugetlb", "ns/page", &bulk, &hugetlb, 1.05 },
-		{ "thp", "ns/page", &bulk, &thp, 1.0 },
-		{ "cma-heap", "ns/page", &bulk, &cma_heap, 0.2 },
+	.name = "bulk",
+	.work = "Commit 64 MiB, map it, write each page, release it; zeroing included",
+	.rows = {
+		ROW("hugetlb", "ns/page", &bulk, &hugetlb, 1.05),
+		ROW("thp", "ns/page", &bulk, &thp, 1.0),
+		ROW("cma-heap", "ns/page", &bulk, &cma_heap, 0.2),
 	},
 };
 
 const struct bench_case bulk_4k_case = {
-	"bulk-4k", "The same, with huge mappings off", {
-		{ "anon-4k", "ns/page", &bulk_4k, SIDE(anon_4k_round), 0.5 },
-		{ "anon-populate", "ns/page", &bulk_4k, SIDE(populate_round), 0 },
+	.name = "bulk-4k",
+	.work = "The same, with huge mappings off",
+	.rows = {
+		ROW("anon-4k", "ns/page", &bulk_4k, SIDE(anon_4k_round), 0.5),
+		ROW("anon-populate", "ns/page", &bulk_4k, SIDE(populate_round), 0),
 	},
 };
 
 const struct bench_case ready_case = {
-	"ready", "From an idle pool, until 64 MiB is claimed, mapped and written", {
-		{ "hugetlb", "ns/page", SIDE(ready_round), &hugetlb_ready, 0.1 },
+	.name = "ready",
+	.work = "From an idle pool, until 64 MiB is claimed, mapped and written",
+	.rows = {
+		ROW("hugetlb", "ns/page", SIDE(ready_round), &hugetlb_ready, 0.1),
 	},
 };

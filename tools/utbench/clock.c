@@ -5,18 +5,21 @@
  * The stopwatch reads elapsed time, not this process's CPU time, so it includes
  * what the kernel does in other threads while this one waits.
  */
+#include <err.h>
+#include <fcntl.h>
 #include <sys/prctl.h>
 #include <time.h>
+#include <unistd.h>
 
 #include "utbench.h"
 
-#define SECOND		1000000000ULL
 #define SHORTEST_NAP	10000
 #define PATIENCE	60
 
 static uint64_t started, elapsed;
+static int pool_file;
 
-static uint64_t now(void)
+uint64_t now(void)
 {
 	struct timespec time;
 
@@ -43,14 +46,31 @@ double clock_per(size_t items)
 	return each;
 }
 
-static long long dirty_frames(void)
+/* The file stays open, for the sides that give up root. */
+void watch_zeroing(void)
 {
-	long long frames = read_field(DEBUGFS "/pool", "dirty_frames");
-
-	return frames > 0 ? frames : 0;
+	pool_file = open(DEBUGFS "/pool", O_RDONLY);
+	if (pool_file < 0)
+		err(1, "without %s, zeroing could go uncounted: mount debugfs, and be root",
+		    DEBUGFS "/pool");
 }
 
-static void nap(uint64_t length)
+static long long dirty_frames(void)
+{
+	char text[4096];
+	ssize_t length = pread(pool_file, text, sizeof(text) - 1, 0);
+	long long frames;
+
+	if (length < 0)
+		fail_errno("read " DEBUGFS "/pool");
+	text[length] = '\0';
+	frames = find_field(text, "dirty_frames");
+	if (frames < 0)
+		fail(DEBUGFS "/pool does not say how much is left to zero");
+	return frames;
+}
+
+void nap(uint64_t length)
 {
 	struct timespec time = { length / SECOND, length % SECOND };
 

@@ -116,51 +116,91 @@ static void await_turn(int fd)
 		fail_errno("read from a pipe");
 }
 
+/* A child that keeps the memory as it was at the fork, and checks it when told to. */
+struct keeper {
+	pid_t pid;
+	int up[2], down[2];
+};
+
+/* With @timed, the fork is on the stopwatch. Returns once the child is asleep. */
+static struct keeper fork_keeper(const void *data, size_t size, uint64_t stamp, bool timed)
+{
+	struct keeper keeper;
+
+	if (pipe(keeper.up) || pipe(keeper.down))
+		fail_errno("make a pipe");
+	if (timed)
+		clock_start();
+	keeper.pid = fork_helper();
+	if (!keeper.pid) {
+		pass_turn(keeper.up[1]);
+		await_turn(keeper.down[0]);
+		check_soiled_pages(data, size, stamp);
+		_exit(0);
+	}
+	if (timed)
+		clock_stop();
+	await_turn(keeper.up[0]);
+	return keeper;
+}
+
+static void end_keeper(const struct keeper *keeper)
+{
+	pass_turn(keeper->down[1]);
+	await_helper(keeper->pid);
+	for (int i = 0; i < 2; i++) {
+		close(keeper->up[i]);
+		close(keeper->down[i]);
+	}
+}
+
+static double fork_snapshot_round(void)
+{
+	void *data = map_anonymous(BULK_SIZE, HUGE_PAGES);
+	uint64_t stamp = fill(data, BULK_SIZE);
+	struct keeper keeper;
+
+	if (anonymous_huge_bytes() < (long long)BULK_SIZE)
+		unavailable("Linux gave huge pages for only part of the 64 MiB");
+	keeper = fork_keeper(data, BULK_SIZE, stamp, true);
+	write_pages(data, page_size);
+	end_keeper(&keeper);
+	unmap(data, BULK_SIZE);
+	return clock_per(1);
+}
+
 static double fork_round(void)
 {
 	void *data = map_anonymous(COW_SIZE, SMALL_PAGES);
-	uint64_t stamp = fill(data, COW_SIZE);
-	int up[2], down[2];
-	pid_t child;
+	struct keeper keeper = fork_keeper(data, COW_SIZE, fill(data, COW_SIZE), false);
+	uint64_t stamp;
 
-	if (pipe(up) || pipe(down))
-		fail_errno("make a pipe");
-	child = fork_helper();
-	if (!child) {
-		pass_turn(up[1]);
-		await_turn(down[0]);
-		check_soiled_pages(data, COW_SIZE, stamp);
-		_exit(0);
-	}
-
-	/* The child is asleep, and has none of its start left to run on the stopwatch. */
-	await_turn(up[0]);
 	clock_start();
 	stamp = write_pages(data, COW_SIZE);
 	clock_stop();
-	pass_turn(down[1]);
-	await_helper(child);
+	end_keeper(&keeper);
 	check_soiled_pages(data, COW_SIZE, stamp);
-
 	unmap(data, COW_SIZE);
-	for (int i = 0; i < 2; i++) {
-		close(up[i]);
-		close(down[i]);
-	}
 	return clock_per(COW_SIZE / page_size);
 }
 
 static const struct side snapshot = { .prepare = allow_thp, .round = snapshot_round };
 static const struct side copy = { .prepare = allow_thp, .set_up = map_both, .round = memcpy_round };
+static const struct side forked = { .prepare = allow_thp, .round = fork_snapshot_round };
 
 const struct bench_case snapshot_case = {
-	"snapshot", "Snapshot a full 64 MiB that is mapped with huge pages", {
-		{ "memcpy", "ns", &snapshot, &copy, 0.05 },
+	.name = "snapshot",
+	.work = "Snapshot a full 64 MiB that is mapped with huge pages",
+	.rows = {
+		ROW("memcpy", "ns", &snapshot, &copy, 0.05),
+		ROW("fork", "ns", &snapshot, &forked, 0),
 	},
 };
 
 const struct bench_case cow_case = {
-	"cow", "Write to a shared page for the first time", {
-		{ "fork", "ns/page", SIDE(cow_round), SIDE(fork_round), 1.25 },
+	.name = "cow",
+	.work = "Write to a shared page for the first time",
+	.rows = {
+		ROW("fork", "ns/page", SIDE(cow_round), SIDE(fork_round), 1.25),
 	},
 };

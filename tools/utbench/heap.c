@@ -91,7 +91,9 @@ static const struct side ours = { .set_up = make_heap, .round = heap_round };
 static const struct side glibc = { .set_up = plan, .round = glibc_round };
 
 const struct bench_case heap_case = {
-	"heap", "Free and allocate small blocks of mixed sizes", {
-		{ "glibc", "ns/pair", &ours, &glibc, 1.0 },
+	.name = "heap",
+	.work = "Free and allocate small blocks of mixed sizes",
+	.rows = {
+		ROW("glibc", "ns/pair", &ours, &glibc, 1.0),
 	},
 };

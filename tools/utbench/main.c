@@ -16,12 +16,14 @@
 #define DEFAULT_ROUNDS	7
 
 static const struct bench_case *const cases[] = {
-	&bulk_case, &bulk_4k_case, &ready_case, &frame_case, &buffer_case, &page_case,
-	&retype_case, &snapshot_case, &cow_case, &pager_case, &heap_case, &scale_case,
-	&threads_case, &memory_case,
+	&bulk_case, &bulk_4k_case, &ready_case, &frame_case, &buffer_case, &camera_case,
+	&page_case, &retype_case, &snapshot_case, &cow_case, &pager_case, &heap_case,
+	&scale_case, &threads_case, &fork_case, &evict_case, &bystander_case, &memory_case,
 };
 
 size_t page_size, huge_size;
+bool quick, verbose;
+const char *only_load;
 
 static unsigned int rounds = DEFAULT_ROUNDS;
 static unsigned int verdicts[FAILED + 1];
@@ -56,6 +58,9 @@ static void print_help(void)
 	       "Compares the untyped module with Linux's own ways to do the same work.\n\n"
 	       "  --json       print one object a line\n"
 	       "  --rounds N   take the median of N rounds (default: %d)\n"
+	       "  --quick      shrink the largest cases, to see that they work; no targets\n"
+	       "  --verbose    say on standard error what each load costs the bystander\n"
+	       "  --load NAME  give the bystander only this load, at its full size\n"
 	       "  --list       print the cases\n"
 	       "  --version    name the release\n\n"
 	       "Cases, all of which run if none is named:\n", DEFAULT_ROUNDS);
@@ -75,6 +80,18 @@ static unsigned int parse_rounds(const char *text)
 	return number;
 }
 
+static const char *parse_load(const char *name)
+{
+	char names[256] = "";
+
+	for (const struct load *load = loads; load->name; load++) {
+		if (!strcmp(load->name, name))
+			return name;
+		snprintf(strchr(names, 0), sizeof(names) - strlen(names), " %s", load->name);
+	}
+	usage_error("there is no load '%s'; there are:%s", name, names);
+}
+
 /* Returns whether there is anything to run. */
 static bool parse_options(int argc, char **argv)
 {
@@ -82,7 +99,10 @@ static bool parse_options(int argc, char **argv)
 		{ "help", no_argument, NULL, 'h' },
 		{ "json", no_argument, NULL, 'j' },
 		{ "list", no_argument, NULL, 'l' },
+		{ "load", required_argument, NULL, 'L' },
+		{ "quick", no_argument, NULL, 'q' },
 		{ "rounds", required_argument, NULL, 'r' },
+		{ "verbose", no_argument, NULL, 'V' },
 		{ "version", no_argument, NULL, 'v' },
 		{},
 	};
@@ -96,6 +116,15 @@ static bool parse_options(int argc, char **argv)
 			break;
 		case 'r':
 			rounds = parse_rounds(optarg);
+			break;
+		case 'L':
+			only_load = parse_load(optarg);
+			break;
+		case 'q':
+			quick = true;
+			break;
+		case 'V':
+			verbose = true;
 			break;
 		case 'h':
 			print_help();
@@ -137,32 +166,41 @@ static void examine_module(void)
 	page_size = version.page_size;
 	/* No case could fill a larger one, so none leaves room to align to it. */
 	huge_size = version.huge_size <= BULK_SIZE ? version.huge_size : OBJECTS_SIZE;
-	if (access(DEBUGFS "/pool", R_OK))
-		err(1, "without %s, zeroing could go uncounted: mount debugfs, and be root",
-		    DEBUGFS "/pool");
+	watch_zeroing();
+}
+
+static void print_json(const char *name, const struct row *row, double ours, double theirs,
+		       double target)
+{
+	printf("{\"case\": \"%s\", \"ours\": %.2f, \"peer\": \"%s\", \"theirs\": %.2f, ",
+	       name, ours, row->peer, theirs);
+	printf("\"ratio\": %.5g, \"unit\": \"%s\", \"target\": ", ours / theirs, row->unit);
+	if (target)
+		printf("%g", target);
+	else
+		fputs("null", stdout);
+	if (row->variant)
+		printf(", \"variant\": \"%s\"", row->variant);
+	puts("}");
 }
 
 static void print_row(const char *name, const struct row *row, double ours, double theirs)
 {
-	double ratio = ours / theirs;
+	double ratio = ours / theirs, target = quick ? 0 : row->target;
+	char title[64];
 
 	if (json) {
-		printf("{\"case\": \"%s\", \"ours\": %.2f, \"peer\": \"%s\", \"theirs\": %.2f, ",
-		       name, ours, row->peer, theirs);
-		printf("\"ratio\": %.5g, \"unit\": \"%s\", \"target\": ", ratio, row->unit);
-		if (row->target)
-			printf("%g}\n", row->target);
-		else
-			puts("null}");
+		print_json(name, row, ours, theirs, target);
 		return;
 	}
 	if (!verdicts[MEASURED])
-		printf("%-8s %-13s %10s %11s %-9s %7s  %s\n",
+		printf("%-22s %-13s %11s %11s %-9s %7s  %s\n",
 		       "CASE", "PEER", "OURS", "THEIRS", "UNIT", "RATIO", "TARGET");
-	printf("%-8s %-13s %10.1f %11.1f %-9s %7.3f", name, row->peer, ours, theirs, row->unit,
+	snprintf(title, sizeof(title), "%s %s", name, row->variant ?: "");
+	printf("%-22s %-13s %11.1f %11.1f %-9s %7.3f", title, row->peer, ours, theirs, row->unit,
 	       ratio);
-	if (row->target)
-		printf("  %g%s", row->target, ratio > row->target ? " missed" : "");
+	if (target)
+		printf("  %g%s", target, ratio > target ? " missed" : "");
 	putchar('\n');
 }
 
@@ -170,14 +208,17 @@ static void run_and_report(const struct bench_case *bench)
 {
 	struct result ours[MAX_ROWS], theirs[MAX_ROWS];
 
-	run_case(bench, rounds, ours, theirs);
+	run_case(bench, bench->once ? 1 : rounds, ours, theirs);
 	for (unsigned int i = 0; i < count_rows(bench); i++) {
 		struct result *worse = theirs[i].verdict > ours[i].verdict ? &theirs[i] : &ours[i];
+		const struct row *row = &bench->rows[i];
 
 		if (worse->verdict == MEASURED)
-			print_row(bench->name, &bench->rows[i], ours[i].figure, theirs[i].figure);
+			print_row(bench->name, row, row->second ? ours[i].second : ours[i].figure,
+				  theirs[i].figure);
 		else
-			warnx("%s against %s: %s %s: %s", bench->name, bench->rows[i].peer,
+			warnx("%s%s%s against %s: %s %s: %s", bench->name, row->variant ? " " : "",
+			      row->variant ?: "", row->peer,
 			      worse == &ours[i] ? "our side" : "the peer",
 			      worse->verdict == FAILED ? "failed" : "is unavailable",
 			      worse->reason);

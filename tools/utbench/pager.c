@@ -158,7 +158,9 @@ static double userfaultfd_round(void)
 static const struct side pager = { .set_up = make_vspace, .round = pager_round };
 
 const struct bench_case pager_case = {
-	"pager", "Have another process serve a fault", {
-		{ "userfaultfd", "ns/fault", &pager, SIDE(userfaultfd_round), 1.0 },
+	.name = "pager",
+	.work = "Have another process serve a fault",
+	.rows = {
+		ROW("userfaultfd", "ns/fault", &pager, SIDE(userfaultfd_round), 1.0),
 	},
 };

@@ -27,6 +27,14 @@ int claim(size_t size, size_t budget)
 	return cs;
 }
 
+struct ut_delegation delegate(int cs, size_t size)
+{
+	struct ut_delegation grant;
+
+	MUST(ut_delegate, cs, size, 0, UT_DELEGATE_RIGHTS, 0, &grant);
+	return grant;
+}
+
 void make_mo(int cs, __u64 untyped, __u64 slot, size_t size)
 {
 	MUST(ut_retype_sized, cs, untyped, UT_TYPE_MO, slot, size);
@@ -50,6 +58,26 @@ void decommit(int cs, __u64 mo, size_t first, size_t count)
 	MUST(ut_decommit, cs, mo, first, count, &done);
 	if (done != count)
 		fail("%llu pages were decommitted, not %zu", done, count);
+}
+
+/* Fills SLOT_MO backwards, so that no two of its pages make a run. */
+void make_scattered_mo(int cs, size_t pages)
+{
+	make_mo(cs, UT_SLOT_UNTYPED, SLOT_MO, pages * page_size);
+	while (pages--)
+		commit(cs, SLOT_MO, pages, 1, UT_SLOT_UNTYPED);
+}
+
+/* Makes SLOT_VSPACE, with @count regions that each map all of a scattered SLOT_MO. */
+void make_regions(int cs, size_t count, size_t pages)
+{
+	__u64 size = pages * page_size;
+
+	MUST(ut_retype, cs, UT_SLOT_UNTYPED, UT_TYPE_VSPACE, SLOT_VSPACE, 0);
+	make_scattered_mo(cs, pages);
+	for (size_t i = 0; i < count; i++)
+		MUST(ut_vspace_map, cs, SLOT_VSPACE, i * size, size, READ_WRITE, SLOT_MO, 0,
+		     UT_NO_CAP);
 }
 
 /* Gives back all that the one object made from the claim has. */
@@ -168,6 +196,11 @@ void try_fresh_pages(void *data, size_t size)
 {
 	check_fresh_pages(data, size, write_pages(data, size));
 	unmap(data, size);
+}
+
+long long anonymous_huge_bytes(void)
+{
+	return read_field("/proc/self/smaps_rollup", "AnonHugePages:") * 1024;
 }
 
 long long page_table_bytes(void)

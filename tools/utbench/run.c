@@ -11,6 +11,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/prctl.h>
+#include <sys/resource.h>
 #include <sys/socket.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -27,6 +28,7 @@ struct worker {
 
 /* In a worker and its helpers, where results go. */
 static int results = -1;
+static double second_figure;
 
 static void send_result(const struct result *result)
 {
@@ -71,7 +73,14 @@ void fail_call(const char *call)
 	fail("%s: %s", call, ut_error_format(ut_last_error(), text, sizeof(text)));
 }
 
-static pid_t fork_dependent(void)
+/* For a case that runs once, and measures two things. */
+void set_second_figure(double figure)
+{
+	second_figure = figure;
+}
+
+/* fork(), but the child dies with its parent. */
+pid_t fork_dependent(void)
 {
 	pid_t parent = getpid(), pid = fork();
 
@@ -83,7 +92,10 @@ static pid_t fork_dependent(void)
 /* The worker may be waiting for that helper in a fault, and would never wake. */
 static void helper_ended(int number, siginfo_t *info, void *context)
 {
-	static const struct result killed = { FAILED, 0, "its second process was killed" };
+	static const struct result killed = {
+		.verdict = FAILED,
+		.reason = "its second process was killed",
+	};
 
 	(void)number;
 	(void)context;
@@ -115,9 +127,32 @@ void await_helper(pid_t pid)
 		fail("its second process failed");
 }
 
+void become_nobody(void)
+{
+	pid_t parent = getppid();
+	int err = ut_set_user("nobody");
+
+	if (err == -ENODEV)
+		unavailable("there is no user 'nobody'");
+	must_succeed(err, "ut_set_user");
+	/* A change of user clears this. */
+	if (prctl(PR_SET_PDEATHSIG, SIGKILL) || getppid() != parent)
+		_exit(1);
+}
+
+/* Lets this process open @count descriptors beyond the usual few. */
+void allow_files(unsigned int count)
+{
+	struct rlimit limit = { count + 256, count + 256 };
+
+	if (setrlimit(RLIMIT_NOFILE, &limit))
+		unavailable("cannot have %u descriptors: %s", count, strerror(errno));
+}
+
 static NO_RETURN void serve(const struct side *side)
 {
 	bool ready = !side->set_up;
+	double figure;
 	char turn;
 
 	leave_system_alone();
@@ -127,7 +162,8 @@ static NO_RETURN void serve(const struct side *side)
 		ready = true;
 		/* Zeroing that is left over from one side must not slow the next. */
 		await_zeroing();
-		send_result(&(struct result){ .figure = side->round() });
+		figure = side->round();
+		send_result(&(struct result){ .figure = figure, .second = second_figure });
 	}
 	_exit(0);
 }
@@ -181,7 +217,8 @@ static void take_turn(struct worker *worker, unsigned int round)
 		snprintf(result->reason, sizeof(result->reason), "its process ended: %s",
 			 strsignal(stop(worker)));
 	} else if (result->verdict == MEASURED && !(result->figure > 0)) {
-		*result = (struct result){ UNAVAILABLE, 0, "it measured 0; is the clock coarse?" };
+		result->verdict = UNAVAILABLE;
+		strcpy(result->reason, "it measured 0; is the clock coarse?");
 	}
 	if (result->verdict != MEASURED)
 		stop(worker);

@@ -151,9 +151,11 @@ static double bitmap_tenth_round(void)
 }
 
 const struct bench_case scale_case = {
-	"scale", "Revoke 100,000 caps, commit 640 MiB, allocate in a 90% full bitmap", {
-		{ "revoke-tenth", "ns/cap", SIDE(revoke_round), SIDE(revoke_tenth_round), 1.2 },
-		{ "commit-tenth", "ns/page", SIDE(commit_round), SIDE(commit_tenth_round), 1.2 },
-		{ "bitmap-tenth", "ns/page", SIDE(bitmap_round), SIDE(bitmap_tenth_round), 1.2 },
+	.name = "scale",
+	.work = "Revoke 100,000 caps, commit 640 MiB, allocate in a 90% full bitmap",
+	.rows = {
+		ROW("revoke-tenth", "ns/cap", SIDE(revoke_round), SIDE(revoke_tenth_round), 1.2),
+		ROW("commit-tenth", "ns/page", SIDE(commit_round), SIDE(commit_tenth_round), 1.2),
+		ROW("bitmap-tenth", "ns/page", SIDE(bitmap_round), SIDE(bitmap_tenth_round), 1.2),
 	},
 };

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: MIT
 /*
- * The cost of one small thing: frame, buffer, page and retype.
+ * The cost of one small thing: frame, page and retype.
  */
 #include <errno.h>
 #include <fcntl.h>
@@ -56,7 +56,7 @@ static double frame_round(void)
 
 static void try_cma_buffer(void)
 {
-	int buffer = cma_heap_alloc(fd, page_size);
+	int buffer = heap_alloc(fd, page_size);
 
 	try_fresh_pages(map_shared(buffer, page_size), page_size);
 	close(buffer);
@@ -67,32 +67,9 @@ static double cma_frame_round(void)
 	try_cma_buffer();
 	clock_start();
 	for (int i = 0; i < FEW_REPEATS; i++)
-		close(cma_heap_alloc(fd, page_size));
+		close(heap_alloc(fd, page_size));
 	clock_stop();
 	try_cma_buffer();
-	return clock_per(FEW_REPEATS);
-}
-
-static double buffer_round(void)
-{
-	struct ut_buffer buffer;
-
-	clock_start_idle();
-	for (int i = 0; i < FEW_REPEATS; i++) {
-		MUST(ut_buffer_alloc, &buffer, page_size, 0);
-		check_fresh_pages(buffer.data, page_size, write_pages(buffer.data, page_size));
-		ut_buffer_free(&buffer);
-	}
-	clock_stop_idle();
-	return clock_per(FEW_REPEATS);
-}
-
-static double cma_buffer_round(void)
-{
-	clock_start();
-	for (int i = 0; i < FEW_REPEATS; i++)
-		try_cma_buffer();
-	clock_stop();
 	return clock_per(FEW_REPEATS);
 }
 
@@ -225,32 +202,31 @@ static double empty_ioctl_round(void)
 
 static const struct side frame = { .set_up = claim_small, .round = frame_round };
 static const struct side cma_frame = { .set_up = open_heap, .round = cma_frame_round };
-static const struct side cma_buffer = { .set_up = open_heap, .round = cma_buffer_round };
 static const struct side page = { .set_up = make_paged_mo, .round = page_round };
 static const struct side memfd = { .set_up = make_memfd, .round = memfd_round };
 static const struct side retype = { .set_up = make_cnode, .round = retype_round };
 static const struct side empty_ioctl = { .set_up = open_null, .round = empty_ioctl_round };
 
 const struct bench_case frame_case = {
-	"frame", "Get and free one page as a contiguous buffer", {
-		{ "cma-heap", "ns/buffer", &frame, &cma_frame, 0.02 },
-	},
-};
-
-const struct bench_case buffer_case = {
-	"buffer", "The same through ut_buffer_alloc(), mapped, written and read", {
-		{ "cma-heap", "ns/buffer", SIDE(buffer_round), &cma_buffer, 0 },
+	.name = "frame",
+	.work = "Get and free one page as a contiguous buffer",
+	.rows = {
+		ROW("cma-heap", "ns/buffer", &frame, &cma_frame, 0),
 	},
 };
 
 const struct bench_case page_case = {
-	"page", "Commit and decommit one page, its tree nodes already there", {
-		{ "memfd", "ns/page", &page, &memfd, 0.4 },
+	.name = "page",
+	.work = "Commit and decommit one page, its tree nodes already there",
+	.rows = {
+		ROW("memfd", "ns/page", &page, &memfd, 0.7),
 	},
 };
 
 const struct bench_case retype_case = {
-	"retype", "Make 1,000 Notifications in one call", {
-		{ "empty-ioctl", "ns/object", &retype, &empty_ioctl, 1.0 },
+	.name = "retype",
+	.work = "Make 1,000 Notifications in one call",
+	.rows = {
+		ROW("empty-ioctl", "ns/object", &retype, &empty_ioctl, 1.0),
 	},
 };

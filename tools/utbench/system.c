@@ -10,6 +10,8 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/ioctl.h>
+#include <sys/stat.h>
+#include <time.h>
 #include <unistd.h>
 
 #include "utbench.h"
@@ -17,8 +19,9 @@
 #define HUGETLB		"/sys/kernel/mm/hugepages/hugepages-2048kB"
 #define HUGETLB_SIZE	(2 * MIB)
 #define THP_MODE	"/sys/kernel/mm/transparent_hugepage/enabled"
+#define CGROUPS		"/sys/fs/cgroup"
 
-enum { SETTING_HUGETLB, SETTING_THP, NR_SETTINGS };
+enum { SETTING_HUGETLB, SETTING_THP, SETTING_CONTROLLERS, NR_SETTINGS };
 
 static struct setting {
 	const char *path;
@@ -27,7 +30,11 @@ static struct setting {
 } settings[NR_SETTINGS] = {
 	[SETTING_HUGETLB] = { .path = HUGETLB "/nr_hugepages" },
 	[SETTING_THP] = { .path = THP_MODE },
+	[SETTING_CONTROLLERS] = { .path = CGROUPS "/cgroup.subtree_control" },
 };
+
+static char cgroup[64];
+static sig_atomic_t made_cgroup;
 
 /* Returns 0, or -1 with errno set. */
 static int read_file(const char *path, char *text, size_t size)
@@ -46,17 +53,23 @@ static int read_file(const char *path, char *text, size_t size)
 }
 
 /* Returns the number on the line that starts with the word @name, or -1 if there is none. */
-long long read_field(const char *path, const char *name)
+long long find_field(const char *text, const char *name)
 {
 	size_t length = strlen(name);
-	char text[4096], *at;
 
-	if (read_file(path, text, sizeof(text)))
-		fail("cannot read %s: %s", path, strerror(errno));
-	for (at = text; (at = strstr(at, name)); at += length)
+	for (const char *at = text; (at = strstr(at, name)); at += length)
 		if ((at == text || at[-1] == '\n') && (at[length] == ' ' || at[length] == '\t'))
 			return strtoll(at + length, NULL, 10);
 	return -1;
+}
+
+long long read_field(const char *path, const char *name)
+{
+	char text[8192];
+
+	if (read_file(path, text, sizeof(text)))
+		fail("cannot read %s: %s", path, strerror(errno));
+	return find_field(text, name);
 }
 
 static long read_number(const char *path)
@@ -92,8 +105,23 @@ static const char *change(struct setting *setting, const char *value)
 	return reason;
 }
 
+/* Safe in a signal handler. A process that is in the cgroup has to end first. */
+static void remove_cgroup(void)
+{
+	char path[sizeof(cgroup) + 16];
+
+	stpcpy(stpcpy(path, cgroup), "/cgroup.kill");
+	for (int tries = 1000; tries && rmdir(cgroup) && errno == EBUSY; tries--) {
+		write_file(path, "1");
+		nanosleep(&(struct timespec){ .tv_nsec = 10 * MILLISECOND }, NULL);
+	}
+}
+
 void restore_system(void)
 {
+	if (made_cgroup)
+		remove_cgroup();
+	made_cgroup = false;
 	for (int i = 0; i < NR_SETTINGS; i++) {
 		if (settings[i].changed)
 			write_file(settings[i].path, settings[i].old);
@@ -104,6 +132,7 @@ void restore_system(void)
 /* For a child: its parent will put things back. */
 void leave_system_alone(void)
 {
+	made_cgroup = false;
 	for (int i = 0; i < NR_SETTINGS; i++)
 		settings[i].changed = false;
 }
@@ -167,6 +196,47 @@ const char *allow_thp(void)
 	return change(setting, "madvise");
 }
 
+/* Makes a cgroup that has the memory controller. */
+const char *make_cgroup(void)
+{
+	struct setting *setting = &settings[SETTING_CONTROLLERS];
+	char controllers[256];
+
+	if (read_file(setting->path, controllers, sizeof(controllers)))
+		return "cgroup2 is not mounted on " CGROUPS;
+	snprintf(setting->old, sizeof(setting->old), "-memory");
+	if (!strstr(controllers, "memory") && change(setting, "+memory"))
+		return "cannot turn on the memory controller in " CGROUPS;
+	snprintf(cgroup, sizeof(cgroup), CGROUPS "/utbench-%d", getpid());
+	__atomic_store_n(&made_cgroup, true, __ATOMIC_SEQ_CST);
+	if (!mkdir(cgroup, 0755))
+		return NULL;
+	made_cgroup = false;
+	return "cannot make a cgroup in " CGROUPS;
+}
+
+void set_cgroup(const char *file, const char *value)
+{
+	char path[sizeof(cgroup) + 32];
+
+	snprintf(path, sizeof(path), "%s/%s", cgroup, file);
+	if (!write_file(path, value))
+		fail("cannot write to %s: %s", path, strerror(errno));
+}
+
+/*
+ * Linux charges a cgroup for 64 pages at a time. With room for one more such batch,
+ * a stray page fault does not put its process to sleep before the real work starts.
+ */
+void throttle_cgroup(void)
+{
+	char path[sizeof(cgroup) + 32], high[32];
+
+	snprintf(path, sizeof(path), "%s/memory.current", cgroup);
+	snprintf(high, sizeof(high), "%zu", read_number(path) + 64 * page_size);
+	set_cgroup("memory.high", high);
+}
+
 int open_cma_heap(void)
 {
 	/* The heap is named for its area, and that depends on the firmware and the kernel. */
@@ -187,15 +257,15 @@ int open_cma_heap(void)
 	unavailable("/dev/dma_heap has no CMA heap: it takes CONFIG_DMABUF_HEAPS_CMA and cma=");
 }
 
-/* Returns the buffer's descriptor. */
-int cma_heap_alloc(int heap, size_t size)
+/* Allocates from any dma-buf heap, and returns the buffer's descriptor. */
+int heap_alloc(int heap, size_t size)
 {
 	struct dma_heap_allocation_data request = { .len = size, .fd_flags = O_RDWR };
 
 	if (!ioctl(heap, DMA_HEAP_IOCTL_ALLOC, &request))
 		return request.fd;
 	if (errno == ENOMEM)
-		unavailable("the CMA area has no %zu KiB beside the pool: boot with a larger cma=",
+		unavailable("the heap has no %zu KiB: for the CMA heap, boot with a larger cma=",
 			    size >> 10);
-	fail_errno("allocate from the CMA heap");
+	fail_errno("allocate from a dma-buf heap");
 }

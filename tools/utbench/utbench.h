@@ -14,6 +14,8 @@
 #define PRINTF_LIKE	__attribute__((format(printf, 1, 2)))
 #define NO_RETURN	__attribute__((noreturn))
 
+#define SECOND		1000000000ULL
+#define MILLISECOND	1000000ULL
 #define MIB		((size_t)1 << 20)
 /* Of a claim: enough for a few objects and pages. */
 #define OBJECTS_SIZE	(2 * MIB)
@@ -57,6 +59,8 @@ struct side {
  * @ours: the module's side
  * @theirs: the peer's side
  * @target: the highest ratio that is good enough, or 0 if any is
+ * @variant: what tells the row from others with the same peer, or NULL
+ * @second: our figure is the one that @ours gave to set_second_figure()
  */
 struct row {
 	const char *peer;
@@ -64,7 +68,13 @@ struct row {
 	const struct side *ours;
 	const struct side *theirs;
 	double target;
+	const char *variant;
+	bool second;
 };
+
+/* A variant may follow, as a designated initializer. */
+#define ROW(peer_, unit_, ours_, theirs_, ...) \
+	{ .peer = peer_, .unit = unit_, .ours = ours_, .theirs = theirs_, .target = __VA_ARGS__ }
 
 #define MAX_ROWS	4
 
@@ -72,13 +82,19 @@ struct bench_case {
 	const char *name;
 	const char *work;
 	struct row rows[MAX_ROWS];
+	/* Its figures are worst cases, so it has one round and no median. */
+	bool once;
 };
 
 extern const struct bench_case bulk_case, bulk_4k_case, ready_case, frame_case, buffer_case,
-	page_case, retype_case, snapshot_case, cow_case, pager_case, heap_case, scale_case,
-	threads_case, memory_case;
+	camera_case, page_case, retype_case, snapshot_case, cow_case, pager_case, heap_case,
+	scale_case, threads_case, fork_case, evict_case, bystander_case, memory_case;
 
 extern size_t page_size, huge_size;
+
+/* The options that cases look at. */
+extern bool quick, verbose;
+extern const char *only_load;
 
 /* run.c */
 
@@ -86,7 +102,7 @@ enum verdict { MEASURED, UNAVAILABLE, FAILED };
 
 struct result {
 	enum verdict verdict;
-	double figure;
+	double figure, second;
 	char reason[UT_TEXT_MAX + 128];
 };
 
@@ -100,8 +116,12 @@ void fail(const char *format, ...) PRINTF_LIKE NO_RETURN;
 void unavailable(const char *format, ...) PRINTF_LIKE NO_RETURN;
 void fail_errno(const char *action) NO_RETURN;
 void fail_call(const char *call) NO_RETURN;
+void set_second_figure(double figure);
+pid_t fork_dependent(void);
 pid_t fork_helper(void);
 void await_helper(pid_t pid);
+void become_nobody(void);
+void allow_files(unsigned int count);
 
 static inline int must_succeed(int result, const char *call)
 {
@@ -117,6 +137,9 @@ static inline int must_succeed(int result, const char *call)
 
 #define DEBUGFS		"/sys/kernel/debug/untyped"
 
+uint64_t now(void);
+void nap(uint64_t length);
+void watch_zeroing(void);
 void clock_start(void);
 void clock_stop(void);
 double clock_per(size_t items);
@@ -126,23 +149,30 @@ void clock_stop_idle(void);
 
 /* system.c */
 
+long long find_field(const char *text, const char *name);
 long long read_field(const char *path, const char *name);
 const char *reserve_hugetlb(void);
 const char *allow_thp(void);
+const char *make_cgroup(void);
+void set_cgroup(const char *file, const char *value);
+void throttle_cgroup(void);
 void restore_system(void);
 void restore_on_signals(void);
 void leave_system_alone(void);
 int open_cma_heap(void);
-int cma_heap_alloc(int heap, size_t size);
+int heap_alloc(int heap, size_t size);
 
 /* pages.c */
 
 enum paging { SMALL_PAGES, HUGE_PAGES };
 
 int claim(size_t size, size_t budget);
+struct ut_delegation delegate(int cs, size_t size);
 void make_mo(int cs, __u64 untyped, __u64 slot, size_t size);
 void commit(int cs, __u64 mo, size_t first, size_t count, __u64 untyped);
 void decommit(int cs, __u64 mo, size_t first, size_t count);
+void make_scattered_mo(int cs, size_t pages);
+void make_regions(int cs, size_t count, size_t pages);
 void *map_cap(int cs, __u64 cap, size_t size, enum paging paging);
 void *map_anonymous(size_t size, enum paging paging);
 void *map_shared(int fd, size_t size);
@@ -152,7 +182,39 @@ uint64_t write_pages(void *data, size_t size);
 void check_fresh_pages(void *data, size_t size, uint64_t stamp);
 void check_soiled_pages(const void *data, size_t size, uint64_t stamp);
 void try_fresh_pages(void *data, size_t size);
+long long anonymous_huge_bytes(void);
 long long page_table_bytes(void);
 bool mapped_small(long long tables_before, size_t size);
+
+/* loads.c */
+
+#define LOAD_GRANT_SIZE	(32 * MIB)
+
+/**
+ * struct tenant - what a load has to work with
+ * @cs: a grant of %LOAD_GRANT_SIZE, with every right
+ * @opener: for the calls that a delegate cannot make
+ * @shrink: what to divide the load's counts and sizes by
+ */
+struct tenant {
+	int cs;
+	int opener;
+	unsigned int shrink;
+};
+
+/**
+ * struct load - a heavy thing that a tenant does beside the bystander
+ * @name: for --load and --verbose
+ * @prepare: optional; makes what @run needs, and is never throttled
+ * @run: the heavy thing
+ */
+struct load {
+	const char *name;
+	void (*prepare)(const struct tenant *tenant);
+	void (*run)(const struct tenant *tenant);
+};
+
+/* The last has no name. */
+extern const struct load loads[];
 
 #endif
