@@ -9,6 +9,7 @@ import sys
 import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from fractions import Fraction
 from pathlib import Path
 
 from . import apt, console, host, kernels, project, qemu
@@ -61,14 +62,15 @@ class StaleCode(GuestError):
 
 def parse_size(text: str, unit: int = 1) -> int | None:
     """Bytes, or None. A bare number counts units."""
-    match = re.fullmatch(r"(0x[0-9a-f]+|\d+) ?(?:([kmgt])(?:i?b)?)?",
-                         text.lower())
+    match = re.fullmatch(
+        r"(0x[0-9a-f]+|\d+(?:\.\d+)?) ?(?:([kmgt])i?b?)?", text.lower())
     if not match:
         return None
-    number = int(match[1], 16 if match[1].startswith("0x") else 10)
+    digits = match[1]
+    number = Fraction(int(digits, 16) if digits.startswith("0x") else digits)
     if match[2]:
         unit = 1024 << 10 * "kmgt".index(match[2])
-    return number * unit
+    return int(number * unit)
 
 
 def plan_memory(job: Job) -> tuple[int, int]:
