@@ -17,19 +17,27 @@ int checked(int ret)
 	return ret;
 }
 
-static int make(int holder, enum column column, __u32 type, __u32 size_bits)
+static int make_many(int holder, enum column column, __u32 type, __u32 size_bits, __u64 count)
 {
-	__u64 arena = FIRST_ARENA + below(NR_ARENAS);
-	int ret = cmd_retype(cspace, arena, type, size_bits, SLOT(column));
+	__u64 arena = one_in(8) ? SLOT(PIECE) : FIRST_ARENA + below(NR_ARENAS);
+	int ret = CALL_WITH(cspace, UT_IOC_RETYPE, ut_cmd_retype, .untyped = arena,
+			    .hdr.flags = one_in(2) ? UT_RETYPE_REUSABLE : 0, .dest = SLOT(column),
+			    .shape = { .type = type, .size_bits = size_bits }, .count = count);
 
 	if (ret == -ENOMEM && !cmd_revoke(cspace, arena))
 		return cmd_reset(cspace, arena);
 	return ret;
 }
 
+static int make(int holder, enum column column, __u32 type, __u32 size_bits)
+{
+	return make_many(holder, column, type, size_bits, 1);
+}
+
 static int furnish(int holder)
 {
 	cmd_copy(cspace, SUPPLY, SLOT(SOURCE), UT_SAME_RIGHTS);
+	make(holder, PIECE, UT_TYPE_UNTYPED, 17);
 	make(holder, FRAME, UT_TYPE_FRAME, one_in(20) ? 21 : 15);
 	make(holder, DONOR, UT_TYPE_FRAME, 13);
 	make(holder, VSPACE, UT_TYPE_VSPACE, 0);
@@ -82,6 +90,41 @@ static int delete_one(int holder)
 	return cmd_delete(cspace, SLOT(below(NR_COLUMNS)));
 }
 
+static __u64 any_spare(int holder)
+{
+	return SLOT(SPARE + below(3));
+}
+
+/* Nobody maps what is in a spare slot, so any capability may go there. */
+static int fill_spares(int holder)
+{
+	if (one_in(2)) {
+		for (int i = 0; i < 3; i++)
+			cmd_delete(cspace, SLOT(SPARE + i));
+		return make_many(holder, SPARE, ONE_OF(UT_TYPE_FRAME, UT_TYPE_NOTIFICATION), 12, 3);
+	}
+	cmd_delete(cspace, any_spare(holder));
+	if (one_in(4))
+		return cmd_move(cspace, any_spare(holder), any_spare(below(NR_HOLDERS)));
+	return cmd_copy(cspace, one_in(2) ? any_spare(holder) : SLOT(below(NR_COLUMNS)),
+			any_spare(holder), UT_SAME_RIGHTS);
+}
+
+static int reset(int holder)
+{
+	if (one_in(2))
+		cmd_revoke(cspace, SLOT(PIECE));
+	return cmd_reset(cspace, one_in(4) ? SUPPLY : SLOT(PIECE));
+}
+
+static int end_grant(int holder)
+{
+	int ret = CALL_WITH(cspace, UT_IOC_END_GRANT, ut_cmd_end_claim, .id = board->grants[holder]);
+
+	board->ended_grants += !ret;
+	return ret;
+}
+
 static int map(int holder)
 {
 	cmd_unmap(cspace, SLOT(VSPACE), 0, VIEW_SIZE);
@@ -113,6 +156,8 @@ static int look(int holder)
 	struct ut_cap_info entries[8];
 
 	cmd_query(cspace, any_mo(holder), 0, HUGE_PAGES);
+	CALL_WITH(cspace, UT_IOC_ROOM, ut_cmd_room, .untyped = SLOT(one_in(2) ? SOURCE : PIECE));
+	checked(cmd_list(cspace, UT_IOC_SLOTS, UT_SELF, entries, ARRAY_SIZE(entries)));
 	return cmd_list(cspace, UT_IOC_TREE, SLOT(below(NR_COLUMNS)), entries, ARRAY_SIZE(entries));
 }
 
@@ -193,6 +238,7 @@ void act_on(int holder)
 		furnish, furnish, commit, commit, commit, commit, decommit, decommit, resize,
 		snapshot, snapshot, revoke_one, revoke_one, delete_one, map, map, change_region,
 		donate, look, set_pager, serve, serve, serve, send_message, notify, drive_device,
+		fill_spares, fill_spares, reset, end_grant,
 	};
 
 	checked(actions[below(ARRAY_SIZE(actions))](holder));

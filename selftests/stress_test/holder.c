@@ -106,17 +106,47 @@ static void pin_a_page(void)
 	vmsplice(ends[1], &(struct iovec){ any_view(), sizeof(word) }, 1, 0);
 }
 
+static void map_buffer(int fd, __u64 untyped)
+{
+	struct ut_cmd_buffer cmd = {
+		.hdr.flags = one_in(6) ? UT_EXPORT_PINNABLE : 0,
+		.untyped = untyped,
+		.size = one_in(30) ? HUGE : (1 + below(8)) * PAGE,
+	};
+	int ret = CALL(fd, UT_IOC_BUFFER, &cmd);
+
+	board->buffers += !ret;
+	map_and_close(ret ?: cmd.fd, any_view(), cmd.size);
+}
+
+/* Half of the grants have a part of the arena, and half a copy of it. */
+static int make_grant(void)
+{
+	struct ut_cmd_grant cmd = {
+		.untyped = FIRST_ARENA + below(NR_ARENAS),
+		.budget = 24 * PAGE,
+		.rights = UT_SAME_RIGHTS,
+		.size = one_in(2) ? 24 * PAGE : 0,
+	};
+	int ret = CALL(cspace, UT_IOC_GRANT, &cmd);
+
+	if (!ret)
+		board->grants[self] = cmd.id;
+	return ret ?: cmd.fd;
+}
+
 /* A claim or a grant that lasts only as long as one view of it. */
 static void map_private_cspace(void)
 {
 	bool claims = one_in(2);
-	int fd = claims ? open_device() :
-			  cmd_grant(cspace, FIRST_ARENA + below(NR_ARENAS), 24 * PAGE, UT_SAME_RIGHTS, 0);
+	int fd = claims ? open_device() : make_grant();
 
 	if (checked(fd) < 0)
 		return;
 	if (claims)
 		cmd_claim(fd, 16 * PAGE, 0);
+	if (one_in(2))
+		map_buffer(fd, claims && one_in(2) ? UT_NO_CAP : UNTYPED);
 	cmd_retype(fd, UNTYPED, UT_TYPE_MO, 15, 0);
 	map_and_close(cmd_export_demand(fd, 0, READ_WRITE, UNTYPED), any_view(), VIEW_SIZE);
 	close(fd);
@@ -169,7 +199,9 @@ void run_holder(int holder)
 			pin_a_page();
 		if (one_in(20))
 			map_dmabuf();
-		if (one_in(20))
+		if (one_in(6))
+			map_buffer(cspace, slot_of(self, one_in(2) ? SOURCE : PIECE));
+		if (one_in(10))
 			map_private_cspace();
 		if (one_in(20))
 			disturb_view();

@@ -52,6 +52,12 @@ static pid_t start_worker(int worker)
 		act_on(below(NR_HOLDERS));
 }
 
+/* Whether the races have gone both ways: memory was there, and was taken away. */
+static bool all_happened(void)
+{
+	return board->own_marks && board->bus_errors && board->buffers && board->ended_grants;
+}
+
 FIXTURE(stress) {};
 
 FIXTURE_SETUP(stress)
@@ -80,7 +86,7 @@ SEEDED_TEST(stress, no_holder_reads_the_mark_of_another)
 	for (int i = 0; i < NR_WORKERS; i++)
 		workers[i] = start_worker(i);
 
-	for (; kills < wanted || time(NULL) < end || !board->own_marks; kills++) {
+	for (; kills < wanted || time(NULL) < end || !all_happened(); kills++) {
 		__u64 next = board->actions + ACTIONS_PER_KILL;
 		int victim = below(NR_WORKERS);
 
@@ -102,9 +108,9 @@ SEEDED_TEST(stress, no_holder_reads_the_mark_of_another)
 	while (wait(NULL) > 0)
 		;
 	EXPECT_FALSE(board->failed);
-	printf("# %llu actions, %llu kills, %llu forks, %llu unbinds, %llu signals; read %llu own marks and %llu zeroes; %llu bus errors\n",
-	       board->actions, kills, board->forks, board->unbinds, board->signals,
-	       board->own_marks, board->zeroes, board->bus_errors);
+	printf("# %llu actions, %llu kills, %llu forks, %llu unbinds, %llu signals, %llu buffers, %llu ended grants; read %llu own marks and %llu zeroes; %llu bus errors\n",
+	       board->actions, kills, board->forks, board->unbinds, board->signals, board->buffers,
+	       board->ended_grants, board->own_marks, board->zeroes, board->bus_errors);
 	fflush(stdout);
 }
 

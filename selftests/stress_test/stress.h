@@ -20,6 +20,9 @@ enum { SUPPLY = UNTYPED + 1, FIRST_ARENA };
 
 struct scoreboard {
 	_Atomic __u64 actions, own_marks, zeroes, signals, bus_errors, forks, unbinds;
+	_Atomic __u64 buffers, ended_grants;
+	/* The number of each holder's latest grant. */
+	_Atomic __u64 grants[NR_HOLDERS];
 	_Atomic bool failed;
 };
 
