@@ -110,6 +110,7 @@ def _from_backports(name: str) -> Kernel:
 KERNELS: dict[str, Callable[[str], Kernel]] = {
     "cma": lambda name: _from_source(name, ("cma.config",)),
     "debug": lambda name: _from_source(name, ("cma.config", "debug.config")),
+    "kcsan": lambda name: _from_source(name, ("cma.config", "kcsan.config")),
     "distro": lambda name: _from_debian(name, AMD64, "6.12", "amd64"),
     "distro-6.1": lambda name: _from_debian(name, AMD64, "6.1", "amd64"),
     "arm64": lambda name: _from_debian(name, ARM64, "6.12", "arm64"),

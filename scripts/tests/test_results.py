@@ -81,6 +81,15 @@ class Console(unittest.TestCase):
                 log = f"booted\n{prefix}{line}\r\ntrace\n"
                 self.assertIn(line, console.first_report(log) or "")
 
+    def test_a_data_race_counts_only_with_a_frame_of_the_module(self) -> None:
+        start = "[ 1.0] BUG: KCSAN: data-race in a / b\n[ 1.1]  one+0x1\n"
+        frame = "[ 1.2]  ut_revoke+0x10/0x80 [untyped]\n"
+        end = "[ 1.3] Reported by Kernel Concurrency Sanitizer on:\n"
+        self.assertIsNone(console.first_report(start + end + frame))
+        for log in (start + frame + end, start + end + start + frame + end,
+                    start + "WARNING: CPU: 0\n" + end, start):
+            self.assertIsNotNone(console.first_report(log), log)
+
     def test_harmless_lines_are_not_reports(self) -> None:
         self.assertIsNone(console.first_report(
             "[    0.100000] RETBleed: WARNING: Spectre v2 mitigation\n"

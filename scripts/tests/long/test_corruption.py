@@ -13,11 +13,12 @@ from rig import host, project
 from test_vm import vm
 
 SUITES = ("model_test", "malformed_test", "malformed_test32", "stress_test",
-          "fail_nth_test")
+          "fail_nth_test", "race_test", "kill_test")
 SEED = int(os.environ.get("UT_SEED", "1"))
 # More than any one run uses, so that no two runs share a seed.
 SEEDS_PER_RUN = 100_000
 HOUR = 3600
+RACE_SECONDS = int(os.environ.get("UT_SECONDS", "600"))
 
 # CMA gives the lowest range that is free, so the pool moves if any is kept.
 RELOAD = """
@@ -92,10 +93,20 @@ class LongRuns(unittest.TestCase):
         self.run_guest("debug", "fail_nth_test",
                        "UT_COUNT=100000 /files/fail_nth_test")
 
+    def run_races(self, kernel: str) -> None:
+        self.run_guest(kernel, "stress_test",
+                       f"UT_SECONDS={RACE_SECONDS} UT_COUNT=1 "
+                       "/files/stress_test", "--cpus", "3")
+
     def test_races(self) -> None:
-        self.run_guest("debug", "stress_test",
-                       "UT_SECONDS=600 UT_COUNT=1 /files/stress_test",
-                       "--cpus", "3")
+        self.run_races("debug")
+
+    def test_races_on_kcsan(self) -> None:
+        self.run_races("kcsan")
+
+    def test_chosen_races_on_kcsan(self) -> None:
+        self.run_guest("kcsan", "race_test", "UT_COUNT=200 /files/race_test")
+        self.run_guest("kcsan", "kill_test", "/files/kill_test")
 
     def test_loading_and_unloading(self) -> None:
         self.assertEqual(self.run_guest("debug", "model_test", RELOAD,
