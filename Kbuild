@@ -13,7 +13,7 @@ lower += $(addprefix untyped/cap/, account.o call.o cap.o cnode.o \
 	cspace.o grant.o object.o pool.o reap.o slab.o)
 lower += $(addprefix untyped/mem/, claim.o cow.o fault.o frame.o \
 	freelist.o hold.o loan.o mappable.o mo.o pages.o pin.o radix.o \
-	region.o retype.o rmap.o untyped.o vspace.o window.o)
+	region.o retype.o rmap.o snapshot.o untyped.o vspace.o window.o)
 lower += $(addprefix untyped/ipc/, endpoint.o message.o notification.o \
 	wait.o)
 lower += $(addprefix untyped/audit/, accounts.o audit.o caps.o \

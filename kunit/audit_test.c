@@ -127,8 +127,9 @@ static void audit_checks_each_frames_owner(struct kunit *test)
 	u32 frame;
 
 	populate(test, &s);
-	NAMED(ut_test_meta(t, UT_TEST_CLAIM - 1)->owner, 1, "wrong about the free run");
-	NAMED(ut_test_meta(t, UT_TEST_CLAIM - 1)->map_count, 1, "counts mappings");
+	/* The snapshot has the last frame. */
+	NAMED(ut_test_meta(t, UT_TEST_CLAIM - 2)->owner, 1, "wrong about the free run");
+	NAMED(ut_test_meta(t, UT_TEST_CLAIM - 2)->map_count, 1, "counts mappings");
 	NAMED(ut_test_meta(t, ut_test_frame(t, FRAME, 3))->owner, 1, "should be untyped_frame");
 	NAMED(ut_test_meta(t, ut_test_frame(t, MO, 1))->owner, 1, "should be mo_data");
 	NAMED(ut_test_meta(t, pmm_virt_to_frame(pmm, ut_test_cap(t, MO)))->owner, 1, "no account");
@@ -452,7 +453,6 @@ static void audit_checks_radix_trees(struct kunit *test)
 {
 	struct ut_test *t = test->priv;
 	struct ut_mo *mo, *other;
-	struct pmm_meta *root;
 	struct ut_path path;
 	struct scene s;
 	u64 *leaf;
@@ -460,25 +460,29 @@ static void audit_checks_radix_trees(struct kunit *test)
 	populate(test, &s);
 	mo = ut_to_mo(object(t, MO));
 	other = ut_to_mo(object(t, OTHER_MO));
-	root = ut_test_meta(t, ut_entry_frame(mo->root));
 	ut_radix_walk(&t->pool, &mo->root, 0, &path);
 	leaf = ut_path_leaf(&path);
 
 	NAMED(mo->root, ut_entry(1, 8), "where none can be");
 	NAMED(path.entries[1][UT_RADIX_FANOUT - 1], *path.entries[1], "where none can be");
-	NAMED(root->page_idx, 9, "counts 9 pages, and its parent 8");
-	NAMED(root->shares, 1, "has 2 shares");
-	NAMED(other->root, mo->root, "shared by strangers");
-	NAMED(path.entries[3][2], path.entries[3][0], "shared by strangers");
+	NAMED(mo->root, mo->root + ut_entry(0, 1), "has 8 pages below it, but counts 9");
+	NAMED(mo->root, ut_entry_frame(mo->root), "counts no pages");
+	NAMED(other->root, mo->root, "in use twice");
+	NAMED(path.entries[3][2], path.entries[3][0], "in use twice");
+	NAMED(leaf[0], leaf[0] | UT_ENTRY_COPY, "a copy, in an original");
 	NAMED(ut_leaf_meta(&t->pool, &path)->flags, PMM_MARKED, "marked as one run");
 	NAMED(leaf[0], 0, "has 6 pages below it");
 	NAMED(leaf[0], ut_entry(ut_entry_frame(leaf[0]), 1), "not from the loan");
 	NAMED(leaf[0], ut_entry(U32_MAX - 1, ut_entry_value(leaf[0])), "not from the loan");
 	NAMED(leaf[2], leaf[0], "which disagrees");
 	NAMED(ut_test_meta(t, ut_entry_frame(leaf[1]))->page_idx, 2, "which disagrees");
-	NAMED(ut_test_meta(t, ut_entry_frame(leaf[1]))->shares, 2, "has 1 shares");
+	NAMED(ut_test_meta(t, ut_entry_frame(leaf[1]))->shares, 1, "has 2 shares");
 	NAMED(mo->map.pages, UT_RADIX_FANOUT, "past its end");
 	NAMED(ut_to_mo(object(t, CLONE))->map.pages, UT_RADIX_FANOUT, "past its end");
+
+	ut_radix_walk(&t->pool, &ut_to_mo(object(t, CLONE))->root, 0, &path);
+	leaf = ut_path_leaf(&path);
+	NAMED(leaf[0], leaf[0] | UT_ENTRY_COPY, "a stranger paid for");
 }
 
 static void audit_checks_stores(struct kunit *test)
@@ -513,9 +517,9 @@ static void audit_checks_loans(struct kunit *test)
 	NAMED(loan->high, loan->high - 1, "not from the loan");
 	NAMED(loan->self.cap, ut_test_cap(t, SUB), "lost its capability");
 	NAMED(loan->ut, ut_test_untyped(t, DEVICE), "no untyped of RAM");
-	NAMED(ut_to_mo(object(t, MO))->copies, ut_cap_ref(&t->pool, ut_test_cap(t, SUB)),
+	NAMED(ut_to_mo(object(t, CLONE))->payer, ut_cap_ref(&t->pool, ut_test_cap(t, SUB)),
 	      "to no loan");
-	NAMED(ut_to_mo(object(t, MO))->copies.slot, U32_MAX, "to no loan");
+	NAMED(ut_to_mo(object(t, CLONE))->payer.slot, U32_MAX, "to no loan");
 
 	ut_test_dup(t, UT, EXTRA);
 	ut_test_fill(t, OTHER_MO, EXTRA, 0, 1);

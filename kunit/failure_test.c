@@ -173,9 +173,7 @@ ATTEMPT(reusable_mos, retype_reusable(hog, UT_TYPE_MO, 0))
 ATTEMPT(commit, UT_CALL(hog->t, commit, .mo = MO, .untyped = SOURCE,
 			.first = UT_RADIX_FANOUT - 1, .count = 2))
 ATTEMPT(fallback, UT_CALL(hog->t, commit, .mo = MO, .untyped = UT_NO_CAP, .count = 3))
-ATTEMPT(decommit, UT_CALL(hog->t, decommit, .mo = SHARED, .first = UT_RADIX_FANOUT - 1, .count = 2))
-ATTEMPT(resize, UT_CALL(hog->t, resize, .mo = SHARED, .pages = UT_RADIX_FANOUT - 1))
-ATTEMPT(snapshot, UT_CALL(hog->t, snapshot, .mo = MO, .dest = DEST, .untyped = SOURCE))
+ATTEMPT(snapshot, UT_CALL(hog->t, snapshot, .mo = SHARED, .dest = DEST, .untyped = SOURCE))
 ATTEMPT(map, UT_CALL(hog->t, map, .vspace = VSPACE, .cap = MO, .demand = SOURCE,
 		     .address = SZ_1T, .length = PAGE_SIZE, .rights = UT_TEST_RW))
 ATTEMPT(unmap, UT_CALL(hog->t, unmap, .vspace = VSPACE, .address = PAGE_SIZE, .length = PAGE_SIZE))
@@ -223,9 +221,7 @@ static const struct scenario scenarios[] = {
 	SCENARIO(commit, SKIP, SKIP, SKIP, 1, 7, 7),
 	/* The budget promises the frames of fallback pages, so the PMM cannot lack them. */
 	SCENARIO(fallback, SKIP, SKIP, SKIP, 1, 9, SKIP),
-	SCENARIO(decommit, SKIP, SKIP, SKIP, SKIP, 5, 5),
-	SCENARIO(resize, SKIP, SKIP, SKIP, SKIP, 4, 4),
-	SCENARIO(snapshot, 2, SKIP, 2, 2, 2, 2),
+	SCENARIO(snapshot, SKIP, SKIP, SKIP, 2, 7, 7),
 	SCENARIO(map, 1, 1, 1, 1, 3, 3),
 	SCENARIO(unmap, SKIP, 2, SKIP, SKIP, 1, 1),
 	SCENARIO(protect, SKIP, 2, SKIP, SKIP, 1, 1),
@@ -362,21 +358,32 @@ static void exhaust_reserve(struct kunit *test, u32 page, u32 takes)
 	relax(hog);
 }
 
-static void failure_of_a_copy_on_write_leaves_no_trace(struct kunit *test)
+/* The snapshot call took whatever parting from the snapshot needs. */
+static void failure_cannot_come_from_parting_with_a_snapshot(struct kunit *test)
 {
-	exhaust_reserve(test, UT_RADIX_FANOUT, UT_RADIX_LEVELS);
+	struct hog *hog = new_hog(test);
+	struct ut_test *t = hog->t;
+	u32 nodes = ut_test_nodes(t);
+
+	squeeze(hog, BUDGET, 0);
+	KUNIT_EXPECT_EQ(test, ut_test_fault(t, hog->window, UT_RADIX_FANOUT, true, NULL), 0);
+	KUNIT_EXPECT_EQ(test, ut_test_nodes(t), nodes);
+	KUNIT_EXPECT_EQ(test, UT_CALL(t, decommit, .mo = SHARED, .first = UT_RADIX_FANOUT - 1,
+				      .count = 2), UT_OK);
+	KUNIT_EXPECT_EQ(test, UT_CALL(t, resize, .mo = CLONE, .pages = UT_RADIX_FANOUT - 1), UT_OK);
+	relax(hog);
 }
 
 static void failure_of_a_commit_on_demand_leaves_no_trace(struct kunit *test)
 {
-	exhaust_reserve(test, 3 * UT_RADIX_FANOUT, UT_RADIX_LEVELS);
+	exhaust_reserve(test, 3 * UT_RADIX_FANOUT, 1);
 }
 
 static struct kunit_case failure_cases[] = {
 	KUNIT_CASE_PARAM(failure_of_any_allocation_leaves_no_trace, scenario_gen_params),
 	KUNIT_CASE(failure_of_a_claim_leaves_no_trace),
 	KUNIT_CASE(failure_of_a_buffer_from_the_pool_leaves_no_trace),
-	KUNIT_CASE(failure_of_a_copy_on_write_leaves_no_trace),
+	KUNIT_CASE(failure_cannot_come_from_parting_with_a_snapshot),
 	KUNIT_CASE(failure_of_a_commit_on_demand_leaves_no_trace),
 	{}
 };

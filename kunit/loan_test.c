@@ -103,8 +103,8 @@ static void loan_of_a_donated_frame_goes_from_cow_pool_to_object_to_free_list(st
 	KUNIT_EXPECT_EQ(test, pmm_subkind_count(pmm, PMM_KERNEL_PRIVATE, PMM_KERNEL_COW_POOL), 2);
 
 	KUNIT_EXPECT_EQ(test, ut_test_fault(t, window, 3, true, NULL), 0);
-	KUNIT_EXPECT_EQ(test, ut_test_frame(t, MO, 3), 0);
-	KUNIT_EXPECT_EQ(test, ut_test_read(t, window, 3), 42);
+	KUNIT_EXPECT_EQ(test, ut_test_frame(t, CLONE, 3), 0);
+	KUNIT_EXPECT_EQ(test, ut_test_read(t, ut_test_export(t, CLONE, UT_NO_CAP), 3), 42);
 	KUNIT_EXPECT_EQ(test, ut_test_meta(t, 0)->tag, PMM_MO_DATA);
 	KUNIT_EXPECT_EQ(test, ut_test_meta(t, 0)->page_idx, 3);
 
@@ -112,7 +112,7 @@ static void loan_of_a_donated_frame_goes_from_cow_pool_to_object_to_free_list(st
 	ut_test_close(t, window);
 	UT_MUST(t, delete, .cap = VSPACE);
 	KUNIT_EXPECT_EQ(test, ut_test_look(t, A)->free_list, 1);
-	ut_test_drop(t, MO, 3, 1);
+	ut_test_drop(t, CLONE, 3, 1);
 	KUNIT_EXPECT_EQ(test, ut_test_look(t, A)->free_list, 2);
 	UT_MUST(t, reset, .cap = A);
 }

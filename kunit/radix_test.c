@@ -30,7 +30,7 @@ static void radix_has_only_the_nodes_that_its_pages_need(struct kunit *test)
 	KUNIT_EXPECT_EQ(test, ut_test_nodes(t), 0);
 }
 
-static void radix_snapshot_shares_nodes_and_a_write_copies_one_path(struct kunit *test)
+static void radix_snapshot_takes_all_its_nodes_and_a_write_takes_none(struct kunit *test)
 {
 	struct ut_test *t = test->priv;
 	struct ut_test_file *file;
@@ -41,11 +41,11 @@ static void radix_snapshot_shares_nodes_and_a_write_copies_one_path(struct kunit
 	nodes = ut_test_nodes(t);
 	frame = ut_test_frame(t, MO, UT_RADIX_FANOUT);
 	UT_MUST(t, snapshot, .mo = MO, .dest = CLONE, .untyped = UT);
-	KUNIT_EXPECT_EQ(test, ut_test_nodes(t), nodes);
+	KUNIT_EXPECT_EQ(test, ut_test_nodes(t), 2 * nodes);
 
 	file = ut_test_export(t, CLONE, UT_NO_CAP);
 	ut_test_write(t, file, UT_RADIX_FANOUT + 1, 1);
-	KUNIT_EXPECT_EQ(test, ut_test_nodes(t), nodes + UT_RADIX_LEVELS);
+	KUNIT_EXPECT_EQ(test, ut_test_nodes(t), 2 * nodes);
 	KUNIT_EXPECT_EQ(test, ut_test_meta(t, frame)->shares, 2);
 	KUNIT_EXPECT_EQ(test, ut_test_meta(t, frame + 1)->shares, 1);
 
@@ -69,15 +69,12 @@ static void radix_leaf_stops_being_one_run_however_it_changes(struct kunit *test
 	ut_test_drop(t, MO, 7, 1);
 	UT_MUST(t, snapshot, .mo = MO, .dest = CLONE, .untyped = UT);
 
-	/* The clone takes a copy of the second leaf, and leaves the first holder the original. */
-	ut_test_write(t, ut_test_export(t, CLONE, UT_NO_CAP), UT_RADIX_FANOUT + 9, 1);
 	ut_test_write(t, ut_test_export(t, MO, UT_NO_CAP), UT_RADIX_FANOUT + 7, 1);
-	UT_MUST(t, delete, .cap = CLONE);
 	UT_MUST(t, revoke, .cap = SOURCE);
 
 	for (leaf = 0; leaf < 3; leaf++) {
 		page = leaf * UT_RADIX_FANOUT;
-		UT_MUST(t, query, .cap = MO, .first = page, .count = UT_RADIX_FANOUT);
+		UT_MUST(t, query, .cap = CLONE, .first = page, .count = UT_RADIX_FANOUT);
 		KUNIT_EXPECT_EQ(test, t->cmd.query.run, leaf < 2 ? 7 : UT_RADIX_FANOUT);
 		KUNIT_EXPECT_EQ(test, t->cmd.query.state & UT_PAGE_PRESENT, leaf < 2);
 	}
@@ -108,6 +105,7 @@ struct model {
 	struct ut_test *t;
 	struct ut_test_file *files[OBJECTS];
 	struct page_model pages[OBJECTS][POINTS];
+	u32 born[OBJECTS];
 	u32 ids;
 };
 
@@ -180,14 +178,31 @@ static void commit(struct model *m, u32 object, u32 first)
 			m->pages[object][point] = (struct page_model){ ++m->ids, source };
 }
 
+/* The oldest holder keeps the frame. Every snapshot has one payer, so one copy is made. */
+static void part(struct model *m, u32 object, u32 point)
+{
+	struct page_model shared = m->pages[object][point];
+	struct page_model copy = { ++m->ids, UT, shared.value };
+	u32 i;
+
+	for (i = 0; i < OBJECTS; i++) {
+		if (m->pages[i][point].id == shared.id && m->born[i] < m->born[object]) {
+			m->pages[object][point] = copy;
+			return;
+		}
+	}
+	for (i = 0; i < OBJECTS; i++)
+		if (i != object && m->pages[i][point].id == shared.id)
+			m->pages[i][point] = copy;
+}
+
 static void write(struct model *m, u32 object, u32 point)
 {
 	struct page_model *page = &m->pages[object][point];
 
 	if (!page->id)
 		return;
-	if (holders(m, object, point, OBJECTS) > 1)
-		*page = (struct page_model){ ++m->ids, UT };
+	part(m, object, point);
 	page->value = prandom_u32_state(&m->t->random);
 	ut_test_write(m->t, m->files[object], index_of(point), page->value);
 }
@@ -212,6 +227,7 @@ static void replace(struct model *m, u32 object, u32 from)
 		ut_test_close(t, m->files[object]);
 	UT_MUST(t, delete, .cap = MO + object);
 	forget(m, object, 0, POINTS - 1);
+	m->born[object] = ++m->ids;
 
 	if (from != object && m->files[from]) {
 		UT_MUST(t, snapshot, .mo = MO + from, .dest = MO + object, .untyped = UT);
@@ -270,7 +286,7 @@ static void radix_random_snapshots_match_flat_arrays(struct kunit *test)
 
 static struct kunit_case radix_cases[] = {
 	KUNIT_CASE(radix_has_only_the_nodes_that_its_pages_need),
-	KUNIT_CASE(radix_snapshot_shares_nodes_and_a_write_copies_one_path),
+	KUNIT_CASE(radix_snapshot_takes_all_its_nodes_and_a_write_takes_none),
 	KUNIT_CASE(radix_leaf_stops_being_one_run_however_it_changes),
 	KUNIT_CASE(radix_random_snapshots_match_flat_arrays),
 	{}

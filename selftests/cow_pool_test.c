@@ -49,8 +49,8 @@ TEST_F(window, copies_come_from_the_pool_and_then_from_the_untyped)
 	for (int i = 0; i < 2; i++) {
 		poke(AT(i) + 8, SCRIBBLE);
 		EXPECT_EQ(1 - i, CAP(VSPACE).committed);
-		EXPECT_GT(2 * PAGE, PAGE_OF(MO, i).phys - CAP(DONOR).phys);
-		EXPECT_EQ(UT_USE_MO_DATA, USE_OF(PAGE_OF(MO, i).phys));
+		EXPECT_GT(2 * PAGE, PAGE_OF(SNAP, i).phys - CAP(DONOR).phys);
+		EXPECT_EQ(UT_USE_MO_DATA, USE_OF(PAGE_OF(SNAP, i).phys));
 	}
 	EXPECT_EQ(0, CAP(COPIES).committed);
 	poke(AT(2) + 8, SCRIBBLE);
@@ -58,7 +58,7 @@ TEST_F(window, copies_come_from_the_pool_and_then_from_the_untyped)
 	EXPECT_TRUE(is_stamped(AT(0), PAGES, 0));
 	EXPECT_EQ(0, peek(MAP_CAP(self->fd, SNAP, PAGE) + 8));
 
-	ASSERT_OK(cmd_decommit(self->fd, MO, 0, 2));
+	ASSERT_OK(cmd_decommit(self->fd, SNAP, 0, 2));
 	EXPECT_EQ(2, CAP(DONOR).free_list);
 }
 
@@ -110,16 +110,38 @@ TEST_F(window, unused_frames_go_back_when_the_vspace_dies)
 	EXPECT_EQ(SCRIBBLE, peek(MAP_CAP(self->fd, MO, PAGE)));
 }
 
-TEST_F(window, revoking_the_donor_takes_used_and_unused_frames)
+TEST_F(window, revoking_the_donor_takes_its_frames_and_no_data)
 {
 	share(_metadata, self);
 	donate(_metadata, self->fd, 0, 3, 0);
 	poke(AT(0), SCRIBBLE);
 	ASSERT_OK(cmd_revoke(self->fd, DONOR));
 	EXPECT_EQ(0, CAP(VSPACE).committed);
-	EXPECT_EQ(SIGBUS, try_read(AT(0)));
+	EXPECT_EQ(SCRIBBLE, peek(AT(0)));
+	EXPECT_EQ(1, CAP(COPIES).committed);
+	EXPECT_TRUE(is_stamped(MAP_CAP(self->fd, SNAP, PAGES * PAGE), PAGES, 0));
 	EXPECT_EQ(0, try_write(AT(1)));
 	EXPECT_OK(cmd_reset(self->fd, DONOR));
+}
+
+TEST_F(window, snapshot_that_cannot_replace_a_revoked_frame_is_lost)
+{
+	char *clone;
+
+	share(_metadata, self);
+	MAKE_PAGES(MO, 15, A);
+	ASSERT_OK(cmd_commit(self->fd, A, 0, 15, COPIES));
+	donate(_metadata, self->fd, 0, 1, 0);
+	poke(AT(0), SCRIBBLE);
+	clone = MAP_FD(MUST(cmd_export_demand(self->fd, SNAP, READ_WRITE, UNTYPED)), PAGES * PAGE,
+		       PROT_RW);
+	EXPECT_TRUE(is_stamped(clone, PAGES, 0));
+
+	ASSERT_OK(cmd_revoke(self->fd, DONOR));
+	EXPECT_NE(0, CAP(SNAP).flags & UT_INFO_LOST);
+	EXPECT_EQ(SIGBUS, try_read(clone));
+	EXPECT_EQ(SCRIBBLE, peek(AT(0)));
+	EXPECT_EQ(0, try_write(AT(1)));
 }
 
 TEST_F(window, one_unfit_frame_refuses_the_whole_donation)

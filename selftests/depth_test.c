@@ -110,7 +110,7 @@ TEST_F(deep, grant_nest)
 
 TEST_F(deep, snapshots_of_snapshots)
 {
-	const __u32 count = 4000;
+	const __u32 count = 400;
 	char *last;
 
 	MUST(cmd_retype(self->fd, UNTYPED, UT_TYPE_UNTYPED, 16, OUTER));

@@ -57,9 +57,10 @@ TEST_F(cow, nothing_is_copied_until_a_write)
 	EXPECT_EQ(1, CAP(COPIES).committed);
 	EXPECT_EQ(UT_PAGE_PRESENT, PAGE_OF(MO, 3).state);
 	EXPECT_EQ(3, QUERY(self->fd, MO, 0, PAGES).run);
+	EXPECT_EQ(PAGE_OF(MO, 2).phys + PAGE, PAGE_OF(MO, 3).phys);
 	EXPECT_TRUE(is_stamped(self->memory, PAGES, 0));
 
-	/* The clone is now the only user of the old page. */
+	/* The clone is now the only user of the copy. */
 	poke(clone + 3 * PAGE + 8, 2);
 	EXPECT_EQ(PAGES + 1, PAGES_HELD());
 }
@@ -184,7 +185,7 @@ TEST_F(cow, deleting_one_frees_only_what_it_alone_held)
 	/* The survivor shares with nobody, so it writes in place. */
 	EXPECT_EQ(UT_PAGE_PRESENT, PAGE_OF(SNAP2, 7).state);
 	stamp(second, PAGES, 300);
-	EXPECT_EQ(2, CAP(COPIES).committed);
+	EXPECT_EQ(3, CAP(COPIES).committed);
 }
 
 TEST_F(cow, long_chains_keep_every_generation)
@@ -233,6 +234,9 @@ TEST_F(cow, shared_pages_stay_revocable_from_their_source)
 	EXPECT_EQ(SIGBUS, try_read(clone + PAGE));
 	EXPECT_TRUE(is_stamped(clone, 1, 100));
 	EXPECT_EQ(0, CAP(MO).committed | CAP(SNAP).committed);
+	EXPECT_EQ(0, CAP(MO).flags & UT_INFO_LOST);
+	EXPECT_NE(0, CAP(SNAP).flags & UT_INFO_LOST);
+	EXPECT_OK(cmd_commit(self->fd, SNAP, 0, 1, COPIES));
 	EXPECT_OK(cmd_reset(self->fd, SOURCE));
 }
 
@@ -244,12 +248,11 @@ TEST_F(cow, clone_belongs_to_its_untyped_and_not_to_the_original)
 	ASSERT_OK(cmd_revoke(self->fd, MO));
 	EXPECT_TRUE(is_stamped(VIEW(SNAP), PAGES, 0));
 
-	/* The original loses the page that it copied there, and keeps the rest. */
 	ASSERT_OK(cmd_revoke(self->fd, COPIES));
 	EXPECT_EMPTY(SNAP);
 	EXPECT_OK(cmd_reset(self->fd, COPIES));
 	self->memory = VIEW(MO);
-	EXPECT_EQ(SIGBUS, try_read(self->memory));
+	EXPECT_TRUE(is_stamped(self->memory, 1, 100));
 	EXPECT_TRUE(is_stamped(self->memory + PAGE, PAGES - 1, 1));
 	EXPECT_EQ(0, try_write(self->memory + PAGE));
 }
@@ -263,9 +266,9 @@ TEST_F(cow, write_with_nowhere_to_copy_to_is_sigbus_and_harms_neither)
 	EXPECT_TRUE(is_stamped(self->memory + PAGE, PAGES - 1, 1));
 	EXPECT_TRUE(is_stamped(VIEW(SNAP), PAGES, 0));
 
-	ASSERT_OK(cmd_decommit(self->fd, MO, 0, 1));
+	ASSERT_OK(cmd_decommit(self->fd, SNAP, 0, 1));
 	EXPECT_EQ(0, try_write(self->memory + PAGE));
-	ASSERT_OK(cmd_decommit(self->fd, MO, 1, 1));
+	ASSERT_OK(cmd_decommit(self->fd, SNAP, 1, 1));
 	/* Like its pages, a source of copies passes to the parent of a deleted capability. */
 	ASSERT_OK(cmd_delete(self->fd, A));
 	EXPECT_EQ(0, try_write(self->memory + 2 * PAGE));
@@ -363,13 +366,14 @@ TEST_F(cow, thousand_snapshots_under_a_writer_are_states_that_existed)
 
 TEST_F(cow, sharers_have_a_limit)
 {
+	/* An object with no pages has no radix nodes for its snapshots to pay for. */
+	ASSERT_OK(cmd_decommit(self->fd, MO, 0, PAGES));
 	MAKE(CNODE, 12, A);
 	for (int i = 1; i < 4096; i++)
 		SNAPSHOT(i > 1 ? UT_SLOT(A, i - 1) : MO, UT_SLOT(A, i));
 	EXPECT_REFUSED_AT(BUSY, MO, cmd_snapshot(self->fd, MO, SNAP, COPIES));
 	ASSERT_OK(cmd_delete(self->fd, UT_SLOT(A, 7)));
 	SNAPSHOT(MO, SNAP);
-	EXPECT_TRUE(is_stamped(VIEW(SNAP), PAGES, 0));
 }
 
 TEST_HARNESS_MAIN

@@ -38,7 +38,8 @@ void model_claim(struct call *call)
 	untyped->phys = cmd->phys;
 	untyped->size = cmd->size;
 	untyped->origin = claim;
-	start_era(untyped);
+	empty_untyped(untyped);
+	call->exported->opener = true;
 	claim->memory = untyped;
 	claim->fallback = true;
 	new_cap(claim->cap, untyped, UT_RIGHTS_ALL, claim)->slot = slot;
@@ -48,10 +49,11 @@ void model_claim(struct call *call)
 void model_grant(struct call *call)
 {
 	struct ut_cmd_grant *cmd = &call->arg.grant;
-	struct cap *source = find_cap(call, cmd->untyped, UT_TYPE_UNTYPED, 0);
+	struct cap *source = find_cap(call, cmd->untyped, UT_TYPE_UNTYPED,
+				      cmd->size ? UT_RIGHT_RETYPE : 0);
 	__u32 rights = narrow_rights(call, cmd->untyped, source, cmd->rights);
 	bool fallback = cmd->hdr.flags & UT_GRANT_FALLBACK;
-	struct object *grant;
+	struct object *grant, *memory;
 	struct slot slot;
 
 	if (fallback && !call->self->payer->fallback)
@@ -59,13 +61,43 @@ void model_grant(struct call *call)
 	if (call->nr_refusals)
 		return;
 
+	memory = source->object;
+	if (cmd->size == UT_LONGEST_RUN)
+		cmd->size = longest_run(memory, 0) ?: PAGE;
+	if (cmd->size)
+		memory = carve(call, cmd->untyped, source,
+			       &(struct ut_shape){ .type = UT_TYPE_UNTYPED, .size = cmd->size }, 0,
+			       call->got_phys);
+	if (!memory)
+		return;
+
 	grant = new_object(UT_TYPE_GRANT, NULL);
+	grant->maker = call->self->object;
 	grant->granter = call->self->payer;
 	grant->fallback = fallback;
 	slot = new_cspace(call, grant, source, cmd->budget);
-	new_cap(grant->cap, source->object, rights, grant)->slot = slot;
+	new_cap(grant->cap, memory, rights, grant)->slot = slot;
+	if (cmd->hdr.flags & UT_GRANT_DIE_WITH_FD)
+		grant->dies_with = call->exported;
+	cmd->id = learn_id(&grant->id, call->got.grant.id);
 	cmd->fd = call->got.grant.fd;
 	call->exported_fd = cmd->fd;
+}
+
+void model_end_grant(struct call *call)
+{
+	need_rights(call, UT_SELF, call->self, UT_RIGHT_WRITE);
+	if (call->nr_refusals)
+		return;
+	for_each(grant, objects) {
+		if (grant->granter == call->self->payer && grant->maker == call->self->object &&
+		    grant->id == call->arg.end_grant.id) {
+			revoke_cap(grant->cap);
+			delete_cap(grant->cap);
+			return;
+		}
+	}
+	refuse(call, UT_ERR_NOT_FOUND, UT_NO_CAP);
 }
 
 static void copy_to(struct call *call, struct cap *source, __u64 address, __u64 dest,
@@ -105,27 +137,32 @@ void model_import(struct call *call)
 	copy_to(call, call->imported, UT_NO_CAP, cmd->dest, cmd->rights, 0);
 }
 
+/* For an export or a buffer, whose flags agree. @demand may be NULL. */
+void give_to_descriptor(struct call *call, struct cap *cap, struct cap *demand)
+{
+	cap->exported = true;
+	cap->pinnable = call->arg.hdr.flags & UT_EXPORT_PINNABLE;
+	if (cap->object->type == UT_TYPE_FRAME || cap->object->type == UT_TYPE_MO)
+		new_region(&(struct region){
+			.cap = cap, .count = MAX_PAGES, .rights = cap->rights & MAP_RIGHTS,
+			.demand = demand ? open_loan(demand) : NULL,
+		});
+	call->exported = cap;
+}
+
 void model_export(struct call *call)
 {
 	struct ut_cmd_export *cmd = &call->arg.export;
 	bool pinnable = cmd->hdr.flags & UT_EXPORT_PINNABLE;
 	struct cap *source = pinnable ? find_pinnable(call, cmd->cap) :
 					find_cap(call, cmd->cap, ANY_TYPE, 0);
-	struct cap *demand = find_demand(call, cmd->cap, source, cmd->demand), *cap;
+	struct cap *demand = find_demand(call, cmd->cap, source, cmd->demand);
 	__u32 rights = narrow_rights(call, cmd->cap, source, cmd->rights);
 
 	if (call->nr_refusals)
 		return;
 
-	cap = new_cap(source, source->object, rights, call->self->payer);
-	cap->exported = true;
-	cap->pinnable = pinnable;
-	if (cap->object->type == UT_TYPE_FRAME || cap->object->type == UT_TYPE_MO)
-		new_region(&(struct region){
-			.cap = cap, .count = MAX_PAGES, .rights = rights & MAP_RIGHTS,
-			.demand = demand ? open_loan(demand) : NULL,
-		});
-	call->exported = cap;
+	give_to_descriptor(call, new_cap(source, source->object, rights, call->self->payer), demand);
 	cmd->fd = call->got.export.fd;
 	call->exported_fd = cmd->fd;
 }
@@ -162,7 +199,9 @@ static void describe(struct cap *cap, bool show_phys, const struct ut_cap_info *
 		.object = learn_id(&object->id, got->object),
 		.type = object->type,
 		.rights = cap->rights,
-		.flags = cap->exported ? UT_INFO_DESCRIPTOR : 0,
+		.flags = (cap->exported ? UT_INFO_DESCRIPTOR : 0) |
+			 (object->reusable ? UT_INFO_REUSABLE : 0) |
+			 (object->lost || object->incomplete ? UT_INFO_LOST : 0),
 		.slots = object->slots,
 		.badge = cap->badge,
 		.size = object->size,
@@ -172,7 +211,7 @@ static void describe(struct cap *cap, bool show_phys, const struct ut_cap_info *
 	case UT_TYPE_UNTYPED:
 		info->phys = show_phys ? object->phys : 0;
 		info->watermark = object->watermark;
-		info->free_list = object->free_pages;
+		info->free_list = object->free_pages - pages_ahead(object);
 		info->committed = count_committed(object);
 		info->children = count_children(object);
 		return;

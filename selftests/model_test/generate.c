@@ -39,6 +39,27 @@ static __u64 to_bytes(__u64 pages)
 	return one_in(80) ? ONE_OF(pages * PAGE + 1, MAX_PAGES * PAGE, -PAGE) : pages * PAGE;
 }
 
+/* For a reusable object from the untyped that was chosen last: often all that fits, or more. */
+static __u64 choose_run_pages(void)
+{
+	if (chosen && chosen->object->type == UT_TYPE_UNTYPED && one_in(4)) {
+		__u64 longest = longest_run(chosen->object, 0) / PAGE;
+
+		if (longest < 128 || one_in(8))
+			return longest + below(2);
+	}
+	return with_huge_pages && one_in(6) ? HUGE_PAGES + below(2) : 1 + below(ONE_OF(2, 8, 40));
+}
+
+/* Usually none, or else an address in or near the untyped that was chosen last. */
+static __u64 choose_limit(void)
+{
+	if (!chosen || !one_in(6))
+		return 0;
+	return ONE_OF(chosen->object->phys + below(chosen->object->size + 2 * PAGE),
+		      chosen->object->phys + below(16) * PAGE, 1, UINT64_MAX);
+}
+
 static bool gen_claim(struct step *step)
 {
 	int claims = 0;
@@ -57,8 +78,17 @@ static bool gen_grant(struct step *step)
 	cmd->untyped = choose_cap(UT_TYPE_UNTYPED);
 	cmd->rights = choose_rights();
 	cmd->budget = ONE_OF(MIN_BUDGET_PAGES, MIN_BUDGET_PAGES, 64, 128) * PAGE;
-	cmd->hdr.flags = one_in(2) ? UT_GRANT_FALLBACK : 0;
+	cmd->hdr.flags = (one_in(2) ? UT_GRANT_FALLBACK : 0) | (one_in(4) ? UT_GRANT_DIE_WITH_FD : 0);
+	if (one_in(2))
+		cmd->size = one_in(8) ? UT_LONGEST_RUN : to_bytes(choose_run_pages());
 	return pick_free_descriptor(step);
+}
+
+static bool gen_end_grant(struct step *step)
+{
+	step->other = below(NR_DESCRIPTORS);
+	return (descriptors[step->other] && descriptors[step->other]->cap->payer->granter) ||
+	       one_in(20);
 }
 
 static bool gen_copy(struct step *step)
@@ -212,9 +242,40 @@ static bool gen_retype(struct step *step)
 
 		cmd->hdr.flags = one_in(10) ? 0 : UT_RETYPE_AT;
 		cmd->offset = ONE_OF(mark, roundup(mark, PAGE), roundup(mark + 1, 8 * PAGE),
-				     mark - 8, chosen->object->size, -PAGE);
+				     mark - 8, chosen->object->size, -PAGE,
+				     below(chosen->object->size / PAGE) * PAGE);
 	}
+	if (one_in(2))
+		cmd->hdr.flags |= UT_RETYPE_REUSABLE;
+	if (cmd->hdr.flags & UT_RETYPE_REUSABLE || one_in(10))
+		cmd->limit = choose_limit();
 	cmd->dest = choose_empty();
+	return true;
+}
+
+static bool gen_buffer(struct step *step)
+{
+	struct ut_cmd_buffer *cmd = &step->arg.buffer;
+
+	if (one_in(6)) {
+		cmd->untyped = UT_NO_CAP;
+		cmd->size = below(8) * PAGE;
+	} else {
+		cmd->untyped = choose_cap(UT_TYPE_UNTYPED);
+		cmd->size = to_bytes(choose_run_pages());
+		cmd->limit = choose_limit();
+	}
+	if (one_in(4))
+		cmd->align = one_in(10) ? ONE_OF(8, 3 * PAGE) : PAGE << below(6);
+	if (one_in(10))
+		cmd->cache = 1 + below(UT_CACHE_WRITE_COMBINED + 1);
+	cmd->hdr.flags = one_in(8) ? UT_EXPORT_PINNABLE : 0;
+	return pick_free_descriptor(step);
+}
+
+static bool gen_room(struct step *step)
+{
+	step->arg.room.untyped = choose_cap(UT_TYPE_UNTYPED);
 	return true;
 }
 
@@ -246,7 +307,7 @@ static bool gen_commit(struct step *step)
 	}
 	cmd->untyped = one_in(8) ? UT_NO_CAP : choose_cap(UT_TYPE_UNTYPED);
 
-	/* See model_commit(). */
+	/* Many pages are slow to model. */
 	if (cmd->count >= (with_huge_pages ? 2 * HUGE_PAGES : 64) && cmd->count < 16 * HUGE_PAGES)
 		return false;
 	return have(UT_TYPE_MO);
@@ -292,6 +353,7 @@ static bool gen_snapshot(struct step *step)
 	worthwhile = (chosen && chosen->object->nr_pages) || one_in(8);
 	cmd->untyped = choose_cap(UT_TYPE_UNTYPED);
 	cmd->dest = choose_empty();
+	cmd->hdr.flags = one_in(3) ? UT_SNAPSHOT_EXPENDABLE : 0;
 	return worthwhile && count_reachable(UT_TYPE_MO) <= below(16);
 }
 
@@ -375,7 +437,8 @@ static const struct kind {
 	unsigned int weight;
 } kinds[] = {
 	{ UT_IOC_CLAIM, gen_claim, 1 },
-	{ UT_IOC_GRANT, gen_grant, 2 },
+	{ UT_IOC_GRANT, gen_grant, 3 },
+	{ UT_IOC_END_GRANT, gen_end_grant, 2 },
 	{ UT_IOC_COPY, gen_copy, 8 },
 	{ UT_IOC_MOVE, gen_move, 3 },
 	{ UT_IOC_DELETE, gen_destroy, 7 },
@@ -389,6 +452,8 @@ static const struct kind {
 	{ UT_IOC_RETYPE, gen_retype, 30 },
 	{ UT_IOC_UNTYPE, gen_untype, 3 },
 	{ UT_IOC_RESET, gen_reset, 3 },
+	{ UT_IOC_BUFFER, gen_buffer, 4 },
+	{ UT_IOC_ROOM, gen_room, 3 },
 	{ UT_IOC_COMMIT, gen_commit, 14 },
 	{ UT_IOC_DECOMMIT, gen_decommit, 6 },
 	{ UT_IOC_RESIZE, gen_resize, 2 },

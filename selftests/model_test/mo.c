@@ -25,7 +25,6 @@ static struct cap *find_source(struct call *call, __u64 address)
 	return call->self->payer->cap;
 }
 
-/* The range covers at most one aligned huge page, or else fails. */
 void model_commit(struct call *call)
 {
 	struct ut_cmd_commit *cmd = &call->arg.commit;
@@ -33,14 +32,20 @@ void model_commit(struct call *call)
 	struct cap *source = find_source(call, cmd->untyped);
 	__u64 holes, end = cmd->first + cmd->count;
 	struct object *mo, *loan;
+	bool starts_huge;
 
 	if (!check_pages(call, cap, cmd->first, cmd->count) || call->nr_refusals)
 		return;
+
 	mo = cap->object;
+	if (mo->lost) {
+		refuse(call, UT_ERR_REVOKED, cmd->mo);
+		return;
+	}
 	holes = cmd->count - count_pages(mo, cmd->first, cmd->count);
-	if (cmd->untyped != UT_NO_CAP && holes > pages_available(source->object)) {
+	if (cmd->untyped != UT_NO_CAP && holes > source->object->free_pages) {
 		refuse_figures(call, UT_ERR_NOT_ENOUGH_MEMORY, cmd->untyped, holes * PAGE,
-			       pages_available(source->object) * PAGE);
+			       source->object->free_pages * PAGE);
 		return;
 	}
 	if (cmd->untyped == UT_NO_CAP && holes * PAGE > source->object->size) {
@@ -49,17 +54,13 @@ void model_commit(struct call *call)
 	}
 
 	loan = open_loan(source);
+	starts_huge = cmd->first % HUGE_PAGES == 0 && !count_pages(mo, cmd->first, HUGE_PAGES);
 	for (__u64 index = cmd->first; index < end; index++) {
-		__u64 run = 0;
-
-		if (index % HUGE_PAGES == 0 && end - index >= HUGE_PAGES &&
-		    !count_pages(mo, index, HUGE_PAGES))
-			run = borrow_huge_run(loan, call->got_watermark);
-		for (__u64 i = 0; run && i < HUGE_PAGES; i++)
-			put_page(mo, index + i, new_page(loan, run + i * PAGE));
 		if (!page_at(mo, index))
 			put_page(mo, index, borrow_page(loan));
 	}
+	if (loan->memory && cmd->count >= HUGE_PAGES)
+		learn_long_commit(loan->memory, call->got_watermark, starts_huge);
 	cmd->committed = holes;
 }
 
@@ -146,43 +147,4 @@ void model_query(struct call *call)
 	} else {
 		cmd->run = cmd->count;
 	}
-}
-
-void model_snapshot(struct call *call)
-{
-	const struct ut_cmd_snapshot *cmd = &call->arg.snapshot;
-	struct cap *cap = find_cap(call, cmd->mo, UT_TYPE_MO, READ_WRITE), *clone = NULL;
-	struct cap *source = find_cap(call, cmd->untyped, UT_TYPE_UNTYPED, UT_RIGHT_RETYPE);
-	struct ut_cmd_retype one = {
-		.untyped = cmd->untyped, .dest = cmd->dest, .shape.type = UT_TYPE_MO, .count = 1,
-	};
-	struct object *mo, *loan;
-	bool had_loan;
-
-	if (cap && (count_held(cap->object, 0, MAX_PAGES) || has_pinnable_descriptor(cap->object)))
-		refuse(call, UT_ERR_BUSY, cmd->mo);
-	if (call->nr_refusals) {
-		find_empty(call, cmd->dest, 1);
-		return;
-	}
-
-	/* The loan comes before the clone in the tree. */
-	had_loan = find_loan(source);
-	loan = open_loan(source);
-	clone = retype(call, &one, source);
-	if (!clone) {
-		if (!had_loan)
-			delete_cap(loan->cap);
-		settle();
-		return;
-	}
-
-	mo = cap->object;
-	clone->rights &= cap->rights;
-	clone->object->length = mo->length;
-	clone->object->family = mo->family;
-	for (size_t i = 0; i < mo->nr_pages; i++)
-		put_page(clone->object, mo->pages[i].index, mo->pages[i].page);
-	clone->object->copies = loan;
-	mo->copies = loan;
 }

@@ -25,6 +25,7 @@ struct page {
 	struct object *loan;
 	__u64 phys;
 	__u32 holders;
+	bool copy;			/* made by a write or a snapshot, not committed */
 	__u64 parts[PAGE_PARTS];
 };
 
@@ -40,11 +41,12 @@ struct object {
 	__u64 id, phys, size;
 	struct object *parent;		/* the untyped that it was retyped from */
 	struct object *origin;		/* the claim or grant that it came from */
+	bool reusable;
 	bool needed;			/* scratch, for a walk */
 
 	/* An untyped */
-	__u64 watermark, free_pages;
-	__u64 era;			/* changes with each reset */
+	__u64 watermark, free_pages;	/* the second counts both sides of the first */
+	bool has_lent, was_repaid;	/* in this step; see room.c */
 
 	/* A CNode */
 	__u32 slots;
@@ -53,9 +55,13 @@ struct object {
 	__u64 length;
 	struct placed_page *pages;	/* in order */
 	size_t nr_pages, room;
-	struct object *copies;		/* the loan for copies on write */
 	struct object *family;		/* the first of it and its snapshots */
 	__u32 cache;
+
+	/* A snapshot */
+	struct object *payer;		/* the loan for its copies */
+	__u64 turn;			/* of two payers that are asked, the higher goes first */
+	bool expendable, lost, incomplete;
 
 	/* A VSpace */
 	struct cap *notification;
@@ -78,7 +84,10 @@ struct object {
 
 	/* A claim or grant, whose budget is its size */
 	struct object *granter;
+	struct object *maker;		/* the CNode through which it was granted */
+	struct cap *dies_with;		/* its first descriptor's, with UT_GRANT_DIE_WITH_FD */
 	bool fallback;
+	bool of_buffers;		/* the claim for buffers from the pool */
 };
 
 struct slot {
@@ -88,7 +97,7 @@ struct slot {
 
 struct cap {
 	TAILQ_ENTRY(cap) node;		/* parents first, as UT_IOC_TREE lists them */
-	bool live, exported, pinnable;
+	bool live, exported, pinnable, opener;
 	__u64 dmabuf;			/* the pages of its dma-buf, if it is in one */
 	__u64 id, badge;
 	__u32 rights;
@@ -124,6 +133,7 @@ union argument {
 	struct ut_header hdr;
 	struct ut_cmd_claim claim;
 	struct ut_cmd_grant grant;
+	struct ut_cmd_end_claim end_grant;
 	struct ut_cmd_copy copy;
 	struct ut_cmd_move move;
 	struct ut_cmd_cap cap;
@@ -134,6 +144,8 @@ union argument {
 	struct ut_cmd_dmabuf dmabuf;
 	struct ut_cmd_retype retype;
 	struct ut_cmd_untype untype;
+	struct ut_cmd_buffer buffer;
+	struct ut_cmd_room room;
 	struct ut_cmd_commit commit;
 	struct ut_cmd_decommit decommit;
 	struct ut_cmd_resize resize;
@@ -163,9 +175,11 @@ struct call {
 	int nr_refusals;
 	struct ut_cap_info listed[MAX_LISTED];
 
+	bool failed;
 	union argument got;
 	struct ut_cap_info got_listed[MAX_LISTED];
 	__u64 got_watermark;		/* of the source, after a long commit */
+	__u64 got_phys;			/* of the new untyped, after a grant with a size */
 };
 
 /* state.c */
@@ -208,31 +222,59 @@ struct cap *find_removable(struct call *call, __u64 address, __u32 type, __u32 r
 struct cap *find_mappable(struct call *call, __u64 address, __u32 rights);
 
 /* caps.c */
+void give_to_descriptor(struct call *call, struct cap *cap, struct cap *demand);
 void signal_through(const struct cap *cap);
 
 /* pages.c */
-void pages_start(const struct ut_cmd_pool *pool);
 size_t page_position(const struct object *object, __u64 index);
 struct page *page_at(const struct object *object, __u64 index);
 __u64 count_pages(const struct object *object, __u64 first, __u64 count);
 void put_page(struct object *object, __u64 index, struct page *page);
 __u64 drop_pages(struct object *object, __u64 first, __u64 count);
-void drop_recalled_pages(struct object *object);
 struct page *new_page(struct object *loan, __u64 phys);
 void learn_address(struct page *page, __u64 phys);
-void start_era(struct object *untyped);
-void mark_lendable(struct object *untyped, __u64 phys, __u64 pages);
-__u64 pages_available(const struct object *untyped);
 struct object *find_loan(const struct cap *through);
 struct object *new_loan(struct cap *parent, struct object *untyped, struct object *payer);
 struct object *open_loan(struct cap *through);
 struct page *borrow_page(struct object *loan);
-__u64 borrow_huge_run(struct object *loan, __u64 shown_watermark);
 void repay(struct object *loan, __u64 pages);
+
+/* room.c */
+struct frame {
+	struct page *page;
+	struct object *free_in, *lent_by;
+};
+
+/* A request for a reusable object. The addresses are physical, and 0 where none is given. */
+struct wish {
+	__u64 length, align, at, limit;
+};
+
+void room_start(int monitor, const struct ut_cmd_pool *pool);
+struct frame *frame_at(__u64 phys);
+void set_frames(__u64 phys, __u64 size, struct frame state);
+void empty_untyped(struct object *untyped);
+void vacate(struct object *object);
+void take_frames(struct object *untyped, __u64 phys, __u64 size);
+__u64 pages_ahead(const struct object *untyped);
+__u64 plain_ceiling(const struct object *untyped);
+__u64 longest_run(const struct object *untyped, __u64 limit);
+__u64 find_run(const struct object *untyped, const struct wish *wish);
+__u64 place_run(struct call *call, __u64 address, const struct cap *source, struct wish wish,
+		__u64 shown);
+__u64 find_newcomer(const struct object *untyped, __u32 use);
+void learn_long_commit(struct object *untyped, __u64 watermark, bool needs_huge_run);
+void learn_frames(void);
+
+/* snapshot.c */
+struct page *part_with_sharers(struct object *mo, __u64 index, struct object *vspace);
+void recall_pages(struct object *loan);
 
 /* untyped.c */
 void untyped_start(int monitor);
-struct cap *retype(struct call *call, struct ut_cmd_retype *cmd, struct cap *source);
+struct cap *retype(struct call *call, struct ut_cmd_retype *cmd, struct cap *source, __u64 shown);
+struct object *carve(struct call *call, __u64 address, const struct cap *source,
+		     const struct ut_shape *shape, __u64 limit, __u64 shown);
 __u64 count_children(const struct object *untyped);
 __u64 count_committed(const struct object *untyped);
 
@@ -252,13 +294,15 @@ __u64 count_regions(const struct object *object);
 __u64 count_unused(const struct object *vspace);
 void empty_cow_pool(struct object *vspace);
 struct region *region_seen_by(const struct cap *descriptor, __u64 address);
-bool needs_a_page(const struct region *region, __u64 address, __u32 rights);
+struct page *take_from_cow_pool(struct object *vspace);
+bool is_hole(const struct region *region, __u64 address);
 __u32 mappable_rights(const struct object *object, __u32 rights);
 struct page *reach_page(const struct region *region, __u64 address, __u32 rights);
 
 /* The calls. */
 void model_claim(struct call *call);
 void model_grant(struct call *call);
+void model_end_grant(struct call *call);
 void model_copy(struct call *call);
 void model_move(struct call *call);
 void model_delete(struct call *call);
@@ -274,6 +318,8 @@ void model_wait(struct call *call);
 void model_retype(struct call *call);
 void model_untype(struct call *call);
 void model_reset(struct call *call);
+void model_buffer(struct call *call);
+void model_room(struct call *call);
 void model_commit(struct call *call);
 void model_decommit(struct call *call);
 void model_resize(struct call *call);

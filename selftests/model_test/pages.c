@@ -1,33 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /*
- * Pages and loans.
- *
- * The ABI does not say which page of a free list is taken, so the model keeps
- * only the list's length. When the module first shows such a page's address, it
- * must be one that the untyped has lent before, and that no other page has.
+ * Pages and loans. The model knows which frames an untyped has lent, but not which page
+ * has which. When the module first shows a page's address, it must be one of those
+ * frames, and one that no other page has.
  */
-#include <stdlib.h>
-
 #include "model.h"
-
-static struct frame {
-	struct page *page;
-	__u64 era;		/* of the untyped that may lend it */
-} *frames;
-
-static struct ut_cmd_pool pool;
-static __u64 last_era;
-
-void pages_start(const struct ut_cmd_pool *status)
-{
-	pool = *status;
-	frames = calloc(pool.size / PAGE, sizeof(*frames));
-}
-
-static struct frame *frame_at(__u64 phys)
-{
-	return &frames[(phys - pool.phys) / PAGE];
-}
 
 /* Where the first page at or after @index is in the object's array. */
 size_t page_position(const struct object *object, __u64 index)
@@ -79,8 +56,10 @@ void put_page(struct object *object, __u64 index, struct page *page)
 void repay(struct object *loan, __u64 pages)
 {
 	loan->lent -= pages;
-	if (loan->memory)
+	if (loan->memory && pages) {
 		loan->memory->free_pages += pages;
+		loan->memory->was_repaid = true;
+	}
 }
 
 static void let_go(struct page *page)
@@ -108,21 +87,6 @@ __u64 drop_pages(struct object *object, __u64 first, __u64 count)
 	return end - start;
 }
 
-void drop_recalled_pages(struct object *object)
-{
-	size_t kept = 0;
-
-	for (size_t i = 0; i < object->nr_pages; i++) {
-		struct page *page = object->pages[i].page;
-
-		if (page->loan && !page->loan->live)
-			let_go(page);
-		else
-			object->pages[kept++] = object->pages[i];
-	}
-	object->nr_pages = kept;
-}
-
 static void place(struct page *page, __u64 phys)
 {
 	if (frame_at(phys)->page) {
@@ -146,10 +110,10 @@ struct page *new_page(struct object *loan, __u64 phys)
 
 static bool could_be_lent(const struct object *loan, __u64 phys)
 {
-	if (phys % PAGE || phys - pool.phys >= pool.size)
+	if (phys % PAGE || !frame_at(phys))
 		return false;
 	if (loan->memory)
-		return frame_at(phys)->era == loan->memory->era;
+		return frame_at(phys)->lent_by == loan->memory;
 
 	/* A fallback page is the PMM's, so it is in nobody's untyped. */
 	for_each(object, objects) {
@@ -167,32 +131,6 @@ void learn_address(struct page *page, __u64 phys)
 		disagree("a page is at %#llx, which its source did not have free", phys);
 	else if (!page->phys)
 		place(page, phys);
-}
-
-void start_era(struct object *untyped)
-{
-	untyped->era = ++last_era;
-	untyped->watermark = 0;
-	untyped->free_pages = 0;
-}
-
-void mark_lendable(struct object *untyped, __u64 phys, __u64 pages)
-{
-	for (__u64 i = 0; i < pages; i++)
-		frame_at(phys + i * PAGE)->era = untyped->era;
-}
-
-/* The offset of the first page that the watermark has not entered. */
-static __u64 first_fresh(const struct object *untyped)
-{
-	return (untyped->watermark + PAGE - 1) / PAGE * PAGE;
-}
-
-__u64 pages_available(const struct object *untyped)
-{
-	if (untyped->size < PAGE)
-		return 0;
-	return untyped->free_pages + (untyped->size - first_fresh(untyped)) / PAGE;
 }
 
 struct object *find_loan(const struct cap *through)
@@ -231,42 +169,13 @@ struct object *open_loan(struct cap *through)
 struct page *borrow_page(struct object *loan)
 {
 	struct object *untyped = loan->memory;
-	__u64 phys = 0;
 
-	if (untyped && !pages_available(untyped))
+	if (untyped && !untyped->free_pages)
 		return NULL;
-	if (untyped && untyped->free_pages) {
+	if (untyped) {
 		untyped->free_pages--;
-	} else if (untyped) {
-		phys = untyped->phys + first_fresh(untyped);
-		untyped->watermark = first_fresh(untyped) + PAGE;
-		mark_lendable(untyped, phys, 1);
+		untyped->has_lent = true;
 	}
 	loan->lent++;
-	return new_page(loan, phys);
-}
-
-/*
- * Returns the address of an aligned run from above the watermark, or 0 if the pages
- * come one by one. Whether a long free list has such a run depends on choices that
- * the model may not have seen, and then the module's watermark tells.
- */
-__u64 borrow_huge_run(struct object *loan, __u64 shown_watermark)
-{
-	struct object *untyped = loan->memory;
-	__u64 fresh, start, end;
-
-	if (!untyped)
-		return 0;
-	fresh = untyped->phys + first_fresh(untyped);
-	start = (fresh + HUGE - 1) / HUGE * HUGE;
-	end = start + HUGE - untyped->phys;
-	if (end > untyped->size || (untyped->free_pages >= HUGE_PAGES && shown_watermark < end))
-		return 0;
-
-	mark_lendable(untyped, fresh, (start + HUGE - fresh) / PAGE);
-	untyped->free_pages += (start - fresh) / PAGE;
-	untyped->watermark = end;
-	loan->lent += HUGE_PAGES;
-	return start;
+	return new_page(loan, 0);
 }

@@ -18,6 +18,7 @@ static const struct operation {
 } operations[] = {
 	OPERATION(CLAIM, model_claim, MAKES_DESCRIPTOR),
 	OPERATION(GRANT, model_grant, MAKES_DESCRIPTOR),
+	OPERATION(END_GRANT, model_end_grant, CHANGES),
 	OPERATION(COPY, model_copy, 0),
 	OPERATION(MOVE, model_move, 0),
 	OPERATION(DELETE, model_delete, CHANGES),
@@ -31,6 +32,8 @@ static const struct operation {
 	OPERATION(RETYPE, model_retype, 0),
 	OPERATION(UNTYPE, model_untype, CHANGES),
 	OPERATION(RESET, model_reset, 0),
+	OPERATION(BUFFER, model_buffer, MAKES_DESCRIPTOR),
+	OPERATION(ROOM, model_room, ANY_DESCRIPTOR),
 	OPERATION(COMMIT, model_commit, 0),
 	OPERATION(DECOMMIT, model_decommit, CHANGES),
 	OPERATION(RESIZE, model_resize, CHANGES),
@@ -79,6 +82,8 @@ void print_step(const struct step *step)
 	if (step->what == UT_IOC_IMPORT ||
 	    (abi && operations[_IOC_NR(step->what)].traits & MAKES_DESCRIPTOR))
 		fprintf(stderr, " %s fd%u", step->what == UT_IOC_IMPORT ? "from" : "as", step->other);
+	if (step->what == UT_IOC_END_GRANT)
+		fprintf(stderr, " of fd%u", step->other);
 	fputc('\n', stderr);
 }
 
@@ -128,6 +133,17 @@ static void predict(const struct operation *operation)
 		settle();
 }
 
+/* The address of the untyped that a grant has just made, which is last in the tree. */
+static __u64 ask_granted_address(int fd, __u64 source)
+{
+	struct ut_cap_info last = {};
+	int total = cmd_list(fd, UT_IOC_TREE, source, NULL, 0);
+
+	CALL_WITH(fd, UT_IOC_TREE, ut_cmd_cap_list, .cap = source,
+		  .list = { (uintptr_t)&last, total - 1, sizeof(last), 1, 0 });
+	return last.phys;
+}
+
 /* Makes the call that is in call.arg. */
 static enum outcome call_both(int fd, const struct abi_call *abi)
 {
@@ -158,6 +174,9 @@ static enum outcome call_both(int fd, const struct abi_call *abi)
 	if (!ret && abi->request == UT_IOC_COMMIT && call.arg.commit.count >= HUGE_PAGES)
 		cmd_info(fd, call.arg.commit.untyped, &source);
 	call.got_watermark = source.watermark;
+	if (!ret && abi->request == UT_IOC_GRANT && call.arg.grant.size)
+		call.got_phys = ask_granted_address(fd, call.arg.grant.untyped);
+	call.failed = ret;
 
 	call.nr_refusals = 0;
 	predict(operation);
@@ -175,6 +194,18 @@ static enum outcome call_both(int fd, const struct abi_call *abi)
 	return SUCCEEDED;
 }
 
+/* Nothing would show where the new untyped is, so the model could not follow. */
+static bool is_blind_grant(const struct step *step)
+{
+	struct call trial = { .self = call.self };
+	const struct cap *source;
+
+	if (step->what != UT_IOC_GRANT || !step->arg.grant.size)
+		return false;
+	source = find_cap(&trial, step->arg.grant.untyped, UT_TYPE_UNTYPED, 0);
+	return source && !(source->rights & UT_RIGHT_PHYS);
+}
+
 static enum outcome run_ioctl(const struct step *step)
 {
 	bool makes = operations[_IOC_NR(step->what)].traits & MAKES_DESCRIPTOR;
@@ -189,6 +220,10 @@ static enum outcome run_ioctl(const struct step *step)
 
 	call.arg = step->arg;
 	call.self = claims ? NULL : via->cap;
+	if (is_blind_grant(step))
+		return SKIPPED;
+	if (step->what == UT_IOC_END_GRANT && *other)
+		call.arg.end_grant.id = (*other)->cap->payer->id;
 	if (imports) {
 		call.arg.import.fd = (*other)->fd;
 		call.imported = (*other)->cap;
@@ -211,7 +246,7 @@ void drop_descriptor(struct descriptor *descriptor)
 	settle();
 }
 
-enum outcome run_step(const struct step *step)
+static enum outcome dispatch(const struct step *step)
 {
 	struct descriptor **via = &descriptors[step->via];
 
@@ -226,6 +261,14 @@ enum outcome run_step(const struct step *step)
 	drop_descriptor(*via);
 	*via = NULL;
 	return SUCCEEDED;
+}
+
+enum outcome run_step(const struct step *step)
+{
+	enum outcome outcome = dispatch(step);
+
+	learn_frames();
+	return outcome;
 }
 
 void close_all(void)

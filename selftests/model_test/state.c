@@ -20,7 +20,7 @@ static char first_disagreement[256];
 
 void model_start(int monitor, const struct ut_cmd_pool *pool)
 {
-	pages_start(pool);
+	room_start(monitor, pool);
 	untyped_start(monitor);
 	obstack_begin(&memory, MIB);
 	memory_start = obstack_alloc(&memory, 0);
@@ -160,7 +160,7 @@ bool loan_is_wanted(const struct object *loan)
 			return true;
 	}
 	for_each(object, objects) {
-		if (object->copies == loan)
+		if (object->payer == loan)
 			return true;
 	}
 	return false;
@@ -168,7 +168,8 @@ bool loan_is_wanted(const struct object *loan)
 
 static bool grant_is_held(const struct object *grant)
 {
-	if (grant->granter && !grant->granter->live)
+	if ((grant->granter && !grant->granter->live) ||
+	    (grant->dies_with && !grant->dies_with->live))
 		return false;
 	for_each(cap, caps) {
 		if (cap->exported && (cap->payer == grant || cap->object->origin == grant))
@@ -212,13 +213,13 @@ static void destroy(struct object *object)
 	object->live = false;
 	TAILQ_REMOVE(&model.objects, object, node);
 	drop_pages(object, 0, MAX_PAGES);
+	vacate(object);
 	if (object->type == UT_TYPE_VSPACE)
 		empty_cow_pool(object);
 	if (object->type != UT_TYPE_LOAN)
 		return;
 	repay(object, object->unused);
-	for_each(holder, objects)
-		drop_recalled_pages(holder);
+	recall_pages(object);
 }
 
 static bool remove_objects(void)

@@ -18,7 +18,7 @@ enum { STEP_CLOSE = 1, STEP_MMAP, STEP_MUNMAP, STEP_MPROTECT, STEP_READ, STEP_WR
 struct step {
 	__u32 what;		/* an ioctl, or one of the above */
 	__u8 via;		/* the descriptor that it acts on */
-	__u8 other;		/* the descriptor that it makes or imports, or the view */
+	__u8 other;		/* the descriptor that it makes, imports or ends, or the view */
 	union {
 		union argument arg;
 		struct {

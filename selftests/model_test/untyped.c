@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-only
-/* The model of retype, untype and reset. */
+/* The model of retype, buffers, untype and reset. */
 #include <sys/param.h>
 
 #include "model.h"
@@ -78,15 +78,19 @@ static struct extent extent_of(const struct ut_shape *shape)
 	return (struct extent){ size_of(shape), shape->size ? shape->align ?: PAGE : size_of(shape) };
 }
 
-static struct object *make(struct object *untyped, const struct ut_shape *shape, __u64 offset)
+static struct object *make(struct object *untyped, const struct ut_shape *shape, __u64 phys,
+			   bool reusable)
 {
 	struct object *object = new_object(shape->type, untyped);
 
-	object->phys = untyped->phys + offset;
+	object->phys = phys;
 	object->size = extent_of(shape).size;
+	object->reusable = reusable;
+	if (reusable && untyped)
+		take_frames(untyped, phys, roundup(object->size, PAGE));
 	object->cache = shape->cache ?: UT_CACHE_CACHED;
 	if (shape->type == UT_TYPE_UNTYPED)
-		start_era(object);
+		empty_untyped(object);
 	if (shape->type == UT_TYPE_CNODE)
 		object->slots = 1 << cnode_bits(shape);
 	if (shape->type == UT_TYPE_FRAME || shape->type == UT_TYPE_MO)
@@ -96,17 +100,54 @@ static struct object *make(struct object *untyped, const struct ut_shape *shape,
 	return object;
 }
 
+static __u64 saturate(__uint128_t value)
+{
+	return MIN(value, UINT64_MAX);
+}
+
+/* Returns where the first object is asked for, or for plain objects where it goes. */
+static __uint128_t check_offset(struct call *call, const struct ut_cmd_retype *cmd,
+				const struct cap *source, struct extent extent)
+{
+	const struct object *untyped = source->object;
+	bool placed = cmd->hdr.flags & UT_RETYPE_AT;
+	__uint128_t offset = placed ? cmd->offset : untyped->watermark;
+
+	require(call, placed ? offset >= untyped->watermark || cmd->hdr.flags & UT_RETYPE_REUSABLE :
+			       !cmd->offset);
+	if (extent.align > untyped->size && !(source->rights & UT_RIGHT_PHYS))
+		return offset + extent.align - MIN(extent.align, extent.size);
+	if (placed)
+		require(call, (untyped->phys + offset) % extent.align == 0);
+	return roundup(untyped->phys + offset, extent.align) - untyped->phys;
+}
+
+static void place_plain(struct call *call, __u64 address, struct object *untyped, __uint128_t end)
+{
+	__u64 entered = roundup(untyped->watermark, PAGE), ceiling = plain_ceiling(untyped);
+
+	if (end > ceiling)
+		refuse_figures(call, UT_ERR_NOT_ENOUGH_MEMORY, address,
+			       end >= UINT64_MAX ? UINT64_MAX : end - untyped->watermark,
+			       ceiling - untyped->watermark);
+	if (call->nr_refusals)
+		return;
+	if (untyped->size >= PAGE)
+		take_frames(untyped, untyped->phys + entered, roundup(end, PAGE) - entered);
+	untyped->watermark = end;
+}
+
 /*
  * Adds the first of retype's errors, in the promised order, to those that the call
  * has already. If there are none, makes the objects and returns the last one's
- * capability.
+ * capability. The module has put reusable objects at the address @shown.
  */
-struct cap *retype(struct call *call, struct ut_cmd_retype *cmd, struct cap *source)
+struct cap *retype(struct call *call, struct ut_cmd_retype *cmd, struct cap *source, __u64 shown)
 {
+	bool reusable = cmd->hdr.flags & UT_RETYPE_REUSABLE;
+	__uint128_t offset, stride, length;	/* so that nothing overflows */
 	struct object *untyped = source->object;
-	bool placed = cmd->hdr.flags & UT_RETYPE_AT;
 	int earlier = call->nr_refusals;
-	__uint128_t offset, stride, end;	/* so that nothing overflows */
 	struct cap *cap = NULL;
 	struct extent extent;
 	struct slot slot;
@@ -116,14 +157,14 @@ struct cap *retype(struct call *call, struct ut_cmd_retype *cmd, struct cap *sou
 		return NULL;
 
 	extent = extent_of(&cmd->shape);
-	offset = placed ? cmd->offset : untyped->watermark;
-	require(call, placed ? offset >= untyped->watermark : !cmd->offset);
-	if (extent.align > untyped->size && !(source->rights & UT_RIGHT_PHYS))
-		offset += extent.align - MIN(extent.align, extent.size);
-	else if (placed)
-		require(call, (untyped->phys + offset) % extent.align == 0);
-	else
-		offset = roundup(untyped->phys + offset, extent.align) - untyped->phys;
+	if (reusable) {
+		require(call, cmd->shape.type != UT_TYPE_UNTYPED || extent.size >= PAGE);
+		extent.align = MAX(extent.align, PAGE);
+	}
+	offset = check_offset(call, cmd, source, extent);
+	require(call, reusable || !cmd->limit);
+	if (call->nr_refusals == earlier && cmd->limit)
+		need_rights(call, cmd->untyped, source, UT_RIGHT_PHYS);
 	if (call->nr_refusals > earlier)
 		return NULL;
 
@@ -132,20 +173,26 @@ struct cap *retype(struct call *call, struct ut_cmd_retype *cmd, struct cap *sou
 		return NULL;
 
 	stride = roundup((__uint128_t)extent.size, extent.align);
-	end = offset + stride * (cmd->count - 1) + extent.size;
-	if (end > untyped->size)
-		refuse_figures(call, UT_ERR_NOT_ENOUGH_MEMORY, cmd->untyped,
-			       end >= UINT64_MAX ? UINT64_MAX : end - untyped->watermark,
-			       untyped->size - untyped->watermark);
+	length = stride * (cmd->count - 1) + extent.size;
+	if (reusable)
+		offset = place_run(call, cmd->untyped, source, (struct wish){
+			.length = saturate(roundup(length, PAGE)),
+			.align = extent.align,
+			.at = cmd->hdr.flags & UT_RETYPE_AT ? saturate(untyped->phys + offset) : 0,
+			.limit = cmd->limit,
+		}, shown) - untyped->phys;
+	else
+		place_plain(call, cmd->untyped, untyped, offset + length);
 	if (call->nr_refusals)
 		return NULL;
 
 	for (__u64 i = 0; i < cmd->count; i++, slot.index++) {
-		cap = new_cap(source, make(untyped, &cmd->shape, offset + i * stride),
-			      source->rights, call->self->payer);
+		__u64 phys = untyped->phys + offset + i * stride;
+
+		cap = new_cap(source, make(untyped, &cmd->shape, phys, reusable), source->rights,
+			      call->self->payer);
 		cap->slot = slot;
 	}
-	untyped->watermark = end;
 	cmd->offset = offset;
 	cmd->stride = stride;
 	cmd->phys = source->rights & UT_RIGHT_PHYS ? untyped->phys + offset : 0;
@@ -158,7 +205,104 @@ void model_retype(struct call *call)
 	struct cap *source = find_cap(call, cmd->untyped, UT_TYPE_UNTYPED, UT_RIGHT_RETYPE);
 
 	if (!call->nr_refusals)
-		retype(call, cmd, source);
+		retype(call, cmd, source, source->object->phys + call->got.retype.offset);
+}
+
+/* The pool always has room, since the generator asks it for little. */
+static struct object *carve_from_pool(const struct ut_shape *shape, __u64 phys)
+{
+	if (phys % extent_of(shape).align || !frame_at(phys) || !frame_at(phys + shape->size - 1)) {
+		disagree("a buffer is at %#llx, which is unaligned or outside the pool", phys);
+		return NULL;
+	}
+	for_each(other, objects) {
+		if (other->phys && other->phys < phys + shape->size && phys < other->phys + other->size)
+			disagree("the buffer at %#llx overlaps a live object", phys);
+	}
+	return make(NULL, shape, phys, true);
+}
+
+/*
+ * Makes the reusable Frame of a buffer or untyped of a grant, which the module has put at
+ * @shown. @source, which is at @address, is NULL for the pool. Returns NULL if refused.
+ */
+struct object *carve(struct call *call, __u64 address, const struct cap *source,
+		     const struct ut_shape *shape, __u64 limit, __u64 shown)
+{
+	struct wish wish = { .length = shape->size, .align = HUGE, .limit = limit };
+
+	require(call, shape->size && is_valid(shape));
+	if (source && limit)
+		need_rights(call, address, source, UT_RIGHT_PHYS);
+	if (call->nr_refusals)
+		return NULL;
+	if (!source)
+		return carve_from_pool(shape, shown);
+
+	if (shape->align || shape->size < HUGE || !find_run(source->object, &wish))
+		wish.align = extent_of(shape).align;
+	shown = place_run(call, address, source, wish, shown);
+	return call->nr_refusals ? NULL : make(source->object, shape, shown, true);
+}
+
+static struct object *claim_for_buffers(void)
+{
+	struct object *claim;
+
+	for_each(object, objects) {
+		if (object->of_buffers)
+			return object;
+	}
+	claim = new_object(UT_TYPE_GRANT, NULL);
+	claim->of_buffers = true;
+	claim->cap = new_cap(NULL, claim, 0, claim);
+	return claim;
+}
+
+void model_buffer(struct call *call)
+{
+	struct ut_cmd_buffer *cmd = &call->arg.buffer;
+	bool pinnable = cmd->hdr.flags & UT_EXPORT_PINNABLE;
+	struct ut_shape shape = {
+		.type = UT_TYPE_FRAME, .size = cmd->size, .align = cmd->align, .cache = cmd->cache,
+	};
+	struct cap *source = NULL, *cap;
+	struct object *frame;
+
+	if (cmd->untyped != UT_NO_CAP)
+		source = find_cap(call, cmd->untyped, UT_TYPE_UNTYPED,
+				  UT_RIGHT_RETYPE | (pinnable ? UT_RIGHT_PIN : 0));
+	else if (!call->self->opener)
+		refuse(call, UT_ERR_NOT_PERMITTED, UT_NO_CAP);
+	if (pinnable && cmd->cache > UT_CACHE_CACHED)
+		refuse(call, UT_ERR_INVALID_OPERATION, UT_NO_CAP);
+	frame = carve(call, cmd->untyped, source, &shape, cmd->limit,
+		      source ? find_newcomer(source->object, UT_USE_FRAME) : call->got.buffer.phys);
+	if (!frame)
+		return;
+
+	if (source) {
+		cap = new_cap(source, frame, source->rights, call->self->payer);
+	} else {
+		frame->origin = claim_for_buffers();
+		cap = new_cap(frame->origin->cap, frame, UT_RIGHTS_ALL, frame->origin);
+	}
+	give_to_descriptor(call, cap, NULL);
+	cmd->phys = cap->rights & UT_RIGHT_PHYS ? frame->phys : 0;
+	cmd->fd = call->got.buffer.fd;
+	call->exported_fd = cmd->fd;
+}
+
+/* Of an untyped, not of the pool. */
+void model_room(struct call *call)
+{
+	struct ut_cmd_room *cmd = &call->arg.room;
+	struct cap *cap = find_cap(call, cmd->untyped, UT_TYPE_UNTYPED, 0);
+
+	if (!cap)
+		return;
+	cmd->free = cap->object->free_pages * PAGE;
+	cmd->longest = longest_run(cap->object, 0);
 }
 
 /* A loan that nothing needs is no reason to refuse: it goes with the capability. */
@@ -227,5 +371,5 @@ void model_reset(struct call *call)
 	else if (count_committed(cap->object))
 		refuse_figures(call, UT_ERR_BUSY, address, count_committed(cap->object), 0);
 	else
-		start_era(cap->object);
+		empty_untyped(cap->object);
 }

@@ -150,7 +150,7 @@ static enum outcome access_view(const struct step *step, const struct view *view
 		words[i] = word_at(step->access.word, i);
 	got = touch(step, view->memory + step->access.page * PAGE, words);
 
-	if (got == SIGBUS && region && needs_a_page(region, address, rights) && is_overdrawn())
+	if (got == SIGBUS && region && is_hole(region, address) && is_overdrawn())
 		return OVER_BUDGET;
 
 	if (region && debugger && region->cap->object->cache != UT_CACHE_CACHED)

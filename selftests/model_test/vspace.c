@@ -203,7 +203,8 @@ static void donate(struct call *call, struct object *vspace, struct cap *cap)
 	loan->lent = frame->length;
 	loan->unused = frame->length;
 	loan->unused_end = frame->phys + frame->size;
-	mark_lendable(frame->parent, frame->phys, frame->length);
+	set_frames(frame->phys, frame->size, (struct frame){ .lent_by = frame->parent });
+	frame->reusable = false;
 	delete_cap(cap);
 }
 
@@ -224,7 +225,7 @@ void model_cow_pool(struct call *call)
 	for (__u64 at = cmd->frames; slot.cnode && at < cmd->frames + cmd->count; at++) {
 		struct cap *frame = find_removable(call, at, UT_TYPE_FRAME, READ_WRITE);
 
-		if (frame && frame->object->cache != UT_CACHE_CACHED)
+		if (frame && (frame->object->cache != UT_CACHE_CACHED || !frame->object->parent))
 			refuse(call, UT_ERR_INVALID_OPERATION, at);
 		else if (frame && (count_references(frame->object) > 1 ||
 				   count_regions(frame->object)))
@@ -259,7 +260,7 @@ struct region *region_seen_by(const struct cap *descriptor, __u64 address)
 }
 
 /* Frames are used in the order in which they were donated, each from its start. */
-static struct page *take_from_cow_pool(struct object *vspace)
+struct page *take_from_cow_pool(struct object *vspace)
 {
 	struct page *page = NULL;
 
@@ -273,26 +274,9 @@ static struct page *take_from_cow_pool(struct object *vspace)
 	return page;
 }
 
-static struct page *copy_page(const struct region *region, __u64 index, struct page *shared)
+bool is_hole(const struct region *region, __u64 address)
 {
-	struct page *page = region->vspace ? take_from_cow_pool(region->vspace) : NULL;
-	struct object *mo = region->cap->object;
-
-	if (!page && if_live(mo->copies))
-		page = borrow_page(mo->copies);
-	if (!page)
-		return NULL;
-	memcpy(page->parts, shared->parts, sizeof(page->parts));
-	drop_pages(mo, index, 1);
-	return page;
-}
-
-/* Whether reach_page() would have to commit or copy. */
-bool needs_a_page(const struct region *region, __u64 address, __u32 rights)
-{
-	struct page *page = page_at(region->cap->object, region->first + address - region->address);
-
-	return !page || (rights & UT_RIGHT_WRITE && page->holders > 1);
+	return !page_at(region->cap->object, region->first + address - region->address);
 }
 
 __u32 mappable_rights(const struct object *object, __u32 rights)
@@ -311,13 +295,12 @@ struct page *reach_page(const struct region *region, __u64 address, __u32 rights
 
 	if (rights & ~mappable_rights(object, region->rights) || index >= object->length)
 		return NULL;
-	if (!needs_a_page(region, address, rights))
+	if (page && rights & UT_RIGHT_WRITE && page->holders > 1)
+		return part_with_sharers(object, index, region->vspace);
+	if (page || object->lost || !if_live(region->demand))
 		return page;
 
-	if (page)
-		page = copy_page(region, index, page);
-	else if (if_live(region->demand))
-		page = borrow_page(region->demand);
+	page = borrow_page(region->demand);
 	if (page)
 		put_page(object, index, page);
 	return page;

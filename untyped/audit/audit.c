@@ -48,8 +48,6 @@ static size_t lay_out(struct ut_auditor *audit, struct ut_pool *pool, void *scra
 	audit->shares = carve(scratch, &size, frames, sizeof(*audit->shares));
 	audit->spans = carve(scratch, &size, frames, sizeof(*audit->spans));
 	audit->maps = carve(scratch, &size, frames, sizeof(*audit->maps));
-	audit->notes = carve(scratch, &size, audit->zone->end - audit->zone->start,
-			     sizeof(*audit->notes));
 	audit->used = carve(scratch, &size, words, sizeof(long));
 	audit->reached = carve(scratch, &size, words, sizeof(long));
 	return size;

@@ -108,10 +108,6 @@ int ut_audit_frames(struct ut_auditor *audit)
 		unsigned long unclaimed = ~(pmm->bitmap[word] | audit->claimed[word]);
 		unsigned long counted = audit->mappable[word];
 
-		/* Radix nodes have shares too. */
-		if (first + bits > audit->zone->start)
-			counted = audit->claimed[word];
-
 		for_each_set_bit(bit, &unclaimed, bits) {
 			ret = check_unclaimed(audit, first + bit);
 			if (ret)

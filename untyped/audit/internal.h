@@ -46,24 +46,12 @@ struct ut_item {
 };
 
 /**
- * struct ut_node_note - what was learned about a radix node on the first visit
- * @store: the id of the store whose trees may share it
- * @place: its first index, plus its level
- * @last: the highest index below it
- */
-struct ut_node_note {
-	u32 store;
-	u32 place;
-	u32 last;
-};
-
-/**
  * struct ut_auditor - one audit. Its arrays are in the caller's scratch memory.
  * @pool: the pool
  * @why: takes the description
  * @size: the size of @why
  * @name: see ut_audit_name()
- * @zone: the PMM's zone, which @used, @reached and @notes cover
+ * @zone: the PMM's zone, which @used and @reached cover
  * @items: in the order in which they were found
  * @nr_items: how many
  * @max_items: how many fit, which is more than a sound pool has
@@ -75,7 +63,6 @@ struct ut_node_note {
  * @shares: by frame: the radix entries that point to it
  * @spans: by frame: the frames of a child of the untyped at hand that starts there
  * @maps: by frame: the regions that map it, saturating
- * @notes: by frame of @zone
  * @used: by slot-sized piece of @zone: a slab chunk in use starts there
  * @reached: likewise: its user has been found
  * @held: capabilities that name a CNode entry, less the entries that name one
@@ -104,7 +91,6 @@ struct ut_auditor {
 	u32 *shares;
 	u32 *spans;
 	u8 *maps;
-	struct ut_node_note *notes;
 	unsigned long *used;
 	unsigned long *reached;
 

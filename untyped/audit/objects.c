@@ -179,7 +179,7 @@ static int explore_mappable(struct ut_auditor *audit, struct ut_mappable *m)
 
 static int explore_mo(struct ut_auditor *audit, struct ut_mo *mo)
 {
-	struct ut_item *loan = ut_audit_ref(audit, &mo->copies, UT_TYPE_LOAN, &mo->map.obj);
+	struct ut_item *loan = ut_audit_ref(audit, &mo->payer, UT_TYPE_LOAN, &mo->map.obj);
 
 	if (IS_ERR(loan))
 		return PTR_ERR(loan);

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /*
- * Stores, and the radix trees of their MemoryObjects. A shared node is entered once.
+ * Stores, and the radix trees of their MemoryObjects.
  */
 #include "untyped/audit/internal.h"
 #include "untyped/mem/mo.h"
@@ -67,10 +67,17 @@ static bool is_within(struct ut_auditor *audit, const struct ut_loan *loan, u32 
 	       (u64)frame + count <= min3(end, (u64)loan->high, (u64)audit->zone->end);
 }
 
+/* A snapshot of a snapshot can inherit copies whose loan is dead, until they are taken back. */
+static bool may_pay(struct ut_auditor *audit, struct ut_loan *loan, struct ut_mo *mo)
+{
+	return ut_loan_is_donation(&loan->obj) || !ut_loan_is_live(loan) ||
+	       loan == ut_loan_deref(audit->pool, &mo->payer);
+}
+
 /* A run of @count pages at @index, the first of which has @entry. */
 static int check_pages(struct ut_auditor *audit, struct walk *walk, u64 entry, u32 index, u32 count)
 {
-	struct ut_object *loan = ut_from_id(audit->pool, ut_entry_value(entry));
+	struct ut_object *loan = &ut_entry_loan(audit->pool, entry)->obj;
 	struct ut_item *item = ut_item_of(audit, loan, UT_TYPE_LOAN);
 	u32 i, n, frame = ut_entry_frame(entry);
 	struct ut_object *obj = &walk->mo->map.obj;
@@ -78,6 +85,13 @@ static int check_pages(struct ut_auditor *audit, struct walk *walk, u64 entry, u
 
 	if (!item || !is_within(audit, ut_to_loan(loan), frame, count))
 		return ut_audit_fail(audit, "page %u of %s is not from the loan that it names",
+				     index, ut_audit_name(audit, obj));
+
+	if (entry & UT_ENTRY_COPY && !ut_mo_is_snapshot(walk->mo))
+		return ut_audit_fail(audit, "page %u of %s is a copy, in an original",
+				     index, ut_audit_name(audit, obj));
+	if (entry & UT_ENTRY_COPY && !may_pay(audit, ut_to_loan(loan), walk->mo))
+		return ut_audit_fail(audit, "page %u of %s is a copy that a stranger paid for",
 				     index, ut_audit_name(audit, obj));
 
 	/* The first leaf to have a page claims it. */
@@ -125,38 +139,21 @@ static int check_leaf(struct ut_auditor *audit, struct walk *walk, struct cursor
 	return 0;
 }
 
-static struct ut_node_note *note_of(struct ut_auditor *audit, u64 entry)
-{
-	return &audit->notes[ut_entry_frame(entry) - audit->zone->start];
-}
-
-/* Counts the node that @entry points to, and goes down into it unless it has been seen. */
+/* Claims the node that @entry points to, and goes down into it. */
 static int enter(struct ut_auditor *audit, struct walk *walk, u64 entry, u64 base)
 {
-	struct ut_object *obj = &walk->mo->map.obj;
-	u32 frame = ut_entry_frame(entry), place = base + walk->depth;
-	const struct pmm_meta *meta;
-	struct ut_node_note *note;
+	u32 frame = ut_entry_frame(entry);
 
 	if (frame < audit->zone->start || frame >= audit->zone->end || base >= UT_MAX_PAGES)
 		return ut_audit_fail(audit, "%s has a radix node where none can be",
-				     ut_audit_name(audit, obj));
-	meta = pmm_meta(&audit->pool->pmm, frame);
-	if (!ut_entry_value(entry) || ut_entry_value(entry) != meta->page_idx)
-		return ut_audit_fail(audit, "radix node %u counts %u pages, and its parent %u",
-				     frame, meta->page_idx, ut_entry_value(entry));
+				     ut_audit_name(audit, &walk->mo->map.obj));
+	if (!ut_entry_value(entry))
+		return ut_audit_fail(audit, "radix node %u counts no pages", frame);
 
-	note = note_of(audit, entry);
-	if (audit->shares[frame]++) {
-		if (note->store != walk->owner.id || note->place != place)
-			return ut_audit_fail(audit, "radix node %u is shared by strangers", frame);
-		walk->last = note->last;
-		return 0;
-	}
-
-	*note = (struct ut_node_note){ .store = walk->owner.id, .place = place };
 	walk->path[walk->depth++] = (struct cursor){ .entry = entry, .base = base };
-	return ut_audit_claim(audit, frame, 1, PMM_OWNER(PMM_MO_META, PMM_META_RADIX, meta->owner));
+	return ut_audit_claim(audit, frame, 1,
+			      PMM_OWNER(PMM_MO_META, PMM_META_RADIX,
+					pmm_meta(&audit->pool->pmm, frame)->owner));
 }
 
 static int leave(struct ut_auditor *audit, struct walk *walk)
@@ -167,7 +164,6 @@ static int leave(struct ut_auditor *audit, struct walk *walk)
 		return ut_audit_fail(audit, "radix node %u has %llu pages below it, but counts %u",
 				     ut_entry_frame(at->entry), at->pages,
 				     ut_entry_value(at->entry));
-	note_of(audit, at->entry)->last = walk->last;
 	cond_resched();
 	return 0;
 }

@@ -8,6 +8,9 @@
 #include "untyped/mem/loan.h"
 #include "untyped/mem/region.h"
 
+struct ut_mo;
+struct ut_path;
+
 /**
  * struct ut_cow_pool - donated frames
  * @lock: protects @donations and @pages; so does the exclusive capability lock
@@ -49,6 +52,10 @@ static inline struct pmm_owner ut_donation_owner(const struct ut_pool *pool,
 void ut_cow_pool_init(struct ut_cow_pool *cow);
 void ut_cow_pool_empty(struct ut_pool *pool, struct ut_cow_pool *cow);
 int ut_cow_break(struct ut_pool *pool, struct ut_region *region, u32 index);
+void ut_cow_rescue(struct ut_pool *pool, struct ut_store *store, u32 index, u64 entry, u32 count);
+u64 ut_cow_copy(struct ut_pool *pool, u64 to, u64 from);
+void ut_cow_replace(struct ut_pool *pool, struct ut_mo *mo, struct ut_path *path, u32 index,
+		    u64 copy);
 
 /* With the exclusive lock. */
 int ut_op_cow_pool(struct ut_call *call, struct ut_cmd_cow_pool *cmd);

@@ -7,10 +7,7 @@
 #include "untyped/mem/hold.h"
 #include "untyped/mem/loan.h"
 #include "untyped/mem/pages.h"
-#include "untyped/mem/pin.h"
 #include "untyped/mem/radix.h"
-#include "untyped/mem/retype.h"
-#include "untyped/mem/rmap.h"
 
 static_assert(sizeof(struct ut_mo) <= UT_MO_SIZE);
 static_assert(sizeof(struct ut_store) <= UT_DESCRIPTOR_SIZE);
@@ -18,6 +15,7 @@ static_assert(sizeof(struct ut_store) <= UT_DESCRIPTOR_SIZE);
 static int mo_fix(struct ut_pool *pool, struct ut_region *region, u32 index,
 		  const struct ut_run *run)
 {
+	struct ut_mo *mo = ut_to_mo(region->cap->object);
 	struct ut_shortage shortage;
 	struct ut_loan *loan;
 
@@ -25,10 +23,10 @@ static int mo_fix(struct ut_pool *pool, struct ut_region *region, u32 index,
 		return ut_cow_break(pool, region, index);
 
 	loan = ut_loan_deref(pool, &region->demand);
-	if (!loan)
+	if (!loan || mo->lost)
 		return UT_FAULT_HOLE;
-	if (ut_pages_fill_one(ut_to_mo(region->cap->object), index, loan, ut_region_payer(region),
-			      PMM_PATH_FAULT, &shortage) >= 0)
+	if (ut_pages_fill_one(mo, index, loan, ut_region_payer(region), PMM_PATH_FAULT,
+			      &shortage) >= 0)
 		return 0;
 	return shortage.nodes ? UT_FAULT_RESERVE : UT_FAULT_HOLE;
 }
@@ -75,8 +73,11 @@ static int mo_init(struct ut_call *call, struct ut_object *obj, const struct ut_
 	return 0;
 }
 
-static void leave_store(struct ut_mappable *m)
+/* Takes @mo, which has no pages, out of its store. The last member frees the store. */
+void ut_mo_leave_store(struct ut_mo *mo)
 {
+	struct ut_mappable *m = &mo->map;
+
 	list_del(&m->member);
 	if (!--m->store->nr_members) {
 		mutex_destroy(&m->store->commit_lock);
@@ -92,6 +93,8 @@ static void mo_describe(struct ut_object *obj, struct ut_cap_info *info)
 	ut_mappable_lock(&mo->map);
 	info->size = ut_bytes(mo->map.pages);
 	info->committed = ut_entry_value(mo->root);
+	if (mo->lost || mo->incomplete)
+		info->flags |= UT_INFO_LOST;
 	ut_mappable_unlock(&mo->map);
 }
 
@@ -109,8 +112,8 @@ static bool mo_drain(struct ut_pool *pool, struct ut_object *obj)
 
 static void mo_destroy(struct ut_pool *pool, struct ut_object *obj)
 {
-	ut_loan_release(pool, &ut_to_mo(obj)->copies);
-	leave_store(ut_to_mappable(obj));
+	ut_loan_release(pool, &ut_to_mo(obj)->payer);
+	ut_mo_leave_store(ut_to_mo(obj));
 }
 
 const struct ut_type_ops ut_mo_type = {
@@ -139,7 +142,17 @@ static struct ut_cap *find_source(struct ut_call *call, u64 address)
 	return grant->cap;
 }
 
-static int fail_shortage(struct ut_call *call, const struct ut_shortage *shortage, u64 untyped)
+/* Context: Under the commit_lock of @mo, which is at @address. */
+int ut_check_not_lost(struct ut_call *call, u64 address, const struct ut_mo *mo)
+{
+	if (!mo->lost)
+		return 0;
+	return ut_fail(call, UT_ERR_REVOKED, address,
+		       "the snapshot is lost, since nothing could pay for one of its pages");
+}
+
+/* Reports @shortage. The pages were to come from @untyped, which may be %UT_NO_CAP. */
+int ut_fail_shortage(struct ut_call *call, const struct ut_shortage *shortage, u64 untyped)
 {
 	int ret;
 
@@ -195,7 +208,8 @@ static int commit(struct ut_call *call, struct ut_cmd_commit *cmd, struct ut_cap
 	int ret;
 
 	ut_mappable_lock(&mo->map);
-	ret = ut_check_pages(call, &mo->map, cmd->first, cmd->count);
+	ret = ut_check_pages(call, &mo->map, cmd->first, cmd->count) ?:
+	      ut_check_not_lost(call, cmd->mo, mo);
 	if (ret) {
 		ut_mappable_unlock(&mo->map);
 		return ret;
@@ -211,7 +225,7 @@ static int commit(struct ut_call *call, struct ut_cmd_commit *cmd, struct ut_cap
 	}
 	ut_mappable_unlock(&mo->map);
 	if (filled < 0)
-		return fail_shortage(call, &shortage, cmd->untyped);
+		return ut_fail_shortage(call, &shortage, cmd->untyped);
 
 	cmd->committed = filled;
 	if (scrubbed < end)
@@ -256,15 +270,12 @@ again:
 /* Returns the pages that were dropped, or an errno. Needs ut_call_collect(). */
 static s64 drop(struct ut_call *call, u64 address, struct ut_mo *mo, u32 first, u32 count)
 {
-	struct ut_shortage shortage;
-	s64 dropped;
 	int ret;
 
 	ret = ut_has_holds(&mo->map) ? ut_check_unheld(call, address, &mo->map, first, count) : 0;
 	if (ret)
 		return ret;
-	dropped = ut_pages_drop(mo, first, count, call->account, &shortage);
-	return dropped < 0 ? fail_shortage(call, &shortage, UT_NO_CAP) : dropped;
+	return ut_pages_drop(call->pool, mo, first, count);
 }
 
 int ut_op_decommit(struct ut_call *call, struct ut_cmd_decommit *cmd)
@@ -312,86 +323,5 @@ int ut_op_resize(struct ut_call *call, struct ut_cmd_resize *cmd)
 		return ret;
 
 	ut_call_collect(call);
-	return 0;
-}
-
-static void copy_from(struct ut_pool *pool, struct ut_mo *mo, struct ut_loan *loan)
-{
-	struct ut_ref old = mo->copies;
-
-	mo->copies = ut_loan_hold(pool, loan);
-	ut_loan_release(pool, &old);
-}
-
-static void clone_pages(struct ut_pool *pool, struct ut_mo *clone, struct ut_mo *mo)
-{
-	leave_store(&clone->map);
-	ut_mappable_join(&clone->map, mo->map.store);
-
-	ut_mappable_lock(&mo->map);
-	clone->map.pages = mo->map.pages;
-	ut_radix_share(pool, &clone->root, mo->root);
-	ut_mappable_unlock(&mo->map);
-}
-
-/* Stops every write that needs no fault, since a late one would reach the clone, or fails. */
-static int stop_writers(struct ut_call *call, u64 address, struct ut_mappable *m)
-{
-	int ret;
-
-	if (m->store->nr_members == UT_MAX_SHARERS)
-		return ut_fail(call, UT_ERR_BUSY, address,
-			       "an object and its snapshots number at most %d", UT_MAX_SHARERS);
-	ret = ut_check_unheld(call, address, m, 0, UT_MAX_PAGES);
-	if (ret)
-		return ret;
-
-	/* Pins are counted afterwards, because KVM can take one through any entry. */
-	ut_mappable_lock(m);
-	ut_rmap_zap(m, 0, m->pages);
-	m->shows_shared = false;
-	ut_mappable_unlock(m);
-	return ut_check_unpinned(call, address, m);
-}
-
-int ut_op_snapshot(struct ut_call *call, struct ut_cmd_snapshot *cmd)
-{
-	struct ut_cmd_retype retype = {
-		.untyped = cmd->untyped,
-		.dest = cmd->dest,
-		.shape.type = UT_TYPE_MO,
-		.count = 1,
-	};
-	struct ut_cap *cap, *source, *clone;
-	struct ut_pool *pool = call->pool;
-	struct ut_loan *loan;
-	bool had_loan;
-	int ret;
-
-	cap = ut_find_cap(call, cmd->mo, UT_TYPE_MO, UT_RIGHT_READ | UT_RIGHT_WRITE);
-	if (IS_ERR(cap))
-		return PTR_ERR(cap);
-	source = ut_find_page_source(call, cmd->untyped);
-	if (IS_ERR(source))
-		return PTR_ERR(source);
-	ret = stop_writers(call, cmd->mo, ut_to_mappable(cap->object));
-	if (ret)
-		return ret;
-
-	had_loan = ut_loan_find(source);
-	loan = ut_loan_open(call, source);
-	if (IS_ERR(loan))
-		return PTR_ERR(loan);
-	ret = ut_retype(call, &retype, &clone);
-	if (ret) {
-		if (!had_loan)
-			ut_loan_abort(pool, loan);
-		return ret;
-	}
-
-	clone->rights &= cap->rights;
-	clone_pages(pool, ut_to_mo(clone->object), ut_to_mo(cap->object));
-	copy_from(pool, ut_to_mo(clone->object), loan);
-	copy_from(pool, ut_to_mo(cap->object), loan);
 	return 0;
 }

@@ -7,18 +7,29 @@
 
 #include "untyped/mem/mappable.h"
 
+struct ut_shortage;
+
 /**
  * struct ut_mo - a MemoryObject
  * @map: the header. Its store is a chunk from the PMM, shared with its snapshots.
  * @root: its radix tree, under the commit_lock
- * @copies: the loan for pages that are copied on write, under the capability lock
+ * @payer: a snapshot's loan for the pages that are copied for it. It never changes,
+ *	and goes stale if the loan is revoked. An original has none.
  * @drained: no page is left below this index, once it has died
+ * @expendable: a snapshot that is lost rather than hold up a write to another object
+ * @lost: a snapshot that gave up a page for want of a copy. It gets no more copies, and
+ *	nothing fills its holes, so it never shows wrong bytes. Under the commit_lock.
+ * @incomplete: a snapshot from which a committed page was revoked. It goes on working,
+ *	as the original does. Under the commit_lock.
  */
 struct ut_mo {
 	struct ut_mappable map;
 	u64 root;
-	struct ut_ref copies;
+	struct ut_ref payer;
 	u64 drained;
+	bool expendable;
+	bool lost;
+	bool incomplete;
 };
 
 extern const struct ut_type_ops ut_mo_type;
@@ -28,17 +39,26 @@ static inline struct ut_mo *ut_to_mo(struct ut_object *obj)
 	return container_of(obj, struct ut_mo, map.obj);
 }
 
+static inline bool ut_mo_is_snapshot(const struct ut_mo *mo)
+{
+	return mo->payer.generation;
+}
+
 static inline struct pmm_owner ut_mo_owner(const struct ut_pool *pool, const struct ut_mo *mo)
 {
 	return PMM_OWNER(PMM_MO_DATA, 0, ut_id(pool, mo->map.store));
 }
+
+void ut_mo_leave_store(struct ut_mo *mo);
+int ut_check_not_lost(struct ut_call *call, u64 address, const struct ut_mo *mo);
+int ut_fail_shortage(struct ut_call *call, const struct ut_shortage *shortage, u64 untyped);
 
 /* These start with the shared lock, and may leave it held either way. */
 int ut_op_commit(struct ut_call *call, struct ut_cmd_commit *cmd);
 int ut_op_decommit(struct ut_call *call, struct ut_cmd_decommit *cmd);
 int ut_op_resize(struct ut_call *call, struct ut_cmd_resize *cmd);
 
-/* With the exclusive lock. */
+/* In snapshot.c. With the exclusive lock. */
 int ut_op_snapshot(struct ut_call *call, struct ut_cmd_snapshot *cmd);
 
 #endif

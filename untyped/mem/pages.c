@@ -5,6 +5,7 @@
  */
 #include <linux/sched.h>
 
+#include "untyped/mem/cow.h"
 #include "untyped/mem/hold.h"
 #include "untyped/mem/loan.h"
 #include "untyped/mem/pages.h"
@@ -47,11 +48,9 @@ void ut_pages_lookup(struct ut_pool *pool, struct ut_mappable *m, u32 index, u32
 		return;
 
 	run->present = true;
-	run->withheld = ((struct ut_loan *)ut_from_id(pool, ut_entry_value(*leaf)))->withheld;
+	run->withheld = ut_entry_loan(pool, *leaf)->withheld;
 	run->pfn = ut_frame_pfn(pool, ut_entry_frame(*leaf));
-	if (path.private < UT_RADIX_LEVELS)
-		run->shared = true;
-	else if (has_snapshots(mo))
+	if (has_snapshots(mo))
 		run->pages = share_run(pool, ut_entry_frame(*leaf), run->pages, &run->shared);
 }
 
@@ -70,7 +69,7 @@ static u32 plan_fill(struct ut_pool *pool, struct ut_mo *mo, u64 index, u64 end,
 		stop = min(path.end, end);
 		missing = stop - index - ut_radix_present(pool, &path, index, stop);
 		if (missing)
-			ut_nodes_count(nodes, &path, UT_RADIX_LEVELS, index, stop);
+			ut_nodes_count(nodes, path.depth, index, stop);
 		holes += missing;
 		index = stop;
 		ut_pace(index < end);
@@ -93,11 +92,11 @@ static __always_inline u32 fill_run(struct ut_pool *pool, struct ut_mo *mo, u64 
 	return count;
 }
 
-/* Fills the holes among @count entries of the leaf of @path, which is this tree's own. */
+/* Fills the holes among @count entries of the leaf of @path. */
 static void fill_leaf(struct ut_pool *pool, struct ut_mo *mo, struct ut_path *path, u32 index,
 		      u32 count, struct ut_loan *loan)
 {
-	bool fresh = !ut_leaf_meta(pool, path)->page_idx;
+	bool fresh = !ut_entry_value(*path->entries[UT_RADIX_LEVELS - 1]);
 	u64 *leaf = ut_path_leaf(path);
 	u32 at, n = 0, filled = 0;
 
@@ -108,15 +107,9 @@ static void fill_leaf(struct ut_pool *pool, struct ut_mo *mo, struct ut_path *pa
 		n = fill_run(pool, mo, leaf + at, index + at, n, loan);
 		filled += n;
 	}
-	ut_radix_settle_own(pool, path, filled);
+	ut_radix_settle(pool, path, filled);
 	if (n == UT_RADIX_FANOUT)
 		ut_leaf_meta(pool, path)->flags |= PMM_MARKED;
-}
-
-static s64 short_of_nodes(const struct ut_nodes *nodes, struct ut_shortage *shortage)
-{
-	*shortage = (struct ut_shortage){ .nodes = true, .needed = nodes->wanted };
-	return -ENOMEM;
 }
 
 /**
@@ -152,8 +145,9 @@ s64 ut_pages_fill(struct ut_mo *mo, u32 first, u32 count, struct ut_loan *loan,
 	if (!ut_nodes_alloc(&nodes, account, how)) {
 		ut_loan_end(loan, holes);
 		/* Fallback pages come out of the same budget. */
-		nodes.wanted += loan->ut ? 0 : holes;
-		return short_of_nodes(&nodes, shortage);
+		shortage->needed = nodes.wanted + (loan->ut ? 0 : holes);
+		shortage->nodes = true;
+		return -ENOMEM;
 	}
 
 	for (index = first; index < end; index += n) {
@@ -161,7 +155,7 @@ s64 ut_pages_fill(struct ut_mo *mo, u32 first, u32 count, struct ut_loan *loan,
 		ut_radix_walk(pool, &mo->root, index, &path);
 		if (ut_radix_present(pool, &path, index, (u64)index + n) == n)
 			continue;
-		ut_radix_own(pool, &path, index, UT_RADIX_LEVELS, &nodes);
+		ut_radix_grow(pool, &path, index, &nodes);
 		fill_leaf(pool, mo, &path, index, n, loan);
 		cond_resched();
 	}
@@ -178,11 +172,11 @@ s64 ut_pages_fill_one(struct ut_mo *mo, u32 index, struct ut_loan *loan, struct 
 	s64 filled = 1;
 
 	ut_radix_walk(pool, &mo->root, index, &path);
-	if (path.private == UT_RADIX_LEVELS && !*ut_path_leaf(&path) &&
+	if (ut_path_leaf(&path) && !*ut_path_leaf(&path) &&
 	    ut_loan_begin(loan, 1, &shortage->available)) {
 		fill_run(pool, mo, ut_path_leaf(&path), index, 1, loan);
 		ut_loan_end(loan, 0);
-		ut_radix_settle_own(pool, &path, 1);
+		ut_radix_settle(pool, &path, 1);
 	} else {
 		filled = ut_pages_fill(mo, index, 1, loan, account, how, shortage);
 		ut_radix_walk(pool, &mo->root, index, &path);
@@ -216,7 +210,7 @@ static void give_back(struct ut_pool *pool, struct ut_store *store, struct ut_lo
 /* A leaf lets go of a run of pages. Those that no other leaf has go back to their loan. */
 static void release_run(struct ut_pool *pool, struct ut_mo *mo, u64 entry, u32 count)
 {
-	struct ut_loan *loan = ut_from_id(pool, ut_entry_value(entry));
+	struct ut_loan *loan = ut_entry_loan(pool, entry);
 	u32 i, n, frame = ut_entry_frame(entry), end = frame + count;
 	bool shared = false;
 
@@ -230,12 +224,11 @@ static void release_run(struct ut_pool *pool, struct ut_mo *mo, u64 entry, u32 c
 }
 
 /**
- * ut_pages_drop_step() - take one leaf or one shared subtree out of a tree
+ * ut_pages_drop_step() - take the pages of one leaf out of a tree
  * @pool: the pool
  * @mo: the object, whose pages here are no longer mapped
  * @index: where to start; moved on to where to continue
- * @end: where to stop. Every shared node from @index on must be wholly inside
- *	the range, as far as it has pages.
+ * @end: where to stop
  *
  * Return: the pages that the object lost.
  */
@@ -246,11 +239,6 @@ u32 ut_pages_drop_step(struct ut_pool *pool, struct ut_mo *mo, u64 *index, u64 e
 	u64 *leaf;
 
 	ut_radix_walk(pool, &mo->root, *index, &path);
-	if (path.private < path.depth) {
-		*index = (*index | (ut_radix_span(path.private) - 1)) + 1;
-		return ut_radix_drop_shared(pool, &path);
-	}
-
 	leaf = ut_path_leaf(&path);
 	count = leaf ? min(path.end, end) - *index : 0;
 	*index = path.end;
@@ -263,58 +251,17 @@ u32 ut_pages_drop_step(struct ut_pool *pool, struct ut_mo *mo, u64 *index, u64 e
 		dropped += n;
 	}
 	if (dropped)
-		ut_radix_settle_own(pool, &path, -dropped);
+		ut_radix_settle(pool, &path, -dropped);
 	return dropped;
 }
 
-/*
- * Only the nodes on the way to a range's first and last page can be partly in it.
- * Copies those that are shared, unless there is nothing beyond that end.
- */
-static bool own_edges(struct ut_pool *pool, struct ut_mo *mo, u32 first, u32 end,
-		      struct ut_account *account, struct ut_nodes *nodes)
+/* Unmaps a range and lets go of its pages. Returns how many there were. */
+u32 ut_pages_drop(struct ut_pool *pool, struct ut_mo *mo, u32 first, u32 count)
 {
-	struct ut_path path;
-	int i, nr_edges = 0;
-	u32 edges[2];
-
-	if (first > 0)
-		edges[nr_edges++] = first;
-	if (end < mo->map.pages)
-		edges[nr_edges++] = end - 1;
-
-	for (i = 0; i < nr_edges; i++) {
-		ut_radix_walk(pool, &mo->root, edges[i], &path);
-		ut_nodes_count(nodes, &path, path.depth, edges[i], edges[i] + 1ULL);
-	}
-	if (!ut_nodes_alloc(nodes, account, PMM_PATH_CALL))
-		return false;
-	for (i = 0; i < nr_edges; i++) {
-		ut_radix_walk(pool, &mo->root, edges[i], &path);
-		ut_radix_own(pool, &path, edges[i], path.depth, nodes);
-	}
-	return true;
-}
-
-/*
- * Unmaps a range and lets go of its pages. Returns how many there were, or -ENOMEM
- * if @account cannot pay for parting from a snapshot, with nothing changed.
- */
-s64 ut_pages_drop(struct ut_mo *mo, u32 first, u32 count, struct ut_account *account,
-		  struct ut_shortage *shortage)
-{
-	struct ut_pool *pool = account->pool;
 	u32 dropped = 0, end = first + count;
 	u64 index = first;
 
 	lockdep_assert_held(&mo->map.store->commit_lock);
-
-	if (has_snapshots(mo)) {
-		struct ut_nodes nodes = {};
-
-		if (!own_edges(pool, mo, first, end, account, &nodes))
-			return short_of_nodes(&nodes, shortage);
-	}
 
 	if (mo->map.nr_regions)
 		ut_rmap_pages_leave(pool, &mo->map, first, count);
@@ -346,7 +293,7 @@ static const u64 *find_holder(struct ut_pool *pool, struct ut_store *store, u32 
 	return NULL;
 }
 
-/* Clears a run from one tree in place, shared nodes included: every sharer is losing it. */
+/* Takes from @mo whichever pages it has of the run at @index that starts with @entry. */
 static void clear_run(struct ut_pool *pool, struct ut_mo *mo, u32 index, u64 entry, u32 count)
 {
 	struct ut_path path;
@@ -362,7 +309,15 @@ static void clear_run(struct ut_pool *pool, struct ut_mo *mo, u32 index, u64 ent
 			cleared++;
 		}
 	}
+	if (!cleared)
+		return;
+
+	ut_rmap_zap(&mo->map, index, count);
 	ut_radix_settle(pool, &path, -cleared);
+	if (mo->expendable || entry & UT_ENTRY_COPY)
+		mo->lost = true;
+	else if (ut_mo_is_snapshot(mo))
+		mo->incomplete = true;
 }
 
 /*
@@ -391,7 +346,7 @@ u32 ut_pages_recall(struct ut_pool *pool, u32 frame)
 
 	entry = *leaf;
 	count = ut_entry_run(leaf, UT_RADIX_FANOUT - index % UT_RADIX_FANOUT);
-	loan = ut_from_id(pool, ut_entry_value(entry));
+	loan = ut_entry_loan(pool, entry);
 	if (ut_loan_is_live(loan))
 		return count;
 
@@ -399,8 +354,8 @@ u32 ut_pages_recall(struct ut_pool *pool, u32 frame)
 	ut_holds_end(pool, m, index, count);
 
 	mutex_lock(&store->commit_lock);
+	ut_cow_rescue(pool, store, index, entry, count);
 	list_for_each_entry(m, &store->members, member) {
-		ut_rmap_zap(m, index, count);
 		clear_run(pool, ut_to_mo(&m->obj), index, entry, count);
 		cond_resched();
 	}

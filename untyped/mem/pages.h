@@ -12,7 +12,7 @@
 struct ut_loan;
 
 /**
- * struct ut_shortage - why pages could not be added or dropped
+ * struct ut_shortage - why pages could not be added
  * @nodes: it was the budget for radix nodes, and not the source of the pages
  * @needed: frames
  * @available: frames that the source has
@@ -29,8 +29,7 @@ s64 ut_pages_fill(struct ut_mo *mo, u32 first, u32 count, struct ut_loan *loan,
 		  struct ut_account *account, enum pmm_path how, struct ut_shortage *shortage);
 s64 ut_pages_fill_one(struct ut_mo *mo, u32 index, struct ut_loan *loan, struct ut_account *account,
 		      enum pmm_path how, struct ut_shortage *shortage);
-s64 ut_pages_drop(struct ut_mo *mo, u32 first, u32 count, struct ut_account *account,
-		  struct ut_shortage *shortage);
+u32 ut_pages_drop(struct ut_pool *pool, struct ut_mo *mo, u32 first, u32 count);
 u32 ut_pages_drop_step(struct ut_pool *pool, struct ut_mo *mo, u64 *index, u64 end);
 u32 ut_pages_recall(struct ut_pool *pool, u32 frame);
 

@@ -2,14 +2,11 @@
 /*
  * The four-level radix tree of a MemoryObject's pages.
  *
- * Trees share nodes: a snapshot takes a reference on the root, and a node is
- * copied when one of its holders first changes it. So a look-up is four steps
- * however many snapshots there are. A node's FrameMeta keeps its references in
- * shares, and the pages below it in page_idx. A page's shares are the leaves
- * that point to it. No node is empty. A leaf may be PMM_MARKED if it is one run,
- * which saves reading it.
+ * Every object has a tree of its own, so changing or removing a page takes no memory.
+ * Objects share only pages, and a page's FrameMeta counts in shares the trees that have
+ * it. No node is empty. A leaf may be PMM_MARKED if it is one run, which saves reading it.
  *
- * The caller serialises all access to trees that may share nodes.
+ * The caller holds the object's commit_lock.
  */
 #ifndef UT_MEM_RADIX_H
 #define UT_MEM_RADIX_H
@@ -21,6 +18,9 @@
 #define UT_RADIX_FANOUT	UT_HUGE_PAGES
 /* One past the last index that a tree has room for. */
 #define UT_RADIX_END	BIT_ULL(UT_RADIX_LEVELS * UT_RADIX_SHIFT)
+
+/* In a page's entry: the frame was not committed, but holds a copy. See cow.c. */
+#define UT_ENTRY_COPY	BIT_ULL(32)
 
 /* An entry is a frame and a value: the pages below a node, or a page's loan. 0 is a hole. */
 static inline u64 ut_entry(u32 frame, u32 value)
@@ -38,18 +38,22 @@ static inline u32 ut_entry_value(u64 entry)
 	return upper_32_bits(entry);
 }
 
+/* Loans are aligned, which leaves the lowest bit of their ids for %UT_ENTRY_COPY. */
+static inline struct ut_loan *ut_entry_loan(const struct ut_pool *pool, u64 entry)
+{
+	return ut_from_id(pool, ut_entry_value(entry & ~UT_ENTRY_COPY));
+}
+
 /**
  * struct ut_path - the way to one index
  * @entries: entries[0] is the root, and entries[i + 1] is in the node that
  *	entries[i] points to. Valid up to @depth.
  * @depth: the nodes on the way. With all of them, entries[UT_RADIX_LEVELS] is the page's.
- * @private: how many of those, from the top, no other tree can reach
  * @end: the index at which the leaf ends, or the hole that the walk stopped at
  */
 struct ut_path {
 	u64 *entries[UT_RADIX_LEVELS + 1];
 	int depth;
-	int private;
 	u64 end;
 };
 
@@ -104,18 +108,13 @@ struct ut_nodes {
 	void *stack;
 };
 
-void ut_nodes_count(struct ut_nodes *nodes, const struct ut_path *path, int depth, u64 first,
-		    u64 end);
+void ut_nodes_count(struct ut_nodes *nodes, int depth, u64 first, u64 end);
 bool ut_nodes_alloc(struct ut_nodes *nodes, struct ut_account *account, enum pmm_path how);
 void ut_nodes_free(struct ut_pool *pool, struct ut_nodes *nodes);
 
 void ut_radix_walk(struct ut_pool *pool, u64 *root, u64 index, struct ut_path *path);
 u32 ut_radix_present(struct ut_pool *pool, const struct ut_path *path, u64 index, u64 end);
-void ut_radix_own(struct ut_pool *pool, struct ut_path *path, u64 index, int depth,
-		  struct ut_nodes *nodes);
+void ut_radix_grow(struct ut_pool *pool, struct ut_path *path, u64 index, struct ut_nodes *nodes);
 void ut_radix_settle(struct ut_pool *pool, struct ut_path *path, int change);
-void ut_radix_settle_own(struct ut_pool *pool, struct ut_path *path, int change);
-void ut_radix_share(struct ut_pool *pool, u64 *root, u64 source);
-u32 ut_radix_drop_shared(struct ut_pool *pool, struct ut_path *path);
 
 #endif
