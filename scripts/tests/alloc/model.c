@@ -38,9 +38,7 @@ static struct object root = { .info.slots = COUNT_OF(root_slots), .slots = root_
 #define FAIL(code)	ut__fail(UT_ERR_##code, "the model says " #code)
 
 /* The linker sends getpagesize() here. */
-int model_page_size(void) __asm__("__wrap_getpagesize");
-
-int model_page_size(void)
+int __wrap_getpagesize(void)
 {
 	static int page_size;
 
