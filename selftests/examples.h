@@ -67,6 +67,8 @@ static inline bool fill_second_example(__u32 request, void *arg)
 		.dest = W_EMPTY, .shape.type = UT_TYPE_FRAME, .count = 2);
 	EXAMPLE(BUFFER, ut_cmd_buffer, .untyped = UT_NO_CAP, .size = 2 * PAGE);
 	EXAMPLE(ROOM, ut_cmd_room, .untyped = UT_NO_CAP);
+	EXAMPLE(SNAPSHOT, ut_cmd_snapshot, .hdr.flags = UT_SNAPSHOT_EXPENDABLE, .mo = W_MO,
+		.dest = W_EMPTY, .untyped = W_SPARE);
 	default:
 		return false;
 	}

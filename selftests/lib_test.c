@@ -188,7 +188,7 @@ TEST_F(claim, a_snapshot_takes_flags)
 {
 	LIB(ut_retype_sized(self->fd, UNTYPED, UT_TYPE_MO, 100, MIB));
 	EXPECT_FAILS(INVALID_ARGUMENT, ut_snapshot_flags(self->fd, 100, 101, UNTYPED, 1U << 31));
-	LIB(ut_snapshot_flags(self->fd, 100, 101, UNTYPED, 0));
+	LIB(ut_snapshot_flags(self->fd, 100, 101, UNTYPED, UT_SNAPSHOT_EXPENDABLE));
 	EXPECT_EQ(MIB, INFO(self->fd, 101).size);
 }
 

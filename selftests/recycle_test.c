@@ -8,6 +8,12 @@
 #define GRANT_PAGES	(CLAIM_SIZE / PAGE)
 #define MOST_LIVE	1500
 
+/* The debug kernel, which alone has kmemleak, is too slow for the full counts. */
+static size_t scaled(size_t count)
+{
+	return access("/sys/kernel/debug/kmemleak", F_OK) ? count : count / 25;
+}
+
 static void allow_many_files(struct __test_metadata *_metadata)
 {
 	ASSERT_EQ(0, setrlimit(RLIMIT_NOFILE, &(struct rlimit){ 8192, 8192 }));
@@ -119,11 +125,11 @@ static void churn(struct __test_metadata *_metadata, int cs, __u64 base, __u64 r
 	bool full = false;
 
 	for (__u64 turn = 0; served < rounds; turn++) {
-		if (turn % 2500 == 0)
+		if (turn % (rounds / 40 + 1) == 0)
 			most = ONE_OF(10, 100, 400, MOST_LIVE);
 		if (turn % 100 == 0)
 			compare_room(_metadata, cs);
-		if (turn % 10000 == 0)
+		if (turn % (rounds / 10 + 1) == 0)
 			fprintf(stderr, "# %llu served, %llu refused\n", served, refused);
 		while (count >= most || (count && full)) {
 			size_t victim = below(count);
@@ -144,6 +150,8 @@ static void churn(struct __test_metadata *_metadata, int cs, __u64 base, __u64 r
 
 SEEDED_TEST(grant, nothing_is_refused_while_a_run_is_long_enough)
 {
+	__u64 rounds = RUN_LENGTH(scaled(100000));
+
 	IN_CHILD() {
 		int cs = enter(_metadata, &self->share);
 		struct ut_buffer kept, all;
@@ -152,7 +160,7 @@ SEEDED_TEST(grant, nothing_is_refused_while_a_run_is_long_enough)
 		LIB(ut_retype(cs, UNTYPED, UT_TYPE_NOTIFICATION, 100, 0));
 		taken[0] = true;
 		ASSERT_TRUE(take(_metadata, &kept, self->phys, PAGE));
-		churn(_metadata, cs, self->phys, RUN_LENGTH(100000));
+		churn(_metadata, cs, self->phys, rounds);
 
 		compare_room(_metadata, cs);
 		LIB(ut_buffer_alloc(&all, CLAIM_SIZE - 2 * PAGE, 0));
@@ -195,15 +203,17 @@ static void run_queue(struct __test_metadata *_metadata, size_t size, int turns)
 
 TEST_F(grant, a_queue_runs_for_ever)
 {
+	int turns = scaled(4000);
+
 	IN_CHILD() {
 		enter(_metadata, &self->share);
-		run_queue(_metadata, 64 * KIB, 4000);
+		run_queue(_metadata, 64 * KIB, turns);
 	}
 }
 
 TEST_F(pool, a_queue_runs_for_ever_as_root)
 {
-	run_queue(_metadata, 64 * KIB, 4000);
+	run_queue(_metadata, 64 * KIB, scaled(4000));
 }
 
 TEST_F(grant, growing_buffers_do_not_run_out)
@@ -214,6 +224,28 @@ TEST_F(grant, growing_buffers_do_not_run_out)
 	for (size_t size = PAGE; size < CLAIM_SIZE; size += size / 4) {
 		LIB(ut_buffer_alloc_from(self->share.fd, &buffer, size, 0));
 		ut_buffer_free(&buffer);
+	}
+}
+
+/* More snapshots than the grant has pages, so each must give its own page back. */
+TEST_F(grant, checkpoints_run_for_ever)
+{
+	enum { MO = 100, CHECKPOINT };
+	size_t rounds = scaled(GRANT_PAGES + 500);
+
+	IN_CHILD() {
+		int cs = enter(_metadata, &self->share);
+		struct ut_mapping state;
+
+		LIB(ut_retype_sized(cs, UNTYPED, UT_TYPE_MO, MO, MIB));
+		LIB(ut_commit(cs, MO, 0, MIB / PAGE, UNTYPED, NULL));
+		LIB(ut_mmap(cs, MO, READ_WRITE, &state));
+		for (size_t round = 0; round < rounds; round++) {
+			LIB(ut_snapshot(cs, MO, CHECKPOINT, UNTYPED));
+			poke(state.data + round * 37 * PAGE % MIB, round);
+			LIB(ut_delete(cs, CHECKPOINT));
+		}
+		EXPECT_EQ(CLAIM_SIZE - MIB - PAGE, ROOM(cs, UNTYPED).free);
 	}
 }
 
@@ -286,15 +318,16 @@ TEST_F(pool, no_buffer_is_aligned_to_more_than_a_huge_page)
 TEST_F(pool, root_gets_thousands_of_buffers)
 {
 	static struct ut_buffer buffers[5000];
+	size_t count = scaled(ARRAY_SIZE(buffers));
 
 	allow_many_files(_metadata);
-	for (size_t i = 0; i < ARRAY_SIZE(buffers); i++) {
+	for (size_t i = 0; i < count; i++) {
 		LIB(ut_buffer_alloc(&buffers[i], PAGE, 0));
 		poke(buffers[i].data, i);
 	}
-	EXPECT_EQ(ARRAY_SIZE(buffers) * PAGE, pool_at_start.untyped_free - POOL().untyped_free);
+	EXPECT_EQ(count * PAGE, pool_at_start.untyped_free - POOL().untyped_free);
 	LIB(ut_audit(monitor_fd));
-	for (size_t i = 0; i < ARRAY_SIZE(buffers); i++) {
+	for (size_t i = 0; i < count; i++) {
 		ASSERT_EQ(i, peek(buffers[i].data));
 		ut_buffer_free(&buffers[i]);
 	}
@@ -309,8 +342,8 @@ TEST_F(pool, a_cspace_has_as_many_delegates_as_its_budget_allows)
 	struct ut_buffer buffer;
 	int cs;
 
-	if (count > ARRAY_SIZE(shares))
-		count = ARRAY_SIZE(shares);
+	if (count > scaled(ARRAY_SIZE(shares)))
+		count = scaled(ARRAY_SIZE(shares));
 	allow_many_files(_metadata);
 	cs = OPEN_CLAIM(count * 4 * PAGE, budget);
 	for (size_t i = 0; i < count; i++) {
