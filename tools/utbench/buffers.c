@@ -10,7 +10,8 @@
 
 #define FEW_LIVE	50
 #define MANY_LIVE	(quick ? 200 : 5000)
-#define REPEATS		256
+/* Enough to span several grace periods, since Linux frees files and inodes after one. */
+#define REPEATS		(quick ? 64 : 2048)
 
 #define PICTURES	4
 #define PICTURE_SIZE	(8 * MIB)

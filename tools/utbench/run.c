@@ -18,6 +18,9 @@
 
 #include "utbench.h"
 
+/* Longer than an RCU grace period on an idle machine. */
+#define SETTLING_TIME	(40 * MILLISECOND)
+
 struct worker {
 	const struct side *side;
 	pid_t pid;
@@ -160,7 +163,8 @@ static NO_RETURN void serve(const struct side *side)
 		if (!ready)
 			side->set_up();
 		ready = true;
-		/* Zeroing that is left over from one side must not slow the next. */
+		/* What one side left to be freed or zeroed must not slow the next. */
+		nap(SETTLING_TIME);
 		await_zeroing();
 		figure = side->round();
 		send_result(&(struct result){ .figure = figure, .second = second_figure });
