@@ -102,7 +102,8 @@ defaults()
 
 sizes_are_read_as_people_type_them()
 {
-	for size in 32M 32m 32768K 0x2000000 33554432; do
+	for size in 32M 32m 32768K 0x2000000 33554432 33554431 32MB 32MiB 32Mi 032M \
+		0.03125G; do
 		load size="$size"
 		expect "size=$size" "$(pool size)" $((32 * mib))
 		rmmod untyped
@@ -111,7 +112,7 @@ sizes_are_read_as_people_type_them()
 
 bad_values_are_refused_by_name()
 {
-	for size in 0 4K 33554433 -32M 32Q 32MM many '' 16E 17179869185G; do
+	for size in 0 4K -32M 32Q 32MM 32.M 33554432.0 0x2.0M many '' 16E 17179869185G; do
 		refused size size="$size"
 	done
 	refused backing backing=buddy

@@ -7,7 +7,9 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/ioctl.h>
+#include <untyped-names.h>
 
+#include "../../uapi/values.h"
 #include "private.h"
 
 /* Clear of the descriptors that shell scripts redirect. */
@@ -105,10 +107,36 @@ int ut__inherited(void)
 	return err ?: fd;
 }
 
+static int open_grant(const char *name)
+{
+	char path[sizeof(UT_GRANT_PREFIX) + UT_NAME_SIZE];
+	const char *problem = ut_name_problem(name);
+	int fd;
+
+	if (problem)
+		return ut__fail(UT_ERR_INVALID_ARGUMENT, "%s is not a name: %s", UT_GRANT_VARIABLE,
+				problem);
+	stpcpy(stpcpy(path, UT_GRANT_PREFIX), name);
+	fd = open(path, O_RDWR | O_CLOEXEC);
+	if (fd >= 0)
+		return fd;
+	if (errno == ENOENT || errno == ENODEV || errno == ENXIO || errno == EKEYREVOKED)
+		return ut__fail(UT_ERR_NOT_FOUND,
+				"there is no grant '%.48s', which %s names: see 'utctl create --help'",
+				name, UT_GRANT_VARIABLE);
+	if (errno == EACCES || errno == EPERM)
+		return ut__fail(UT_ERR_NOT_PERMITTED, "no permission to open %s", path);
+	return ut__fail_errno(errno, "open the grant");
+}
+
 int ut_open_device(void)
 {
-	int fd = open(UT_DEVICE_PATH, O_RDWR | O_CLOEXEC);
+	const char *grant = secure_getenv(UT_GRANT_VARIABLE);
+	int fd;
 
+	if (grant && *grant)
+		return open_grant(grant);
+	fd = open(UT_DEVICE_PATH, O_RDWR | O_CLOEXEC);
 	if (fd >= 0)
 		return fd;
 	if (errno == ENOENT || errno == ENODEV || errno == ENXIO)

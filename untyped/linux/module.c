@@ -4,25 +4,24 @@
  */
 #define pr_fmt(fmt) KBUILD_MODNAME ": " fmt
 
-#include <linux/ctype.h>
 #include <linux/miscdevice.h>
 #include <linux/module.h>
 #include <linux/of.h>
-#include <linux/overflow.h>
 
 #include "pmm/board.h"
 #include "pmm/compat.h"
+#include "uapi/values.h"
 #include "untyped/device/hardware.h"
 #include "untyped/linux/file.h"
 #include "untyped/linux/host.h"
 #include "untyped/linux/inode.h"
 #include "untyped/linux/module.h"
+#include "untyped/linux/names.h"
 #include "untyped/types.h"
 
 static char *size;
 module_param(size, charp, 0444);
-MODULE_PARM_DESC(size,
-		 "Size of the pool, with an optional K, M or G (default: its memory-region, or 64M)");
+MODULE_PARM_DESC(size, "Size of the pool, such as 256M or 1.5G (default: its memory-region, or 64M)");
 
 static char *backing = "auto";
 module_param(backing, charp, 0444);
@@ -46,24 +45,6 @@ static struct miscdevice ut_device = {
 	.mode = 0600,
 };
 
-/* Unlike memparse(), refuses a number that overflows or has anything after it. */
-static int __init parse_size(const char *text, u64 *bytes)
-{
-	static const char units[] = "KMGT";
-	size_t length = strlen(text);
-	const char *unit = length ? strchr(units, toupper(text[length - 1])) : NULL;
-	char digits[24];
-	u64 number;
-
-	if (length >= sizeof(digits))
-		return -EINVAL;
-	strscpy(digits, text, length + !unit);
-	if (kstrtou64(digits, 0, &number) ||
-	    check_shl_overflow(number, unit ? 10 * (unit - units + 1) : 0, bytes))
-		return -EINVAL;
-	return 0;
-}
-
 static int __init reserve_from(enum pmm_backing which, u64 bytes)
 {
 	struct pmm_board board = {};
@@ -82,10 +63,11 @@ static int __init reserve_memory(void)
 	enum pmm_backing which;
 	u64 bytes = SZ_64M;
 
-	if (size && parse_size(size, &bytes)) {
-		pr_err("size=%s is not a size; give bytes, or a number with K, M or G\n", size);
+	if (size && (ut_read_size(size, &bytes) || bytes > S64_MAX)) {
+		pr_err("size=%s is not a size such as 64M, 1.5G or 0x4000000\n", size);
 		return -EINVAL;
 	}
+	bytes = ALIGN(bytes, PAGE_SIZE);
 	for (which = PMM_BACKING_AUTO; which <= PMM_BACKING_CONTIG; which++)
 		if (!strcmp(backing, pmm_backing_name(which)))
 			return reserve_from(which, bytes);
@@ -120,15 +102,21 @@ static int __init ut_init(void)
 	ret = ut_drivers_register(&ut_pool);
 	if (ret)
 		goto err_inodes;
-	ret = misc_register(&ut_device);
+	ret = ut_names_init();
 	if (ret)
 		goto err_drivers;
+	ret = misc_register(&ut_device);
+	if (ret)
+		goto err_names;
 
 	ut_debugfs_init();
 	pr_info("%zu KiB at %pa, backing %s\n", ut_memory.size / SZ_1K, &ut_memory.phys,
 		pmm_backing_name(ut_memory.backing));
+	ut_board_buffers_init();
 	return 0;
 
+err_names:
+	ut_names_exit();
 err_drivers:
 	ut_drivers_unregister();
 err_inodes:
@@ -143,8 +131,10 @@ module_init(ut_init);
 
 static void __exit ut_exit(void)
 {
+	ut_board_buffers_exit();
 	ut_debugfs_exit();
 	misc_deregister(&ut_device);
+	ut_names_exit();
 	ut_drivers_unregister();
 	ut_inodes_exit();
 	ut_host_exit();
