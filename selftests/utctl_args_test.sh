@@ -13,14 +13,26 @@ test_sizes_as_people_type_them()
 	local size
 
 	for size in 16M 16m 16MiB 16mib 16MB '16 MB' '16 M' 0x1000000 0X1000000 \
-		16777216 16777216B 016M 16384K 16384kb 0x10M; do
+		16777216 16777216B 016M 16384K 16384kb 0x10M 16Mi 16.0M \
+		0.015625G 15.9999M 16777215; do
 		prints 16777216 utctl measure frame size --size "$size"
 	done
 	prints 16777216 utctl measure frame size --size=16M
 	prints 16777216 utctl measure frame size --size 16 MB
 	prints 3221225472 utctl measure frame size --size 3G
 	prints 1099511627776 utctl measure frame size --size 1TiB
+	prints 1610612736 utctl measure frame size --size 1.5G
 	prints 16777216 utctl run --mem 16 MB -- utctl info 16 size
+}
+
+test_byte_counts_are_rounded_up_to_pages()
+{
+	prints 3112960 utctl run --mem 3110400 -- utctl info 16 size
+	prints 4096 utctl run --mem 0x100 -- utctl info 16 size
+	prints 3112960 utctl measure frame size --size 3110400
+	prints 4096 utctl measure frame size --size 0x100
+	prints 256 utctl measure untyped size --size 0x100
+	prints 4096 utctl measure untyped size --size 300
 }
 
 in_addresses()

@@ -74,7 +74,7 @@ in_retype_refusals()
 	refused InvalidOperation '' retype 100 frame 101
 	refused InvalidArgument '' retype 16 frame 101 --count 0
 	refused InvalidArgument '--size is 0' retype 16 frame 101 --size 0
-	refused InvalidArgument '' retype 16 frame 101 --size 5000
+	refused InvalidArgument '' retype 16 frame 101 --size 4K --align 5000
 	refused InvalidArgument '' retype 16 frame 101 --offset 1M
 	refused InvalidSlot '' retype 16 frame 1020 --count 5
 	has 16 watermark 4194304

@@ -76,6 +76,18 @@ test_missing_and_busy_devices()
 	like "$text" 'utctl: Busy: *'
 }
 
+test_devices_as_people_name_them()
+{
+	local name
+
+	for name in 1234:11e8 1234:11E8 $devices/$edu $devices/$edu/ "$(realpath $devices/$edu)"; do
+		prints $edu utctl run --device "$name" -- utctl device-info 8 name
+	done
+	refused NotFound 'no PCI device has the ID 1234:ffff' run --device 1234:ffff -- echo ran
+	refused NotFound "'/sys/bus' is not the path" run --device /sys/bus -- echo ran
+	refused NotFound "'.' is neither" run --device . -- echo ran
+}
+
 test_an_override_for_another_driver_is_respected()
 {
 	echo vfio-pci >$devices/$edu/driver_override
@@ -103,6 +115,9 @@ test_a_physical_range()
 	read -r bar rest <$devices/$edu/resource
 	prints 0x010000ed utctl run --range "$bar:4K" -- sh -c "$read_id"
 	prints 0x010000ed utctl run --range "$bar:1M" --user nobody -- sh -c "$read_id"
+	prints 0x010000ed utctl run --range "$bar:0x100" -- sh -c "$read_id"
+	prints 1048576 utctl run --range "$(grep " : $edu" /proc/iomem)" -- utctl info 17 size
+	prints 4096 utctl run --range "$(printf %x-%x $((bar)) $((bar + 255)))" -- utctl info 17 size
 	works utctl pool phys
 	refused InvalidArgument RAM run --range "$output:4K" -- echo ran
 }

@@ -34,10 +34,38 @@ in_commit_decommit_resize_query()
 	ok resize 100 --size 1G
 	has 100 size 1073741824
 	refused NotEnoughMemory 'bytes needed' commit 100 0 5000 --from 16
-	refused InvalidArgument 'not whole pages' resize 100 --size 5000
+	ok resize 100 --size 1073741000
+	has 100 size 1073741824
 	ok commit 100 100 2
 	has 100 committed 3
 	has 16 committed 1
+}
+
+in_reusable_objects_give_their_pages_back()
+{
+	ok retype 16 frame 100 --size 4M --reusable --count 3
+	has 100 reusable 1
+	has 16 watermark 0
+	ok delete 101
+	has 16 free 8388608
+	has 16 largest_free 4194304
+	refused NotEnoughMemory 'in one run*Ask for less' retype 16 frame 101 --size 5M --reusable
+	refused NotEnoughMemory '' retype 16 frame 101 --reusable --below 1M
+}
+
+in_a_write_with_no_page_for_the_snapshot_says_so()
+{
+	ok retype 16 mo 100 --size 8K
+	ok commit 100 0 2 --from 16
+	ok retype 16 untyped 110 --size 4K
+	ok snapshot 100 101 --from 110
+	echo new >"$out.in"
+	refused NotEnoughMemory "page 0 of 100 is shared" write 100 0 <"$out.in"
+	ok delete 101
+	ok snapshot 100 101 --from 110 --expendable
+	ok write 100 0 <"$out.in"
+	has 101 lost 1
+	refused NotMapped '101 is a lost snapshot' read 101 0 1
 }
 
 in_bytes_arrive_unchanged()
@@ -173,6 +201,9 @@ in_losing_memory_under_a_read_is_an_error()
 	interrupted_read Revoked 100 revoke 100
 	interrupted_read NotMapped 'page 1000 of 100' decommit 100 1000 1
 	ok commit 100 1000 1 --from 16
+	interrupted_read NotMapped 'cut down to 2097152 bytes' resize 100 --size 2M
+	ok resize 100 --size 4M
+	ok commit 100 0 1024 --from 16
 	interrupted_read Revoked 100 revoke 16
 }
 

@@ -35,8 +35,7 @@ test_refusals()
 {
 	refused NotEnoughMemory '1073741824 bytes needed, 234881024 free*utctl claims' \
 		run --mem 1G -- echo ran
-	refused InvalidArgument 'whole pages' run --mem 5000 -- echo ran
-	refused InvalidArgument 'whole pages' run --mem 0 -- echo ran
+	refused InvalidArgument '--mem is 0' run --mem 0 -- echo ran
 	refused NotEnoughMemory 'below the limit' run --below 1M -- echo ran
 	refused InvalidArgument 'outermost' run -- utctl run --mem 1M --below 1M -- echo ran
 	refused NotFound "no user 'ghost'" run --user ghost -- echo ran
@@ -165,10 +164,47 @@ in_a_nested_run_is_revoked_when_it_ends()
 	works kill "$command"
 
 	start --mem 16M
-	kill -KILL $runner "$command"
+	kill -KILL $runner
 	exits 137 wait $runner
-	await utctl run --mem 16M -- true
-	has 16 watermark 0
+	has 16 largest_free 16777216
+	works kill "$command"
+}
+
+test_users_and_groups_by_number()
+{
+	local ids='echo $(id -u) $(id -G) $USER $HOME'
+
+	prints '4321 65534 4321 /' utctl run --user 4321 -- sh -c "$ids"
+	prints '4321 44 4321 /' utctl run --user 4321:44 -- sh -c "$ids"
+	prints '65534 0 nobody /tmp' utctl run --user nobody:root -- sh -c "$ids"
+	refused NotFound "no group 'ghosts'" run --user nobody:ghosts -- echo ran
+	refused NotPermitted 'only root' run --user nobody -- \
+		utctl run --mem 1M --user nobody:root -- true
+}
+
+is_unclaimed()
+{
+	[ "$(utctl pool claims)" = 0 ]
+}
+
+test_a_service_keeps_its_process()
+{
+	local variable
+
+	for variable in SYSTEMD_EXEC_PID LISTEN_PID; do
+		prints 'same 16777216' sh -c "$variable=\$\$ exec utctl run --user nobody -- \
+			sh -c '[ \$\$ = \$$variable ] && echo same \$(utctl info 16 size)'"
+		await is_unclaimed
+	done
+	complains 127 "cannot run 'no-such-thing'" run --exec -- no-such-thing
+	await is_unclaimed
+
+	start --exec --device 00:04.0
+	same "$command" $runner
+	kill -KILL $runner
+	exits 137 wait $runner
+	await test ! -e /sys/bus/pci/devices/0000:00:04.0/driver
+	await is_unclaimed
 }
 
 suite "$@"

@@ -3,6 +3,7 @@
 with it. The rest is in the selftests."""
 
 import os
+import random
 import re
 import shlex
 import subprocess
@@ -41,6 +42,18 @@ USAGE_ERRORS = {
     "run --mem 16Q -- true": "--mem: '16Q' is not a size",
     "run --unsafe-dma -- true": "--unsafe-dma needs --device",
     "run --range 0xfed00000 -- true": "'0xfed00000' is not ADDRESS:SIZE",
+    "run --range fed003ff-fed00000 -- true": "ends before it starts",
+    "run --range 00000000-00000000 -- true": "only root can read them",
+    "create pipe a --mem 1M": "'pipe' is not heap, buffer or grant",
+    "create heap a --size 1M": "a heap needs --mem",
+    "create heap a --mem 1M --rights all": "a heap takes no --rights",
+    "create heap ../a --mem 1M": "'../a' cannot be a name",
+    "create heap a\033c --mem 1M": r"'a\x1bc' cannot be a name",
+    "create heap 7 --mem 1M": "only claims go by a number",
+    "create heap a --mem 1M --mode 755": "'755' is not a mode",
+    "create heap a --mem 1M --user 1:1 --group 1": "but not both",
+    "destroy": "give NAME or --all",
+    "retype 16 frame 100 --below 4G": "--below needs --reusable",
     "irq-bind 1 2 3 --kind nmi": "'nmi' is not line, msi or msix",
     "dma-sync 1 gpu 0 1": "'gpu' is not device or cpu",
     "wait 100 --timeout soon": "'soon' is not a time",
@@ -70,10 +83,42 @@ COMPLETIONS = {
     "utctl measure s": "sched-context",
     "utctl measure frame s": "size",
     "utctl dma-sync 101 c": "cpu",
+    "utctl create h": "heap",
+    "utctl list video la": "largest_free",
     "utctl run --user roo": "root",
     "utctl run --reset --un": "--unsafe-dma",
     "utctl run -- utct": "utctl",
     "utctl run -- ls --": "",
+}
+
+
+CONFIG = b"""# Caf\xe9 camera, in Latin-1
+heap video --mem 1.5M --group 44
+
+buffer udmabuf0 --size 3110400 --user 4321 --cache uncached
+grant fpga --mem 16 MB --user root:0 --mode 0640 --below 4G
+"""
+MEANING = """\
+heap video --mem 1572864 --user 0 --group 44 --mode 0660 --cache cached
+buffer udmabuf0 --size 3112960 --user 4321 --group 0 --mode 0600 \
+--cache uncached
+grant fpga --mem 16777216 --user 0 --group 0 --mode 0640 --below 0x100000000 \
+--rights read,write,execute,grant,retype
+"""
+
+# Each follows a good first line and a comment.
+CONFIG_MISTAKES = {
+    b"heap a --mem 1Q": "--mem: '1Q' is not a size",
+    b"heap a --mem 0": "--mem is 0",
+    b"heap a --mem '1M": "a quote is not closed",
+    b"heap a \xe2\x80\x93mem 1M": "the byte 0xe2 is not printable",
+    b"heap a --mem 1M \\": "'\\' is one argument too many",
+    b"heap a --mem 1M --user ghost": "there is no user 'ghost'",
+    b"heap a --help": "--help has no place",
+    b"heap a": "a heap needs --mem",
+    b"buffer first --size 1M": "line 1 has the name 'first' already",
+    b"utctl create heap a --mem 1M": "leave out 'utctl create'",
+    b"heap " * 200: "a line has at most",
 }
 
 
@@ -151,16 +196,75 @@ class Installed(unittest.TestCase):
             self.misused(complaint, *line.split())
 
     def test_bad_sizes_and_slots_are_refused_by_name(self) -> None:
-        for size in ("", "M", "16Q", "16MM", "16Mi", "16MiBs", "16M4K", "1.5M",
+        for size in ("", "M", "16Q", "16MM", "16iB", "16MiBs", "16M4K", "1.5",
+                     "1.5B", "1.M", ".5M", "1,5M", "0x1.8M", "1.5.5M",
+                     "1." + 19 * "1" + "G",
                      "-1", "+16", " 16", "16 ", "16  M", "0x", "0xg", "1e6",
                      "16,000"):
             self.misused(f"--size: '{size}' is not a size",
                          "measure", "frame", "--size", size)
-        for size in "18446744073709551616", "16777216T", "0x10000000000000000":
+        for size in ("18446744073709551616", "16777216T", "0xfffffffffffff001",
+                     "0x10000000000000000", "16777215.99999999999999T"):
             self.misused(f"'{size}' is too large",
                          "measure", "frame", "--size", size)
         for slot in "", "x", "5:", ":5", "5::12", "5.12", "16K", "-1":
             self.misused(f"'{slot}' is not a slot", "info", slot)
+
+    def dry_run(self, config: bytes) -> tuple[int, str, str]:
+        result = subprocess.run(["utctl", "apply", "--dry-run", "-"],
+                                env=self.environment, input=config,
+                                capture_output=True)
+        return (result.returncode, result.stdout.decode("ascii"),
+                result.stderr.decode("ascii"))
+
+    def test_a_file_is_read_as_people_save_it(self) -> None:
+        for config in (CONFIG, MEANING.encode(), CONFIG.rstrip(),
+                       b"\xef\xbb\xbf" + CONFIG.replace(b"\n", b"\r\n"),
+                       CONFIG.replace(b"\n", b"\r"),
+                       CONFIG.replace(b" ", b" \t"),
+                       CONFIG.replace(b" ", b"\xc2\xa0"),
+                       CONFIG.replace(b"\n", b"# it's a remark\n  "),
+                       CONFIG.replace(b"16 MB", b'"16 MB"'),
+                       CONFIG.replace(b"--mem ", b"--mem="),
+                       CONFIG.ljust(65536, b"#")):
+            self.assertEqual(self.dry_run(config), (0, MEANING, ""), config)
+
+    def test_the_packaged_file_is_valid_with_its_examples(self) -> None:
+        config = (host.ROOT / "tools/utctl/untyped.conf").read_bytes()
+        self.assertEqual(self.dry_run(config), (0, "", ""))
+        config = re.sub(rb"(?m)^#(?=\w)| --device.*", b"", config)
+        self.assertEqual(self.dry_run(config)[1].count("\n"), 3)
+
+    def test_a_mistake_in_a_file_names_its_line(self) -> None:
+        for line, complaint in CONFIG_MISTAKES.items():
+            status, out, err = self.dry_run(
+                b"heap first --mem 1M\r\n# remark\r\n" + line)
+            self.assertEqual((status, out), (1, ""), line)
+            self.assertRegex(err, r"^utctl: \w+: standard input:3: .*"
+                             + re.escape(complaint))
+        self.assertIn("longer than 65536", self.dry_run(b"#" * 65537)[2])
+        self.assertIn("UTF-16", self.dry_run(MEANING.encode("utf-16"))[2])
+
+    def test_a_mangled_file_is_refused_or_has_one_meaning(self) -> None:
+        pieces = [*re.split(rb"(\s)", CONFIG), b"'", b'"', b"--", b"=", b"#"]
+        accepted = 0
+        for seed in range(1000):
+            dice = random.Random(seed)
+            config = bytearray(CONFIG)
+            for _ in range(dice.randint(1, 4)):
+                at = dice.randrange(len(config) + 1)
+                config[at:at + dice.choice((0, 1, 9))] = dice.choice((
+                    b"", dice.randbytes(1), dice.choice(pieces),
+                    dice.choice(pieces) * 300))
+            status, out, err = self.dry_run(bytes(config))
+            if status:
+                self.assertEqual((status, out), (1, ""), seed)
+                self.assertRegex(err, r"^utctl: \w+: standard input"
+                                 r"(:\d+:| has a zero) [ -~]+\n$", seed)
+            else:
+                accepted += 1
+                self.assertEqual(self.dry_run(out.encode()), (0, out, ""))
+        self.assertGreater(accepted, 50)
 
     def test_completion(self) -> None:
         script = """. "$0"; COMP_LINE=$1 COMP_POINT=${#1}; _utctl

@@ -35,13 +35,15 @@ static void revoke(const struct args *args)
 	call_on_cap(args, ut_revoke);
 }
 
-static void report_info(const struct args *args, const struct ut_cap_info *cap)
+static void report_info(const struct args *args, const struct ut_cap_info *cap,
+			const __u64 *room)
 {
 	bool empty = cap->type == UT_TYPE_EMPTY, untyped = cap->type == UT_TYPE_UNTYPED;
 	bool frame = cap->type == UT_TYPE_FRAME, placed = untyped || frame;
 	bool paged = cap->type == UT_TYPE_MO || cap->type == UT_TYPE_VSPACE;
 	bool device = cap->flags & UT_INFO_DEVICE, bound = cap->flags & UT_INFO_BOUND;
-	bool held = cap->flags & UT_INFO_HELD;
+	bool held = cap->flags & UT_INFO_HELD, ram = untyped && !device;
+	bool reusable = cap->flags & UT_INFO_REUSABLE, lost = cap->flags & UT_INFO_LOST;
 	const struct field fields[] = {
 		FIELD("type", TEXT, .text = type_name(cap->type)),
 		FIELD("size", BYTES, .value = cap->size, .quiet = empty),
@@ -50,6 +52,8 @@ static void report_info(const struct args *args, const struct ut_cap_info *cap)
 		FIELD("rights", RIGHTS, .value = cap->rights, .quiet = empty),
 		FIELD("watermark", BYTES, .value = cap->watermark, .quiet = !untyped),
 		FIELD("free_list", NUMBER, .value = cap->free_list, .quiet = !untyped),
+		FIELD("free", BYTES, .value = room[0], .quiet = !ram),
+		FIELD("largest_free", BYTES, .value = room[1], .quiet = !ram),
 		FIELD("children", NUMBER, .value = cap->children, .quiet = empty),
 		FIELD("committed", NUMBER, .value = cap->committed, .quiet = !untyped && !paged),
 		FIELD("pinned", NUMBER, .value = cap->pinned, .quiet = !cap->pinned),
@@ -60,6 +64,8 @@ static void report_info(const struct args *args, const struct ut_cap_info *cap)
 		FIELD("cache", TEXT, .text = cache_name(cap->cache), .quiet = !frame),
 		FIELD("device", NUMBER, .value = device, .quiet = !device),
 		FIELD("bound", NUMBER, .value = bound, .quiet = !bound),
+		FIELD("reusable", NUMBER, .value = reusable, .quiet = !reusable),
+		FIELD("lost", NUMBER, .value = lost, .quiet = !lost),
 		FIELD("id", NUMBER, .value = cap->id, .quiet = true),
 		FIELD("object", NUMBER, .value = cap->object, .quiet = true),
 	};
@@ -69,11 +75,13 @@ static void report_info(const struct args *args, const struct ut_cap_info *cap)
 
 static void info(const struct args *args)
 {
-	__u64 cap = parse_cap(args->word[0]);
+	__u64 cap = parse_cap(args->word[0]), room[2] = {};
 	struct ut_cap_info found;
 
 	must(ut_info(cspace(), cap, &found));
-	report_info(args, &found);
+	if (found.type == UT_TYPE_UNTYPED && !(found.flags & UT_INFO_DEVICE))
+		must(ut_room(cspace(), cap, &room[0], &room[1]));
+	report_info(args, &found, room);
 }
 
 static void slots(const struct args *args)
@@ -133,9 +141,10 @@ const struct verb cap_verbs[] = {
 	  "revoke 16" },
 	{ "info", "CAP [FIELD]", 1, 2, OPT(JSON), info,
 	  "Describe a capability",
-	  "Fields: type size phys rights watermark free_list children committed pinned\n"
-	  "attached regions slots badge cache device bound id object. free_list, committed\n"
-	  "and pinned are in pages.",
+	  "Fields: type size phys rights watermark free_list free largest_free children\n"
+	  "committed pinned attached regions slots badge cache device bound reusable lost\n"
+	  "id object. free_list, committed and pinned are in pages. free and largest_free\n"
+	  "are the bytes that an untyped has free in all, and in its longest run.",
 	  "info 16 watermark" },
 	{ "slots", "[CNODE]", 0, 1, OPT(JSON), slots,
 	  "List the slots that are in use", NULL,

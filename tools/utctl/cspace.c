@@ -7,6 +7,9 @@
 
 #include "utctl.h"
 
+static int chosen = -1;
+static bool borrowed;
+
 bool inside_run(void)
 {
 	const char *fd = getenv(UT_FD_VARIABLE);
@@ -16,17 +19,22 @@ bool inside_run(void)
 
 int any_cspace(void)
 {
-	static int cs = -1;
+	if (chosen < 0)
+		chosen = must(ut_open());
+	return chosen;
+}
 
-	if (cs < 0)
-		cs = must(ut_open());
-	return cs;
+/* Makes the verb act on @cs, which is somebody else's. */
+void use_cspace(int cs)
+{
+	chosen = cs;
+	borrowed = true;
 }
 
 /* An opener's CSpace would be empty, and gone when this process exits. */
 int cspace(void)
 {
-	if (!inside_run())
+	if (!inside_run() && !borrowed)
 		refuse(UT_ERR_NOT_FOUND, "there is no CSpace, since %s is not set\n%s",
 		       UT_FD_VARIABLE, access(UT_DEVICE_PATH, F_OK) ?
 		       "Load the module with 'modprobe untyped', then start 'utctl run -- sh'." :
@@ -95,6 +103,14 @@ struct ut_claim_entry *list_claims(size_t *count)
 
 	LIST_ALL(claims, count, ut_claims(any_cspace(), *count, claims + *count, room, &total));
 	return claims;
+}
+
+struct ut_name *list_names(size_t *count)
+{
+	struct ut_name *names;
+
+	LIST_ALL(names, count, ut_names(any_cspace(), *count, names + *count, room, &total));
+	return names;
 }
 
 struct ut_pool_run *list_pool_runs(size_t *count)

@@ -133,7 +133,7 @@ static void dma_map(const struct args *args)
 	__u64 device = parse_cap(args->word[0]), memory = parse_cap(args->word[1]);
 	__u64 dest = parse_cap(args->word[2]);
 	__u64 offset = parse_size(args->value[OPT_OFFSET] ?: "0", "--offset");
-	__u64 size = parse_optional_size(args->value[OPT_SIZE], "--size");
+	__u64 size = parse_pages_size(args->value[OPT_SIZE], "--size");
 	__u64 limit = parse_optional_size(args->value[OPT_BELOW], "--below");
 	unsigned int flags = direction_flags[parse_choice(args->value[OPT_DIRECTION] ?: "both",
 							  "--direction", directions, 3)];

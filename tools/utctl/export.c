@@ -11,7 +11,7 @@
 static int export_dmabuf(const struct args *args, __u64 cap, unsigned int rights)
 {
 	__u64 offset = parse_size(args->value[OPT_OFFSET] ?: "0", "--offset");
-	__u64 length = parse_optional_size(args->value[OPT_SIZE], "--size");
+	__u64 length = parse_pages_size(args->value[OPT_SIZE], "--size");
 
 	default_range(cap, offset, &length, &rights);
 	return must(ut_export_dmabuf(cspace(), cap, offset, length, rights, 0));

@@ -2,6 +2,7 @@
 /*
  * Saying what went wrong and what to do about it, and exiting.
  */
+#include <ctype.h>
 #include <errno.h>
 #include <stdarg.h>
 #include <stdlib.h>
@@ -10,6 +11,7 @@
 #include "utctl.h"
 
 static const struct verb *usage_verb;
+static char location[512];
 
 static const char * const code_advice[] = {
 	[UT_ERR_INVALID_SLOT] = "'utctl slots' lists a CNode, and 'utctl info' gives its size.",
@@ -34,6 +36,7 @@ static const char * const resource_advice[] = {
 		"Lower --budget, end one of 'utctl claims', or load the module with a larger size=.",
 	[UT_RESOURCE_SLOTS] = "Delete capabilities that you do not need.",
 	[UT_RESOURCE_LINUX] = "Linux itself is short of memory or of address space.",
+	[UT_RESOURCE_RUN] = "Ask for less, free what lies between, or run with a larger --mem.",
 };
 
 static const char *advice_for(const struct ut_error *error)
@@ -50,12 +53,37 @@ void set_usage_verb(const struct verb *verb)
 	usage_verb = verb;
 }
 
+void set_location(const char *file, unsigned int line)
+{
+	snprintf(location, sizeof(location), "%.480s:%u: ", file, line);
+}
+
+const char *printable(const char *text)
+{
+	char *copy = must_grow(NULL, strlen(text) + 1, strlen("\\xff")), *end = copy;
+
+	for (*end = '\0'; *text; text++)
+		end += sprintf(end, isprint((unsigned char)*text) ? "%c" : "\\x%02x",
+			       (unsigned char)*text);
+	return copy;
+}
+
+static void DIES vrefuse(enum ut_error_code code, const char *format, va_list args)
+{
+	fprintf(stderr, "utctl: %s: %s", ut_error_name(code), location);
+	vfprintf(stderr, format, args);
+	fputc('\n', stderr);
+	exit(EXIT_REFUSED);
+}
+
 void usage_error(const char *format, ...)
 {
 	va_list args;
 
-	fputs("utctl: ", stderr);
 	va_start(args, format);
+	if (*location)
+		vrefuse(UT_ERR_INVALID_ARGUMENT, format, args);
+	fputs("utctl: ", stderr);
 	vfprintf(stderr, format, args);
 	va_end(args);
 	if (usage_verb)
@@ -70,27 +98,26 @@ void refuse(enum ut_error_code code, const char *format, ...)
 {
 	va_list args;
 
-	fprintf(stderr, "utctl: %s: ", ut_error_name(code));
 	va_start(args, format);
-	vfprintf(stderr, format, args);
-	va_end(args);
-	fputc('\n', stderr);
-	exit(EXIT_REFUSED);
+	vrefuse(code, format, args);
 }
 
 void refuse_errno(const char *action)
 {
-	fprintf(stderr, "utctl: cannot %s: %s\n", action, strerror(errno));
+	fprintf(stderr, "utctl: %scannot %s: %s\n", location, action, strerror(errno));
 	exit(EXIT_REFUSED);
 }
 
 int must(int result)
 {
-	const char *advice;
+	char text[UT_TEXT_MAX], *detail = text;
+	const char *advice, *name;
 
 	if (result >= 0)
 		return result;
-	ut_perror("utctl");
+	ut_error_format(ut_last_error(), text, sizeof(text));
+	name = strsep(&detail, " ");
+	fprintf(stderr, "utctl: %s %s%s\n", name, location, detail);
 	advice = advice_for(ut_last_error());
 	if (advice)
 		fprintf(stderr, "%s\n", advice);

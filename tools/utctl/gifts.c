@@ -2,29 +2,11 @@
 /*
  * The devices and physical ranges of a run.
  */
-#include <stdlib.h>
-#include <string.h>
-
 #include "utctl.h"
 
 static struct ut_gift gifts[MAX_OPTIONS];
 static unsigned int gift_count;
 static bool gaps[UT_SLOT_LIBRARY_FIRST];
-
-static void parse_range(const char *text, __u64 *phys, __u64 *size)
-{
-	const char *colon = strchr(text, ':');
-	char *address;
-
-	if (!colon)
-		usage_error("--range: '%s' is not ADDRESS:SIZE", text);
-	address = strndup(text, colon - text);
-	if (!address)
-		refuse_errno("allocate memory");
-	*phys = parse_size(address, "--range");
-	*size = parse_size(colon + 1, "--range");
-	free(address);
-}
 
 /* So that a usage error is found before anything is claimed or bound. */
 void check_devices(const struct args *args)
@@ -35,7 +17,7 @@ void check_devices(const struct args *args)
 		usage_error("--%s needs --device", args->value[OPT_RESET] ? "reset" : "unsafe-dma");
 	for (int i = 0; i < args->options; i++)
 		if (args->given[i].option == OPT_RANGE)
-			parse_range(args->given[i].value, &phys, &size);
+			parse_physical_range(args->given[i].value, &phys, &size);
 }
 
 /*
@@ -81,7 +63,7 @@ void give_devices(const struct args *args, int cs, unsigned int rights)
 			must(ut_give_device(cs, value, rights, flags, &gifts[gift_count]));
 			hold_gaps(cs, &gifts[gift_count++]);
 		} else if (args->given[i].option == OPT_RANGE) {
-			parse_range(value, &phys, &size);
+			parse_physical_range(value, &phys, &size);
 			must(ut_give_range(cs, phys, size, rights, &gifts[gift_count]));
 			gift_count++;
 		}

@@ -11,6 +11,9 @@ static const struct {
 	const struct verb *verbs;
 } groups[] = {
 	{ "Getting a CSpace", run_verbs },
+	{ "Names; these are for root, and work outside a run", name_verbs },
+	{ NULL, apply_verbs },
+	{ NULL, list_verbs },
 	{ "Capabilities", cap_verbs },
 	{ NULL, tree_verbs },
 	{ NULL, export_verbs },
@@ -37,7 +40,7 @@ static void print_help(void)
 			       verb->example);
 	}
 	puts("\nA capability is a slot, or a path through CNodes: 16, 5:12. A size is 16M,\n"
-	     "16MiB, 16 MB or 0x1000000. A refusal exits 1, and a usage error 2.\n"
+	     "16MiB, 1.5G or 0x1000000. A refusal exits 1, and a usage error 2.\n"
 	     "'utctl VERB --help' says more, and 'utctl --version' names the release.");
 }
 
@@ -53,7 +56,7 @@ static void print_verb_help(const struct verb *verb)
 	printf("\nExample:\n  utctl %s\n", verb->example);
 }
 
-static const struct verb *find_verb(const char *name)
+const struct verb *find_verb(const char *name)
 {
 	for (size_t i = 0; i < COUNT_OF(groups); i++)
 		for (const struct verb *verb = groups[i].verbs; verb->name; verb++)

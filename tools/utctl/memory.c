@@ -25,10 +25,12 @@ static struct ut_shape parse_shape(const struct args *args, const char *type)
 	shape.cache = cache ? parse_cache(cache) : UT_CACHE_DEFAULT;
 
 	/* The module takes an untyped that is smaller than a page only as bits. */
-	if (shape.type == UT_TYPE_UNTYPED && !align && shape.size < (__u64)getpagesize() &&
-	    __builtin_popcountll(shape.size) == 1) {
+	if (shape.type == UT_TYPE_UNTYPED && !align && !args->value[OPT_REUSABLE] &&
+	    shape.size < (__u64)getpagesize() && __builtin_popcountll(shape.size) == 1) {
 		shape.size_bits = __builtin_ctzll(shape.size);
 		shape.size = 0;
+	} else {
+		shape.size = parse_pages_size(size, "--size");
 	}
 	return shape;
 }
@@ -50,10 +52,17 @@ static void retype(const struct args *args)
 	__u64 source = parse_cap(args->word[0]), dest = parse_cap(args->word[2]);
 	__u64 objects = count ? parse_number(count, "--count", ANY_NUMBER) : 1;
 	__u64 at = offset ? parse_size(offset, "--offset") : UT_ANY_OFFSET;
+	__u64 limit = parse_optional_size(args->value[OPT_BELOW], "--below");
 	struct ut_shape shape = parse_shape(args, args->word[1]);
 	struct ut_placement placement;
 
-	must(ut_retype_shape(cspace(), source, &shape, dest, objects, at, &placement));
+	if (limit && !args->value[OPT_REUSABLE])
+		usage_error("--below needs --reusable");
+	if (args->value[OPT_REUSABLE])
+		must(ut_retype_reusable(cspace(), source, &shape, dest, objects, at, limit,
+					&placement));
+	else
+		must(ut_retype_shape(cspace(), source, &shape, dest, objects, at, &placement));
 	if (args->value[OPT_JSON])
 		report_placement(args, &placement);
 }
@@ -122,15 +131,10 @@ static void resize(const struct args *args)
 
 	if (!size == !args->word[1])
 		usage_error("give PAGES or --size, but not both");
-	if (size) {
-		pages = parse_size(size, "--size");
-		if (pages % getpagesize())
-			refuse(UT_ERR_INVALID_ARGUMENT, "%s is not whole pages of %d bytes", size,
-			       getpagesize());
-		pages /= getpagesize();
-	} else {
+	if (size)
+		pages = parse_pages_size(size, "--size") / getpagesize();
+	else
 		pages = parse_number(args->word[1], "PAGES", ANY_NUMBER);
-	}
 	must(ut_resize(cspace(), mo, pages));
 }
 
@@ -182,12 +186,13 @@ static void snapshot(const struct args *args)
 	if (!args->value[OPT_FROM])
 		usage_error("--from UNTYPED is needed");
 	untyped = parse_cap(args->value[OPT_FROM]);
-	must(ut_snapshot(cspace(), mo, dest, untyped));
+	must(ut_snapshot_flags(cspace(), mo, dest, untyped,
+			       args->value[OPT_EXPENDABLE] ? UT_SNAPSHOT_EXPENDABLE : 0));
 }
 
 const struct verb memory_verbs[] = {
 	{ "retype", "SOURCE TYPE DEST", 3, 3,
-	  SHAPE_OPTIONS | OPT(COUNT) | OPT(OFFSET) | OPT(JSON), retype,
+	  SHAPE_OPTIONS | OPT(COUNT) | OPT(OFFSET) | OPT(REUSABLE) | OPT(BELOW) | OPT(JSON), retype,
 	  "Carve objects out of an untyped",
 	  "Types: untyped frame mo cnode vspace endpoint notification tcb sched-context\n"
 	  "irq-handler io-port. With --json, says where they were put.",
@@ -217,10 +222,10 @@ const struct verb memory_verbs[] = {
 	{ "query", "CAP [FIRST_PAGE [COUNT]]", 1, 3, OPT(JSON), query,
 	  "List the pages and holes of a MemoryObject or Frame", NULL,
 	  "query 100 0 512" },
-	{ "snapshot", "MO DEST --from UNTYPED", 2, 2, OPT(FROM), snapshot,
+	{ "snapshot", "MO DEST --from UNTYPED", 2, 2, OPT(FROM) | OPT(EXPENDABLE), snapshot,
 	  "Clone a MemoryObject, copy-on-write",
-	  "The clone comes from UNTYPED, and so do the pages that either side copies\n"
-	  "later, when there is no COW pool.",
+	  "The clone comes from UNTYPED, and so do its copies of the pages that are\n"
+	  "written later, when there is no COW pool. MO keeps its own pages.",
 	  "snapshot 100 101 --from 16" },
 	{}
 };

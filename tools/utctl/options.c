@@ -16,20 +16,20 @@ static const struct {
 	const char *value;
 	const char *help;
 } options[OPT_END] = {
-	[OPT_MEM] = { "mem", "SIZE|all", "the size of the untyped in slot 16 (default: 16M)" },
-	[OPT_USER] = { "user", "NAME", "run as this user: phys and pin only with a device" },
-	[OPT_DEVICE] = { "device", "NAME", "add a device: a PCI address, or a platform device" },
-	[OPT_UNSAFE_DMA] = { "unsafe-dma", NULL, "with no IOMMU, let --user's device write all memory" },
+	[OPT_MEM] = { "mem", "SIZE|all", "how much memory (default for a run: 16M)" },
+	[OPT_USER] = { "user", "USER[:GROUP]", "whom it is for, by name or number" },
+	[OPT_DEVICE] = { "device", "NAME", "add a device: a PCI address or ID, a node or a path" },
+	[OPT_UNSAFE_DMA] = { "unsafe-dma", NULL, "with no IOMMU, let a user's device write all memory" },
 	[OPT_RESET] = { "reset", NULL, "reset each device first" },
-	[OPT_RANGE] = { "range", "ADDRESS:SIZE", "add a physical range that is not RAM" },
+	[OPT_RANGE] = { "range", "ADDRESS:SIZE", "add a range that is not RAM; also FIRST-LAST in hex" },
 	[OPT_BUDGET] = { "budget", "SIZE", "the memory for slots and other metadata" },
 	[OPT_BITS] = { "bits", "N", "2^N bytes, or for a cnode 2^N slots" },
-	[OPT_SIZE] = { "size", "SIZE", "how much; objects and mappings take whole pages" },
+	[OPT_SIZE] = { "size", "SIZE", "how much; objects and mappings round up to pages" },
 	[OPT_COUNT] = { "count", "N", "make N objects, in consecutive slots" },
 	[OPT_OFFSET] = { "offset", "SIZE", "start this far into the source" },
 	[OPT_ALIGN] = { "align", "SIZE", "with --size, the alignment (default: a page)" },
 	[OPT_BELOW] = { "below", "SIZE", "end at or below this address, such as 4G" },
-	[OPT_CACHE] = { "cache", "MODE", "for a frame: cached, uncached or write-combined" },
+	[OPT_CACHE] = { "cache", "MODE", "cached, uncached or write-combined" },
 	[OPT_RIGHTS] = { "rights", "LIST", "all, none, or read,write,execute,grant,retype,phys,pin" },
 	[OPT_BADGE] = { "badge", "N", "mint: badge an endpoint or notification" },
 	[OPT_FROM] = { "from", "UNTYPED", "where the memory comes from" },
@@ -54,8 +54,23 @@ static const struct {
 	[OPT_PINNABLE] = { "pinnable", NULL, "let its mappings be used for O_DIRECT" },
 	[OPT_DMABUF] = { "dmabuf", NULL, "make a dma-buf, which kernel drivers can import" },
 	[OPT_DIRECT] = { "direct", NULL, "use O_DIRECT on a file or disk; needs the pin right" },
+	[OPT_REUSABLE] = { "reusable", NULL, "use any free run, and give it back when deleted" },
+	[OPT_EXPENDABLE] = { "expendable", NULL, "if pages run out, lose the snapshot and go on" },
+	[OPT_HEAP] = { "heap", NULL, "make /dev/dma_heap draw on this memory" },
+	[OPT_EXEC] = { "exec", NULL, "become COMMAND; the default for a systemd service" },
+	[OPT_GROUP] = { "group", "GROUP", "the node's group (default: root)" },
+	[OPT_MODE] = { "mode", "OCTAL", "the node's mode (default: 600, or 660 with a group)" },
+	[OPT_ALL] = { "all", NULL, "every name" },
+	[OPT_DRY_RUN] = { "dry-run", NULL, "only read the file, and print what it means" },
+	[OPT_NAME] = { "name", "NAME", "look into this entry of 'utctl list'; for root" },
+	[OPT_PID] = { "pid", "PID", "look into this process's CSpace" },
 	[OPT_JSON] = { "json", NULL, "report as JSON" },
 };
+
+const char *option_name(enum option option)
+{
+	return options[option].name;
+}
 
 void print_options(const struct verb *verb)
 {

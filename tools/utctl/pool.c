@@ -44,7 +44,9 @@ static void report_claim(const struct args *args, const struct ut_claim_entry *c
 		FIELD("size", BYTES, .value = claim->size, .width = 7),
 		FIELD("phys", HEX, .value = claim->phys, .width = 12),
 		FIELD("budget", BYTES, .value = claim->budget, .width = 7),
-		FIELD("used", BYTES, .value = claim->budget_used, .width = 7),
+		FIELD("budget_used", BYTES, .value = claim->budget_used, .width = 11),
+		/* The name that the first release had for the same figure. */
+		FIELD("used", BYTES, .value = claim->budget_used, .quiet = true),
 		FIELD("command", DATA, .text = claim->comm,
 		      .value = strnlen(claim->comm, sizeof(claim->comm))),
 	};
@@ -72,11 +74,16 @@ static void claims(const struct args *args)
 
 static void check(const struct args *args)
 {
-	const struct field result = FIELD("audit", TEXT, .text = "ok");
+	struct field fields[] = { FIELD("audit", TEXT, .text = "ok"), FIELD("busy", NUMBER) };
+	__u64 busy;
 
-	must(ut_audit(any_cspace()));
+	must(ut_audit_busy(any_cspace(), &busy));
+	fields[1].value = busy;
 	if (args->value[OPT_JSON])
-		report(args, &result, 1, NULL);
+		report(args, fields, busy ? 2 : 1, NULL);
+	else if (busy)
+		fprintf(stderr, "utctl: note: the audit left out %llu claim%s in use at every try\n",
+			busy, busy == 1 ? " that was" : "s that were");
 }
 
 #define FEATURE(name, bit) FIELD(name, NUMBER, .value = !!(version->features & UT_FEATURE_##bit))
@@ -90,6 +97,7 @@ static void report_limits(const struct args *args, const struct ut_cmd_version *
 		FEATURE("platform", PLATFORM),
 		FEATURE("iommu", IOMMU),
 		FEATURE("dmabuf", DMABUF),
+		FEATURE("reusable", REUSABLE),
 		FIELD("page_size", BYTES, .value = version->page_size),
 		FIELD("huge_size", BYTES, .value = version->huge_size),
 		FIELD("min_budget", BYTES, .value = version->min_budget),
@@ -125,11 +133,12 @@ const struct verb pool_verbs[] = {
 	  "claims --revoke 7" },
 	{ "check", "", 0, 0, OPT(JSON), check,
 	  "Have the module audit its invariants",
-	  "Prints nothing, and exits 0, when they hold.",
+	  "Exits 0 when they hold. It prints nothing unless it had to leave out claims that\n"
+	  "were busy.",
 	  "check" },
 	{ "limits", "[FIELD]", 0, 1, OPT(JSON), limits,
 	  "Show the module's ABI version, features and limits",
-	  "Fields: abi huge_mappings pci platform iommu dmabuf page_size huge_size\n"
+	  "Fields: abi huge_mappings pci platform iommu dmabuf reusable page_size huge_size\n"
 	  "min_budget max_slots max_pages max_depth min_cnode_bits max_cnode_bits\n"
 	  "max_entries cap_cost descriptor_cost. A feature is 1 or 0.",
 	  "limits page_size" },

@@ -146,6 +146,8 @@ void require_field(const struct field *fields, size_t count, const char *wanted)
 
 static void print_bare(const struct field *field)
 {
+	if (field->withheld && field->kind != FIELD_HEX)
+		refuse(UT_ERR_NOT_FOUND, "'%s' cannot be seen from here", field->name);
 	if (field->withheld)
 		refuse(UT_ERR_INSUFFICIENT_RIGHTS,
 		       "seeing an address needs the phys right: 'utctl run --rights' gives it");
@@ -163,7 +165,7 @@ static void print_list(const struct field *fields, size_t count)
 			continue;
 		printf("%-15s ", field->name);
 		print_value(field);
-		if (field->kind == FIELD_BYTES && field->value >= 1024)
+		if (field->kind == FIELD_BYTES && field->value >= 1024 && !field->withheld)
 			printf(" (%s)", brief_size(field->value));
 		putchar('\n');
 	}
@@ -194,11 +196,13 @@ static void print_line(const struct field *fields, size_t count, bool heading)
 
 		if (field->quiet)
 			continue;
+		if (!heading && field->kind == FIELD_TEXT && !*field->text && !field->width)
+			continue;
 		printf("%*s", padding, "");
 		if (heading)
 			while (field->name[printed])
 				putchar(toupper(field->name[printed++]));
-		else if (field->kind == FIELD_BYTES)
+		else if (field->kind == FIELD_BYTES && !field->withheld)
 			printed = printf("%s", brief_size(field->value));
 		else
 			printed = print_value(field);

@@ -33,39 +33,56 @@ static void on_fault(int number, siginfo_t *info, void *context)
 
 static void DIES refuse_hole(__u64 page)
 {
+	struct ut_cap_info now;
+
+	if (!ut_info(target.fd, UT_SELF, &now) && now.flags & UT_INFO_LOST)
+		refuse(UT_ERR_NOT_MAPPED,
+		       "%s is a lost snapshot, and lacks page %llu\nIts untyped ran out or was revoked: take another.",
+		       cap_name(target.cap), page);
 	refuse(UT_ERR_NOT_MAPPED,
 	       "page %llu of %s is a hole\nFill it with 'utctl commit %s %llu 1 --from UNTYPED'.",
 	       page, cap_name(target.cap), cap_name(target.cap), page);
 }
 
-static void DIES explain_fault(bool writing)
+static void DIES explain_vspace_fault(__u64 offset, bool writing)
 {
-	__u64 offset = target.offset + (fault_address - target.data);
 	const char *name = cap_name(target.cap);
 	struct ut_cmd_region region;
+
+	if (ut_vspace_region(target.fd, UT_SELF, offset, &region) || region.address > offset)
+		refuse(UT_ERR_NOT_MAPPED, "nothing is mapped at %#llx in %s", offset, name);
+	if (!(region.rights & (writing ? UT_RIGHT_WRITE : UT_RIGHT_READ)))
+		refuse(UT_ERR_INSUFFICIENT_RIGHTS, "the region at %#llx in %s is not %s", offset,
+		       name, writing ? "writable" : "readable");
+	refuse(UT_ERR_NOT_MAPPED, "the page at %#llx in %s is a hole%s", offset, name,
+	       writing ? ", or there is no memory to copy it to" : "");
+}
+
+/* A SIGBUS does not say why it came, so ask about what was mapped. */
+static void DIES explain_fault(bool writing)
+{
+	__u64 offset = target.offset + (fault_address - target.data), page = page_of(offset);
+	const char *name = cap_name(target.cap);
 	struct ut_cmd_query query;
 	struct ut_cap_info now;
 
-	if (ut_info(cspace(), target.cap, &now) || now.id != target.info.id)
+	if (ut_info(target.fd, UT_SELF, &now))
 		refuse(UT_ERR_REVOKED, "%s was revoked while it was in use", name);
-	if (now.type == UT_TYPE_VSPACE) {
-		if (ut_vspace_region(cspace(), target.cap, offset, &region) ||
-		    region.address > offset)
-			refuse(UT_ERR_NOT_MAPPED, "nothing is mapped at %#llx in %s", offset, name);
-		if (!(region.rights & (writing ? UT_RIGHT_WRITE : UT_RIGHT_READ)))
-			refuse(UT_ERR_INSUFFICIENT_RIGHTS, "the region at %#llx in %s is not %s",
-			       offset, name, writing ? "writable" : "readable");
-		refuse(UT_ERR_NOT_MAPPED, "the page at %#llx in %s is a hole%s", offset, name,
-		       writing ? ", or there is no memory to copy it to" : "");
-	}
-	must(ut_query(cspace(), target.cap, page_of(offset), 1, &query));
+	if (now.type == UT_TYPE_VSPACE)
+		explain_vspace_fault(offset, writing);
+	if (offset >= now.size)
+		refuse(UT_ERR_NOT_MAPPED, "%s was cut down to %llu bytes while it was in use", name,
+		       now.size);
+	must(ut_query(target.fd, UT_SELF, page, 1, &query));
 	if (!(query.state & UT_PAGE_PRESENT))
-		refuse_hole(page_of(offset));
+		refuse_hole(page);
 	if (writing && query.state & UT_PAGE_SHARED)
 		refuse(UT_ERR_NOT_ENOUGH_MEMORY,
 		       "page %llu of %s is shared, and the snapshot's untyped has no page to copy it to",
-		       page_of(offset), name);
-	refuse(UT_ERR_REVOKED, "%s was revoked while it was in use", name);
+		       page, name);
+	refuse(UT_ERR_NOT_MAPPED,
+	       "page %llu of %s gave SIGBUS and is there now: it was replaced, or the hardware failed",
+	       page, name);
 }
 
 void find_target(const struct args *args)
@@ -109,6 +126,7 @@ static void require_pages(__u64 length)
 void access_target(__u64 length, bool writing, void (*touch)(void *data, size_t length), void *data)
 {
 	struct sigaction action = { .sa_sigaction = on_fault, .sa_flags = SA_SIGINFO };
+	unsigned int rights = UT_RIGHT_READ | (writing ? UT_RIGHT_WRITE : 0);
 	__u64 lead = target.offset % getpagesize();
 
 	if (length > target.info.size - target.offset)
@@ -117,9 +135,10 @@ void access_target(__u64 length, bool writing, void (*touch)(void *data, size_t 
 		       target.offset, cap_name(target.cap), target.info.size);
 	if (!length)
 		return;
-	must(ut_mmap_range(cspace(), target.cap, UT_NO_CAP, target.offset - lead, lead + length,
-			   UT_RIGHT_READ | (writing ? UT_RIGHT_WRITE : 0) | target.pin,
-			   &target.mapping));
+	target.fd = must(ut_export(cspace(), target.cap, rights | target.pin,
+				   target.pin ? UT_EXPORT_PINNABLE : 0));
+	must(ut_mmap_range(target.fd, UT_SELF, UT_NO_CAP, target.offset - lead, lead + length,
+			   rights, &target.mapping));
 	target.data = (char *)target.mapping.data + lead;
 	if (target.info.type == UT_TYPE_MO)
 		require_pages(length);

@@ -2,6 +2,7 @@
 /*
  * The derivation tree, with each capability named by the slot that holds it.
  */
+#include <limits.h>
 #include <stdarg.h>
 #include <stdlib.h>
 #include <string.h>
@@ -284,11 +285,31 @@ static void mark_derived(__u64 root)
 	free(caps);
 }
 
+static void choose_cspace(const char *name, const char *pid)
+{
+	struct holding holding;
+	int cs;
+
+	if (name && pid)
+		usage_error("give --name or --pid, but not both");
+	if (pid)
+		use_cspace(open_process(parse_number(pid, "--pid", INT_MAX)));
+	if (!name)
+		return;
+	cs = find_holding(name, &holding);
+	if (cs < 0)
+		refuse(UT_ERR_NOT_FOUND,
+		       "process %u made claim %s, and has no CSpace for it: give --pid one that has",
+		       holding.claim.pid, name);
+	use_cspace(cs);
+}
+
 static void tree(const struct args *args)
 {
 	__u64 root = parse_optional_cap(args->word[0]);
 	size_t rows = 0;
 
+	choose_cspace(args->value[OPT_NAME], args->value[OPT_PID]);
 	find_holders();
 	if (root != UT_NO_CAP) {
 		show(args, root, &rows);
@@ -304,7 +325,7 @@ static void tree(const struct args *args)
 }
 
 const struct verb tree_verbs[] = {
-	{ "tree", "[CAP]", 0, 1, OPT(JSON), tree,
+	{ "tree", "[CAP]", 0, 1, OPT(NAME) | OPT(PID) | OPT(JSON), tree,
 	  "Draw who holds what: the derivation tree",
 	  "(fd) is a descriptor or a mapping, and (elsewhere) a slot that this CSpace\n"
 	  "cannot reach. A loan is the pages committed through its parent. Rights are\n"

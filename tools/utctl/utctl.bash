@@ -15,6 +15,9 @@ _utctl_values()
 {
 	case $3 in
 	--user) compgen -u ;;
+	--group) compgen -g ;;
+	KIND) _utctl_listed "$1" create Kinds ;;
+	FILE) compgen -f -- "$current" ;;
 	--cache) echo cached uncached write-combined ;;
 	--width) echo 8 16 32 64 ;;
 	--rights | RIGHTS) echo read write execute grant retype phys pin all none ;;
@@ -22,7 +25,14 @@ _utctl_values()
 	--kind) echo line msi msix ;;
 	--direction) echo to-device from-device both ;;
 	'device|cpu') echo device cpu ;;
-	--device | NAME) command ls /sys/bus/pci/devices; command ls /sys/bus/platform/devices ;;
+	--device | --name | NAME)
+		if [[ $3 == --device || $2 == *bind ]]; then
+			command ls /sys/bus/pci/devices
+			command ls /sys/bus/platform/devices
+		elif [[ $2 != create ]]; then
+			"$1" list | sed '1d; s/ .*//'
+		fi
+		;;
 	TYPE) _utctl_listed "$1" retype Types ;;
 	FIELD) _utctl_listed "$1" "$2" Fields ;;
 	--from | --demand | --cap | --notify | SOURCE | CAP | CNODE | UNTYPED | MO | VSPACE | \

@@ -7,7 +7,7 @@
 
 #include <stdbool.h>
 #include <stdio.h>
-#include <untyped.h>
+#include <untyped-names.h>
 
 #define COUNT_OF(array)	(sizeof(array) / sizeof(*(array)))
 #define DIES		__attribute__((noreturn))
@@ -25,7 +25,8 @@ enum option {
 	OPT_FROM, OPT_DEMAND, OPT_WIDTH, OPT_REVOKE, OPT_REPLENISH, OPT_NOTIFY, OPT_LOW, OPT_LABEL,
 	OPT_CAP, OPT_INTO, OPT_QUEUE, OPT_REFUSE, OPT_TIMEOUT, OPT_KIND, OPT_INDEX, OPT_VECTORS,
 	OPT_DIRECTION, OPT_SCATTER, OPT_FD, OPT_PINNABLE, OPT_DMABUF, OPT_DIRECT,
-	OPT_JSON, OPT_END,
+	OPT_REUSABLE, OPT_EXPENDABLE, OPT_HEAP, OPT_EXEC, OPT_GROUP, OPT_MODE, OPT_ALL,
+	OPT_DRY_RUN, OPT_NAME, OPT_PID, OPT_JSON, OPT_END,
 };
 
 #define OPT(name)	(1ULL << OPT_##name)
@@ -59,11 +60,16 @@ struct verb {
 /* Returns false if the user asked for help. */
 bool parse_args(const struct verb *verb, char **argv, struct args *args);
 void print_options(const struct verb *verb);
+const char *option_name(enum option option);
+
+/* main.c */
+
+const struct verb *find_verb(const char *name);
 
 /* Each ends with an empty entry. */
 extern const struct verb run_verbs[], cap_verbs[], memory_verbs[], byte_verbs[], register_verbs[],
 	vspace_verbs[], ipc_verbs[], pool_verbs[], tree_verbs[], map_verbs[], device_verbs[],
-	binding_verbs[], export_verbs[];
+	binding_verbs[], export_verbs[], name_verbs[], apply_verbs[], list_verbs[];
 
 /* values.c. @what names the argument in a message. */
 
@@ -71,6 +77,8 @@ bool is_unit(const char *text);
 __u64 parse_number(const char *text, const char *what, __u64 max);
 __u64 parse_size(const char *text, const char *what);
 __u64 parse_optional_size(const char *text, const char *what);
+__u64 parse_pages_size(const char *text, const char *what);
+void parse_physical_range(const char *text, __u64 *phys, __u64 *size);
 __u64 parse_timeout(const char *text);
 __u64 parse_cap(const char *text);
 __u64 parse_optional_cap(const char *text);
@@ -87,6 +95,12 @@ const char *cache_name(unsigned int cache);
 /* fail.c */
 
 void set_usage_verb(const struct verb *verb);
+
+/* From here on, a failure names this line of a file, and a usage error is a refusal. */
+void set_location(const char *file, unsigned int line);
+
+/* A copy of @text that is safe to show on a terminal or in a log. */
+const char *printable(const char *text);
 void usage_error(const char *format, ...) DIES FORMATS(1);
 void refuse(enum ut_error_code code, const char *format, ...) DIES FORMATS(2);
 void refuse_errno(const char *action) DIES;
@@ -100,12 +114,14 @@ void *must_grow(void *array, size_t count, size_t size);
 bool inside_run(void);
 int cspace(void);
 int any_cspace(void);
+void use_cspace(int cs);
 __u64 slot_in(__u64 cnode, unsigned int index);
 void call_on_cap(const struct args *args, int (*call)(int cs, __u64 cap));
 void default_range(__u64 cap, __u64 offset, __u64 *length, unsigned int *rights);
 struct ut_cap_info *list_caps(int (*list)(int, __u64, __u64, struct ut_cap_info *, unsigned int,
 					  __u64 *), __u64 cap, size_t *count);
 struct ut_claim_entry *list_claims(size_t *count);
+struct ut_name *list_names(size_t *count);
 struct ut_pool_run *list_pool_runs(size_t *count);
 struct ut_dma_segment *list_dma_segments(__u64 dma, size_t *count);
 
@@ -117,6 +133,7 @@ extern struct target {
 	__u64 offset;
 	unsigned int pin;
 	struct ut_cap_info info;
+	int fd;		/* what is mapped */
 	struct ut_mapping mapping;
 	char *data;
 } target;
@@ -165,6 +182,78 @@ const char *colour(const char *sequence);
 void exec_command(char **argv) DIES;
 void hold_signals(void);
 int run_command(char **argv, int cs, const char *user);
+bool is_service(void);
+void become_command(char **argv, int cs, const char *user) DIES;
+
+/* claim.c */
+
+struct request {
+	__u64 size;
+	__u64 budget;		/* 0 for the default */
+	__u64 limit;
+	unsigned int headroom;	/* smallest budgets that the default has, besides an eighth */
+	bool one_frame;		/* the default needs no eighth */
+	unsigned int rights;
+	bool exact_rights;	/* else as many of them as there are to give */
+	unsigned int grant_flags;
+	uid_t uid;		/* whom the claim is for */
+};
+
+struct request parse_request(const struct args *args, const char *size, const char *what);
+__u64 claim_memory(int opener, const struct request *request, unsigned int flags);
+int grant_claim(int opener, const struct request *request);
+
+/* heaps.c */
+
+void give_heaps(int cs);
+
+/* holding.c */
+
+#define MAX_DEVICES	(UT_SLOT_UNTYPED - UT_SLOT_DEVICE)
+
+struct devices {
+	unsigned int count;
+	char name[MAX_DEVICES][UT_DEVICE_NAME_SIZE];
+	unsigned int index[MAX_DEVICES];	/* how far its slot is from the first */
+	unsigned int state[MAX_DEVICES];
+};
+
+/* A name with its claim, or a claim that has no name, whose name.kind is 0. */
+struct holding {
+	struct ut_name name;
+	struct ut_claim_entry claim;
+	bool measured;		/* free and longest are known */
+	__u64 free;
+	__u64 longest;
+	unsigned int rights;
+	struct devices devices;
+};
+
+int open_process(pid_t pid);
+int inspect_claim(struct holding *holding);
+bool inspect_name(const struct ut_name *name, const struct ut_claim_entry *claims, size_t count,
+		  struct holding *holding);
+bool find_name(const char *name, struct holding *holding);
+int find_holding(const char *text, struct holding *holding);
+
+/* plan.c and names.c */
+
+/* A name that is to be created. */
+struct plan {
+	struct ut_name name;
+	struct request request;
+	struct devices devices;
+	bool unsafe_dma;
+	unsigned int line;	/* in the file that asks for it */
+};
+
+const char *kind_name(unsigned int kind);
+void check_name(const char *name);
+void parse_plan(const struct args *args, struct plan *plan);
+void print_plan(const struct plan *plan);
+const char *compare_plan(const struct plan *plan, const struct holding *now);
+void create_name(const struct plan *plan);
+void keep_names(void);
 
 /* gifts.c */
 

@@ -3,8 +3,11 @@
  * Reading the values on a command line. Each is read whole, or refused by name.
  */
 #include <ctype.h>
+#include <errno.h>
 #include <string.h>
+#include <unistd.h>
 
+#include "../../uapi/values.h"
 #include "utctl.h"
 
 static const char * const cache_names[] = {
@@ -14,33 +17,11 @@ static const char * const cache_names[] = {
 	[UT_CACHE_WRITE_COMBINED]	= "write-combined",
 };
 
-/*
- * Returns what follows a decimal or 0x number, or NULL if there is none.
- * strtoull() would also take spaces, a sign and octal.
- */
-static const char *scan_number(const char *text, __u64 *value, bool *overflow)
-{
-	unsigned int base = strncasecmp(text, "0x", 2) ? 10 : 16;
-	const char *first = base == 16 ? text + 2 : text;
-
-	*value = 0;
-	*overflow = false;
-	for (text = first; isxdigit((unsigned char)*text); text++) {
-		unsigned int digit = *text <= '9' ? *text - '0' : tolower(*text) - 'a' + 10;
-
-		if (digit >= base)
-			break;
-		*overflow |= __builtin_mul_overflow(*value, base, value);
-		*overflow |= __builtin_add_overflow(*value, digit, value);
-	}
-	return text == first ? NULL : text;
-}
-
 __u64 parse_number(const char *text, const char *what, __u64 max)
 {
 	bool overflow;
 	__u64 value;
-	const char *rest = scan_number(text, &value, &overflow);
+	const char *rest = ut_scan_number(text, &value, &overflow);
 
 	if (!rest || *rest)
 		usage_error("%s: '%s' is not a number", what, text);
@@ -49,38 +30,22 @@ __u64 parse_number(const char *text, const char *what, __u64 max)
 	return value;
 }
 
-/* Every unit is a power of 1,024, however it is spelt. Returns -1 for anything else. */
-static int unit_shift(const char *text)
-{
-	static const char prefixes[] = "kmgt";
-	const char *prefix = strchr(prefixes, tolower((unsigned char)*text));
-
-	if (!strcasecmp(text, "b"))
-		return 0;
-	if (!*text || !prefix ||
-	    (text[1] && strcasecmp(text + 1, "b") && strcasecmp(text + 1, "ib")))
-		return -1;
-	return 10 * (prefix - prefixes + 1);
-}
-
 bool is_unit(const char *text)
 {
-	return unit_shift(text) >= 0;
+	return ut_unit_shift(text) >= 0;
 }
 
 __u64 parse_size(const char *text, const char *what)
 {
-	bool overflow;
-	__u64 value;
-	const char *rest = scan_number(text, &value, &overflow);
-	int shift = rest && *rest ? unit_shift(rest + (*rest == ' ')) : 0;
+	__u64 size;
+	int err = ut_read_size(text, &size);
 
-	if (!rest || shift < 0)
-		usage_error("%s: '%s' is not a size such as 4096, 16M or 0x1000", what, text);
+	if (err == -EINVAL)
+		usage_error("%s: '%s' is not a size such as 4096, 16M, 1.5G or 0x1000", what, text);
 	/* The library reads all ones as "any" or "all". */
-	if (overflow || value > (ANY_NUMBER - 1) >> shift)
+	if (err || size == ANY_NUMBER)
 		usage_error("%s: '%s' is too large", what, text);
-	return value << shift;
+	return size;
 }
 
 /* Returns 0 with no @text. The module would take a 0 that was typed for that too. */
@@ -91,6 +56,49 @@ __u64 parse_optional_size(const char *text, const char *what)
 	if (text && !size)
 		refuse(UT_ERR_INVALID_ARGUMENT, "%s is 0", what);
 	return size;
+}
+
+/* As parse_optional_size(), rounded up to whole pages. */
+__u64 parse_pages_size(const char *text, const char *what)
+{
+	__u64 size = parse_optional_size(text, what), mask = getpagesize() - 1;
+
+	if (size > ~mask)
+		usage_error("%s: '%s' is too large", what, text);
+	return (size + mask) & ~mask;
+}
+
+/* A line of /proc/iomem: hexadecimal with or without 0x, the last byte included. */
+static bool read_iomem_range(const char *text, __u64 *first, __u64 *last)
+{
+	bool overflow;
+
+	text += strspn(text, " ");
+	text = ut_scan_digits(text + 2 * ut_is_hex(text), 16, first, &overflow);
+	if (!text || overflow || *text++ != '-')
+		return false;
+	text = ut_scan_digits(text + 2 * ut_is_hex(text), 16, last, &overflow);
+	return text && !overflow && (!*text || !strncmp(text, " : ", 3));
+}
+
+void parse_physical_range(const char *text, __u64 *phys, __u64 *size)
+{
+	const char *colon = strchr(text, ':');
+	__u64 last;
+
+	if (read_iomem_range(text, phys, &last)) {
+		if (!last)
+			usage_error("--range: '%s' has no address: only root can read them", text);
+		if (last < *phys)
+			usage_error("--range: '%s' ends before it starts", text);
+		*size = ((last - *phys) | (getpagesize() - 1)) + 1;
+		return;
+	}
+	if (!colon)
+		usage_error("--range: '%s' is not ADDRESS:SIZE, or FIRST-LAST as in /proc/iomem",
+			    text);
+	*phys = parse_size(strndupa(text, colon - text), "--range");
+	*size = parse_pages_size(colon + 1, "--range");
 }
 
 __u64 parse_timeout(const char *text)
@@ -107,7 +115,7 @@ __u64 parse_timeout(const char *text)
 
 	if (!text)
 		return UT_FOREVER;
-	fraction = scan_number(text, &value, &overflow);
+	fraction = ut_scan_number(text, &value, &overflow);
 	if (fraction && *fraction == '.' && isdigit((unsigned char)fraction[1]))
 		fraction++;
 	unit = fraction ? fraction + strspn(fraction, "0123456789") : NULL;
@@ -140,7 +148,7 @@ __u64 parse_cap(const char *text)
 		bool overflow;
 		__u64 index;
 
-		rest = scan_number(rest, &index, &overflow);
+		rest = ut_scan_number(rest, &index, &overflow);
 		if (!rest || (*rest && *rest != ':'))
 			usage_error("'%s' is not a slot such as 16 or 5:12", text);
 		/* Such an address would be encoded as some other slot's. */

@@ -26,7 +26,7 @@ static void map_region(const struct args *args)
 	__u64 vspace = parse_cap(args->word[0]), address = parse_size(args->word[1], "ADDRESS");
 	__u64 cap = parse_cap(args->word[2]), demand = parse_optional_cap(args->value[OPT_DEMAND]);
 	__u64 offset = parse_size(args->value[OPT_OFFSET] ?: "0", "--offset");
-	__u64 length = parse_optional_size(args->value[OPT_SIZE], "--size");
+	__u64 length = parse_pages_size(args->value[OPT_SIZE], "--size");
 	unsigned int rights = parse_optional_rights(args->value[OPT_RIGHTS]);
 
 	default_range(cap, offset, &length, &rights);

@@ -1,0 +1,153 @@
+#!/bin/sh
+# SPDX-License-Identifier: GPL-2.0-only
+# shellcheck shell=dash disable=SC2016 # inner shells expand what is quoted
+#
+# utctl's verbs on names, and run --heap. How a file is read is in
+# scripts/tests/test_utctl.py.
+
+# shellcheck source=utctl_tap.sh
+. "${0%/*}/utctl_tap.sh"
+
+conf=$out.conf
+edu=0000:00:04.0
+
+tidy()
+{
+	trap 'utctl destroy --all' EXIT
+}
+
+test_create_list_destroy()
+{
+	tidy
+	ok create heap video --mem 64M --group nogroup
+	ok create buffer udmabuf0 --size 3110400 --user nobody --cache uncached
+	prints '660 0 65534' stat -c '%a %u %g' /dev/dma_heap/video
+	prints '600 65534 0' stat -c '%a %u %g' /dev/udmabuf0
+	shows 'NAME  *KIND  *USER  *SIZE  *USED  *LARGEST_FREE DEVICES
+video  *heap  *root  *64M  *0  *64M
+udmabuf0  *buffer nobody  *3.0M  *3.0M  *0' utctl list
+	fits
+	prints 3112960 utctl list udmabuf0 size
+	prints uncached utctl list udmabuf0 cache
+	shows '?{"name": "video", "kind": "heap", *"node": "/dev/dma_heap/video"*' utctl list --json
+	shows '16 untyped*17 frame*' utctl tree --name udmabuf0
+	refused Busy "'video' is taken by a heap" create buffer video --size 4K
+	refused Busy '/dev/null is taken' create buffer null --size 4K
+	refused NotEnoughMemory 'bytes needed' create heap big --mem 1G
+	ok destroy video
+	refused NotFound "no name 'video'" destroy video
+	refused NotFound "no name 'video'" list video
+	refused NotPermitted '' run --user nobody -- utctl destroy udmabuf0
+}
+
+test_a_name_holds_the_module()
+{
+	tidy
+	ok create buffer udmabuf0 --size 4K
+	exits 1 rmmod untyped
+	[ -c /dev/udmabuf0 ] || fail "the node has gone"
+}
+
+test_dd_and_sysfs()
+{
+	local files=/sys/class/u-dma-buf/udmabuf0
+
+	tidy
+	ok create buffer udmabuf0 --size 1M
+	head -c 1048576 /dev/urandom >"$out.data"
+	exits 0 dd if="$out.data" of=/dev/udmabuf0 bs=4096
+	exits 0 dd if=/dev/udmabuf0 of="$out.copy" bs=3000
+	works cmp "$out.data" "$out.copy"
+	exits 1 dd if=/dev/zero of=/dev/udmabuf0 bs=300000
+	like "$errors" '*No space left*'
+	prints 1048576 cat $files/size
+	prints "$(printf 0x%016x "$(utctl list udmabuf0 phys)")" cat $files/phys_addr
+	works sh -c "echo 1 >$files/sync_for_device"
+	prints 1 cat $files/sync_owner
+}
+
+test_beside_a_driver_that_has_the_class()
+{
+	trap 'utctl destroy --all; rmmod rival' EXIT
+	works insmod /files/rival.ko
+	ok create heap video --mem 1M
+	refused Busy 'another driver has /sys/class/u-dma-buf' create buffer udmabuf0 --size 4K
+}
+
+test_a_run_is_listed_with_its_user_and_device()
+{
+	local id
+
+	utctl run --user nobody --device $edu -- sh -c '
+		utctl retype 16 frame 100 --size 4M --reusable; echo $$ >"$0"; exec sleep 999' \
+		"$out.user" &
+	await test -s "$out.user"
+	read -r command <"$out.user"
+	shows "*DEVICES$newline* claim  nobody  *16M  *4M  *12M  *$edu" utctl list
+	id=${output#*"$newline"}
+	id=${id%% *}
+	prints $! utctl list "$id" pid
+	shows '16 untyped*grant*(elsewhere) frame 4M*' utctl tree --name "$id"
+	shows '*100 frame 4M*' utctl tree --pid "$command"
+	refused NotFound 'no CSpace' tree --pid 1
+	works kill "$command"
+	exits 143 wait $!
+}
+
+test_apply_is_all_or_nothing()
+{
+	tidy
+	printf 'heap video --mem 8M\n\nbuffer frame --size 1M\nheap big --mem 1G\n' >"$conf"
+	refused NotEnoughMemory "$conf:4: " apply "$conf"
+	prints '' utctl list
+	printf 'heap video --mem 8M\nbuffer frame --size 1M --group ghosts\n' >"$conf"
+	refused NotFound "$conf:2: there is no group 'ghosts'" apply "$conf"
+	prints '' utctl list
+	refused NotFound 'cannot read /etc/untyped.conf' apply
+}
+
+test_apply_leaves_alone_what_is_unchanged()
+{
+	local change
+
+	tidy
+	echo 'buffer frame --size 1M --user nobody' >"$conf"
+	ok apply "$conf"
+	echo kept >/dev/frame
+	printf 'heap video --mem 8M\nbuffer frame --user 65534 --size 1024K --mode 600' >"$conf"
+	ok apply - <"$conf"
+	ok apply "$conf"
+	prints kept head -n 1 /dev/frame
+	prints heap utctl list video kind
+
+	for change in 'size:--size 2M --user nobody' 'owner:--size 1M' \
+		'mode:--size 1M --user nobody --mode 666' \
+		'cache mode:--size 1M --user nobody --cache uncached'; do
+		printf 'heap new --mem 1M\nbuffer frame %s\n' "${change#*:}" >"$conf"
+		refused Busy "$conf:2: 'frame' exists with another ${change%%:*}" apply "$conf"
+	done
+	refused NotFound '' list new
+}
+
+test_a_run_has_heaps_of_its_own()
+{
+	local before name
+
+	before=$(stat -c "%n %t:%T" /dev/dma_heap/* 2>&1)
+	for name in linux,cma reserved default_cma_region vidbuf_cached system system-uncached; do
+		prints '3 buffers of 1 MiB from /dev/dma_heap/'$name', and no more.' \
+			utctl run --mem 3M --user nobody --heap -- ut-dma-heap $name
+	done
+	shows '2 buffers *' utctl run --mem 8M -- utctl run --mem 2M --heap -- ut-dma-heap system
+	same "$(stat -c "%n %t:%T" /dev/dma_heap/* 2>&1)" "$before"
+	refused NotPermitted 'only root' run --user nobody -- utctl run --mem 1M --heap -- true
+	refused InsufficientRights 'pin' run --heap --rights read,write,retype -- true
+}
+
+test_a_run_keeps_its_heaps_when_a_named_one_goes()
+{
+	ok create heap video --mem 1M
+	shows '2 buffers *' utctl run --mem 2M --heap -- sh -c 'utctl destroy video; ut-dma-heap system'
+}
+
+suite "$@"
