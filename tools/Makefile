@@ -24,6 +24,7 @@ LIBDIR ?= $(PREFIX)/lib
 INCLUDEDIR ?= $(PREFIX)/include
 MANDIR ?= $(PREFIX)/share/man
 COMPLETIONDIR ?= $(PREFIX)/share/bash-completion/completions
+UNITDIR ?= $(PREFIX)/lib/systemd/system
 
 CFLAGS ?= -O2 -g
 warnings = -Wall -Wextra -Wshadow -Wmissing-prototypes -Wstrict-prototypes \
@@ -45,7 +46,7 @@ headers := $(O)/include/untyped.h $(O)/include/linux/untyped.h
 static = $(O)/lib/libuntyped.a
 shared = $(O)/lib/libuntyped.so.$(VERSION)
 libraries := $(static) $(shared)
-manuals := $(wildcard ut*/*.1) $(O)/obj/libuntyped.3
+manuals := $(wildcard ut*/*.[15]) $(O)/obj/libuntyped.3
 
 .DEFAULT_GOAL := all
 -include $(wildcard lib/*/*.mk ut*/*.mk)
@@ -105,11 +106,14 @@ install: all $(manuals)
 		-e 's|@INCLUDEDIR@|$(INCLUDEDIR)|' -e 's|@VERSION@|$(VERSION)|' \
 		lib/untyped.pc.in >$(O)/obj/untyped.pc
 	install -D -m 644 -t $(DESTDIR)$(LIBDIR)/pkgconfig $(O)/obj/untyped.pc
+	sed -e 's|@BINDIR@|$(BINDIR)|' utctl/untyped.service.in >$(O)/obj/untyped.service
+	install -D -m 644 -t $(DESTDIR)$(UNITDIR) $(O)/obj/untyped.service
 
 # O may hold other things, so remove only what was built.
 clean:
 	rm -f $(programs) $(headers) $(libraries) $(O)/lib/libuntyped.*
-	rm -rf $(addprefix $(O)/obj/,lib examples $(directories) untyped.pc libuntyped.3)
+	rm -rf $(addprefix $(O)/obj/,lib examples $(directories) untyped.pc untyped.service \
+		libuntyped.3)
 
 -include $(wildcard $(O)/obj/*/*.d $(O)/obj/*/*/*.d)
 
