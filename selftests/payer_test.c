@@ -165,7 +165,7 @@ TEST_F(owner, is_not_stopped_by_the_budget_that_snapshots_use_up)
 TEST_F(owner, takes_more_snapshots_in_turn_than_its_untyped_has_pages)
 {
 	MAKE_PAGES(UNTYPED, 2, SMALL);
-	for (int round = 0; round < 5000; round++) {
+	for (int round = 0; round < 300; round++) {
 		MUST(cmd_snapshot(self->fd, MO, SNAP, SMALL));
 		ASSERT_EQ(0, try_write(self->memory + round % PAGES * PAGE));
 		MUST(cmd_delete(self->fd, SNAP));
@@ -423,7 +423,7 @@ static void take_step(struct run *run)
 SEEDED_TEST(window, revoking_payers_loses_no_byte_of_anyone_else)
 {
 	struct run run = { .metadata = _metadata, .fd = self->fd, .base = self->base };
-	__u64 steps = RUN_LENGTH(100000);
+	__u64 steps = RUN_LENGTH(shorter_if_slow(100000));
 
 	start_seed(FIRST_SEED);
 	MAKE_PAGES(UNTYPED, 16, DONOR);

@@ -7,6 +7,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/prctl.h>
+#include <unistd.h>
 
 #include <linux/types.h>
 
@@ -68,6 +69,12 @@ static inline __u64 setting(const char *name, __u64 fallback)
 		exit(1);
 	}
 	return value;
+}
+
+/* The debug kernel, which alone has kmemleak, is too slow for a long run by default. */
+static inline __u64 shorter_if_slow(__u64 count)
+{
+	return access("/sys/kernel/debug/kmemleak", F_OK) ? count : count / 10;
 }
 
 #define FIRST_SEED		setting("UT_SEED", 1)
