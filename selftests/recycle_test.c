@@ -146,6 +146,8 @@ static void churn(struct __test_metadata *_metadata, int cs, __u64 base, __u64 r
 	while (count)
 		give_back(_metadata, &live[--count], base);
 	fprintf(stderr, "# %llu served, %llu refused\n", served, refused);
+	/* A long run that never filled the grant has checked no refusal. */
+	EXPECT_TRUE(refused || rounds < 100000);
 }
 
 SEEDED_TEST(grant, nothing_is_refused_while_a_run_is_long_enough)
