@@ -47,7 +47,7 @@ def _statements(header: str) -> Iterator[str]:
         yield _print(f"{code} gives {errno}")
     header = _COMMENT.sub("", header)
     for name, value in re.findall(r"^#define (UT_\w+)\s+(.*)", header, re.M):
-        if value.startswith('"'):
+        if '"' in value:
             yield f'printf("{name} = %s\\n", {name});'
         else:
             yield _print(f"{name} = %#llx", name)

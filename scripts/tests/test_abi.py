@@ -41,6 +41,10 @@ class Compatibility(unittest.TestCase):
             with self.subTest(new):
                 self.assertIn(lost, before - facts(HEADER.replace(old, new)))
 
+    def test_a_string_made_from_another_is_recorded_as_text(self) -> None:
+        self.assertIn("UT_MORE = /dev/untyped-", facts(
+            f'{HEADER}#define UT_MORE UT_DEVICE_PATH "-"\n'))
+
     def test_an_argument_may_grow_at_its_end(self) -> None:
         end = HEADER.index("};", HEADER.index(MOVE))
         grown = f"{HEADER[:end]}\t__u64 more;\n{HEADER[end:]}"
