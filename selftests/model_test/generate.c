@@ -79,7 +79,8 @@ static bool gen_grant(struct step *step)
 	cmd->rights = choose_rights();
 	cmd->budget = ONE_OF(MIN_BUDGET_PAGES, MIN_BUDGET_PAGES, 64, 128) * PAGE;
 	cmd->hdr.flags = (one_in(2) ? UT_GRANT_FALLBACK : 0) | (one_in(4) ? UT_GRANT_DIE_WITH_FD : 0);
-	if (one_in(2))
+	/* See is_blind_grant(). */
+	if (chosen && chosen->rights & UT_RIGHT_PHYS && one_in(2))
 		cmd->size = one_in(8) ? UT_LONGEST_RUN : to_bytes(choose_run_pages());
 	return pick_free_descriptor(step);
 }
@@ -351,6 +352,9 @@ static bool gen_snapshot(struct step *step)
 
 	cmd->mo = choose_cap(UT_TYPE_MO);
 	worthwhile = (chosen && chosen->object->nr_pages) || one_in(8);
+	/* An object that is mapped is likely to be written to. */
+	if (chosen && !count_regions(chosen->object) && !one_in(4))
+		return false;
 	cmd->untyped = choose_cap(UT_TYPE_UNTYPED);
 	cmd->dest = choose_empty();
 	cmd->hdr.flags = one_in(3) ? UT_SNAPSHOT_EXPENDABLE : 0;
@@ -483,12 +487,24 @@ __u32 kind_of_step(unsigned int n)
 	return n < ARRAY_SIZE(kinds) ? kinds[n].what : 0;
 }
 
+/* Writing to a shared page through a COW pool takes all of these first. */
+static bool leads_to_copies(__u32 what)
+{
+	return what == UT_IOC_RETYPE || what == UT_IOC_COMMIT || what == UT_IOC_SNAPSHOT ||
+	       what == UT_IOC_MAP || what == UT_IOC_COW_POOL || what == UT_IOC_EXPORT ||
+	       what == STEP_MMAP || what == STEP_WRITE;
+}
+
 void start_sequence(struct step *step)
 {
+	bool with_copies = one_in(3);
+
 	with_huge_pages = one_in(8);
 	total_weight = 0;
 	for (size_t i = 0; i < ARRAY_SIZE(kinds); i++) {
 		weights[i] = kinds[i].weight * ONE_OF(1, 4, 4, 4, 12);
+		if (with_copies && leads_to_copies(kinds[i].what))
+			weights[i] = kinds[i].weight * 24;
 		total_weight += weights[i];
 	}
 	memset(step, 0, sizeof(*step));

@@ -66,6 +66,29 @@ bool gen_mprotect(struct step *step)
 	return views[step->other].of;
 }
 
+/* A page of @view that a write would have to part with, or else @otherwise. */
+static __u64 choose_shared(const struct view *view, __u64 otherwise)
+{
+	const struct cap *cap = view->of->cap;
+	int seen = 0;
+
+	for_each(region, regions) {
+		const struct object *mo = region->cap->object;
+
+		if (region->cap != cap && region->vspace != cap->object)
+			continue;
+		for (size_t i = 0; i < MIN(mo->nr_pages, 32); i++) {
+			__u64 offset = mo->pages[i].index - region->first;
+			__u64 page = region->address + offset - view->first;
+
+			if (mo->pages[i].page->holders > 1 && offset < region->count &&
+			    page < view->count && one_in(++seen))
+				otherwise = page;
+		}
+	}
+	return otherwise;
+}
+
 bool gen_access(struct step *step)
 {
 	const struct view *view;
@@ -76,6 +99,8 @@ bool gen_access(struct step *step)
 		return false;
 
 	step->access.page = choose_address(view->of->cap->object) - view->first;
+	if (one_in(2))
+		step->access.page = choose_shared(view, step->access.page);
 	if (view->of->cap->dmabuf)
 		step->access.page = below(view->count);
 	step->access.as_debugger = one_in(10);
