@@ -176,7 +176,7 @@ struct cap *retype(struct call *call, struct ut_cmd_retype *cmd, struct cap *sou
 	length = stride * (cmd->count - 1) + extent.size;
 	if (reusable)
 		offset = place_run(call, cmd->untyped, source, (struct wish){
-			.length = saturate(roundup(length, PAGE)),
+			.length = saturate((length + PAGE - 1) / PAGE * PAGE),
 			.align = extent.align,
 			.at = cmd->hdr.flags & UT_RETYPE_AT ? saturate(untyped->phys + offset) : 0,
 			.limit = cmd->limit,
