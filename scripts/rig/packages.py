@@ -12,7 +12,7 @@ SOURCES = ("debian", "tools", "Documentation/samples", *project.MODULE_SOURCES)
 def build(out: Path) -> list[Path]:
     """Build them from a copy of the source. A lintian error is a failure."""
     apt.need("build-essential", "debhelper", "dh-dkms", "lintian",
-             *apt.USERSPACE)
+             "dh-python", "python3-dev", "python3-setuptools", *apt.USERSPACE)
     shutil.rmtree(out, ignore_errors=True)
     copy = out / "untyped"
     copy.mkdir(parents=True)

@@ -64,7 +64,7 @@ class Install(unittest.TestCase):
         release = kernel.image.name.removeprefix("vmlinuz-")
         debs = [deb for deb in packages.build(self.work / "deb")
                 if "-dbgsym_" not in deb.name]
-        self.assertEqual(len(debs), 4)
+        self.assertEqual(len(debs), 5)
         installed = (f"/lib/modules/{release}/updates/dkms/untyped.ko",
                      "/usr/lib/x86_64-linux-gnu/libuntyped.so.0",
                      "/usr/bin/utctl", "/tmp/mine")
@@ -75,6 +75,7 @@ class Install(unittest.TestCase):
             'chroot "$1" sh -c "apt-get -qy install /tmp/*.deb" || '
             '{ tail -n 20 "$1"/var/lib/dkms/*/*/build/make.log; false; }',
             f"chroot \"$1\" sh -c 'cd /tmp && {COMPILE}'",
+            "chroot \"$1\" python3 -c 'import untyped'",
             *(f"download {path} {file}"
               for path, file in zip(installed, files)),
             'chroot "$1" dpkg --purge untyped-dkms',
