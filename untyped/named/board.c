@@ -95,7 +95,9 @@ static int read_declaration(struct device *dev, struct declaration *wanted)
 		wanted->mode |= UT_SYNC_ALWAYS;
 	/* Through dma-ranges, the limit is checked once the address is known. */
 	wanted->limit = bits < 64 && !dev->dma_range_map ? BIT_ULL(bits) : 0;
-	return ret ?: dma_set_mask(dev, DMA_BIT_MASK(bits));
+	if (!ret && dma_set_mask(dev, DMA_BIT_MASK(bits)))
+		ret = dev_err_probe(dev, -EINVAL, "dma-mask: %llu bits do not reach RAM\n", bits);
+	return ret;
 }
 
 static struct ut_named *claim_node(struct ut_call *call, struct declaration *wanted, u64 *phys)
