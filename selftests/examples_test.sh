@@ -73,7 +73,7 @@ test_the_edu_driver()
 
 test_the_tour()
 {
-	shows '*SIGBUS*1000 zeroed buffers*it fits*0x010000ed*nobody*back by DMA*Revoked*whole again*' ut-tour
+	shows '*SIGBUS*1000 zeroed buffers*it fits*4 frames of 1080p*0x010000ed*nobody*back by DMA*Revoked*whole again*' ut-tour
 	! grep -q '.\{81\}' "$out" || fail "too wide"
 	[ ! -e /sys/bus/pci/devices/0000:00:04.0/driver ] || fail "edu is still bound"
 }

@@ -48,9 +48,11 @@ test_every_row_is_measured_or_explained()
 
 	rows=$(sed -n 's/{"case": "\([^"]*\)".*"peer": "\([^"]*\)".*/\1:\2/p
 		s/^utbench: \([^ ]*\).* against \([^:]*\):.*/\1:\2/p' "$out" "$err" | sort | xargs)
-	same "$rows" "buffer:memfd buffer:memfd buffer:memfd buffer:memfd bulk-4k:anon-4k \
+	same "$rows" "buffer:cma-heap \
+buffer:memfd buffer:memfd buffer:memfd buffer:memfd bulk-4k:anon-4k \
 bulk-4k:anon-populate bulk:cma-heap bulk:hugetlb bulk:thp bystander:late-limit \
-bystander:round-limit camera:cma-heap camera:cma-heap camera:cma-heap camera:cma-heap cow:fork \
+bystander:round-limit camera:cma-heap camera:cma-heap \
+camera:cma-heap camera:cma-heap camera:cma-heap camera:cma-heap cow:fork \
 evict:evict-tenth evict:time-limit fork:memfd frame:cma-heap heap:glibc memory:cap-limit \
 memory:frame-limit memory:sparse-limit memory:tree-limit page:memfd pager:userfaultfd \
 ready:hugetlb retype:empty-ioctl scale:bitmap-tenth scale:commit-tenth scale:revoke-tenth \

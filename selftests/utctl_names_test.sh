@@ -40,6 +40,34 @@ udmabuf0  *buffer nobody  *3.0M  *3.0M  *0' utctl list
 	refused NotPermitted '' run --user nobody -- utctl destroy udmabuf0
 }
 
+test_the_readmes_example()
+{
+	tidy
+	shows '8 buffers of 1 MiB from /dev/dma_heap/linux,cma, and no more.' \
+		utctl run --mem 8M --user nobody --heap -- ut-dma-heap linux,cma
+	ok create heap video --mem 64M --group nogroup
+	shows '64 buffers *' su nobody -c 'ut-dma-heap video'
+}
+
+# As on a Raspberry Pi, the kernel's heap stays as it is for everybody else.
+test_a_named_heap_is_bound_over_the_kernels()
+{
+	local name=reserved
+
+	tidy
+	ok create heap video --mem 5M
+	if [ ! -e /sys/class/dma_heap/$name ]; then
+		echo "# this kernel has no heap called $name, so a file stands in for one"
+		trap 'utctl destroy --all; rm /dev/dma_heap/reserved' EXIT
+		: >/dev/dma_heap/$name
+	fi
+	refused Busy "/dev/dma_heap/$name is taken" create heap $name --mem 1M
+	shows '5 buffers *' unshare -m sh -c "
+		mount --bind /dev/dma_heap/video /dev/dma_heap/$name && ut-dma-heap $name"
+	[ "$(stat -c %t /dev/dma_heap/$name)" != "$(stat -c %t /dev/dma_heap/video)" ] ||
+		fail "the machine sees the mount"
+}
+
 test_a_name_holds_the_module()
 {
 	tidy

@@ -4,11 +4,14 @@
  * figure comes from a real call, and any surprise ends the tour with status 1.
  */
 #include <fcntl.h>
+#include <linux/dma-heap.h>
 #include <signal.h>
 #include <string.h>
+#include <sys/ioctl.h>
 #include <sys/resource.h>
 #include <sys/socket.h>
 #include <sys/wait.h>
+#include <untyped-names.h>
 
 #include "edu.h"
 #include "example.h"
@@ -341,6 +344,48 @@ static void show_driver(int cs, const char *name)
 	expect(WIFEXITED(status) && WEXITSTATUS(status) == 1);
 }
 
+/* All that a camera program does, which knows only Linux's own interface. */
+static void use_heap(const char *node, unsigned int fitting)
+{
+	struct dma_heap_allocation_data request = { .len = 1920 * 1080 * 2, .fd_flags = O_RDWR };
+	int heap = open(node, O_RDONLY);
+	unsigned int frames = 0;
+
+	expect(heap >= 0);
+	for (; !ioctl(heap, DMA_HEAP_IOCTL_ALLOC, &request); request.fd = 0)
+		frames++;
+	expect(errno == ENOMEM && frames == fitting);
+	say("As nobody, DMA_HEAP_IOCTL_ALLOC gives %u frames of 1080p, and then ENOMEM.", frames);
+}
+
+static void show_heap(void)
+{
+	struct ut_name name = { .name = "tour", .kind = UT_NAME_HEAP, .mode = 0600 };
+	const char *node = UT_HEAP_DIRECTORY "/tour";
+	int opener = must(ut_open_device()), status;
+	struct ut_cmd_claim claim;
+	pid_t child;
+
+	chapter("A heap for programs that exist already");
+	must(ut_find_user("nobody", &name.uid, &name.gid));
+	must(ut_claim(opener, 16 * MIB, 0, 0, 0, &claim));
+	name.claim = claim.id;
+	must(ut_name_create(opener, &name));
+	say("'utctl create heap tour --mem 16M --user nobody' makes %s.", node);
+	child = fork();
+	if (!child) {
+		must(ut_set_user("nobody"));
+		use_heap(node, 4);
+		exit(0);
+	}
+	if (child < 0 || waitpid(child, &status, 0) != child)
+		status = -1;
+	must(ut_name_destroy(opener, name.name));
+	expect(!status && access(node, F_OK));
+	say("'utctl destroy tour' removes the node, and revokes whatever came from it.");
+	close(opener);
+}
+
 static void show_whole(int cs, int watcher, const struct ut_cmd_pool *before)
 {
 	struct ut_cmd_pool now;
@@ -379,6 +424,7 @@ int main(void)
 	show_memory_object(cs);
 	show_revoke(cs);
 	show_recycling(cs);
+	show_heap();
 	must(ut_pci_find(EDU_VENDOR, EDU_DEVICE, &pci));
 	ut_pci_format(&pci, edu, sizeof(edu));
 	show_device(cs, edu);

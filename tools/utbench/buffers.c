@@ -1,10 +1,13 @@
 // SPDX-License-Identifier: MIT
 /*
- * Buffers as a program gets them, as root and as a delegate: buffer and camera.
+ * Buffers as a program gets them, as root, as a delegate and from a heap: buffer and camera.
  */
 #include <fcntl.h>
+#include <stdio.h>
 #include <sys/mman.h>
+#include <sys/stat.h>
 #include <unistd.h>
+#include <untyped-names.h>
 
 #include "utbench.h"
 
@@ -90,6 +93,28 @@ static void use_heap(int node)
 	source = (struct source){ get_from_heap, put_file };
 }
 
+static void use_cma_heap(void)
+{
+	use_heap(open_cma_heap());
+}
+
+/* As under "utctl run --heap". The heap goes with this process, and leaves no node. */
+static void use_our_heap(size_t size)
+{
+	char path[32];
+	dev_t device;
+	int node;
+
+	MUST(ut_private_heap, claim(size, 0), UT_CACHE_CACHED, &device);
+	snprintf(path, sizeof(path), "/dev/utbench-%d", getpid());
+	if (mknod(path, S_IFCHR | 0600, device))
+		fail_errno("make a node for the heap");
+	node = open(path, O_RDONLY);
+	if (unlink(path) || node < 0)
+		fail_errno("open the heap");
+	use_heap(node);
+}
+
 static void try_buffer(struct ut_buffer *buffer)
 {
 	source.get(buffer, page_size);
@@ -160,6 +185,18 @@ static void memfd_many(void)
 	keep_buffers(MANY_LIVE);
 }
 
+static void our_heap_few(void)
+{
+	use_our_heap(512 * page_size);
+	keep_buffers(FEW_LIVE);
+}
+
+static void cma_heap_few(void)
+{
+	use_cma_heap();
+	keep_buffers(FEW_LIVE);
+}
+
 #define BUFFER_SIDE(function) (&(const struct side){ .set_up = function, .round = buffer_round })
 
 static const struct side few_memfds = { .set_up = memfd_few, .round = buffer_round };
@@ -177,6 +214,8 @@ const struct bench_case buffer_case = {
 		    .variant = "delegate-50"),
 		ROW("memfd", "ns/buffer", BUFFER_SIDE(delegate_many), &many_memfds, 1.0,
 		    .variant = "delegate-5000"),
+		ROW("cma-heap", "ns/buffer", BUFFER_SIDE(our_heap_few), BUFFER_SIDE(cma_heap_few),
+		    0.5, .variant = "heap-50"),
 	},
 };
 
@@ -268,13 +307,14 @@ static void camera_delegate(void)
 	use_grant(CAMERA_SIZE);
 }
 
-static void use_cma_heap(void)
+static void camera_heap(void)
 {
-	use_heap(open_cma_heap());
+	use_our_heap(CAMERA_SIZE);
 }
 
 static const struct side root_camera = { .set_up = use_pool, .round = camera_round };
 static const struct side delegate_camera = { .set_up = camera_delegate, .round = camera_round };
+static const struct side heap_camera = { .set_up = camera_heap, .round = camera_round };
 static const struct side idle_cma = { .set_up = use_cma_heap, .round = camera_round };
 static const struct side cached_cma = { .set_up = use_cma_heap, .round = cached_camera_round };
 
@@ -289,5 +329,8 @@ const struct bench_case camera_case = {
 		    .variant = "delegate-idle"),
 		ROW("cma-heap", "ns/page", &delegate_camera, &cached_cma, 0.05,
 		    .variant = "delegate-cached"),
+		ROW("cma-heap", "ns/page", &heap_camera, &idle_cma, 0.05, .variant = "heap-idle"),
+		ROW("cma-heap", "ns/page", &heap_camera, &cached_cma, 0.05,
+		    .variant = "heap-cached"),
 	},
 };

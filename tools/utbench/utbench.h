@@ -76,7 +76,7 @@ struct row {
 #define ROW(peer_, unit_, ours_, theirs_, ...) \
 	{ .peer = peer_, .unit = unit_, .ours = ours_, .theirs = theirs_, .target = __VA_ARGS__ }
 
-#define MAX_ROWS	4
+#define MAX_ROWS	6
 
 struct bench_case {
 	const char *name;
