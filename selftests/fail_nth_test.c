@@ -3,52 +3,9 @@
 #include <poll.h>
 
 #include "examples.h"
+#include "inject.h"
 
-#define DEBUGFS		"/sys/kernel/debug/"
 #define MODULE_PATH	"/untyped.ko"
-
-static int fail_nth = -1;
-
-/* By default, injection is noisy, and spares allocations that may sleep. */
-static bool start_injecting(void)
-{
-	fail_nth = open("/proc/thread-self/fail-nth", O_RDWR | O_CLOEXEC);
-	return fail_nth >= 0 &&
-	       !write_text(DEBUGFS "failslab/verbose", "0") &&
-	       !write_text(DEBUGFS "failslab/ignore-gfp-wait", "N") &&
-	       !write_text(DEBUGFS "fail_page_alloc/verbose", "0") &&
-	       !write_text(DEBUGFS "fail_page_alloc/ignore-gfp-wait", "N") &&
-	       !write_text(DEBUGFS "fail_page_alloc/ignore-gfp-highmem", "N") &&
-	       !write_text(DEBUGFS "fail_page_alloc/min-order", "0") &&
-	       !write_text(DEBUGFS "fail_usercopy/verbose", "0");
-}
-
-#define NO_INJECTION	"this kernel has no fault injection; use KERNEL=debug"
-
-static void arm(unsigned int nth)
-{
-	char text[16];
-	int length = snprintf(text, sizeof(text), "%u", nth);
-
-	if (pwrite(fail_nth, text, length, 0) != length)
-		err(1, "fail-nth");
-}
-
-/* Returns how many more chances to fail there would have had to be: 0 if one did. */
-static unsigned int disarm(void)
-{
-	char text[16] = "";
-
-	/* Reading is a user copy too, and may be the one that fails. */
-	if (pread(fail_nth, text, sizeof(text) - 1, 0) < 0)
-		return 1;
-	if (atoi(text)) {
-		/* So is writing. */
-		while (pwrite(fail_nth, "0", 1, 0) != 1)
-			;
-	}
-	return atoi(text);
-}
 
 static bool state_is_as_before(void)
 {

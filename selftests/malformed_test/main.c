@@ -382,7 +382,7 @@ TEST_F(examples, header_names_every_call_of_the_module)
 	for (__u32 nr = 0; nr <= _IOC_NRMASK; nr++) {
 		bool known = ioctl(monitor_fd, UT_IOC(nr), NULL) && errno != ENOTTY;
 
-		/* Names outlive a world, so the calls of their header are not spoiled here. */
+		/* Names outlive a world, so named_faults_test spoils their calls. */
 		if (UT_IOC(nr) >= UT_IOC_NAME_CREATE && UT_IOC(nr) <= UT_IOC_PRIVATE_HEAP)
 			continue;
 		EXPECT_EQ(known, !!abi_find_call(UT_IOC(nr)))

@@ -266,10 +266,19 @@ static void put_class(void)
 		class_unregister(&buffer_class);
 }
 
+static void delete_frame(struct ut_named *named)
+{
+	struct ut_cmd_cap cmd = { .cap = UT_SLOT_BUFFER };
+	struct ut_error error;
+
+	ut_named_call(named->cspace, UT_IOC_DELETE, &cmd, &error, NULL);
+}
+
 static int make_frame(struct ut_call *call, struct ut_named_buffer *buffer)
 {
 	struct ut_named *named = &buffer->named;
 	struct ut_cmd_retype retype = {
+		.hdr.flags = UT_RETYPE_REUSABLE,
 		.untyped = UT_SLOT_UNTYPED,
 		.dest = UT_SLOT_BUFFER,
 		.shape = { .type = UT_TYPE_FRAME, .size = named->size, .cache = named->info.cache },
@@ -280,8 +289,6 @@ static int make_frame(struct ut_call *call, struct ut_named_buffer *buffer)
 		.demand = UT_NO_CAP,
 		.rights = UT_RIGHT_READ | UT_RIGHT_WRITE,
 	};
-	struct ut_cmd_cap delete = { .cap = UT_SLOT_BUFFER };
-	struct ut_error ignored;
 	int ret;
 
 	ret = ut_named_call(named->cspace, UT_IOC_RETYPE, &retype, &call->error, NULL);
@@ -290,7 +297,7 @@ static int make_frame(struct ut_call *call, struct ut_named_buffer *buffer)
 	buffer->phys = retype.phys;
 	ret = ut_named_call(named->cspace, UT_IOC_EXPORT, &export, &call->error, &buffer->frame);
 	if (ret)
-		ut_named_call(named->cspace, UT_IOC_DELETE, &delete, &ignored, NULL);
+		delete_frame(named);
 	return ret;
 }
 
@@ -340,6 +347,9 @@ static void buffer_retire(struct ut_named *named)
 	fput(buffer->frame);
 	buffer->frame = NULL;
 	mutex_unlock(&buffer->lock);
+	/* A name that failed to appear leaves its creator's CSpace as it was. */
+	if (named->cspace)
+		delete_frame(named);
 	put_class();
 }
 
