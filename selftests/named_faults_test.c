@@ -160,15 +160,11 @@ SEEDED_TEST(named, spoiled_calls_do_no_harm)
 	}
 }
 
-/*
- * Destroying is left out: if Linux cannot allocate the node's path, it leaves the node
- * behind, and nothing that this module does could remove it.
- */
 SEEDED_TEST(named, each_failure_in_each_call_leaves_no_trace)
 {
 	if (!start_injecting())
 		SKIP(return, NO_INJECTION);
-	for (unsigned int index = 0; index < NR_EXAMPLES - 1; index++) {
+	for (unsigned int index = 0; index < NR_EXAMPLES; index++) {
 		unsigned int nth = 0, refused = 0, left;
 		int ret = 0;
 
@@ -184,14 +180,15 @@ SEEDED_TEST(named, each_failure_in_each_call_leaves_no_trace)
 			left = disarm();
 
 			ASSERT_TRUE(ret >= 0 || (!left && (ret == -ENOMEM || ret == -EFAULT)))
-				TH_LOG("example %u, failure %u: %d", index, nth, ret);
+				TH_LOG("example %u, failure %u: %d, %s", index, nth, ret,
+				       last_error.message);
 			refused += ret < 0;
 			ASSERT_TRUE(ret >= 0 || (nothing_changed() && count_names() == 2))
 				TH_LOG("example %u, failure %u", index, nth);
 			if (ret >= 0)
 				end_names(_metadata);
 		} while (!left);
-		EXPECT_NE(0, refused);
+		EXPECT_TRUE(refused || index == NR_EXAMPLES - 1);
 	}
 }
 

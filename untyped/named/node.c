@@ -31,7 +31,8 @@ static char *node_path(ut_devnode_const struct device *dev, umode_t *mode, kuid_
 		*uid = KUIDT_INIT(named->info.uid);
 	if (gid)
 		*gid = KGIDT_INIT(named->info.gid);
-	return kasprintf(GFP_KERNEL, "%s%s", named->kind->prefix, named->info.name);
+	/* Given NULL, devtmpfs would make or remove /dev/NAME, whatever the kind. */
+	return kasprintf(GFP_KERNEL | __GFP_NOFAIL, "%s%s", named->kind->prefix, named->info.name);
 }
 
 static void free_named(struct device *dev)
