@@ -122,6 +122,7 @@ static struct ut_named *claim_node(struct ut_call *call, struct declaration *wan
 
 static int declare(struct ut_call *call, struct device *dev, struct declaration *wanted)
 {
+	u64 last = min_not_zero(dma_get_mask(dev), dev->bus_dma_limit);
 	struct ut_named_buffer *buffer;
 	struct ut_named *named;
 	dma_addr_t bus;
@@ -139,7 +140,7 @@ static int declare(struct ut_call *call, struct device *dev, struct declaration 
 	buffer->mode = wanted->mode;
 	buffer->range = wanted->range;
 
-	if (dma_capable(dev, bus, wanted->size, false))
+	if (bus <= last && wanted->size - 1 <= last - bus)
 		ret = ut_name_publish(call, named);
 	else
 		ret = ut_fail_argument(call, "dma-mask and dma-ranges do not reach %#llx", phys);
