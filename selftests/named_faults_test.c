@@ -109,6 +109,26 @@ static int run(struct example *call)
 			call->request == UT_IOC_NAMES ? sizeof(call->arg.list) : call->size);
 }
 
+TEST_F(named, a_short_argument_or_entry_is_refused)
+{
+	struct example call;
+
+	make_names(_metadata);
+	for (unsigned int index = 0; index < NR_EXAMPLES; index++) {
+		size_t whole;
+
+		call = example(index);
+		whole = call.request == UT_IOC_NAMES ? sizeof(call.arg.list) : call.size;
+		for (size_t size = 0; call.fd == opener && size < whole; size++) {
+			EXPECT_EQ(-EINVAL, cmd_call(opener, call.request, &call.arg, size))
+				TH_LOG("example %u takes %zu bytes", index, size);
+		}
+	}
+	call = example(3);
+	call.arg.list.list.entry_size--;
+	EXPECT_REFUSED(INVALID_ARGUMENT, run(&call));
+}
+
 static void spoil(struct example *call)
 {
 	char *bytes = (char *)&call->arg;

@@ -295,20 +295,17 @@ static int private_heap(struct ut_request *req)
 }
 
 #define FIRST_OP	_IOC_NR(UT_IOC_NAME_CREATE)
-#define OP(name, type, handler, ...) \
+#define OP(name, type, last, handler, ...) \
 	[_IOC_NR(UT_IOC_##name) - FIRST_OP] = \
-		{ .run = (handler), .size = sizeof(struct type), __VA_ARGS__ }
+		{ .run = (handler), UT_OP_ARGUMENT(type, last), __VA_ARGS__ }
 
 static const struct ut_op name_ops[] = {
-	OP(NAME_CREATE, ut_cmd_name_create, name_create),
-	OP(NAME_DESTROY, ut_cmd_name, name_destroy),
-	OP(NAME_OPEN, ut_cmd_name, name_open, .replies = true),
-	OP(NAMES, ut_cmd_list, list_names, .replies = true,
-	   .list = offsetof(struct ut_cmd_list, list), .entry_size = sizeof(struct ut_name)),
-	OP(PRIVATE_HEAP, ut_cmd_private_heap, private_heap, .replies = true),
+	OP(NAME_CREATE, ut_cmd_name_create, reserved, name_create),
+	OP(NAME_DESTROY, ut_cmd_name, reserved, name_destroy),
+	OP(NAME_OPEN, ut_cmd_name, reserved, name_open, .replies = true),
+	OP(NAMES, ut_cmd_list, list, list_names, UT_OP_LISTS(ut_cmd_list, ut_name, claim)),
+	OP(PRIVATE_HEAP, ut_cmd_private_heap, reserved, private_heap, .replies = true),
 };
-
-static_assert(sizeof(struct ut_cmd_name_create) <= UT_MAX_CMD_SIZE);
 
 int ut_names_init(void)
 {
