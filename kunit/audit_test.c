@@ -3,8 +3,7 @@
  * The audit can fail: each invariant is broken in turn, and must be named.
  */
 #include "kunit/fixture.h"
-#include "untyped/mem/freelist.h"
-#include "untyped/mem/pin.h"
+#include "untyped/source/freelist.h"
 #include "untyped/mem/radix.h"
 
 enum {
@@ -20,12 +19,12 @@ enum {
  * struct scene - a pool with some of everything
  * @t: the test
  * @grant: a grant of SUB
- * @window: a descriptor for MO
+ * @view: a descriptor for MO
  */
 struct scene {
 	struct ut_test *t;
 	struct ut_test_file *grant;
-	struct ut_test_file *window;
+	struct ut_test_file *view;
 };
 
 static void populate(struct kunit *test, struct scene *scene)
@@ -70,23 +69,18 @@ static void populate(struct kunit *test, struct scene *scene)
 
 	*scene = (struct scene){ t, ut_test_grant(t, SUB, 0, 0), ut_test_export(t, MO, SUB) };
 	KUNIT_ASSERT_NOT_NULL(test, scene->grant);
-	KUNIT_ASSERT_NOT_NULL(test, scene->window);
+	KUNIT_ASSERT_NOT_NULL(test, scene->view);
 	ut_test_audit(t);
 }
 
 static void expect_named(struct ut_test *t, const char *words, int line)
 {
-	bool locked = rwsem_is_locked(&t->pool.lock);
-	int ret;
+	int ret = ut_audit(&t->pool, &t->report);
 
-	/* Not ut_lock(), which would act on what it finds. */
-	if (!locked)
-		down_write(&t->pool.lock);
-	ret = ut_test_audit_locked(t);
-	if (!locked)
-		up_write(&t->pool.lock);
-	if (ret != (words ? -EUCLEAN : 0) || (words && !strstr(t->why, words)))
-		KUNIT_FAIL(t->test, "line %d: wanted [%s], got [%s]", line, words ?: "", t->why);
+	if (ret != (words ? -EUCLEAN : 0) || t->report.busy ||
+	    (words && !strstr(t->report.why, words)))
+		KUNIT_FAIL(t->test, "line %d: wanted [%s], got [%s]", line, words ?: "",
+			   t->report.why);
 }
 
 /* Runs @statement while @field has @value. */
@@ -108,7 +102,7 @@ static struct ut_object *object(struct ut_test *t, u64 slot)
 
 static struct ut_grant *grant_of(struct ut_test_file *file)
 {
-	return file->handle.pinned[0];
+	return file->handle.payer;
 }
 
 static void audit_checks_the_pmm_first(struct kunit *test)
@@ -132,92 +126,119 @@ static void audit_checks_each_frames_owner(struct kunit *test)
 	NAMED(ut_test_meta(t, UT_TEST_CLAIM - 2)->map_count, 1, "counts mappings");
 	NAMED(ut_test_meta(t, ut_test_frame(t, FRAME, 3))->owner, 1, "should be untyped_frame");
 	NAMED(ut_test_meta(t, ut_test_frame(t, MO, 1))->owner, 1, "should be mo_data");
-	NAMED(ut_test_meta(t, pmm_virt_to_frame(pmm, ut_test_cap(t, MO)))->owner, 1, "no account");
+	NAMED(ut_test_meta(t, pmm_virt_to_frame(pmm, ut_test_cap(t, MO)))->owner, 1, "no grant");
 
 	frame = pmm_test_run(test, pmm, 1, PMM_TEST_UNTYPED);
 	SAYS("but nothing has it");
 	pmm_free(pmm, frame, 1, PMM_TEST_UNTYPED);
 
-	owner = PMM_OWNER(PMM_MO_META, PMM_META_RADIX, ut_id(&t->pool, ut_test_account(t)));
+	owner = PMM_OWNER(PMM_MO_META, PMM_META_RADIX, ut_id(&t->pool, ut_test_payer(t)));
 	frame = pmm_alloc(pmm, owner);
 	SAYS("is mo_radix");
 	pmm_free(pmm, frame, 1, owner);
 }
 
+static void *take_chunk(struct ut_test *t, struct ut_grant *payer, enum ut_slab_id id)
+{
+	return UT_LOCKED(t, ut_slab_alloc(payer, id));
+}
+
+static void give_chunk(struct ut_test *t, void *chunk)
+{
+	ut_lock(&t->pool);
+	ut_slab_free(chunk);
+	ut_unlock(&t->pool);
+}
+
 static void audit_checks_slabs(struct kunit *test)
 {
 	struct ut_test *t = test->priv;
+	struct ut_slab_chunk *chunk;
 	struct ut_slab_page *page;
+	struct ut_grant *payer;
 	struct ut_slab *slab;
 	struct scene s;
-	u64 *chunk;
 
 	populate(test, &s);
-	slab = &ut_test_account(t)->slabs[UT_SLAB_REGION];
-	page = list_first_entry(&slab->partial, struct ut_slab_page, node);
+	payer = ut_test_payer(t);
+	slab = &payer->slabs[UT_SLAB_REGION];
+	page = list_first_entry(&slab->pages, struct ut_slab_page, node);
 
-	NAMED(ut_test_account(t)->pool, NULL, "should hold an account");
+	NAMED(payer->pool, NULL, "should hold a grant");
+	NAMED(payer->claim, NOWHERE, "should hold a grant");
 	NAMED(slab->partial.next, NOWHERE, "slab list");
+	NAMED(slab->nr_pages, 2, "slab list");
 	NAMED(page->node.prev, &page->node, "slab list");
-	NAMED(page->account, NULL, "not its own");
+	NAMED(page->partial.next, &page->partial, "wrong list");
+	NAMED(page->payer, NULL, "not its own");
 	NAMED(page->slab, UT_SLAB_SLOT, "not its own");
 	NAMED(page->fresh, PAGE_SIZE + UT_REGION_SIZE, "fresh mark");
 	NAMED(page->used, page->used + 1, "chunks in use");
 	NAMED(page->free, NOWHERE, "bad free chunk");
 
-	list_move(&page->node, &slab->full);
-	SAYS("wrong list");
-	list_move(&page->node, &slab->partial);
-
-	ut_lock(&t->pool);
-	chunk = ut_slab_alloc(page->account, UT_SLAB_REGION);
+	chunk = take_chunk(t, payer, UT_SLAB_REGION);
 	SAYS("nothing has the chunk");
-	ut_slab_free(chunk);
-	NAMED(chunk[0], 1, "bad free chunk");
-	NAMED(*(void **)&chunk[1], chunk, "bad free chunk");
-	chunk = ut_slab_alloc(page->account, UT_SLAB_SLOT);
+	give_chunk(t, chunk);
+	NAMED(chunk->zero, 1, "bad free chunk");
+	NAMED(chunk->next, chunk, "bad free chunk");
+	chunk = take_chunk(t, payer, UT_SLAB_SLOT);
 	SAYS("in no tree");
-	ut_slab_free(chunk);
+	give_chunk(t, chunk);
+}
+
+/* Ties something that the audit does not know, and that may hold references, to @cap. */
+static void tie_stranger(struct ut_test *t, struct ut_cap *cap, struct ut_tie *tie)
+{
+	ut_lock(&t->pool);
+	ut_tie_add(cap, tie, NULL);
 	ut_unlock(&t->pool);
 }
 
 static void audit_checks_budgets(struct kunit *test)
 {
 	struct ut_test *t = test->priv;
-	struct ut_account *claim, *grant;
+	struct ut_grant *claim, *grant;
+	struct ut_budget *budget;
 	struct ut_tie stranger;
 	struct scene s;
 	void *page;
 
 	populate(test, &s);
-	claim = ut_test_account(t);
-	grant = &grant_of(s.grant)->account;
+	claim = ut_test_payer(t);
+	budget = &claim->budget;
+	grant = grant_of(s.grant);
 
-	NAMED(claim->used, claim->used + 1, "frames, but counts");
-	NAMED(grant->limit, grant->limit + 1, "frames, but counts");
-	NAMED(claim->limit, claim->limit + 1, "budgets add up");
-	NAMED(claim->limit, claim->used - 2, "overdrawn by 2");
-	NAMED(claim->overdraft.counter, 1, "overdrawn by 0");
-	NAMED(grant->root, grant, "its claim");
-	NAMED(t->pool.spare.counter, 0, "budgets add up");
-	NAMED(grant->parent, NULL, "granter's budget");
-	NAMED(grant->closed, true, "account is closed");
-	NAMED(grant->released, true, "half ended");
+	NAMED(budget->used, budget->used + 1, "frames, but counts");
+	NAMED(grant->budget.limit, grant->budget.limit + 1, "frames, but counts");
+	NAMED(budget->limit, budget->limit + 1, "budgets add up");
+	NAMED(budget->limit, budget->used - 2, "overdrawn by 2");
+	NAMED(budget->overdraft, 1, "overdrawn by 0");
+	NAMED(claim->calls, 1, "counts a call");
+	NAMED(grant->claim, grant, "not shared");
+	NAMED(t->pool.spare, 0, "budgets add up");
+	NAMED(grant->budget.closed, true, "its payer has ended");
+	NAMED(grant->ending, true, "its payer has ended");
+	NAMED(grant->budget.released, true, "half ended");
 
-	/* A charge keeps an account after its grant has gone. */
-	page = ut_page_alloc(grant, PMM_KERNEL_PRIVATE, PMM_KERNEL_GENERAL, PMM_PATH_CALL);
+	/* A charge keeps a budget after its grant has gone. */
+	page = UT_LOCKED(t, ut_page_alloc(grant, PMM_KERNEL_PRIVATE, PMM_KERNEL_GENERAL,
+					  PMM_PATH_CALL));
 	ut_test_close(t, s.grant);
 	SAYS("but nothing has it");
 
-	/* The page passes for another layer's. */
-	ut_tie_add(ut_account_grant(claim)->cap, &stranger, NULL);
+	/* The page passes for a higher tier's. */
+	tie_stranger(t, claim->cap, &stranger);
 	SAYS(NULL);
-	NAMED(grant->parent, NOWHERE, "parent of account");
-	NAMED(grant->closed, false, "outlived");
-	WITH(claim->used, claim->used + 1,
-	     NAMED(grant->limit, grant->limit + 1, "keeps unused budget"));
+	NAMED(grant->granter, NOWHERE, "is no grant");
+	NAMED(grant->claim, grant, "its claim");
+	NAMED(grant->budget.closed, false, "outlived");
+	WITH(budget->used, budget->used + 1,
+	     NAMED(grant->budget.limit, grant->budget.limit + 1, "keeps unused budget"));
+
+	ut_lock(&t->pool);
 	hlist_del(&stranger.node);
 	ut_page_free(&t->pool, page, PMM_KERNEL_PRIVATE, PMM_KERNEL_GENERAL);
+	ut_unlock(&t->pool);
 }
 
 static void swap_closings(struct ut_test *t, struct ut_cap *outer, struct ut_cap *inner)
@@ -253,12 +274,14 @@ static void audit_checks_the_tree(struct kunit *test)
 	NAMED(copy->badge, 1, "a badge");
 	NAMED(cap->badge, 8, "a badge");
 	NAMED(copy->object->origin, grant_of(s.grant), "origin");
-	NAMED(copy->exported, true, "no descriptor");
+	NAMED(copy->state, UT_CAP_EXPORTED, "no descriptor");
 	NAMED(copy->ties.first, NOWHERE, "ties of slot");
 	NAMED(t->pool.nr_slots, t->pool.nr_slots - 1, "slots are in use");
 	NAMED(t->pool.max_slots, 1, "slots are in use");
-	NAMED(t->pool.nr_claims, 2, "list of claims");
-	NAMED(claim->cap, NULL, "something else");
+	NAMED(t->pool.nr_claims, 2, "tree of claims");
+	NAMED(t->pool.claims.rb_node, NOWHERE, "tree of claims");
+	NAMED(claim->cap, NOWHERE, "has no capability");
+	NAMED(claim->tie.cap, cap, "a tie that is not its own");
 
 	ut_test_dup(t, COPY, EXTRA);
 	cap = ut_test_cap(t, EXTRA);
@@ -267,25 +290,31 @@ static void audit_checks_the_tree(struct kunit *test)
 	swap_closings(t, cap, copy);
 }
 
-static void audit_checks_the_dead(struct kunit *test)
+static void audit_checks_that_capabilities_are_at_rest(struct kunit *test)
 {
 	struct ut_test *t = test->priv;
-	struct ut_cap *first, *second;
-	struct scene s;
+	struct ut_cap *cap = ut_test_cap(t, UT);
 
-	populate(test, &s);
-	first = ut_test_cap(t, COPY);
-	second = ut_test_cap(t, TCB);
+	NAMED(cap->state, UT_CAP_DEAD, "nothing is reaping it");
+	NAMED(cap->state, UT_CAP_REAPING, "nothing is reaping it");
+	cap->users++;
+	SAYS("has 1 users and 1 references");
+	cap->users--;
+	cap->refs++;
+	SAYS("has 0 users and 2 references");
+	cap->refs--;
+}
 
-	ut_lock(&t->pool);
-	ut_cap_delete(&t->pool, first);
-	ut_cap_delete(&t->pool, second);
-	SAYS(NULL);
-	NAMED(first->dead.next, NOWHERE, "dead list is broken");
-	NAMED(first->generation, 1, "not dead");
-	NAMED(first->ticket, second->ticket + 1, "out of order");
-	NAMED(second->object, NULL, "no object");
-	ut_unlock(&t->pool);
+static void audit_checks_that_claims_know_they_are_shared(struct kunit *test)
+{
+	struct ut_test *t = test->priv;
+	struct ut_cap *cap = ut_test_cap(t, UT);
+
+	t->cspace = ut_test_open(t);
+	KUNIT_ASSERT_NOT_NULL(test, t->cspace);
+	ut_test_import(t, cap, COPY);
+	NAMED(ut_payer(cap)->shared, false, "not shared");
+	NAMED(grant_of(t->cspace)->shared, false, "not shared");
 }
 
 static void audit_checks_cnodes(struct kunit *test)
@@ -304,7 +333,7 @@ static void audit_checks_cnodes(struct kunit *test)
 	NAMED(cnode->drained, 4, "entry 3 of cnode");
 	NAMED(cnode->size, U32_MAX, "not in its memory");
 	NAMED(root->entries, NOWHERE, "not in its memory");
-	NAMED(root->entries, (u32 *)ut_test_account(t), "should be kernel_general");
+	NAMED(root->entries, (u32 *)ut_test_payer(t), "should be kernel_general");
 }
 
 static void audit_checks_objects(struct kunit *test)
@@ -343,16 +372,15 @@ static void audit_checks_grants(struct kunit *test)
 	claim = grant_of(t->cspace);
 	grant = grant_of(s.grant);
 
-	NAMED(grant->pins, grant->pins + 1, "references");
-	WITH(grant->obj.refs, grant->obj.refs + 1, NAMED(grant->pins, 3, "has 2 pins"));
+	NAMED(grant->users, grant->users + 1, "references");
+	WITH(grant->obj.refs, grant->obj.refs + 1, NAMED(grant->users, 3, "has 2 users"));
 	NAMED(grant->cap, claim->cap, "half ended");
-	NAMED(claim->grants.next, NOWHERE, "broken list");
+	NAMED(claim->grants.rb_node, NOWHERE, "broken tree");
+	NAMED(claim->grants.rb_node, NULL, "has 4 users");
+	NAMED(grant->grants.rb_node, &grant->node, "does not have");
+	NAMED(grant->obj.parent, NULL, "granter's budget");
 	NAMED(claim->memory, object(t, FRAME), "no untyped of RAM");
 	NAMED(claim->memory, NOWHERE, "no object");
-
-	list_move(&grant->node, &grant->grants);
-	SAYS("did not make");
-	list_move(&grant->node, &claim->grants);
 }
 
 static void audit_checks_untypeds(struct kunit *test)
@@ -372,7 +400,7 @@ static void audit_checks_untypeds(struct kunit *test)
 	NAMED(ut->frames, ut->frames + 1, "not its memory");
 	NAMED(ut_test_untyped(t, TINY)->watermark, 257, "past its end");
 	NAMED(ut_test_untyped(t, DEVICE)->watermark, 0, "not below its untyped's watermark");
-	NAMED(sub->committed, sub->committed + 1, "has lent 7 pages");
+	NAMED(sub->committed.counter, 8, "has lent 7 pages");
 	NAMED(frame->phys, object(t, FRAME)->phys, "overlaps");
 	NAMED(ut_to_mappable(frame)->pages, 2, "not the pages");
 	NAMED(ut_to_mappable(frame)->device, true, "being device memory");
@@ -444,7 +472,7 @@ static void audit_checks_the_pools_buffers(struct kunit *test)
 	SAYS(NULL);
 
 	NAMED(claim->size, ut_bytes(2), "has 3 pages in buffers");
-	NAMED(claim->account.limit, claim->account.limit + 1, "keeps unused budget");
+	NAMED(claim->budget.limit, claim->budget.limit + 1, "keeps unused budget");
 	NAMED(frame->reusable, false, "in no untyped");
 	NAMED(frame->phys, frame->phys - PAGE_SIZE, "should be untyped_frame");
 }
@@ -485,7 +513,7 @@ static void audit_checks_radix_trees(struct kunit *test)
 	NAMED(leaf[0], leaf[0] | UT_ENTRY_COPY, "a stranger paid for");
 }
 
-static void audit_checks_stores(struct kunit *test)
+static void audit_checks_families(struct kunit *test)
 {
 	struct ut_test *t = test->priv;
 	struct ut_mappable *mo, *other;
@@ -495,11 +523,12 @@ static void audit_checks_stores(struct kunit *test)
 	mo = ut_to_mappable(object(t, CLONE));
 	other = ut_to_mappable(object(t, OTHER_MO));
 
-	NAMED(mo->store, NOWHERE, "has no store");
-	NAMED(ut_to_mappable(object(t, FRAME))->store, mo->store, "has no store");
-	NAMED(mo->store->nr_members, 1, "members of store");
-	NAMED(mo->member.next, NOWHERE, "members of store");
-	WITH(mo->store, other->store, NAMED(other->store, ut_to_mappable(object(t, MO))->store,
+	NAMED(mo->family, NOWHERE, "has no family");
+	NAMED(ut_to_mappable(object(t, FRAME))->family, mo->family, "has no family");
+	NAMED(mo->family->nr_members, 1, "members of family");
+	NAMED(ut_to_mo_family(mo->family)->refs, 3, "references besides");
+	NAMED(mo->member.next, NOWHERE, "members of family");
+	WITH(mo->family, other->family, NAMED(other->family, ut_to_mappable(object(t, MO))->family,
 					    "lists a stranger"));
 }
 
@@ -510,12 +539,13 @@ static void audit_checks_loans(struct kunit *test)
 	struct scene s;
 
 	populate(test, &s);
-	loan = ut_loan_find(ut_test_cap(t, SUB));
+	loan = container_of(ut_test_cap(t, SUB)->ties.first, struct ut_loan, tie.node);
 	NAMED(loan->pages.counter, 8, "has 7 pages out");
-	NAMED(loan->users, 1, "has 2 users");
+	NAMED(loan->clients, 1, "has 2 clients");
+	NAMED(loan->source, loan->source + 1, "has not noted");
 	NAMED(loan->low, loan->low + 1, "not from the loan");
 	NAMED(loan->high, loan->high - 1, "not from the loan");
-	NAMED(loan->self.cap, ut_test_cap(t, SUB), "lost its capability");
+	NAMED(loan->cap, ut_test_cap(t, SUB), "lost its capability");
 	NAMED(loan->ut, ut_test_untyped(t, DEVICE), "no untyped of RAM");
 	NAMED(ut_to_mo(object(t, CLONE))->payer, ut_cap_ref(&t->pool, ut_test_cap(t, SUB)),
 	      "to no loan");
@@ -523,40 +553,40 @@ static void audit_checks_loans(struct kunit *test)
 
 	ut_test_dup(t, UT, EXTRA);
 	ut_test_fill(t, OTHER_MO, EXTRA, 0, 1);
-	idle = ut_loan_find(ut_test_cap(t, EXTRA));
+	idle = ut_test_loan(t, EXTRA);
 	WITH(ut_test_cap(t, EXTRA)->ties.first, NULL, {
 		SAYS("is loose");
-		WITH(idle->tie.node.pprev, NULL, NAMED(idle->users, 0, "not retired"));
+		WITH(idle->tie.node.pprev, NULL, NAMED(idle->clients, 0, "not deleted"));
 	});
 }
 
-/* This pool has no struct pages to be pinned, so the frame is detained and let go by hand. */
-static void audit_checks_detained_frames(struct kunit *test)
+/* This pool has no struct pages to be pinned, so the frame is set aside and let go by hand. */
+static void audit_checks_pinned_frames(struct kunit *test)
 {
 	struct ut_test *t = test->priv;
 	struct pmm_meta *meta = ut_test_meta(t, 0), idle;
 	struct ut_pool *pool = &t->pool;
 	struct ut_untyped *ut;
 
-	ut_test_make(t, UT, FRAME, UT_TYPE_FRAME, 1);
+	ut_test_make(t, UT, FRAME, UT_TYPE_FRAME, 2);
 	UT_MUST(t, delete, .cap = FRAME);
 	ut = ut_test_untyped(t, UT);
 	idle = *meta;
-	ut_pins_detain(pool, 0, 1, ut_untyped_owner(pool, ut, PMM_UNTYPED_IDLE), ut);
+	ut_pins_keep(pool, 0, 2, pmm_owner_of(&idle), ut);
 
-	SAYS("has 1 pinned pages");
-	ut->pinned++;
 	SAYS(NULL);
-	NAMED(meta->page_idx, 0, "in use twice");
-	NAMED(meta->page_idx, UT_TEST_POOL, "outside the pool");
+	NAMED(ut->pinned, 1, "has 2 pinned pages");
+	NAMED(meta->page_idx, 2, "queue of pinned frames is broken");
+	NAMED(meta->page_idx, UT_TEST_POOL, "queue of pinned frames is broken");
+	NAMED(pool->pins.head, 2, "queue of pinned frames is broken");
+	NAMED(pool->pins.count, 1, "the queue counts 1");
 	NAMED(meta->flags, PMM_STALE, "without a pin or a keeper");
-	NAMED(meta->owner, 1, "without a pin or a keeper");
-	NAMED(pool->detained.counter, PMM_NO_FRAME, "but nothing has it");
 
-	ut->pinned--;
-	atomic_set(&pool->detained, PMM_NO_FRAME);
-	pmm_transfer(&pool->pmm, 0, 1, pmm_owner_of(meta), pmm_owner_of(&idle), 0, 0);
-	*meta = idle;
+	ut->pinned = 0;
+	pool->pins.count = 0;
+	pmm_transfer(&pool->pmm, 0, 2, pmm_owner_of(meta), pmm_owner_of(&idle), 0, 0);
+	meta[0] = idle;
+	meta[1] = idle;
 }
 
 static void audit_checks_cow_pools(struct kunit *test)
@@ -583,34 +613,35 @@ static void audit_checks_regions(struct kunit *test)
 {
 	struct ut_test *t = test->priv;
 	struct ut_region *region, *next;
-	struct ut_window *window;
+	struct ut_view *view;
 	struct ut_space *space;
 	struct scene s;
 
 	populate(test, &s);
 	space = &ut_to_vspace(object(t, VSPACE))->space;
 	region = ut_space_find(space, 0);
-	next = ut_region_next(region);
-	window = &s.window->window;
+	next = ut_space_find(space, ut_region_end(region));
+	view = &s.view->view;
 
-	NAMED(region->cap, NULL, "not its own");
-	NAMED(region->first, 4, "bad range");
+	NAMED(region->tie.cap, NULL, "not its own");
+	NAMED(region->rmap.first, 4, "bad range");
 	NAMED(region->address, U32_MAX, "bad range");
 	NAMED(region->rights, 0x80, "its capability lacks");
 	NAMED(region->space, NOWHERE, "in no space");
-	NAMED(region->space, &window->direct, "not in its tree or its count");
-	NAMED(region->demand, ut_cap_ref(&t->pool, region->cap), "to no loan");
+	NAMED(region->space, &view->direct, "not in its tree or its count");
+	NAMED(region->demand, ut_cap_ref(&t->pool, region->tie.cap), "to no loan");
 	NAMED(next->address, 3, "overlaps");
 	NAMED(space->nr_regions, 1, "a space has 4 regions");
 	NAMED(space->regions.rb_node, NOWHERE, "a space has 4 regions");
 	NAMED(region->space_node.rb_left, &region->space_node, "a space has 4 regions");
+	NAMED(space->vspace->edit.end, 1, "nobody is finishing");
 	NAMED(space->vspace, NULL, "lead back");
-	NAMED(window->direct.vspace, space->vspace, "VSpace that is gone");
-	NAMED(space->nr_windows, 1, "windows of a space");
-	NAMED(window->node.next, NOWHERE, "windows of a space");
-	NAMED(window->space, space, "shows another");
-	WITH(ut_space_find(&window->direct, 0)->space, space,
-	     NAMED(region->space, &window->direct, "another's region"));
+	NAMED(view->direct.vspace, space->vspace, "VSpace that is gone");
+	NAMED(space->nr_views, 1, "views of a space");
+	NAMED(view->node.next, NOWHERE, "views of a space");
+	NAMED(view->space, space, "shows another");
+	WITH(ut_space_find(&view->direct, 0)->space, space,
+	     NAMED(region->space, &view->direct, "another's region"));
 }
 
 static void audit_checks_reverse_maps(struct kunit *test)
@@ -626,17 +657,20 @@ static void audit_checks_reverse_maps(struct kunit *test)
 	region = ut_space_find(&ut_to_vspace(object(t, VSPACE))->space, 0);
 
 	NAMED(frame->nr_regions, 1, "has 2 regions");
-	NAMED(frame->regions.rb_leftmost, NULL, "has 2 regions");
-	NAMED(frame->regions, mo->regions, "another's region");
-	NAMED(region->subtree_last, 1, "out of order");
-	NAMED(region->first, 2, "out of order");
+	NAMED(frame->counted.rb_leftmost, NULL, "out of order");
+	NAMED(frame->swept.first, NOWHERE, "has 2 regions");
+	NAMED(region->rmap.kind, UT_RMAP_SWEPT, "wrong set");
+	NAMED(frame->family->counted, 1, "2 counted regions of 2");
+	NAMED(frame->family->uncounted, 1, "2 counted regions of 2");
+	NAMED(frame->counted, mo->counted, "another's region");
+	NAMED(region->rmap.subtree_last, 1, "out of order");
+	NAMED(region->rmap.first, 2, "out of order");
 	NAMED(ut_test_meta(t, ut_test_frame(t, FRAME, 1))->map_count, 1, "mapped by 2 regions");
 	NAMED(ut_test_meta(t, ut_test_frame(t, LONELY, 0))->map_count, 1, "mapped by 0 regions");
 	NAMED(ut_test_meta(t, ut_test_frame(t, MO, 0))->map_count, 3, "mapped by 2 regions");
 	NAMED(ut_test_meta(t, ut_test_frame(t, MO, 11))->map_count, 0, "mapped by 1 regions");
 }
 
-/* Stands for a layer that the audit does not know, whose ties may hold references. */
 static void audit_takes_counts_as_lower_bounds_beside_a_strange_tie(struct kunit *test)
 {
 	struct ut_test *t = test->priv;
@@ -646,7 +680,7 @@ static void audit_takes_counts_as_lower_bounds_beside_a_strange_tie(struct kunit
 
 	populate(test, &s);
 	frame = object(t, FRAME);
-	ut_tie_add(ut_test_cap(t, FRAME), &stranger, NULL);
+	tie_stranger(t, ut_test_cap(t, FRAME), &stranger);
 	NAMED(frame->refs, 4, NULL);
 	NAMED(frame->refs, 2, "has 3 references");
 	hlist_del(&stranger.node);
@@ -658,7 +692,8 @@ static struct kunit_case audit_cases[] = {
 	KUNIT_CASE(audit_checks_slabs),
 	KUNIT_CASE(audit_checks_budgets),
 	KUNIT_CASE(audit_checks_the_tree),
-	KUNIT_CASE(audit_checks_the_dead),
+	KUNIT_CASE(audit_checks_that_capabilities_are_at_rest),
+	KUNIT_CASE(audit_checks_that_claims_know_they_are_shared),
 	KUNIT_CASE(audit_checks_cnodes),
 	KUNIT_CASE(audit_checks_objects),
 	KUNIT_CASE(audit_checks_grants),
@@ -667,9 +702,9 @@ static struct kunit_case audit_cases[] = {
 	KUNIT_CASE(audit_checks_reusable_objects),
 	KUNIT_CASE(audit_checks_the_pools_buffers),
 	KUNIT_CASE(audit_checks_radix_trees),
-	KUNIT_CASE(audit_checks_stores),
+	KUNIT_CASE(audit_checks_families),
 	KUNIT_CASE(audit_checks_loans),
-	KUNIT_CASE(audit_checks_detained_frames),
+	KUNIT_CASE(audit_checks_pinned_frames),
 	KUNIT_CASE(audit_checks_cow_pools),
 	KUNIT_CASE(audit_checks_regions),
 	KUNIT_CASE(audit_checks_reverse_maps),

@@ -3,30 +3,17 @@
  * What the Linux layer does for the operations, done for a test.
  */
 #include "kunit/fixture.h"
-#include "untyped/mem/fault.h"
+#include "untyped/map/fault.h"
 
-static int enter(struct ut_test *t, enum ut_lock_mode mode)
+int ut_test_enter(struct ut_test *t)
 {
 	ut_call_init(&t->call, &t->pool, &t->cspace->handle.ref);
-	return ut_call_enter(&t->call, mode);
-}
-
-int ut_test_enter(struct ut_test *t, const char *name)
-{
-	static const char *const shared[] = {
-		"budget", "commit", "decommit", "info", "measure", "query", "resize", "room",
-	};
-
-	return enter(t, match_string(shared, ARRAY_SIZE(shared), name) < 0 ? UT_EXCLUSIVE :
-									     UT_SHARED);
+	return ut_call_enter(&t->call);
 }
 
 enum ut_error_code ut_test_leave(struct ut_test *t, int ret)
 {
-	int broken = t->audit_dead && t->call.mode == UT_EXCLUSIVE ? ut_test_audit_locked(t) : 0;
-
 	ut_call_leave(&t->call);
-	KUNIT_ASSERT_EQ_MSG(t->test, broken, 0, "before reaping, the audit says: %s", t->why);
 	KUNIT_EXPECT_EQ(t->test, ret < 0, t->call.error.code != UT_OK);
 	return t->call.error.code;
 }
@@ -37,18 +24,21 @@ static struct ut_test_file *new_file(struct ut_test *t)
 
 	KUNIT_ASSERT_NOT_NULL(t->test, file);
 	address_space_init_once(&file->mapping);
-	file->window.mapping = &file->mapping;
+	file->view.mapping = &file->mapping;
 	list_add_tail(&file->node, &t->files);
 	return file;
 }
 
 struct ut_test_file *ut_test_open(struct ut_test *t)
 {
+	const struct ut_grant_plan plan = { .budget = UT_MIN_BUDGET, .fallback = true };
 	struct ut_test_file *file = new_file(t);
+	struct ut_grant *claim;
 
 	ut_call_init(&t->call, &t->pool, &file->handle.ref);
-	ut_call_relock(&t->call, UT_EXCLUSIVE);
-	return ut_test_leave(t, ut_claim_start(&t->call, &file->handle)) ? NULL : file;
+	ut_call_lock(&t->call);
+	claim = ut_grant_create(&t->call, &plan, &file->handle);
+	return ut_test_leave(t, PTR_ERR_OR_ZERO(claim)) ? NULL : file;
 }
 
 static struct ut_test_file *grant(struct ut_test *t, struct ut_cmd_grant *cmd)
@@ -57,7 +47,7 @@ static struct ut_test_file *grant(struct ut_test *t, struct ut_cmd_grant *cmd)
 	int ret;
 
 	cmd->rights = UT_SAME_RIGHTS;
-	ret = enter(t, UT_EXCLUSIVE) ?: ut_op_grant(&t->call, cmd, &file->handle);
+	ret = ut_test_enter(t) ?: ut_op_grant(&t->call, cmd, &file->handle);
 	return ut_test_leave(t, ret) ? NULL : file;
 }
 
@@ -79,19 +69,29 @@ struct ut_test_file *ut_test_grant_part(struct ut_test *t, u64 untyped, u64 size
 	return grant(t, &cmd);
 }
 
-/* Gives the new capability @cap to @file, or destroys it. */
+/* Gives the new capability @cap to @file, or deletes it. */
 static int give_to_file(struct ut_call *call, struct ut_test_file *file, struct ut_cap *cap,
 			struct ut_cap *demand)
 {
-	int ret;
+	struct ut_region_plan plan = { .cap = cap, .demand = demand, .count = UT_MAX_PAGES };
+	int ret = 0;
 
 	if (IS_ERR(cap))
 		return PTR_ERR(cap);
-	ret = ut_window_open(call, &file->window, cap, demand);
+
+	ut_handle_open(call->pool, &file->handle, cap);
+	ut_call_unlock(call);
+	if (ut_cap_is_mappable(cap)) {
+		ut_mappable_lock(ut_to_mappable(cap->object));
+		ret = ut_view_open_direct(call, &file->view, &plan, false);
+		ut_mappable_unlock(ut_to_mappable(cap->object));
+	} else if (ut_cap_type(cap) == UT_TYPE_VSPACE) {
+		ret = ut_view_open(call, &file->view, cap, &ut_to_vspace(cap->object)->space);
+	}
+
+	ut_call_lock(call);
 	if (ret)
-		ut_cap_abort(call->pool, cap);
-	else
-		ut_handle_open(call->pool, &file->handle, cap);
+		ut_cap_delete(call, cap);
 	return ret;
 }
 
@@ -102,39 +102,45 @@ static int make_buffer(struct ut_call *call, struct ut_test_file *file,
 
 	if (IS_ERR(frame))
 		return PTR_ERR(frame);
-	return give_to_file(call, file,
-			    ut_cap_adopt(call, call->account, parent, frame, UT_TEST_RW), NULL);
+	return give_to_file(call, file, ut_cap_create(call, call->grant, parent, frame, UT_TEST_RW),
+			    NULL);
 }
 
-static int buffer(struct ut_call *call, struct ut_test_file *file, u64 untyped, u32 pages)
+static int buffer(struct ut_test *t, struct ut_test_file *file, u64 untyped, u32 pages)
 {
 	struct ut_carving carving = {
 		.address = untyped,
 		.shape = { .type = UT_TYPE_FRAME, .size = ut_bytes(pages) },
 	};
+	struct ut_call *call = &t->call;
 	struct ut_grant *claim;
 	int ret;
 
 	if (untyped != UT_NO_CAP) {
+		ret = ut_test_enter(t);
+		if (ret)
+			return ret;
 		carving.source = ut_find_cap(call, untyped, UT_TYPE_UNTYPED, UT_RIGHT_RETYPE);
 		return PTR_ERR_OR_ZERO(carving.source) ?:
 		       make_buffer(call, file, &carving, carving.source);
 	}
 
+	ut_call_init(call, &t->pool, NULL);
+	ut_call_lock(call);
 	claim = ut_buffer_claim_get(call);
 	if (IS_ERR(claim))
 		return PTR_ERR(claim);
 	ret = make_buffer(call, file, &carving, claim->cap);
-	ut_buffer_claim_put(call->pool, claim);
+	ut_call_lock(call);
+	ut_grant_put(call, claim);
 	return ret;
 }
 
 struct ut_test_file *ut_test_buffer(struct ut_test *t, u64 untyped, u32 pages)
 {
 	struct ut_test_file *file = new_file(t);
-	int ret = enter(t, UT_EXCLUSIVE) ?: buffer(&t->call, file, untyped, pages);
 
-	return ut_test_leave(t, ret) ? NULL : file;
+	return ut_test_leave(t, buffer(t, file, untyped, pages)) ? NULL : file;
 }
 
 static int export(struct ut_call *call, struct ut_test_file *file, u64 address, u64 from)
@@ -146,23 +152,33 @@ static int export(struct ut_call *call, struct ut_test_file *file, u64 address, 
 	demand = ut_find_demand(call, address, cap, from);
 	if (IS_ERR(demand))
 		return PTR_ERR(demand);
-	return give_to_file(call, file, ut_cap_derive(call, call->account, cap, cap->rights),
-			    demand);
+	return give_to_file(call, file, ut_cap_derive(call, cap, cap->rights), demand);
 }
 
 struct ut_test_file *ut_test_export(struct ut_test *t, u64 cap, u64 demand)
 {
 	struct ut_test_file *file = new_file(t);
-	int ret = enter(t, UT_EXCLUSIVE) ?: export(&t->call, file, cap, demand);
+	int ret = ut_test_enter(t) ?: export(&t->call, file, cap, demand);
 
 	return ut_test_leave(t, ret) ? NULL : file;
 }
 
+void ut_test_import(struct ut_test *t, struct ut_cap *cap, u64 dest)
+{
+	int ret = ut_test_enter(t) ?:
+		  ut_copy_to_slot(&t->call, cap, UT_NO_CAP, UT_SAME_RIGHTS, dest, 0);
+
+	ut_test_must(t, ut_test_leave(t, ret), __FILE__, __LINE__);
+}
+
 void ut_test_close(struct ut_test *t, struct ut_test_file *file)
 {
-	ut_lock(&t->pool);
-	ut_handle_close(&t->pool, &file->handle);
-	ut_unlock(&t->pool);
+	struct ut_call call;
+
+	ut_call_init(&call, &t->pool, NULL);
+	ut_call_lock(&call);
+	ut_handle_close(&call, &file->handle);
+	ut_call_leave(&call);
 }
 
 int ut_test_fault(struct ut_test *t, struct ut_test_file *file, u32 page, bool write, u64 **memory)
@@ -170,23 +186,24 @@ int ut_test_fault(struct ut_test *t, struct ut_test_file *file, u32 page, bool w
 	struct ut_pool *pool = &t->pool;
 	int cause = UT_FAULT_UNMAPPED;
 	struct ut_fault fault;
+	struct ut_call call;
 	struct ut_run run;
 	bool fixed;
 
 	KUNIT_ASSERT_NOT_NULL(t->test, file);
-	ut_lock_shared(pool);
-	if (ut_cap_deref(pool, &file->handle.ref))
-		cause = ut_fault_begin(&fault, pool, file->window.space, page,
+	ut_call_init(&call, pool, &file->handle.ref);
+	if (!ut_call_enter(&call))
+		cause = ut_fault_begin(&fault, &call, file->view.space, page,
 				       write ? UT_TEST_RW : UT_RIGHT_READ);
 	if (!cause) {
 		cause = ut_fault_resolve(&fault, page, write, &run, &fixed);
-		if (!cause && write)
-			KUNIT_EXPECT_TRUE(t->test, ut_fault_expose(&fault, &run));
+		if (!cause && !ut_fault_expose(&fault, &run))
+			KUNIT_EXPECT_FALSE(t->test, write);
 		if (!cause && memory)
 			*memory = pmm_virt(&pool->pmm, ut_run_frame(pool, &run));
 		ut_fault_end(&fault);
 	}
-	ut_unlock_shared(pool);
+	ut_call_leave(&call);
 	return cause;
 }
 
@@ -223,18 +240,18 @@ void ut_test_make_reusable(struct ut_test *t, u64 untyped, u64 dest, enum ut_typ
 
 static int make_device(struct ut_call *call, u64 dest, u32 pages)
 {
-	struct ut_grant *claim = ut_account_grant(call->account);
-	u32 *entry = ut_find_empty_slots(call, dest, 1);
+	u32 *entry = ut_find_empty_slot(call, dest);
+	struct ut_grant *claim = call->grant;
 	struct ut_untyped *ut;
 	struct ut_cap *cap;
 
 	if (IS_ERR(entry))
 		return PTR_ERR(entry);
-	ut = ut_untyped_create_root(call, NULL, UT_TEST_DEVICE, ut_bytes(pages));
+	ut = ut_device_untyped_create(call, NULL, UT_TEST_DEVICE, ut_bytes(pages));
 	if (IS_ERR(ut))
 		return PTR_ERR(ut);
 	ut->obj.origin = claim;
-	cap = ut_cap_adopt(call, call->account, claim->cap, &ut->obj, UT_RIGHTS_ALL);
+	cap = ut_cap_create(call, claim, claim->cap, &ut->obj, UT_RIGHTS_ALL);
 	if (!IS_ERR(cap))
 		ut_cap_install(call->pool, cap, entry);
 	return PTR_ERR_OR_ZERO(cap);
@@ -243,7 +260,7 @@ static int make_device(struct ut_call *call, u64 dest, u32 pages)
 /* Nothing is at its address, so the kernel would fault if it touched it. */
 void ut_test_make_device(struct ut_test *t, u64 dest, u32 pages)
 {
-	int ret = enter(t, UT_EXCLUSIVE) ?: make_device(&t->call, dest, pages);
+	int ret = ut_test_enter(t) ?: make_device(&t->call, dest, pages);
 
 	ut_test_must(t, ut_test_leave(t, ret), __FILE__, __LINE__);
 }
@@ -279,7 +296,7 @@ struct ut_cap *ut_test_cap(struct ut_test *t, u64 address)
 {
 	struct ut_cap *cap = NULL;
 
-	if (!enter(t, UT_SHARED))
+	if (!ut_test_enter(t))
 		cap = ut_find_cap(&t->call, address, UT_TYPE_ANY, 0);
 	ut_call_leave(&t->call);
 	KUNIT_ASSERT_NOT_ERR_OR_NULL_MSG(t->test, cap, "slot %#llx", address);
@@ -293,7 +310,15 @@ u32 ut_test_frame(struct ut_test *t, u64 cap, u32 page)
 				    PMM_NO_FRAME;
 }
 
-struct ut_account *ut_test_account(struct ut_test *t)
+struct ut_grant *ut_test_payer(struct ut_test *t)
 {
-	return ut_slab_account(ut_test_cap(t, UT_SELF));
+	return ut_payer(ut_test_cap(t, UT_SELF));
+}
+
+struct ut_loan *ut_test_loan(struct ut_test *t, u64 cap)
+{
+	struct ut_cap *child = ut_node_cap(&t->pool, ut_test_cap(t, cap)->nodes[UT_CLOSE].prev);
+
+	KUNIT_ASSERT_EQ(t->test, ut_cap_type(child), UT_TYPE_LOAN);
+	return ut_to_loan(child->object);
 }

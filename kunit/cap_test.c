@@ -1,21 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /*
- * Global slots, the derivation tree, and the destruction of dead capabilities.
+ * Global slots, and the derivation tree.
  */
 #include "kunit/fixture.h"
-#include "untyped/mem/radix.h"
 
 #define FIRST	100
 #define SLOTS	48
 
 static bool is_live(struct ut_test *t, const struct ut_ref *ref)
 {
-	bool live;
-
-	ut_lock_shared(&t->pool);
-	live = ut_cap_deref(&t->pool, ref);
-	ut_unlock_shared(&t->pool);
-	return live;
+	return UT_LOCKED(t, ut_cap_deref(&t->pool, ref));
 }
 
 static void cap_reference_never_names_the_slots_next_tenant(struct kunit *test)
@@ -102,16 +96,21 @@ static void compare_tree(struct ut_test *t, const u32 *parents)
 {
 	u32 *entries = ut_cap_cnode(ut_test_cap(t, UT_SELF))->entries;
 	struct ut_cap *top = ut_test_cap(t, UT), *cap;
-	u32 i, depth, full = 0;
+	u32 i, full = 0, misplaced = 0;
+	struct ut_walk walk;
 
 	for (i = 0; i < SLOTS; i++) {
 		KUNIT_ASSERT_EQ(t->test, !entries[FIRST + i], !parents[i]);
 		full += !!parents[i];
 	}
-	ut_for_each_descendant(&t->pool, top, cap, depth) {
-		KUNIT_ASSERT_EQ(t->test, depth, depth_below(parents, cap->holder - entries, UT));
-		full--;
-	}
+
+	ut_lock(&t->pool);
+	ut_walk_start(&t->pool, &walk, top);
+	for (; (cap = ut_walk_next(&t->pool, &walk)); full--)
+		misplaced += walk.depth != depth_below(parents, cap->entry - entries, UT);
+	ut_walk_end(&t->pool, &walk);
+	ut_unlock(&t->pool);
+	KUNIT_ASSERT_EQ(t->test, misplaced, 0);
 	KUNIT_ASSERT_EQ(t->test, full, 0);
 }
 
@@ -161,63 +160,55 @@ static void cap_random_tree_matches_an_array_of_parents(struct kunit *test)
 	}
 }
 
-/* The reaper may let others in after any step, so each step must leave all in order. */
-static void drain_under_audit(struct ut_test *t, struct ut_cap *cap)
-{
-	struct ut_object *obj = cap->object;
-	int steps = 0, broken;
-	bool done;
-
-	ut_lock(&t->pool);
-	ut_cap_delete(&t->pool, cap);
-	do {
-		done = obj->type->drain(&t->pool, obj);
-		broken = ut_test_audit_locked(t);
-		steps++;
-	} while (!done && !broken);
-	ut_unlock(&t->pool);
-
-	KUNIT_ASSERT_EQ_MSG(t->test, broken, 0, "%s", t->why);
-	KUNIT_EXPECT_GT(t->test, steps, 1);
-}
-
-static void cap_large_objects_die_in_steps_that_each_pass_the_audit(struct kunit *test)
-{
-	enum { MO = FIRST, CLONE, CNODE, VSPACE, SOURCE };
-	struct ut_test *t = test->priv;
-	u32 i;
-
-	ut_test_make(t, UT, MO, UT_TYPE_MO, 4 * UT_RADIX_FANOUT);
-	ut_test_make(t, UT, CNODE, UT_TYPE_CNODE, 0);
-	ut_test_make(t, UT, VSPACE, UT_TYPE_VSPACE, 0);
-	ut_test_dup(t, UT, SOURCE);
-	for (i = 0; i < 3; i++) {
-		ut_test_fill(t, MO, UT, i * UT_RADIX_FANOUT, 2);
-		ut_test_dup(t, UT, UT_SLOT(CNODE, 400 * i));
-		ut_test_show(t, VSPACE, MO, 8 * i, i, 4);
-	}
-	UT_MUST(t, snapshot, .mo = MO, .dest = CLONE, .untyped = UT);
-	ut_test_fill(t, CLONE, SOURCE, 2, 2 * UT_RADIX_FANOUT + 8);
-
-	drain_under_audit(t, ut_test_cap(t, CNODE));
-	drain_under_audit(t, ut_test_cap(t, VSPACE));
-	drain_under_audit(t, ut_loan_find(ut_test_cap(t, SOURCE))->self.cap);
-	drain_under_audit(t, ut_test_cap(t, MO));
-	KUNIT_EXPECT_EQ(test, ut_test_look(t, UT)->committed, 6);
-}
-
-static void cap_tickets_wrap(struct kunit *test)
+static void cap_walk_goes_on_from_a_capability_that_has_gone(struct kunit *test)
 {
 	struct ut_test *t = test->priv;
-	u32 i, slots = t->pool.nr_slots;
+	struct ut_cap *top = ut_test_cap(t, UT), *first, *second;
+	struct ut_pool *pool = &t->pool;
+	u32 slots = pool->nr_slots;
+	struct ut_walk walk;
 
-	t->audit_dead = true;
-	for (i = 0; i < 3; i++) {
-		ut_test_dup(t, UT, FIRST);
-		t->pool.ticket = U32_MAX - i;
-		UT_MUST(t, revoke, .cap = UT);
-		KUNIT_EXPECT_EQ(test, t->pool.nr_slots, slots);
-	}
+	ut_test_dup(t, UT, FIRST);
+	ut_test_dup(t, UT, FIRST + 1);
+	ut_lock(pool);
+	ut_walk_start(pool, &walk, top);
+	first = ut_walk_next(pool, &walk);
+	ut_walk_keep(pool, &walk);
+	ut_unlock(pool);
+
+	/* Nothing waits for a walk, and the entry can be used again at once. */
+	UT_MUST(t, delete, .cap = FIRST);
+	KUNIT_EXPECT_TRUE(test, first->state & UT_CAP_GONE);
+	KUNIT_EXPECT_EQ(test, pool->nr_slots, slots + 2);
+	UT_MUST(t, move, .source = FIRST + 1, .dest = FIRST);
+
+	ut_lock(pool);
+	second = ut_walk_next(pool, &walk);
+	ut_walk_end(pool, &walk);
+	ut_unlock(pool);
+	KUNIT_EXPECT_PTR_EQ(test, second, ut_test_cap(t, FIRST));
+	KUNIT_EXPECT_EQ(test, pool->nr_slots, slots + 1);
+}
+
+static void cap_reserved_slot_is_occupied_and_shows_nothing(struct kunit *test)
+{
+	struct ut_test *t = test->priv;
+	struct ut_cap *source = ut_test_cap(t, UT);
+	struct ut_call call;
+
+	ut_call_init(&call, &t->pool, &t->cspace->handle.ref);
+	ut_call_enter(&call);
+	ut_cap_install(&t->pool, ut_cap_derive(&call, source, 0), ut_reserve_slots(&call, FIRST, 2));
+	ut_call_unlock(&call);
+
+	KUNIT_EXPECT_EQ(test, ut_test_look(t, FIRST)->type, UT_TYPE_EMPTY);
+	UT_REFUSED(t, SLOT_OCCUPIED, copy, .source = UT, .dest = FIRST);
+	UT_REFUSED(t, SLOT_OCCUPIED, copy, .source = UT, .dest = FIRST + 1);
+	UT_REFUSED(t, SLOT_EMPTY, move, .source = FIRST, .dest = FIRST + 2);
+
+	ut_call_leave(&call);
+	KUNIT_EXPECT_EQ(test, ut_test_look(t, FIRST)->type, UT_TYPE_UNTYPED);
+	ut_test_dup(t, UT, FIRST + 1);
 }
 
 static struct kunit_case cap_cases[] = {
@@ -225,8 +216,8 @@ static struct kunit_case cap_cases[] = {
 	KUNIT_CASE(cap_reference_is_not_fooled_by_what_its_page_becomes),
 	KUNIT_CASE(cap_slots_grow_and_shrink_by_pages_up_to_the_limit),
 	KUNIT_CASE(cap_random_tree_matches_an_array_of_parents),
-	KUNIT_CASE(cap_large_objects_die_in_steps_that_each_pass_the_audit),
-	KUNIT_CASE(cap_tickets_wrap),
+	KUNIT_CASE(cap_walk_goes_on_from_a_capability_that_has_gone),
+	KUNIT_CASE(cap_reserved_slot_is_occupied_and_shows_nothing),
 	{}
 };
 

@@ -21,7 +21,7 @@ static u32 claim_clean(struct ut_test *t)
 	clean(t);
 	t->cspace = ut_test_open(t);
 	KUNIT_ASSERT_NOT_NULL(t->test, t->cspace);
-	UT_MUST(t, claim, .size = ut_bytes(PAGES));
+	UT_MUST(t, pool_claim, .size = ut_bytes(PAGES));
 	return ut_test_untyped(t, UT)->first;
 }
 

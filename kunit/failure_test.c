@@ -25,8 +25,8 @@ enum {
 /**
  * struct hog - what is being kept from an operation
  * @t: the test
- * @account: the caller's
- * @window: a descriptor for VSPACE, for faults
+ * @payer: the caller's
+ * @view: a descriptor for VSPACE, for faults
  * @max_slots: the pool's real limit
  * @charged: frames of the budget
  * @chunks: slab chunks
@@ -36,8 +36,8 @@ enum {
  */
 struct hog {
 	struct ut_test *t;
-	struct ut_account *account;
-	struct ut_test_file *window;
+	struct ut_grant *payer;
+	struct ut_test_file *view;
 	u32 max_slots;
 	u32 charged;
 	void *chunks[4 * PAGE_SIZE / UT_SLOT_SIZE];
@@ -64,20 +64,20 @@ static void prepare(struct hog *hog)
 	/* The watermark is left in the middle of a page, so that retype has padding to undo. */
 	ut_test_make(t, UT, DEST - 1, UT_TYPE_SCHED_CONTEXT, 0);
 
-	hog->window = ut_test_export(t, VSPACE, UT_NO_CAP);
-	hog->account = ut_test_account(t);
+	hog->view = ut_test_export(t, VSPACE, UT_NO_CAP);
+	hog->payer = ut_test_payer(t);
 	hog->max_slots = t->pool.max_slots;
 }
 
 static void hog_chunks(struct hog *hog, enum ut_slab_id id, u32 left)
 {
-	struct list_head *partial = &hog->account->slabs[id].partial;
+	struct list_head *partial = &hog->payer->slabs[id].partial;
 	int pass;
 
 	/* Fill what is there and one page more, then give some of that page back. */
 	for (pass = 0; pass < 2; pass++) {
 		do
-			hog->chunks[hog->nr_chunks++] = ut_slab_alloc(hog->account, id);
+			hog->chunks[hog->nr_chunks++] = ut_slab_alloc(hog->payer, id);
 		while (!list_empty(partial));
 	}
 	while (left--)
@@ -109,8 +109,8 @@ static void squeeze(struct hog *hog, int resource, u32 left)
 	if (resource == PMM_FRAMES) {
 		hog_pmm(hog, left);
 	} else {
-		hog->charged = ut_account_room(hog->account) - (resource == BUDGET ? left : 0);
-		ut_account_charge(hog->account, hog->charged);
+		hog->charged = ut_budget_room(hog->payer) - (resource == BUDGET ? left : 0);
+		ut_budget_charge(hog->payer, hog->charged);
 	}
 	ut_unlock(pool);
 }
@@ -125,7 +125,7 @@ static void relax(struct hog *hog)
 		pmm_free(&pool->pmm, hog->frames[--hog->nr_frames], 1, HOG_OWNER);
 	while (hog->nr_chunks)
 		ut_slab_free(hog->chunks[--hog->nr_chunks]);
-	ut_account_uncharge(hog->account, hog->charged);
+	ut_budget_uncharge(hog->payer, hog->charged);
 	hog->charged = 0;
 	ut_unlock(pool);
 }
@@ -201,7 +201,7 @@ struct scenario {
 #define SCENARIO(op, ...)	{ #op, try_##op, { __VA_ARGS__ } }
 
 static const struct scenario scenarios[] = {
-	/* Slots, regions, descriptors; global slots, budget, PMM. */
+	/* Slots, regions, records; global slots, budget, PMM. */
 	SCENARIO(open, SKIP, SKIP, SKIP, 2, SKIP, 4),
 	SCENARIO(grant, SKIP, SKIP, SKIP, 3, UT_MIN_BUDGET, 4),
 	SCENARIO(grant_part, SKIP, SKIP, SKIP, 3, UT_MIN_BUDGET + 1, 5),
@@ -292,7 +292,7 @@ static void failure_of_any_allocation_leaves_no_trace(struct kunit *test)
 
 static int try_claim(struct hog *hog)
 {
-	return UT_CALL(hog->t, claim, .size = PAGE_SIZE);
+	return UT_CALL(hog->t, pool_claim, .size = PAGE_SIZE);
 }
 
 static void failure_of_a_claim_leaves_no_trace(struct kunit *test)
@@ -306,7 +306,7 @@ static void failure_of_a_claim_leaves_no_trace(struct kunit *test)
 
 		t->cspace = ut_test_open(t);
 		KUNIT_ASSERT_NOT_NULL(test, t->cspace);
-		hog->account = ut_test_account(t);
+		hog->payer = ut_test_payer(t);
 		if (claim.takes[resource] != SKIP)
 			exhaust(hog, &claim, resource);
 		ut_test_restart(t);
@@ -317,17 +317,24 @@ static void failure_of_a_claim_leaves_no_trace(struct kunit *test)
 static void failure_of_a_buffer_from_the_pool_leaves_no_trace(struct kunit *test)
 {
 	struct ut_test *t = test->priv;
-	int left, spare = atomic_read(&t->pool.spare);
+	int left, spare = t->pool.spare;
 
 	for (left = 0; left <= 4; left++) {
 		u64 state;
 
-		atomic_set(&t->pool.spare, left);
+		t->pool.spare = left;
 		state = ut_test_state(t);
 		KUNIT_EXPECT_EQ(test, !!ut_test_buffer(t, UT_NO_CAP, 3), left == 4);
 		KUNIT_EXPECT_EQ(test, ut_test_state(t) == state, left < 4);
-		atomic_add(spare - left, &t->pool.spare);
+		t->pool.spare += spare - left;
 	}
+}
+
+static void free_node(struct ut_test *t, void *node)
+{
+	ut_lock(&t->pool);
+	ut_page_free(&t->pool, node, PMM_MO_META, PMM_META_RADIX);
+	ut_unlock(&t->pool);
 }
 
 /* A fault has the reserve to draw on, so it is the overdraft that is used up. */
@@ -340,21 +347,21 @@ static void exhaust_reserve(struct kunit *test, u32 page, u32 takes)
 
 	squeeze(hog, BUDGET, 0);
 	for (held = 0; held < PMM_RESERVE_FRAMES; held++)
-		nodes[held] = ut_page_alloc(hog->account, PMM_MO_META, PMM_META_RADIX,
-					    PMM_PATH_FAULT);
+		nodes[held] = UT_LOCKED(t, ut_page_alloc(hog->payer, PMM_MO_META, PMM_META_RADIX,
+							 PMM_PATH_FAULT));
 
 	while (held > PMM_RESERVE_FRAMES - takes) {
 		u64 state = ut_test_state(t);
 
-		KUNIT_EXPECT_EQ(test, ut_test_fault(t, hog->window, page, true, NULL),
+		KUNIT_EXPECT_EQ(test, ut_test_fault(t, hog->view, page, true, NULL),
 				UT_FAULT_RESERVE);
 		KUNIT_EXPECT_EQ(test, ut_test_state(t), state);
-		ut_page_free(&t->pool, nodes[--held], PMM_MO_META, PMM_META_RADIX);
+		free_node(t, nodes[--held]);
 	}
-	KUNIT_EXPECT_EQ(test, ut_test_fault(t, hog->window, page, true, NULL), 0);
+	KUNIT_EXPECT_EQ(test, ut_test_fault(t, hog->view, page, true, NULL), 0);
 
 	while (held)
-		ut_page_free(&t->pool, nodes[--held], PMM_MO_META, PMM_META_RADIX);
+		free_node(t, nodes[--held]);
 	relax(hog);
 }
 
@@ -366,7 +373,7 @@ static void failure_cannot_come_from_parting_with_a_snapshot(struct kunit *test)
 	u32 nodes = ut_test_nodes(t);
 
 	squeeze(hog, BUDGET, 0);
-	KUNIT_EXPECT_EQ(test, ut_test_fault(t, hog->window, UT_RADIX_FANOUT, true, NULL), 0);
+	KUNIT_EXPECT_EQ(test, ut_test_fault(t, hog->view, UT_RADIX_FANOUT, true, NULL), 0);
 	KUNIT_EXPECT_EQ(test, ut_test_nodes(t), nodes);
 	KUNIT_EXPECT_EQ(test, UT_CALL(t, decommit, .mo = SHARED, .first = UT_RADIX_FANOUT - 1,
 				      .count = 2), UT_OK);

@@ -6,7 +6,6 @@
 #include <linux/vmalloc.h>
 
 #include "kunit/fixture.h"
-#include "untyped/audit/audit.h"
 #include "untyped/types.h"
 
 static unsigned int ut_seed = 1;
@@ -40,27 +39,14 @@ unsigned int ut_test_seed(struct ut_test *t, unsigned int steps)
 	return steps * ut_scale;
 }
 
-int ut_test_audit_locked(struct ut_test *t)
-{
-	void *scratch = kvzalloc(ut_audit_scratch_size(&t->pool), GFP_KERNEL);
-	int ret;
-
-	strscpy(t->why, scratch ? "" : "no memory for the audit", sizeof(t->why));
-	ret = scratch ? ut_audit(&t->pool, scratch, t->why, sizeof(t->why)) : -ENOMEM;
-	kvfree(scratch);
-	return ret;
-}
-
 static bool is_sound(struct ut_test *t)
 {
-	int ret;
+	int ret = ut_audit(&t->pool, &t->report);
 
-	ut_lock(&t->pool);
-	ret = ut_test_audit_locked(t);
-	ut_unlock(&t->pool);
-	if (ret)
-		KUNIT_FAIL(t->test, "the audit says: %s", t->why);
-	return !ret;
+	if (ret || t->report.busy)
+		KUNIT_FAIL(t->test, "the audit gives %d with %llu claims busy: %s", ret,
+			   t->report.busy, t->report.why);
+	return !ret && !t->report.busy;
 }
 
 void ut_test_audit(struct ut_test *t)
@@ -100,7 +86,7 @@ static u64 frames_state(const struct pmm *pmm)
 
 static u64 cap_state(u64 hash, struct ut_cap *cap, u32 depth)
 {
-	struct ut_account *account = ut_slab_account(cap);
+	struct ut_budget *budget = &ut_payer(cap)->budget;
 	struct ut_object *obj = cap->object;
 	struct ut_region *region = NULL;
 	union {
@@ -112,37 +98,40 @@ static u64 cap_state(u64 hash, struct ut_cap *cap, u32 depth)
 	ut_cap_describe(cap, true, &report.info);
 	for (i = 0; i < ARRAY_SIZE(report.words); i++)
 		hash = mix(hash, report.words[i]);
-	hash = mix(mix(mix(hash, depth), (unsigned long)cap->holder), obj->refs);
-	hash = mix(mix(hash, account->limit), account->used);
+	hash = mix(mix(mix(hash, depth), (unsigned long)cap->entry), obj->refs);
+	hash = mix(mix(hash, budget->limit), budget->used);
 
 	if (ut_cap_type(cap) == UT_TYPE_LOAN)
-		hash = mix(hash, ut_to_loan(obj)->users);
+		hash = mix(hash, ut_to_loan(obj)->clients);
 	if (ut_cap_type(cap) == UT_TYPE_VSPACE) {
 		hash = mix(hash, ut_to_vspace(obj)->cow.low);
 		region = ut_space_find(&ut_to_vspace(obj)->space, 0);
 	}
-	for (; region; region = ut_region_next(region))
-		hash = mix(mix(mix(mix(hash, region->address), region->first), region->last),
-			   region->rights);
+	for (; region; region = ut_space_find(region->space, ut_region_end(region)))
+		hash = mix(mix(mix(mix(hash, region->address), region->rmap.first),
+			       region->rmap.last), region->rights);
 	return hash;
 }
 
 u64 ut_test_state(struct ut_test *t)
 {
 	struct ut_pool *pool = &t->pool;
+	u64 hash = frames_state(&pool->pmm), serial = 0;
 	struct ut_grant *claim;
+	struct ut_walk walk;
 	struct ut_cap *cap;
-	u32 depth;
-	u64 hash;
 
-	ut_lock_shared(pool);
-	hash = mix(mix(frames_state(&pool->pmm), atomic_read(&pool->spare)), pool->nr_slots);
-	list_for_each_entry(claim, &pool->claims, node) {
+	ut_lock(pool);
+	hash = mix(mix(hash, pool->spare), pool->nr_slots);
+	while ((claim = ut_grant_after(&pool->claims, serial))) {
+		serial = claim->obj.serial;
 		hash = cap_state(hash, claim->cap, 0);
-		ut_for_each_descendant(pool, claim->cap, cap, depth)
-			hash = cap_state(hash, cap, depth);
+		ut_walk_start(pool, &walk, claim->cap);
+		while ((cap = ut_walk_next(pool, &walk)))
+			hash = cap_state(hash, cap, walk.depth);
+		ut_walk_end(pool, &walk);
 	}
-	ut_unlock_shared(pool);
+	ut_unlock(pool);
 	return hash;
 }
 
@@ -163,14 +152,15 @@ static void start(struct ut_test *t)
 {
 	memset(&t->pool, 0, sizeof(t->pool));
 	KUNIT_ASSERT_EQ(t->test, ut_pool_init(&t->pool, region, PMM_TEST_PHYS, UT_TEST_POOL, false,
-					      0, ut_types), 0);
+					      0, &ut_upcalls), 0);
 	t->test->priv = t;
-	t->spare = atomic_read(&t->pool.spare);
+	t->spare = t->pool.spare;
 	INIT_LIST_HEAD(&t->files);
 
 	t->cspace = ut_test_open(t);
 	KUNIT_ASSERT_NOT_NULL(t->test, t->cspace);
-	UT_MUST(t, claim, .size = ut_bytes(UT_TEST_CLAIM), .budget = ut_bytes(UT_TEST_BUDGET));
+	UT_MUST(t, pool_claim, .size = ut_bytes(UT_TEST_CLAIM),
+		.budget = ut_bytes(UT_TEST_BUDGET));
 }
 
 static void finish(struct ut_test *t)
@@ -186,9 +176,10 @@ static void finish(struct ut_test *t)
 
 	list_for_each_entry(file, &t->files, node)
 		ut_test_close(t, file);
+	KUNIT_EXPECT_EQ(test, t->pool.calls, 0);
 	KUNIT_EXPECT_EQ(test, t->pool.nr_slots, 0);
 	KUNIT_EXPECT_EQ(test, t->pool.nr_claims, 0);
-	KUNIT_EXPECT_EQ(test, atomic_read(&t->pool.spare), t->spare);
+	KUNIT_EXPECT_EQ(test, t->pool.spare, t->spare);
 	KUNIT_EXPECT_EQ(test, pmm_free_count(pmm, PMM_ZONE_KERNEL), t->spare);
 	KUNIT_EXPECT_EQ(test, pmm_free_count(pmm, PMM_ZONE_UNTYPED),
 			pmm->zones[PMM_ZONE_UNTYPED].end);

@@ -12,12 +12,14 @@
 #include <linux/prandom.h>
 
 #include "kunit/pmm_fixture.h"
+#include "untyped/audit/audit.h"
 #include "untyped/cap/cspace.h"
-#include "untyped/mem/claim.h"
+#include "untyped/map/vspace.h"
 #include "untyped/mem/frame.h"
 #include "untyped/mem/mo.h"
-#include "untyped/mem/retype.h"
-#include "untyped/mem/vspace.h"
+#include "untyped/mem/query.h"
+#include "untyped/source/claim.h"
+#include "untyped/source/retype.h"
 
 /* In frames. The claim starts at frame 0, and is in slot UT. */
 #define UT_TEST_POOL	(8 * UT_HUGE_PAGES)
@@ -31,7 +33,6 @@
 /* The argument of each operation, under the operation's name. */
 union ut_test_cmd {
 	struct ut_cmd_budget budget;
-	struct ut_cmd_claim claim;
 	struct ut_cmd_commit commit;
 	struct ut_cmd_copy copy;
 	struct ut_cmd_cow_pool cow_pool;
@@ -43,6 +44,7 @@ union ut_test_cmd {
 	struct ut_cmd_measure measure;
 	struct ut_cmd_move move;
 	struct ut_cmd_pager pager;
+	struct ut_cmd_claim pool_claim;
 	struct ut_cmd_range protect;
 	struct ut_cmd_query query;
 	struct ut_cmd_cap reset;
@@ -58,13 +60,13 @@ union ut_test_cmd {
 /**
  * struct ut_test_file - stands for a descriptor, and has no VMAs
  * @handle: its capability
- * @window: its view of a space
- * @mapping: for @window
+ * @view: its view of a space
+ * @mapping: for @view
  * @node: in the files of its test
  */
 struct ut_test_file {
 	struct ut_handle handle;
-	struct ut_window window;
+	struct ut_view view;
 	struct address_space mapping;
 	struct list_head node;
 };
@@ -79,8 +81,7 @@ struct ut_test_file {
  * @cmd: the last call's argument, with its reply
  * @random: seeded by ut_test_seed()
  * @spare: the spare frames of the empty pool
- * @audit_dead: audit after each call too, before what it killed is destroyed
- * @why: what the last audit found
+ * @report: what the last audit found
  */
 struct ut_test {
 	struct kunit *test;
@@ -91,13 +92,26 @@ struct ut_test {
 	union ut_test_cmd cmd;
 	struct rnd_state random;
 	u32 spare;
-	bool audit_dead;
-	char why[128];
+	struct ut_audit_report report;
 };
 
-/* Take the lock that the dispatcher would for the operation @name, and drop it. */
-int ut_test_enter(struct ut_test *t, const char *name);
+/* Start and finish the test's call, as the dispatcher would. */
+int ut_test_enter(struct ut_test *t);
 enum ut_error_code ut_test_leave(struct ut_test *t, int ret);
+
+static inline int ut_op_pool_claim(struct ut_call *call, struct ut_cmd_claim *cmd)
+{
+	return ut_op_claim(call, cmd, NULL);
+}
+
+/* The value of @expression under the tree lock, where no KUnit check may be made. */
+#define UT_LOCKED(t, expression) ({					\
+	struct ut_pool *__pool = &(t)->pool;				\
+	__auto_type __value = (ut_lock(__pool), expression);		\
+									\
+	ut_unlock(__pool);						\
+	__value;							\
+})
 
 /* Makes a call, whose argument has the given fields, and gives its &enum ut_error_code. */
 #define UT_CALL(t, op, ...) ({						\
@@ -105,7 +119,7 @@ enum ut_error_code ut_test_leave(struct ut_test *t, int ret);
 	__auto_type __cmd = &__t->cmd.op;				\
 									\
 	*__cmd = (typeof(*__cmd)){ __VA_ARGS__ };			\
-	ut_test_leave(__t, ut_test_enter(__t, #op) ?: ut_op_##op(&__t->call, __cmd)); \
+	ut_test_leave(__t, ut_test_enter(__t) ?: ut_op_##op(&__t->call, __cmd)); \
 })
 
 #define UT_MUST(t, op, ...) do {					\
@@ -130,8 +144,7 @@ void ut_test_refused(struct ut_test *t, enum ut_error_code code, enum ut_error_c
 /* A checksum of all that a caller could find out, and of every frame's owner. */
 u64 ut_test_state(struct ut_test *t);
 
-/* The first needs the exclusive lock, and returns 0 or an errno. The second ends a bad test. */
-int ut_test_audit_locked(struct ut_test *t);
+/* Ends the test unless the whole pool passes the audit. */
 void ut_test_audit(struct ut_test *t);
 
 /* Starts again with a new pool, after checking the old one. */
@@ -153,6 +166,8 @@ struct ut_test_file *ut_test_grant_part(struct ut_test *t, u64 untyped, u64 size
 /* %UT_NO_CAP takes the pages from the pool. */
 struct ut_test_file *ut_test_buffer(struct ut_test *t, u64 untyped, u32 pages);
 struct ut_test_file *ut_test_export(struct ut_test *t, u64 cap, u64 demand);
+/* Copies a capability of any CSpace into this one. */
+void ut_test_import(struct ut_test *t, struct ut_cap *cap, u64 dest);
 void ut_test_close(struct ut_test *t, struct ut_test_file *file);
 
 /* A fault through @file. Returns an &enum ut_fault_cause, or 0 and sets @memory if given. */
@@ -176,7 +191,10 @@ const struct ut_cap_info *ut_test_look(struct ut_test *t, u64 cap);
 struct ut_cap *ut_test_cap(struct ut_test *t, u64 cap);
 /* The frame behind a page of a Frame or MemoryObject, or PMM_NO_FRAME. */
 u32 ut_test_frame(struct ut_test *t, u64 cap, u32 page);
-struct ut_account *ut_test_account(struct ut_test *t);
+struct ut_grant *ut_test_payer(struct ut_test *t);
+
+/* The loan that is the youngest child of an untyped's capability. */
+struct ut_loan *ut_test_loan(struct ut_test *t, u64 cap);
 
 static inline struct ut_untyped *ut_test_untyped(struct ut_test *t, u64 cap)
 {

@@ -5,7 +5,7 @@
 #include <linux/workqueue.h>
 
 #include "kunit/fixture.h"
-#include "untyped/mem/freelist.h"
+#include "untyped/source/freelist.h"
 
 enum { SUB = 100, MO, FRAME };
 
@@ -157,9 +157,9 @@ static void race(struct work_struct *work)
 	ut_call_init(&call, &racer->t->pool, &racer->t->cspace->handle.ref);
 	for (; commit.first < 2 * RACE_PAGES; commit.first += 2) {
 		decommit.first = commit.first;
-		if (ut_call_enter(&call, UT_SHARED) || ut_op_commit(&call, &commit) ||
-		    ut_call_enter(&call, UT_SHARED) || ut_op_decommit(&call, &decommit))
-			racer->failures++;
+		racer->failures += ut_call_enter(&call) || ut_op_commit(&call, &commit);
+		ut_call_leave(&call);
+		racer->failures += ut_call_enter(&call) || ut_op_decommit(&call, &decommit);
 		ut_call_leave(&call);
 		cond_resched();
 	}
@@ -184,7 +184,7 @@ static void freelist_serves_concurrent_commits_distinct_pages(struct kunit *test
 		flush_work(&racers[i].work);
 		KUNIT_EXPECT_EQ(test, racers[i].failures, 0);
 	}
-	KUNIT_EXPECT_EQ(test, ut->committed, 4 * RACE_PAGES);
+	KUNIT_EXPECT_EQ(test, atomic_read(&ut->committed), 4 * RACE_PAGES);
 }
 
 static struct kunit_case freelist_cases[] = {

@@ -2,7 +2,7 @@
 /*
  * Loans, and the owners that a lent or donated frame passes through.
  */
-#include "kunit/fixture.h"
+#include "kunit/threads.h"
 
 enum { MO = 100, CLONE, A, B, FRAME, VSPACE };
 
@@ -39,12 +39,59 @@ static void loan_clears_a_long_commit_to_its_end(struct kunit *test)
 	KUNIT_EXPECT_TRUE(test, pmm_test_filled(&t->pool.pmm, 0, pages, 0));
 }
 
+/* A commit that its caller's death cuts short leaves such pages. */
+static void loan_page_that_is_still_stale_is_cleared_by_the_first_fault(struct kunit *test)
+{
+	struct ut_test *t = test->priv;
+	u32 frame;
+
+	ut_test_make(t, UT, MO, UT_TYPE_MO, 1);
+	ut_test_fill(t, MO, UT, 0, 1);
+	frame = ut_test_frame(t, MO, 0);
+	pmm_fill(&t->pool.pmm, frame, 1, PMM_TEST_DIRT);
+	ut_test_meta(t, frame)->flags |= PMM_STALE;
+	KUNIT_EXPECT_EQ(test, ut_test_read(t, ut_test_export(t, MO, UT_NO_CAP), 0), 0);
+}
+
+/* The revoke would never return if it wanted the stranger's lock. */
+static void loan_revoke_keeps_off_the_lock_of_a_family_that_never_borrowed(struct kunit *test)
+{
+	struct ut_test *t = test->priv;
+	struct ut_mappable *stranger;
+	struct ut_test_thread *revoker;
+	struct ut_cap *borrower;
+	bool finished;
+
+	/* Fallback pages lie all over the PMM's zone, so their revoke searches all of it. */
+	ut_test_make(t, UT, MO, UT_TYPE_MO, 1);
+	ut_test_make(t, UT, A, UT_TYPE_UNTYPED, 4);
+	ut_test_fill(t, MO, UT_NO_CAP, 0, 1);
+	ut_test_make(t, A, CLONE, UT_TYPE_MO, 1);
+	stranger = ut_to_mappable(ut_test_cap(t, MO)->object);
+	borrower = ut_test_cap(t, CLONE);
+	revoker = ut_test_thread(t, ut_op_revoke, B);
+
+	ut_test_dup(t, A, B);
+	t->cspace = ut_test_grant(t, B, UT_MIN_BUDGET, UT_GRANT_FALLBACK);
+	KUNIT_ASSERT_NOT_NULL(test, t->cspace);
+	ut_test_import(t, borrower, CLONE);
+	ut_test_fill(t, CLONE, UT_NO_CAP, 0, 1);
+	t->cspace = revoker->cspace;
+
+	ut_mappable_lock(stranger);
+	ut_test_start(revoker);
+	finished = UT_EVENTUALLY(t, revoker->done);
+	ut_mappable_unlock(stranger);
+	ut_test_join(revoker);
+	KUNIT_EXPECT_TRUE(test, finished);
+	KUNIT_EXPECT_EQ(test, ut_test_frame(t, CLONE, 0), PMM_NO_FRAME);
+}
+
 static void loan_revoke_picks_its_pages_out_from_among_anothers(struct kunit *test)
 {
 	struct ut_test *t = test->priv;
 	u32 page;
 
-	t->audit_dead = true;
 	ut_test_make(t, UT, MO, UT_TYPE_MO, 16);
 	ut_test_dup(t, UT, A);
 	ut_test_dup(t, UT, B);
@@ -60,7 +107,7 @@ static void loan_revoke_picks_its_pages_out_from_among_anothers(struct kunit *te
 	}
 }
 
-static void loan_deletes_itself_with_its_last_page_and_its_last_user(struct kunit *test)
+static void loan_deletes_itself_with_its_last_page_and_its_last_client(struct kunit *test)
 {
 	struct ut_test *t = test->priv;
 	struct ut_test_file *file;
@@ -83,7 +130,7 @@ static void loan_deletes_itself_with_its_last_page_and_its_last_user(struct kuni
 static void loan_of_a_donated_frame_goes_from_cow_pool_to_object_to_free_list(struct kunit *test)
 {
 	struct ut_test *t = test->priv;
-	struct ut_test_file *window;
+	struct ut_test_file *view;
 	struct pmm *pmm = &t->pool.pmm;
 
 	ut_test_make(t, UT, A, UT_TYPE_UNTYPED, 2);
@@ -92,24 +139,23 @@ static void loan_of_a_donated_frame_goes_from_cow_pool_to_object_to_free_list(st
 	ut_test_make(t, UT, VSPACE, UT_TYPE_VSPACE, 0);
 	ut_test_fill(t, MO, UT, 3, 1);
 	ut_test_show(t, VSPACE, MO, 0, 0, 4);
-	window = ut_test_export(t, VSPACE, UT_NO_CAP);
-	ut_test_write(t, window, 3, 42);
+	view = ut_test_export(t, VSPACE, UT_NO_CAP);
+	ut_test_write(t, view, 3, 42);
 	UT_MUST(t, snapshot, .mo = MO, .dest = CLONE, .untyped = UT);
 
-	t->audit_dead = true;
 	UT_MUST(t, cow_pool, .vspace = VSPACE, .frames = FRAME, .count = 1,
 		.notification = UT_NO_CAP);
 	KUNIT_EXPECT_EQ(test, ut_test_look(t, FRAME)->type, UT_TYPE_EMPTY);
 	KUNIT_EXPECT_EQ(test, pmm_subkind_count(pmm, PMM_KERNEL_PRIVATE, PMM_KERNEL_COW_POOL), 2);
 
-	KUNIT_EXPECT_EQ(test, ut_test_fault(t, window, 3, true, NULL), 0);
+	KUNIT_EXPECT_EQ(test, ut_test_fault(t, view, 3, true, NULL), 0);
 	KUNIT_EXPECT_EQ(test, ut_test_frame(t, CLONE, 3), 0);
 	KUNIT_EXPECT_EQ(test, ut_test_read(t, ut_test_export(t, CLONE, UT_NO_CAP), 3), 42);
 	KUNIT_EXPECT_EQ(test, ut_test_meta(t, 0)->tag, PMM_MO_DATA);
 	KUNIT_EXPECT_EQ(test, ut_test_meta(t, 0)->page_idx, 3);
 
 	/* What was not used goes back when the VSpace dies, and the rest with its page. */
-	ut_test_close(t, window);
+	ut_test_close(t, view);
 	UT_MUST(t, delete, .cap = VSPACE);
 	KUNIT_EXPECT_EQ(test, ut_test_look(t, A)->free_list, 1);
 	ut_test_drop(t, CLONE, 3, 1);
@@ -120,8 +166,10 @@ static void loan_of_a_donated_frame_goes_from_cow_pool_to_object_to_free_list(st
 static struct kunit_case loan_cases[] = {
 	KUNIT_CASE(loan_tags_each_page_with_its_object_and_index),
 	KUNIT_CASE(loan_clears_a_long_commit_to_its_end),
+	KUNIT_CASE(loan_page_that_is_still_stale_is_cleared_by_the_first_fault),
+	KUNIT_CASE(loan_revoke_keeps_off_the_lock_of_a_family_that_never_borrowed),
 	KUNIT_CASE(loan_revoke_picks_its_pages_out_from_among_anothers),
-	KUNIT_CASE(loan_deletes_itself_with_its_last_page_and_its_last_user),
+	KUNIT_CASE(loan_deletes_itself_with_its_last_page_and_its_last_client),
 	KUNIT_CASE(loan_of_a_donated_frame_goes_from_cow_pool_to_object_to_free_list),
 	{}
 };

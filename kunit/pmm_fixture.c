@@ -67,7 +67,7 @@ void pmm_test_audit(struct kunit *test, struct pmm *pmm)
 {
 	char why[128] = "";
 
-	KUNIT_ASSERT_EQ_MSG(test, pmm_audit(pmm, why, sizeof(why)), 0, "%s", why);
+	KUNIT_ASSERT_EQ_MSG(test, pmm_audit(pmm, why, sizeof(why), NULL, NULL), 0, "%s", why);
 }
 
 u32 pmm_test_state(struct pmm *pmm)

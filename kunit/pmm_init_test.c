@@ -35,7 +35,7 @@ static void pmm_init_phase_1_has_only_the_bitmap(struct kunit *test)
 	PMM_EXPECT_REFUSAL(test, pmm, pmm_free(pmm, 897, 1, PMM_TEST_KERNEL) == -ERANGE);
 	KUNIT_EXPECT_EQ(test, pmm_reserve_refill(pmm, 1), 0);
 	KUNIT_EXPECT_EQ(test, pmm_reserve_take(pmm, PMM_TEST_RADIX, PMM_PATH_FAULT), PMM_NO_FRAME);
-	KUNIT_EXPECT_EQ(test, pmm_audit(pmm, why, sizeof(why)), -EUCLEAN);
+	KUNIT_EXPECT_EQ(test, pmm_audit(pmm, why, sizeof(why), NULL, NULL), -EUCLEAN);
 }
 
 static void pmm_init_phase_2_adds_tables_and_reserve(struct kunit *test)

@@ -82,7 +82,7 @@ static void pmm_poison_audit_finds_each_write_once(struct kunit *test)
 
 	scribble(pmm, 12, 345);
 	scribble(pmm, pmm->reserve[0], 0);
-	KUNIT_ASSERT_EQ(test, pmm_audit(pmm, why, sizeof(why)), -EUCLEAN);
+	KUNIT_ASSERT_EQ(test, pmm_audit(pmm, why, sizeof(why), NULL, NULL), -EUCLEAN);
 	KUNIT_EXPECT_STREQ(test, &why[0], "frame 12 was written while it was free");
 	KUNIT_EXPECT_EQ(test, pmm->poison_hits, 2);
 	pmm_test_audit(test, pmm);

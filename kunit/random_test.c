@@ -3,9 +3,10 @@
  * Random calls from a claim and its grants, on capabilities that they share.
  *
  * Nothing predicts the results. A call that fails must leave no trace, the audit must
- * pass before and after the reaper, and the pool must be whole at the end.
+ * pass for the pool and for its parts, and the pool must be whole at the end.
  */
 #include "kunit/fixture.h"
+#include "untyped/audit/internal.h"
 #include "untyped/mem/radix.h"
 
 #define CSPACES		3
@@ -141,7 +142,7 @@ static int do_import(struct storm *s)
 	int ret = -ENOENT;
 
 	ut_call_init(call, &s->t->pool, &s->t->cspace->handle.ref);
-	if (!ut_call_enter(call, UT_EXCLUSIVE) && file)
+	if (!ut_call_enter(call) && file)
 		cap = ut_cap_deref(call->pool, &file->handle.ref);
 	if (cap)
 		ret = ut_copy_to_slot(call, cap, UT_NO_CAP, UT_SAME_RIGHTS,
@@ -154,7 +155,7 @@ static int do_fault(struct storm *s)
 {
 	struct ut_test_file *file = s->files[ut_test_below(s->t, FILES)];
 
-	if (!file || !file->window.space)
+	if (!file || !file->view.space)
 		return -ENOENT;
 	return ut_test_fault(s->t, file, page(s->t), true, NULL);
 }
@@ -210,6 +211,18 @@ static int (*const actions[])(struct storm *s) = {
 	do_cow_pool, do_fault, do_fault, do_grant_part, do_buffer,
 };
 
+static void audit_in_parts(struct ut_test *t)
+{
+	struct ut_audit_scope scope = { .last = U64_MAX };
+
+	ut_test_audit(t);
+	do {
+		KUNIT_ASSERT_EQ_MSG(t->test, ut_audit_try(&t->pool, &scope, &t->report), 0, "%s",
+				    t->report.why);
+		scope.shared = !scope.shared;
+	} while (scope.shared);
+}
+
 /* Returns how many calls succeeded. */
 static u32 run_storm(struct ut_test *t)
 {
@@ -222,7 +235,6 @@ static u32 run_storm(struct ut_test *t)
 		int failed;
 
 		t->cspace = cspace ?: storm.cspaces[0];
-		t->audit_dead = step % 16 == 0;
 		action = ut_test_below(t, ARRAY_SIZE(actions));
 		failed = actions[action](&storm);
 
@@ -231,8 +243,8 @@ static u32 run_storm(struct ut_test *t)
 		KUNIT_ASSERT_TRUE_MSG(t->test, !failed || state == before, "%ps left a trace",
 				      actions[action]);
 		done += !failed;
-		if (step % 32 == 0)
-			ut_test_audit(t);
+		if (step % 16 == 0)
+			audit_in_parts(t);
 	}
 	return done;
 }

@@ -68,19 +68,20 @@ static void retype_tracks_each_object_in_the_tree_and_in_the_child_list(struct k
 	struct ut_untyped *ut = ut_test_untyped(t, UT);
 	struct ut_cap *top = ut_test_cap(t, UT), *cap;
 	struct list_head *child = &ut->objects;
-	u32 depth, i = 0, slots = t->pool.nr_slots;
+	u32 i, before = ut_node_id(&t->pool, top, UT_OPEN), slots = t->pool.nr_slots;
 
 	UT_MUST(t, retype, .untyped = UT, .dest = DEST, .count = 5, SHAPE(NOTIFICATION, 0));
 	KUNIT_EXPECT_EQ(test, t->pool.nr_slots, slots + 5);
-	ut_for_each_descendant(&t->pool, top, cap, depth) {
+	for (i = 0; i < 5; i++) {
+		cap = ut_test_cap(t, DEST + i);
 		child = child->next;
-		KUNIT_EXPECT_EQ(test, depth, 1);
-		KUNIT_EXPECT_PTR_EQ(test, cap, ut_test_cap(t, DEST + i++));
+		KUNIT_EXPECT_EQ(test, cap->nodes[UT_OPEN].prev, before);
 		KUNIT_EXPECT_PTR_EQ(test, &cap->object->sibling, child);
 		KUNIT_EXPECT_EQ(test, cap->rights, UT_RIGHTS_ALL);
 		KUNIT_EXPECT_EQ(test, cap->badge, 0);
+		before = ut_node_id(&t->pool, cap, UT_CLOSE);
 	}
-	KUNIT_EXPECT_EQ(test, i, 5);
+	KUNIT_EXPECT_EQ(test, top->nodes[UT_CLOSE].prev, before);
 
 	/* The list is of objects, so a copy is only in the tree. */
 	ut_test_dup(t, DEST, DEST + 5);
@@ -98,7 +99,7 @@ static void retype_clears_frames_and_cnodes_of_what_was_there(struct kunit *test
 	u32 pages = UT_HUGE_PAGES / 2 + 8;
 	struct ut_cnode *cnode;
 
-	/* Enough that the lock is dropped on the way, and with a gap between the two. */
+	/* With a gap between the two. */
 	pmm_fill(pmm, 0, 2 * UT_HUGE_PAGES, PMM_TEST_DIRT);
 	UT_MUST(t, retype, .untyped = UT, .dest = DEST, .count = 2,
 		.shape = { UT_TYPE_FRAME, 0, ut_bytes(pages), ut_bytes(UT_HUGE_PAGES) });
@@ -109,20 +110,6 @@ static void retype_clears_frames_and_cnodes_of_what_was_there(struct kunit *test
 	ut_test_make(t, UT, CNODE, UT_TYPE_CNODE, 0);
 	cnode = ut_cap_cnode(ut_test_cap(t, CNODE));
 	KUNIT_EXPECT_NULL(test, memchr_inv(cnode->entries, 0, cnode->size * sizeof(u32)));
-}
-
-/* Retype publishes a Frame before it has cleared it. */
-static void retype_frame_is_cleared_by_whoever_touches_it_first(struct kunit *test)
-{
-	struct ut_cmd_retype cmd = { ONE(UT, FRAME, 0) };
-	struct ut_test *t = test->priv;
-	struct ut_cap *cap;
-
-	pmm_fill(&t->pool.pmm, 0, 1, PMM_TEST_DIRT);
-	KUNIT_EXPECT_EQ(test, ut_call_enter(&t->call, UT_EXCLUSIVE) ?:
-			      ut_retype(&t->call, &cmd, &cap), 0);
-	ut_call_leave(&t->call);
-	KUNIT_EXPECT_EQ(test, ut_test_read(t, ut_test_export(t, DEST, UT_NO_CAP), 0), 0);
 }
 
 static void retype_tags_frames_for_their_new_owner(struct kunit *test)
@@ -244,7 +231,6 @@ static struct kunit_case retype_cases[] = {
 	KUNIT_CASE(retype_aligns_the_watermark_and_advances_it_by_each_size),
 	KUNIT_CASE(retype_tracks_each_object_in_the_tree_and_in_the_child_list),
 	KUNIT_CASE(retype_clears_frames_and_cnodes_of_what_was_there),
-	KUNIT_CASE(retype_frame_is_cleared_by_whoever_touches_it_first),
 	KUNIT_CASE(retype_tags_frames_for_their_new_owner),
 	KUNIT_CASE(retype_device_memory_makes_only_frames_and_untypeds),
 	KUNIT_CASE(retype_refuses_a_device_frame_too_long_to_map),

@@ -14,10 +14,10 @@ static void untyped_claim_is_free_frames_in_slot_16(struct kunit *test)
 
 	t->cspace = ut_test_open(t);
 	KUNIT_ASSERT_NOT_NULL(test, t->cspace);
-	UT_REFUSED(t, NOT_ENOUGH_MEMORY, claim, .size = ut_bytes(UT_HUGE_PAGES + 1));
-	UT_REFUSED(t, NOT_ENOUGH_MEMORY, claim, .size = PAGE_SIZE, .limit = PMM_TEST_PHYS);
-	UT_REFUSED(t, NOT_ENOUGH_MEMORY, claim, .size = PAGE_SIZE, .budget = SZ_1G);
-	UT_MUST(t, claim, .hdr.flags = UT_CLAIM_ALL);
+	UT_REFUSED(t, NOT_ENOUGH_MEMORY, pool_claim, .size = ut_bytes(UT_HUGE_PAGES + 1));
+	UT_REFUSED(t, NOT_ENOUGH_MEMORY, pool_claim, .size = PAGE_SIZE, .limit = PMM_TEST_PHYS);
+	UT_REFUSED(t, NOT_ENOUGH_MEMORY, pool_claim, .size = PAGE_SIZE, .budget = SZ_1G);
+	UT_MUST(t, pool_claim, .hdr.flags = UT_CLAIM_ALL);
 
 	ut = ut_test_untyped(t, 16);
 	KUNIT_EXPECT_EQ(test, ut->obj.phys, pmm_phys(pmm, UT_TEST_CLAIM));

@@ -8,10 +8,15 @@
 
 #define PMM_ALL_FLAGS	(PMM_DIRTY | PMM_REFERENCED | PMM_PINNED | PMM_STALE | PMM_MARKED)
 
+/* The frames, or words of the bitmap, that are checked between two pauses. */
+#define PMM_AUDIT_BATCH	64
+
 struct pmm_auditor {
 	struct pmm *pmm;
 	char *why;
 	size_t size;
+	bool (*pause)(void *data);
+	void *data;
 	u32 counts[PMM_NR_TAGS][PMM_NR_SUBKINDS];
 };
 
@@ -23,6 +28,15 @@ static __printf(2, 3) int pmm_fail(struct pmm_auditor *audit, const char *format
 	vsnprintf(audit->why, audit->size, format, args);
 	va_end(args);
 	return -EUCLEAN;
+}
+
+/* Returns true if the audit has to stop. */
+static bool pmm_pause(struct pmm_auditor *audit)
+{
+	if (audit->pause)
+		return audit->pause(audit->data);
+	cond_resched();
+	return false;
 }
 
 static bool pmm_holds_table(const struct pmm *pmm, u32 frame)
@@ -37,6 +51,8 @@ static int pmm_audit_frame(struct pmm_auditor *audit, u32 frame)
 	const char *name = pmm_owner_name(meta->tag, meta->subkind);
 	bool free = test_bit(frame, audit->pmm->bitmap);
 	bool table = pmm_holds_table(audit->pmm, frame);
+	/* pmm_clean() may be taking PMM_STALE away. */
+	u8 flags = data_race(meta->flags);
 
 	if (!name)
 		return pmm_fail(audit, "frame %u has invalid tag %u and sub-kind %u",
@@ -47,9 +63,9 @@ static int pmm_audit_frame(struct pmm_auditor *audit, u32 frame)
 	if (table != pmm_is_owner(meta, PMM_TABLES))
 		return pmm_fail(audit, "frame %u is %s, but holds %s table",
 				frame, name, table ? "a" : "no");
-	if (meta->flags & ~(free ? PMM_STALE : PMM_ALL_FLAGS))
+	if (flags & ~(free ? PMM_STALE : PMM_ALL_FLAGS))
 		return pmm_fail(audit, "frame %u is %s, but has flags %#x",
-				frame, name, meta->flags);
+				frame, name, flags);
 	if (meta->map_count && !pmm_is_client(meta->tag, meta->subkind))
 		return pmm_fail(audit, "frame %u is %s, but has a mapping count of %u",
 				frame, name, meta->map_count);
@@ -76,8 +92,8 @@ static int pmm_audit_zone(struct pmm_auditor *audit, enum pmm_zone_id id, u32 st
 		return pmm_fail(audit, "the %s zone's hint, %u, is outside it", name, zone->hint);
 
 	for (frame = start; frame < end; frame++) {
-		if (frame % PMM_CHUNK == 0)
-			cond_resched();
+		if (frame % PMM_AUDIT_BATCH == 0 && pmm_pause(audit))
+			return -EAGAIN;
 		err = pmm_audit_frame(audit, frame);
 		if (err)
 			return err;
@@ -104,8 +120,8 @@ static int pmm_audit_bitmap(struct pmm_auditor *audit)
 		return pmm_fail(audit, "the bitmap has a free frame past the end");
 
 	for (word = 0; word < words; word++) {
-		if (word % PMM_CHUNK == 0)
-			cond_resched();
+		if (word % PMM_AUDIT_BATCH == 0 && pmm_pause(audit))
+			return -EAGAIN;
 		if (!pmm->bitmap[word] != !test_bit(word, pmm->summary))
 			return pmm_fail(audit, "the summary is wrong about bitmap word %u", word);
 	}
@@ -147,16 +163,24 @@ bool pmm_roots_are_runs(const struct pmm *pmm, const struct pmm_runs *runs)
 static int pmm_audit_runs(struct pmm_auditor *audit)
 {
 	const struct pmm *pmm = audit->pmm;
-	u32 run, end = 0;
+	u32 run, end;
 
 	if (pmm->runs.first || pmm->runs.frames != pmm->zones[PMM_ZONE_UNTYPED].end)
 		return pmm_fail(audit, "the index does not cover the untyped zone");
 
-	while ((run = pmm_next_free(pmm, end, pmm->runs.frames)) < pmm->runs.frames) {
-		end = find_next_zero_bit(pmm->bitmap, pmm->runs.frames, run);
+	for (run = 0; run < pmm->runs.frames; run = end + 1) {
+		for (end = run; end < pmm->runs.frames; end++) {
+			if (end % PMM_AUDIT_BATCH == 0 && pmm_pause(audit))
+				return -EAGAIN;
+			if (!test_bit(end, pmm->bitmap))
+				break;
+		}
+		if (end == run)
+			continue;
 		if (!pmm_run_is_indexed(pmm, &pmm->runs, run, end - run))
 			return pmm_fail(audit, "the index is wrong about the free run at %u", run);
-		cond_resched();
+		if (pmm_pause(audit))
+			return -EAGAIN;
 	}
 	if (!pmm_roots_are_runs(pmm, &pmm->runs))
 		return pmm_fail(audit, "the index starts at what is no free run");
@@ -214,7 +238,8 @@ static int pmm_audit_poison(struct pmm_auditor *audit)
 	for (frame = 0; pmm->poison && frame < pmm->nr_frames; frame++) {
 		u8 tag = pmm_meta(pmm, frame)->tag;
 
-		cond_resched();
+		if (pmm_pause(audit))
+			return err ?: -EAGAIN;
 		if (tag != PMM_FREE && tag != PMM_EMERGENCY_RESERVE)
 			continue;
 		if (!pmm_check_poison(pmm, frame) && !err)
@@ -225,18 +250,21 @@ static int pmm_audit_poison(struct pmm_auditor *audit)
 
 /**
  * pmm_audit() - check every invariant of the PMM
- * @pmm: the allocator, which nobody else may be using
+ * @pmm: the allocator, in which no frame changes owner, except during a pause
  * @why: takes a sentence about the first fault found
  * @size: the size of @why
+ * @pause: called after every few thousand instructions. Returns true if a frame may have
+ *	changed owner, which stops the audit. With NULL, the audit only reschedules.
+ * @data: for @pause
  *
  * A write after free is logged, counted and repaired, as it is by an allocation,
  * so only one audit fails for it. Nothing else is changed.
  *
- * Return: 0 or -EUCLEAN.
+ * Return: 0; -EUCLEAN; or -EAGAIN if it was stopped.
  */
-int pmm_audit(struct pmm *pmm, char *why, size_t size)
+int pmm_audit(struct pmm *pmm, char *why, size_t size, bool (*pause)(void *data), void *data)
 {
-	struct pmm_auditor audit = { .pmm = pmm, .why = why, .size = size };
+	struct pmm_auditor audit = { pmm, why, size, pause, data };
 	u32 split = pmm->nr_frames - pmm->nr_frames / 8;
 
 	if (!pmm->meta)

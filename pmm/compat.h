@@ -1,18 +1,13 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * Every difference between kernel versions and configurations that the project
- * has to know about. Features are probed where possible, since they get backported.
+ * The differences between kernels in how contiguous memory is taken from Linux.
  */
 #ifndef PMM_COMPAT_H
 #define PMM_COMPAT_H
 
-#include <linux/cacheinfo.h>
 #include <linux/errno.h>
-#include <linux/fs.h>
 #include <linux/gfp.h>
-#include <linux/iommu.h>
 #include <linux/mm.h>
-#include <linux/version.h>
 
 static inline int pmm_alloc_contig_range(unsigned long pfn, unsigned long count, gfp_t gfp)
 {
@@ -32,83 +27,5 @@ static inline void pmm_free_contig_range(unsigned long pfn, unsigned long count)
 	free_contig_range(pfn, count);
 #endif
 }
-
-#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 2, 0)
-#define dma_buf_map_attachment_unlocked		dma_buf_map_attachment
-#define dma_buf_unmap_attachment_unlocked	dma_buf_unmap_attachment
-#define dma_buf_vmap_unlocked			dma_buf_vmap
-#define dma_buf_vunmap_unlocked			dma_buf_vunmap
-#endif
-
-#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 3, 0)
-static inline void ut_vm_flags_mod(struct vm_area_struct *vma, vm_flags_t set, vm_flags_t clear)
-{
-	vma->vm_flags = (vma->vm_flags | set) & ~clear;
-}
-
-#define iommu_map(domain, iova, phys, size, prot, gfp)	iommu_map(domain, iova, phys, size, prot)
-#else
-#define ut_vm_flags_mod	vm_flags_mod
-#endif
-
-#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 6, 0)
-#define release_fault_lock(vmf)	mmap_read_unlock((vmf)->vma->vm_mm)
-#endif
-
-#ifndef cpu_dcache_is_aliasing
-#ifdef CONFIG_ARM
-#include <asm/cachetype.h>
-#define cpu_dcache_is_aliasing()	(cache_is_vivt() || cache_is_vipt_aliasing())
-#else
-#define cpu_dcache_is_aliasing()	false
-#endif
-#endif
-
-/* Modules could not call it. The pool's folios are all single pages. */
-#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 10, 0)
-#define folio_mapcount(folio)	page_mapcount(folio_page(folio, 0))
-#endif
-
-#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 11, 0)
-#define iommu_paging_domain_alloc(dev)	(iommu_domain_alloc((dev)->bus) ?: ERR_PTR(-ENOMEM))
-/* The member of struct platform_driver that takes a function with no result. */
-#define ut_platform_remove_fn		remove_new
-#else
-#define ut_platform_remove_fn		remove
-#endif
-
-#if LINUX_VERSION_CODE >= KERNEL_VERSION(7, 1, 0)
-#define zap_vma_ptes	zap_special_vma_range
-#endif
-
-#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 13, 0)
-#define UT_IMPORT_NS(name)	MODULE_IMPORT_NS(name)
-#else
-#define UT_IMPORT_NS(name)	MODULE_IMPORT_NS(#name)
-#endif
-
-#ifndef S_ANON_INODE
-#define S_ANON_INODE	0
-#endif
-
-#ifndef __uninitialized
-#define __uninitialized
-#endif
-
-/* KVM takes references on the pages of a PFN mapping, and keeps some past a zap. */
-#define UT_PFN_MAPPINGS_PIN	IS_ENABLED(CONFIG_KVM)
-
-/* Only with this does the rest of the kernel know a huge PFN mapping when it meets one. */
-#ifdef CONFIG_ARCH_SUPPORTS_PMD_PFNMAP
-#define UT_HAVE_HUGE_MAPPINGS	1
-#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 17, 0)
-#include <linux/pfn_t.h>
-#define ut_insert_pmd(vmf, pfn, write)	vmf_insert_pfn_pmd(vmf, pfn_to_pfn_t(pfn), write)
-#else
-#define ut_insert_pmd			vmf_insert_pfn_pmd
-#endif
-#else
-#define UT_HAVE_HUGE_MAPPINGS	0
-#endif
 
 #endif

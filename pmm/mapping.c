@@ -5,8 +5,8 @@
  */
 #include "pmm/internal.h"
 
-/* Refuse a run unless every frame has an owner and may lose @regions mappings. */
-static __always_inline bool pmm_check_mappings(struct pmm *pmm, u32 frame, u32 count, u32 regions)
+/* Refuses a run unless every frame has an owner and may lose @regions mappings. */
+static bool pmm_check_mappings(struct pmm *pmm, u32 frame, u32 count, u32 regions)
 {
 	u8 least = min_t(u32, regions, PMM_MAP_COUNT_MAX);
 	u32 done, n;
@@ -20,9 +20,7 @@ static __always_inline bool pmm_check_mappings(struct pmm *pmm, u32 frame, u32 c
 		const struct pmm_meta *meta = pmm_meta(pmm, frame + done), *end;
 
 		n = pmm_next_chunk(done, count);
-		end = meta + n;
-#pragma GCC unroll 4
-		for (; meta != end; meta++) {
+		for (end = meta + n; meta != end; meta++) {
 			/* Only a client's frame has mappings, so one test does for both. */
 			if (likely(least ? meta->map_count >= least :
 					   pmm_is_client(meta->tag, meta->subkind)))
@@ -32,35 +30,6 @@ static __always_inline bool pmm_check_mappings(struct pmm *pmm, u32 frame, u32 c
 			return false;
 		}
 	}
-	return true;
-}
-
-/*
- * The usual run is short, and its frames have one owner and one count. Adds @change
- * to that if no check could fail and no count is or becomes saturated.
- */
-static __always_inline bool pmm_adjust_alike(struct pmm *pmm, u32 frame, u32 count, s64 change)
-{
-	struct pmm_meta *meta = pmm_meta(pmm, frame), *end = meta + count;
-	s64 regions;
-
-	if (!count || count > PMM_CHUNK || !pmm_is_tracked(pmm, frame, count))
-		return false;
-	regions = meta->map_count + change;
-	if (regions < 0 || regions > PMM_MAP_COUNT_MAX || meta->map_count == PMM_MAP_COUNT_MAX ||
-	    !pmm_is_client(meta->tag, meta->subkind))
-		return false;
-
-	if (count == 1) {
-		meta->map_count = regions;
-		return true;
-	}
-	if (!pmm_chunk_is(pmm, frame, count, pmm_words(pmm, frame)->head,
-			  PMM_OWNER_BITS | PMM_MAPPED_BITS))
-		return false;
-#pragma GCC unroll 8
-	for (; meta != end; meta++)
-		meta->map_count = regions;
 	return true;
 }
 
@@ -77,8 +46,7 @@ void pmm_retain_mapping(struct pmm *pmm, u32 frame, u32 count, u32 regions)
 {
 	u32 done, n;
 
-	if (pmm_adjust_alike(pmm, frame, count, regions) ||
-	    !pmm_check_mappings(pmm, frame, count, 0))
+	if (!pmm_check_mappings(pmm, frame, count, 0))
 		return;
 
 	regions = min_t(u32, regions, PMM_MAP_COUNT_MAX);
@@ -87,7 +55,6 @@ void pmm_retain_mapping(struct pmm *pmm, u32 frame, u32 count, u32 regions)
 
 		n = pmm_next_chunk(done, count);
 		end = meta + n;
-#pragma GCC unroll 4
 		for (; meta != end; meta++)
 			meta->map_count = min_t(u32, meta->map_count + regions, PMM_MAP_COUNT_MAX);
 	}
@@ -110,8 +77,7 @@ bool pmm_release_mapping(struct pmm *pmm, u32 frame, u32 count, u32 regions)
 	bool saturated = false;
 	u32 done, n;
 
-	if (!regions || pmm_adjust_alike(pmm, frame, count, -(s64)regions) ||
-	    !pmm_check_mappings(pmm, frame, count, regions))
+	if (!regions || !pmm_check_mappings(pmm, frame, count, regions))
 		return false;
 
 	for (done = 0; done < count; done += n) {
@@ -119,7 +85,6 @@ bool pmm_release_mapping(struct pmm *pmm, u32 frame, u32 count, u32 regions)
 
 		n = pmm_next_chunk(done, count);
 		end = meta + n;
-#pragma GCC unroll 4
 		for (; meta != end; meta++) {
 			if (unlikely(meta->map_count == PMM_MAP_COUNT_MAX))
 				saturated = true;

@@ -220,6 +220,24 @@ u32 pmm_same_owner(const struct pmm *pmm, u32 frame, u32 most)
 }
 
 /**
+ * pmm_owner() - find out who has a frame
+ * @pmm: the allocator
+ * @frame: a frame of the region, which may be anybody's
+ *
+ * Context: Does not sleep.
+ * Return: the owner at one moment during the call.
+ */
+struct pmm_owner pmm_owner(struct pmm *pmm, u32 frame)
+{
+	struct pmm_owner owner;
+
+	spin_lock(&pmm->lock);
+	owner = pmm_owner_of(pmm_meta(pmm, frame));
+	spin_unlock(&pmm->lock);
+	return owner;
+}
+
+/**
  * pmm_lookup() - copy a frame's FrameMeta
  * @pmm: the allocator
  * @frame: any number

@@ -290,6 +290,7 @@ bool pmm_roots_are_runs(const struct pmm *pmm, const struct pmm_runs *runs);
 u32 pmm_same_owner(const struct pmm *pmm, u32 frame, u32 most);
 int pmm_transfer(struct pmm *pmm, u32 frame, u32 count, struct pmm_owner from,
 		 struct pmm_owner to, u32 page_idx, u8 set_flags);
+struct pmm_owner pmm_owner(struct pmm *pmm, u32 frame);
 int pmm_lookup(struct pmm *pmm, u32 frame, struct pmm_meta *copy);
 u32 pmm_tag_count(struct pmm *pmm, enum pmm_tag tag);
 u32 pmm_subkind_count(struct pmm *pmm, enum pmm_tag tag, u8 subkind);
@@ -313,6 +314,6 @@ enum pmm_path {
 u32 pmm_reserve_take(struct pmm *pmm, struct pmm_owner owner, enum pmm_path path);
 u32 pmm_reserve_refill(struct pmm *pmm, u32 most);
 
-int pmm_audit(struct pmm *pmm, char *why, size_t size);
+int pmm_audit(struct pmm *pmm, char *why, size_t size, bool (*pause)(void *data), void *data);
 
 #endif

@@ -281,4 +281,53 @@ TEST_F(claim, threads_and_processes_share_a_cspace)
 	EXPECT_EQ(CLAIM_SIZE, ROOM(cs, UNTYPED).longest);
 }
 
+/* Each thread keeps freeing the buffer that the other uses to reach the pool. */
+TEST_F(pool, threads_share_the_pool)
+{
+	int cs = UT_DEFAULT_CSPACE;
+	pthread_t thread;
+	void *result;
+
+	ASSERT_EQ(0, pthread_create(&thread, NULL, churn, &cs));
+	EXPECT_EQ(NULL, churn(&cs));
+	ASSERT_EQ(0, pthread_join(thread, &result));
+	EXPECT_EQ(NULL, result);
+	for (int i = 1; i < 8; i++)
+		EXPECT_EQ(monitor_fd + i, dup(monitor_fd));
+}
+
+static int take_from_pool_through(int fd)
+{
+	struct ut_cmd_buffer cmd = { .hdr.size = sizeof(cmd), .untyped = UT_NO_CAP, .size = PAGE };
+	int err = ut_ioctl(fd, UT_IOC_BUFFER, &cmd.hdr);
+
+	return err ?: close(cmd.fd);
+}
+
+TEST_F(pool, a_buffer_leads_to_the_pool_only_for_its_maker)
+{
+	struct ut_buffer first, second;
+	pid_t child;
+
+	LIB(ut_buffer_alloc(&first, PAGE, 0));
+	EXPECT_EQ(0, take_from_pool_through(first.fd));
+	child = fork_child();
+	if (!child) {
+		EXPECT_FAILS(NOT_PERMITTED, take_from_pool_through(first.fd));
+		ut_buffer_free(&first);
+		LIB(ut_buffer_alloc(&first, PAGE, 0));
+		ASSERT_EQ(0, become_nobody());
+		EXPECT_FAILS(NOT_PERMITTED, take_from_pool_through(first.fd));
+		EXPECT_FAILS(NOT_PERMITTED, ut_buffer_alloc(&second, PAGE, 0));
+		_exit(0);
+	}
+	EXPECT_EQ(0, wait_child(child));
+
+	LIB(ut_buffer_alloc(&second, PAGE, 0));
+	ut_buffer_free(&first);
+	poke(second.data, SCRIBBLE);
+	EXPECT_EQ(pool_at_start.untyped_free - PAGE, POOL().untyped_free);
+	ut_buffer_free(&second);
+}
+
 TEST_HARNESS_MAIN

@@ -27,6 +27,11 @@
  * unknown ioctl is ENOTTY. Replies are probed before the work starts; one that
  * is unmapped in mid-call gives BadAddress with the work done.
  *
+ * A call whose capability is deleted or revoked while it runs either finishes first, or
+ * fails with SlotEmpty or Revoked. A slot that a call is filling is occupied, and has
+ * nothing to find until that call returns. If the caller is killed, the call is undone,
+ * or else finished in the background.
+ *
  * Sizes and offsets are in bytes, unless they are named as pages.
  */
 #define UT_ABI_VERSION	1
@@ -258,6 +263,13 @@ struct ut_header {
 	__aligned_u64 error;
 };
 
+/*
+ * The module sets this flag in the argument of UT_IOC_CALL or UT_IOC_BATCH when a signal
+ * interrupts the wait for a reply, and clears it before the restarted ioctl returns.
+ * A program never sets it.
+ */
+#define UT_RESTARTED	(1U << 31)
+
 #define UT_IOC_TYPE	0xba
 #define UT_IOC(nr)	_IO(UT_IOC_TYPE, nr)
 
@@ -395,7 +407,7 @@ enum ut_use {
  * @count: in: room in the array, which may be 0. Out: entries written.
  * @total: out: entries that there are, the skipped ones included
  *
- * A listing that takes several calls is not atomic.
+ * A listing is not atomic. It may miss what is made or deleted meanwhile.
  */
 struct ut_listing {
 	__aligned_u64 entries;
@@ -686,7 +698,7 @@ struct ut_cmd_cap {
  *	IrqHandler, IoPort or DMA mapping has its device.
  *	%UT_INFO_HELD: a DMA mapping or a dma-buf has some of its pages.
  *	%UT_INFO_REUSABLE: the object's pages are free again when it dies.
- *	%UT_INFO_LOST: a snapshot that no longer has what was there when it was taken.
+ *	%UT_INFO_LOST: a snapshot that is lost, or from which a committed page was revoked.
  * @cache: a Frame's &enum ut_cache, never the default
  * @index: in UT_IOC_SLOTS, the slot; in UT_IOC_TREE, the depth below the start
  * @slots: the slots of a CNode
@@ -949,7 +961,9 @@ struct ut_cmd_untype {
  *
  * The Frame reads as zero, and has the rights of @untyped. The buffers that one
  * process takes from the pool make up one claim, whose budget is what they use. They
- * do not depend on the opener, which can be closed at once.
+ * do not depend on the opener, which can be closed at once. The descriptor of such a
+ * buffer takes this call too, in place of an opener, from the process that made it and
+ * until that process changes its credentials.
  */
 struct ut_cmd_buffer {
 	struct ut_header hdr;
@@ -1077,8 +1091,17 @@ struct ut_cmd_query {
  * @mo: the MemoryObject, with the read and write rights
  * @dest: an empty slot for the clone, which gets the rights that @mo and
  *	@untyped have in common, and is a child of @untyped
- * @untyped: the source of the new object, and of pages that either side copies
- *	when its VSpace has no COW pool, until @untyped is revoked
+ * @untyped: the clone's payer: the source of the new object, which is reusable, and of
+ *	the copy that the clone gets when either side writes to a shared page, unless the
+ *	writer's VSpace has a COW pool
+ *
+ * @mo keeps its own pages, and neither it nor a snapshot with another payer depends on
+ * @untyped. The caller's budget pays now for a radix tree as large as that of @mo. If @mo
+ * is a snapshot with another payer, its copies are copied now.
+ *
+ * A clone whose payer has been revoked is expendable too. A lost clone shows
+ * %UT_INFO_LOST. The pages that it still has are right, and nothing fills its holes:
+ * commit and snapshot fail with Revoked.
  *
  * Busy while @mo is pinned, mapped for DMA, or has a pinnable descriptor or a dma-buf,
  * or if it and its snapshots, and theirs, number 4,096.
@@ -1218,7 +1241,8 @@ struct ut_cmd_pager {
  * enum ut_fault_cause - why a fault needs the pager
  * @UT_FAULT_UNMAPPED: no region is there, or it runs past its object's end
  * @UT_FAULT_PROTECTION: the region does not allow the access
- * @UT_FAULT_HOLE: the page is not committed, and no demand source has one
+ * @UT_FAULT_HOLE: the page is not committed, and no demand source has one or the
+ *	object is a lost snapshot
  * @UT_FAULT_COW: the page is shared, and nothing has a page to copy it to
  * @UT_FAULT_RESERVE: the budget and the emergency reserve are both used up
  */
@@ -1314,8 +1338,8 @@ struct ut_message {
  * @message: what is sent, what arrived, or for UT_IOC_CALL one and then the other
  *
  * UT_IOC_SEND waits until a receiver takes the message. UT_IOC_CALL then waits
- * for the reply; once its message is taken, a signal ends that wait only if it is
- * fatal, and %UT_NO_WAIT no longer applies. Messages arrive in the order sent.
+ * for the reply; once its message is taken, that wait goes on after any signal that
+ * is not fatal, and %UT_NO_WAIT no longer applies. Messages arrive in the order sent.
  *
  * A send is Refused when no capability with the read right is left, and a call
  * also when the capability that received it goes. A message arrives without its

@@ -4,6 +4,6 @@
 
 #include "untyped/cap/object.h"
 
-extern const struct ut_type_ops *const ut_types[UT_NR_TYPES];
+extern const struct ut_upcalls ut_upcalls;
 
 #endif

@@ -4,8 +4,10 @@
  *
  * A buffer's descriptor holds the only capability to its Frame, so the Frame
  * dies with the last process that has it open or mapped. The module finds the
- * room, and the library remembers nothing between calls.
+ * room.
  */
+#include <stdatomic.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
 
@@ -17,7 +19,17 @@
 /* The size of struct ut_buffer_request when it was released. */
 #define FIRST_REQUEST_SIZE	32
 
+#define NO_STAND_IN	(-1L)
+#define BORROWED(fd)	(-2L - (fd))
+
 static const struct ut_buffer no_buffer = { .fd = -1, .cs = -1 };
+
+/*
+ * The module lets a buffer from the pool stand in for the opener that made it, which saves
+ * opening the device for the next. This is the descriptor of one such buffer. A thread
+ * borrows it for its call, so that the number cannot come to mean another file.
+ */
+static atomic_long stand_in = NO_STAND_IN;
 
 static int check_flags(unsigned int flags)
 {
@@ -62,15 +74,48 @@ static int translate(const struct ut_buffer_request *request, struct ut_cmd_buff
 	return check_flags(request->flags);
 }
 
+/* Return: true if a buffer was made. A failure is left for an opener to repeat and explain. */
+static bool take_through_stand_in(struct ut_cmd_buffer *cmd)
+{
+	long fd = stand_in, borrowed = BORROWED(fd);
+	bool made;
+
+	if (fd < 0 || !atomic_compare_exchange_strong(&stand_in, &fd, borrowed))
+		return false;
+	cmd->hdr.size = sizeof(*cmd);
+	made = !ioctl(fd, UT_IOC_BUFFER, cmd);
+	if (!atomic_compare_exchange_strong(&stand_in, &borrowed, made ? fd : NO_STAND_IN))
+		close(fd);
+	return made;
+}
+
+/* A descriptor that another thread has borrowed is closed by that thread. */
+static void close_buffer(int fd)
+{
+	long now = stand_in;
+
+	while (now == fd || now == BORROWED(fd))
+		if (atomic_compare_exchange_weak(&stand_in, &now, NO_STAND_IN))
+			break;
+	if (now != BORROWED(fd))
+		close(fd);
+}
+
 static int take_from_pool(struct ut_cmd_buffer *cmd)
 {
-	int opener = ut_open_device(), err;
+	const char *grant = secure_getenv(UT_GRANT_VARIABLE);
+	int opener, err;
 
+	cmd->untyped = UT_NO_CAP;
+	if (!grant && take_through_stand_in(cmd))
+		return 0;
+	opener = ut_open_device();
 	if (opener < 0)
 		return opener;
-	cmd->untyped = UT_NO_CAP;
 	err = UT_CALL(opener, UT_IOC_BUFFER, cmd);
 	close(opener);
+	if (!err && !grant)
+		atomic_compare_exchange_strong(&stand_in, &(long){ NO_STAND_IN }, cmd->fd);
 	return err;
 }
 
@@ -102,7 +147,7 @@ static int map_buffer(int cs, const struct ut_cmd_buffer *cmd, struct ut_buffer 
 	int number = errno;
 
 	if (data == MAP_FAILED) {
-		close(cmd->fd);
+		close_buffer(cmd->fd);
 		if (number == EACCES)
 			return ut__fail(UT_ERR_INSUFFICIENT_RIGHTS,
 					"a buffer needs the read and write rights on its untyped");
@@ -187,6 +232,6 @@ void ut_buffer_free(struct ut_buffer *buffer)
 	if (!buffer->data)
 		return;
 	munmap(buffer->data, buffer->size);
-	close(buffer->fd);
+	close_buffer(buffer->fd);
 	*buffer = no_buffer;
 }

@@ -1,103 +1,119 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /*
- * The order of the audit's passes, and its scratch memory.
+ * Finding parts of a pool that stay still for long enough to be checked.
  */
-#include <linux/log2.h>
+#include <linux/sched/signal.h>
 
-#include "untyped/audit/audit.h"
 #include "untyped/audit/internal.h"
 
-/* Every item takes a slot, a chunk or a frame of the PMM's zone, and none takes more than two. */
-static u32 max_items(struct ut_pool *pool)
-{
-	const struct pmm_zone *zone = &pool->pmm.zones[PMM_ZONE_KERNEL];
-	u64 slots = pmm_subkind_count(&pool->pmm, PMM_KERNEL_PRIVATE, PMM_KERNEL_SLOTS);
-	u64 general = pmm_subkind_count(&pool->pmm, PMM_KERNEL_PRIVATE, PMM_KERNEL_GENERAL);
-	u64 rmap = pmm_subkind_count(&pool->pmm, PMM_MO_META, PMM_META_RMAP);
-	u64 items = 2 * slots * UT_SLOTS_PER_PAGE + general * (PAGE_SIZE / UT_DESCRIPTOR_SIZE) +
-		    rmap * (PAGE_SIZE / UT_REGION_SIZE);
+/* Enough for a close or a work item that is passing by. */
+#define POOL_TRIES	6
+#define CLAIM_TRIES	3
 
-	/* The counts have not been audited yet. */
-	return min_t(u64, items, 2ULL * (zone->end - zone->start) * UT_SLOTS_PER_PAGE) + 1;
+/* Returns as ut_audit_try(), or -EINTR if the caller is killed. */
+static int keep_trying(struct ut_pool *pool, const struct ut_audit_scope *scope, int tries,
+		       struct ut_audit_report *report)
+{
+	int ret;
+
+	for (;;) {
+		ret = ut_audit_try(pool, scope, report);
+		if (fatal_signal_pending(current))
+			return -EINTR;
+		if (ret != -EAGAIN || !--tries)
+			return ret;
+		schedule_timeout_killable(1);
+	}
 }
 
-static void *carve(void *scratch, size_t *offset, size_t count, size_t size)
+/* Moves the end of @scope on past at most @most claims of its kind, and returns how many. */
+static u32 widen(struct ut_pool *pool, struct ut_audit_scope *scope, u32 most, u64 newest)
 {
-	void *array = scratch ? scratch + *offset : NULL;
+	struct ut_grant *claim;
+	u32 count = 0;
 
-	*offset += ALIGN(count * size, sizeof(u64));
-	return array;
+	ut_lock(pool);
+	scope->last = scope->after;
+	while (count < most && (claim = ut_grant_after(&pool->claims, scope->last)) &&
+	       claim->obj.serial <= newest) {
+		scope->last = claim->obj.serial;
+		count += claim->shared == scope->shared;
+		ut_relax(pool);
+	}
+	ut_unlock(pool);
+	return count;
 }
 
-/* Returns the size of the scratch memory, which may be NULL if that is all that is wanted. */
-static size_t lay_out(struct ut_auditor *audit, struct ut_pool *pool, void *scratch)
+/*
+ * Every try costs a pass over the PMM's zone, so claims are taken many at a time, and
+ * a batch that is disturbed is halved until the busy claim is alone.
+ */
+static int audit_unshared(struct ut_pool *pool, u64 newest, struct ut_audit_report *report)
 {
-	size_t size = 0, frames = pool->pmm.nr_frames, words;
+	struct ut_audit_scope scope = {};
+	u32 count = U32_MAX;
+	int ret;
 
-	audit->pool = pool;
-	audit->zone = &pool->pmm.zones[PMM_ZONE_KERNEL];
-	audit->max_items = max_items(pool);
-	audit->index_bits = order_base_2(audit->max_items) + 1;
-	words = BITS_TO_LONGS(ut_audit_nr_pieces(audit));
+	while ((count = widen(pool, &scope, count, newest))) {
+		ret = keep_trying(pool, &scope, count > 1 ? 1 : CLAIM_TRIES, report);
+		if (ret && ret != -EAGAIN)
+			return ret;
+		if (ret && count > 1) {
+			count /= 2;
+			continue;
+		}
+		report->busy += !!ret;
+		scope.after = scope.last;
+		count *= ret ? 1 : 2;
+	}
+	return 0;
+}
 
-	audit->items = carve(scratch, &size, audit->max_items, sizeof(*audit->items));
-	audit->index = carve(scratch, &size, BIT(audit->index_bits), sizeof(*audit->index));
-	audit->work = carve(scratch, &size, audit->max_items, sizeof(*audit->work));
-	audit->claimed = carve(scratch, &size, BITS_TO_LONGS(frames), sizeof(long));
-	audit->mappable = carve(scratch, &size, BITS_TO_LONGS(frames), sizeof(long));
-	audit->shares = carve(scratch, &size, frames, sizeof(*audit->shares));
-	audit->spans = carve(scratch, &size, frames, sizeof(*audit->spans));
-	audit->maps = carve(scratch, &size, frames, sizeof(*audit->maps));
-	audit->used = carve(scratch, &size, words, sizeof(long));
-	audit->reached = carve(scratch, &size, words, sizeof(long));
-	return size;
+static int audit_shared(struct ut_pool *pool, u64 newest, struct ut_audit_report *report)
+{
+	struct ut_audit_scope scope = { .shared = true };
+	u32 count = widen(pool, &scope, U32_MAX, newest);
+	int ret;
+
+	/* Claims that have ended, and newer ones, may pay for parts of the others. */
+	scope.last = U64_MAX;
+	ret = count ? keep_trying(pool, &scope, CLAIM_TRIES, report) : 0;
+	if (ret != -EAGAIN)
+		return ret;
+	report->busy += count;
+	return 0;
 }
 
 /**
- * ut_audit_scratch_size() - the memory that an audit needs
- * @pool: the pool
+ * ut_audit() - check every invariant of a pool, or of those claims that are not in use
+ * @pool: the pool, which has one audit at a time
+ * @report: filled in
  *
- * Return: about 13 bytes for each frame, and 100 for each capability.
+ * Context: With no lock held, and outside any call. May sleep, and makes nobody else wait.
+ * Return: 0; -EUCLEAN if an invariant is broken; -ENOMEM; or -EINTR if the caller was killed.
  */
-size_t ut_audit_scratch_size(struct ut_pool *pool)
+int ut_audit(struct ut_pool *pool, struct ut_audit_report *report)
 {
-	struct ut_auditor audit;
+	const struct ut_audit_scope whole = { .whole = true };
+	u64 newest;
+	int ret;
 
-	return lay_out(&audit, pool, NULL);
-}
+	*report = (struct ut_audit_report){};
+	ret = keep_trying(pool, &whole, POOL_TRIES, report);
+	if (ret != -EAGAIN)
+		return ret;
 
-/**
- * ut_audit() - check every invariant of a pool
- * @pool: the pool, in which dead capabilities may be waiting
- * @scratch: ut_audit_scratch_size() bytes, zeroed
- * @why: takes a sentence about the first fault found
- * @size: the size of @why
- *
- * The work is linear in the frames, capabilities and regions. A page that several
- * mapped snapshots share is visited once for each.
- *
- * Return: 0 or -EUCLEAN.
- */
-int ut_audit(struct ut_pool *pool, void *scratch, char *why, size_t size)
-{
-	struct ut_auditor auditor = { .why = why, .size = size }, *audit = &auditor;
+	ut_lock(pool);
+	newest = pool->generation;
+	ut_unlock(pool);
+	ret = audit_unshared(pool, newest, report) ?: audit_shared(pool, newest, report);
+	if (ret || report->busy)
+		return ret;
 
-	lockdep_assert_held_write(&pool->lock);
-
-	lay_out(audit, pool, scratch);
-	return pmm_audit(&pool->pmm, why, size) ?:
-	       ut_audit_slabs(audit) ?:
-	       ut_audit_caps(audit) ?:
-	       ut_audit_objects(audit) ?:
-	       ut_audit_each(audit, UT_ITEM_STORE, ut_audit_store) ?:
-	       ut_audit_each(audit, UT_ITEM_OBJECT, ut_audit_radix) ?:
-	       ut_audit_each(audit, UT_ITEM_OBJECT, ut_audit_cow_pool) ?:
-	       ut_audit_each(audit, UT_ITEM_OBJECT, ut_audit_loan) ?:
-	       ut_audit_detained(audit) ?:
-	       ut_audit_each(audit, UT_ITEM_OBJECT, ut_audit_untyped) ?:
-	       ut_audit_each(audit, UT_ITEM_SPACE, ut_audit_space) ?:
-	       ut_audit_each(audit, UT_ITEM_OBJECT, ut_audit_rmap) ?:
-	       ut_audit_frames(audit) ?:
-	       ut_audit_chunks(audit) ?:
-	       ut_audit_budgets(audit);
+	/* Each claim was quiet in its turn, but the sums over the pool are still unchecked. */
+	ret = keep_trying(pool, &whole, POOL_TRIES, report);
+	if (ret != -EAGAIN)
+		return ret;
+	report->busy = 1;
+	return 0;
 }

@@ -7,8 +7,16 @@
 
 #include "untyped/cap/pool.h"
 
-/* Both in one hold of the exclusive lock. */
-size_t ut_audit_scratch_size(struct ut_pool *pool);
-int ut_audit(struct ut_pool *pool, void *scratch, char *why, size_t size);
+/**
+ * struct ut_audit_report - what an audit has found
+ * @busy: the claims that it left out. With 0, the whole pool was checked at one moment.
+ * @why: a sentence about the first fault
+ */
+struct ut_audit_report {
+	u64 busy;
+	char why[sizeof_field(struct ut_error, message)];
+};
+
+int ut_audit(struct ut_pool *pool, struct ut_audit_report *report);
 
 #endif

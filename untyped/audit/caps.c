@@ -1,14 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /*
- * Global slots, the derivation tree, the dead list and CNode entries.
+ * Global slots, the derivation tree and CNode entries.
  */
 #include "untyped/audit/internal.h"
-#include "untyped/mem/region.h"
+#include "untyped/map/region.h"
 
-/* A descriptor ties itself to its capability, and a window or a watcher. */
+/* A descriptor ties itself to its capability, and a view or a watcher. */
 #define DESCRIPTOR_TIES	2
 
-/* The capability in @slot, live or dead, or NULL. */
+/* The capability in @slot, or NULL. */
 static struct ut_cap *cap_in(const struct ut_auditor *audit, u32 slot)
 {
 	struct ut_cap *cap = ut_cap_at(audit->pool, slot);
@@ -31,50 +31,77 @@ struct ut_item *ut_audit_ref(struct ut_auditor *audit, const struct ut_ref *ref,
 }
 
 /* Regions are known by their slab. Those of loans and grants are taken off the count later. */
-static int check_ties(struct ut_auditor *audit, struct ut_cap *cap)
+static int check_ties(struct ut_auditor *audit, void *chunk)
 {
+	struct ut_cap *cap = chunk;
 	u32 outside = 0, slot = ut_cap_slot(audit->pool, cap);
-	struct hlist_node **link;
+	bool exported = cap->state & UT_CAP_EXPORTED;
+	struct ut_tie *tie;
 	int ret;
 
-	for (link = &cap->ties.first; *link; link = &(*link)->next) {
-		void *region = container_of(*link, struct ut_region, tie.node);
+	if (ut_audit_hlist(audit, &cap->ties, sizeof(*tie)) < 0)
+		return ut_audit_fail(audit, "the ties of slot %u are broken", slot);
 
-		if (!ut_audit_readable(audit, *link, sizeof(struct ut_tie)) ||
-		    (*link)->pprev != link)
-			return ut_audit_fail(audit, "the ties of slot %u are broken", slot);
+	hlist_for_each_entry(tie, &cap->ties, node) {
+		void *region = container_of(tie, struct ut_region, tie);
 
+		if (tie->cap != cap)
+			return ut_audit_fail(audit, "slot %u has a tie that is not its own", slot);
 		if (ut_audit_is_chunk(audit, region, UT_SLAB_REGION)) {
 			ret = ut_audit_region(audit, region, cap);
 			if (ret)
 				return ret;
-		} else if (ut_audit_in_pool(audit, *link)) {
+		} else if (ut_audit_in_pool(audit, tie)) {
 			audit->ties++;
 		} else {
 			outside++;
 		}
-		cond_resched();
+		if (ut_audit_step(audit))
+			return -EAGAIN;
 	}
 
-	if (cap->exported && ut_cap_is_live(cap) && (!outside || cap->holder))
+	if (exported && (!outside || cap->entry))
 		return ut_audit_fail(audit, "slot %u is exported, but no descriptor holds it",
 				     slot);
-	if (outside > (cap->exported ? DESCRIPTOR_TIES : 0))
+	if (outside > (exported ? DESCRIPTOR_TIES : 0))
 		audit->foreign = true;
 	return 0;
 }
 
-/* A descriptor pins the grant that pays for it, and the one that its object came from. */
-static int count_pins(struct ut_auditor *audit, struct ut_cap *cap, struct ut_item *origin)
+/* A descriptor is a user of the grant that pays for it, and of its object's origin. */
+static int count_descriptor(struct ut_auditor *audit, struct ut_cap *cap, struct ut_item *origin)
 {
-	struct ut_grant *grant = ut_account_grant(ut_slab_account(cap));
-	struct ut_item *payer = ut_audit_object(audit, &grant->obj);
+	struct ut_item *payer = ut_audit_object(audit, &ut_payer(cap)->obj);
 
 	if (IS_ERR(payer))
 		return PTR_ERR(payer);
 	payer->users++;
 	if (origin)
 		origin->users++;
+	return 0;
+}
+
+/* With no call in progress and no work item pending, every capability is live and at rest. */
+static int check_state(struct ut_auditor *audit, struct ut_cap *cap, struct ut_cap *parent)
+{
+	u32 slot = ut_cap_slot(audit->pool, cap);
+	struct ut_grant *payer = ut_payer(cap);
+
+	if (!cap->generation || cap->generation > audit->pool->generation)
+		return ut_audit_fail(audit, "slot %u is in the tree with generation %llu",
+				     slot, cap->generation);
+	if (cap->state & ~UT_CAP_EXPORTED)
+		return ut_audit_fail(audit, "slot %u has state %#x, but nothing is reaping it",
+				     slot, cap->state);
+	if (cap->users || cap->refs != 1)
+		return ut_audit_fail(audit, "slot %u has %u users and %u references, and no call",
+				     slot, (u32)cap->users, (u32)cap->refs);
+	if (payer->budget.closed || payer->ending)
+		return ut_audit_fail(audit, "slot %u is live, but its payer has ended", slot);
+	if (parent && ut_payer(parent)->claim != payer->claim &&
+	    !(ut_payer(parent)->claim->shared && payer->claim->shared))
+		return ut_audit_fail(audit, "slot %u has passed between claims that are not shared",
+				     slot);
 	return 0;
 }
 
@@ -94,24 +121,24 @@ static int check_derivation(struct ut_auditor *audit, struct ut_cap *cap, struct
 	return 0;
 }
 
-static int check_live(struct ut_auditor *audit, struct ut_cap *cap, struct ut_cap *parent)
+static int check_cap(struct ut_auditor *audit, struct ut_cap *cap, struct ut_cap *parent)
 {
-	struct ut_item *item = ut_audit_object(audit, cap->object), *origin = NULL;
 	u32 slot = ut_cap_slot(audit->pool, cap);
+	struct ut_item *item, *origin = NULL;
 	int ret;
 
+	ret = check_state(audit, cap, parent);
+	if (ret)
+		return ret;
+
+	item = ut_audit_object(audit, cap->object);
 	if (IS_ERR(item))
 		return PTR_ERR(item);
 	item->refs++;
 	item->readers += !!(cap->rights & UT_RIGHT_READ);
 	item->open = ut_cap_type(cap) == UT_TYPE_GRANT;
-	audit->held += !!cap->holder;
-
-	if (!ut_cap_is_live(cap) || cap->generation > audit->pool->generation)
-		return ut_audit_fail(audit, "slot %u is in the tree with generation %llu",
-				     slot, cap->generation);
-	if (ut_slab_account(cap)->closed)
-		return ut_audit_fail(audit, "slot %u is live, but its account is closed", slot);
+	audit->held += !!cap->entry;
+	audit->slots++;
 
 	/* Otherwise the end of that grant would not reach it. */
 	if (cap->object->origin) {
@@ -122,8 +149,8 @@ static int check_live(struct ut_auditor *audit, struct ut_cap *cap, struct ut_ca
 	}
 
 	ret = check_derivation(audit, cap, parent);
-	if (!ret && cap->exported)
-		ret = count_pins(audit, cap, origin);
+	if (!ret && cap->state & UT_CAP_EXPORTED)
+		ret = count_descriptor(audit, cap, origin);
 	return ret;
 }
 
@@ -135,21 +162,21 @@ static int check_tree(struct ut_auditor *audit, struct ut_cap *root)
 	int ret;
 
 	do {
-		struct ut_cap *parent = depth ? cap_in(audit, audit->work[depth - 1]) : NULL;
+		struct ut_cap *parent = depth ? cap_in(audit, audit->stack[depth - 1]) : NULL;
 		u32 next = cap->nodes[id % 2].next;
 
 		if (id % 2 == UT_OPEN) {
 			if (!ut_audit_reach(audit, cap, UT_SLAB_SLOT))
 				return ut_audit_fail(audit, "slot %u is in the tree twice", id / 2);
-			ret = check_live(audit, cap, parent);
+			ret = check_cap(audit, cap, parent);
 			if (ret)
 				return ret;
-			audit->work[depth++] = id / 2;
+			audit->stack[depth++] = id / 2;
 		} else {
 			if (cap != parent)
 				return ut_audit_fail(audit,
 						     "slot %u closes before slot %u inside it",
-						     id / 2, audit->work[depth - 1]);
+						     id / 2, audit->stack[depth - 1]);
 			ut_item_find(audit, cap->object, UT_ITEM_OBJECT)->open = false;
 			depth--;
 		}
@@ -159,96 +186,53 @@ static int check_tree(struct ut_auditor *audit, struct ut_cap *root)
 			return ut_audit_fail(audit, "the tree's link after slot %u is broken",
 					     id / 2);
 		id = next;
-		cond_resched();
+		if (ut_audit_step(audit))
+			return -EAGAIN;
 	} while (depth);
 	return 0;
 }
 
-static int check_claims(struct ut_auditor *audit)
+static int check_claim(struct ut_auditor *audit, struct ut_item *item)
 {
-	struct ut_pool *pool = audit->pool;
-	long claims = ut_audit_list(audit, &pool->claims);
-	struct ut_grant *claim;
-	int ret;
+	struct ut_grant *claim = item->address;
 
-	if (claims != pool->nr_claims)
-		return ut_audit_fail(audit, "the list of claims is broken, or does not have %u",
-				     pool->nr_claims);
-
-	list_for_each_entry(claim, &pool->claims, node) {
-		if (!ut_item_find(audit, &claim->account, UT_ITEM_ACCOUNT) || claim->obj.parent ||
-		    !ut_audit_is_chunk(audit, claim->cap, UT_SLAB_SLOT))
-			return ut_audit_fail(audit, "the list of claims has something else in it");
-		ret = ut_cap_is_live(claim->cap) ? check_tree(audit, claim->cap) : 0;
-		if (ret)
-			return ret;
-	}
-	return 0;
+	if (claim->granter || !claim->cap)
+		return 0;
+	if (!ut_audit_is_chunk(audit, claim->cap, UT_SLAB_SLOT))
+		return ut_audit_fail(audit, "claim %llu has no capability", claim->obj.serial);
+	audit->claims++;
+	return check_tree(audit, claim->cap);
 }
 
-static int check_dead(struct ut_auditor *audit)
+static int check_in_tree(struct ut_auditor *audit, void *cap)
 {
-	struct ut_pool *pool = audit->pool;
-	struct ut_cap *cap, *prev = NULL;
-	struct ut_item *item;
-
-	if (ut_audit_list(audit, &pool->dead) < 0)
-		return ut_audit_fail(audit, "the dead list is broken");
-
-	list_for_each_entry(cap, &pool->dead, dead) {
-		if (!ut_audit_reach(audit, cap, UT_SLAB_SLOT) || ut_cap_is_live(cap) || cap->holder)
-			return ut_audit_fail(audit, "the dead list has something that is not dead");
-		if (prev && (s32)(cap->ticket - prev->ticket) < 0)
-			return ut_audit_fail(audit, "the dead list is out of order at slot %u",
-					     ut_cap_slot(pool, cap));
-
-		item = ut_audit_object(audit, cap->object);
-		if (IS_ERR(item))
-			return PTR_ERR(item);
-		item->refs++;
-		audit->closing |= cap->exported;
-		prev = cap;
-		cond_resched();
-	}
-	return 0;
+	if (ut_audit_was_reached(audit, cap))
+		return 0;
+	return ut_audit_fail(audit, "slot %u is in no tree", ut_cap_slot(audit->pool, cap));
 }
 
-/* Every slot that is in use has been reached by now, so its ties can name any other. */
-static int check_slots(struct ut_auditor *audit)
+static int check_totals(struct ut_auditor *audit)
 {
 	struct ut_pool *pool = audit->pool;
-	struct ut_cap *cap, *first = pmm_virt(&pool->pmm, audit->zone->start);
-	unsigned long piece;
-	u32 slots = 0;
-	int ret;
 
-	for_each_andnot_bit(piece, audit->used, audit->reached, ut_audit_nr_pieces(audit)) {
-		if (ut_slab_page(first + piece)->slab == UT_SLAB_SLOT)
-			return ut_audit_fail(audit, "slot %u is in no tree, and is not dead",
-					     ut_cap_slot(pool, first + piece));
-		cond_resched();
-	}
-
-	for_each_set_bit(piece, audit->used, ut_audit_nr_pieces(audit)) {
-		cap = first + piece;
-		cond_resched();
-		if (ut_slab_page(cap)->slab != UT_SLAB_SLOT)
-			continue;
-		ret = check_ties(audit, cap);
-		if (ret)
-			return ret;
-		slots++;
-	}
-	if (slots != pool->nr_slots || slots > pool->max_slots)
+	if (audit->slots != pool->nr_slots || audit->slots > pool->max_slots)
 		return ut_audit_fail(audit, "%u slots are in use, but the pool counts %u of %u",
-				     slots, pool->nr_slots, pool->max_slots);
+				     audit->slots, pool->nr_slots, pool->max_slots);
+	if (ut_audit_rbtree(audit, &pool->claims) != audit->claims ||
+	    pool->nr_claims != audit->claims)
+		return ut_audit_fail(audit, "the tree of claims is broken, or does not have %u",
+				     audit->claims);
 	return 0;
 }
 
-/* Finds every capability, with its object and its regions. */
+/* Finds every capability, with its object. Only then can a region's reference be followed. */
 int ut_audit_caps(struct ut_auditor *audit)
 {
-	return check_claims(audit) ?: check_dead(audit) ?: check_slots(audit);
+	int ret = ut_audit_each(audit, UT_ITEM_BUDGET, check_claim) ?:
+		  ut_audit_each_chunk(audit, UT_SLAB_SLOT, check_in_tree) ?:
+		  ut_audit_each_chunk(audit, UT_SLAB_SLOT, check_ties);
+
+	return ret || !audit->scope->whole ? ret : check_totals(audit);
 }
 
 /* A root CNode's entries are a page of its own. Any other's follow its header. */
@@ -258,12 +242,12 @@ static int check_storage(struct ut_auditor *audit, struct ut_cnode *cnode)
 	u64 bytes = (u64)cnode->size * sizeof(u32);
 	u32 frame = ut_audit_frame(audit, cnode->entries);
 
-	if (obj->type->described) {
+	if (obj->type->has_record) {
 		if (ut_audit_in_pool(audit, cnode->entries) && PAGE_ALIGNED(cnode->entries) &&
 		    bytes <= PAGE_SIZE)
-			return ut_audit_claim(audit, frame, 1,
-					      PMM_OWNER(PMM_KERNEL_PRIVATE, PMM_KERNEL_GENERAL,
-							ut_id(audit->pool, ut_slab_account(obj))));
+			return ut_audit_own(audit, frame, 1,
+					    PMM_OWNER(PMM_KERNEL_PRIVATE, PMM_KERNEL_GENERAL,
+						      ut_id(audit->pool, ut_payer(obj))));
 	} else if (cnode->entries == (void *)obj + UT_CNODE_HEADER_SIZE &&
 		   obj->size == UT_CNODE_HEADER_SIZE + bytes &&
 		   ut_audit_in_pool(audit, (void *)obj + obj->size - 1)) {
@@ -284,10 +268,12 @@ int ut_audit_cnode(struct ut_auditor *audit, struct ut_cnode *cnode)
 	for (i = 0; i < cnode->size; i++) {
 		struct ut_cap *cap;
 
+		if (ut_audit_spend(audit, 2))
+			return -EAGAIN;
 		if (!cnode->entries[i])
 			continue;
 		cap = cap_in(audit, cnode->entries[i]);
-		if (!cap || cap->holder != &cnode->entries[i] || i < cnode->drained)
+		if (!cap || cap->entry != &cnode->entries[i] || i < cnode->drained)
 			return ut_audit_fail(audit, "entry %u of %s does not hold slot %u", i,
 					     ut_audit_name(audit, &cnode->obj), cnode->entries[i]);
 		audit->held--;

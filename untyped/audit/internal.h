@@ -4,21 +4,44 @@
  *
  * The audit starts from FrameMeta and the pool's lists, and follows no pointer
  * before it has checked it. Each pass relies on what the earlier ones checked.
- * Whatever owns a frame or a chunk claims it, so a second owner shows at once,
- * and what nobody has claimed at the end has leaked.
+ * The owner of each frame and chunk is recorded, so a second owner shows at once,
+ * and what has none at the end has leaked.
+ *
+ * The passes run under the tree lock, on claims that have no call in progress. Every
+ * loop pauses through ut_audit_step() or ut_audit_spend(). Once either has returned true,
+ * nothing that the try has found may be touched, since it may have been freed.
  */
 #ifndef UT_AUDIT_INTERNAL_H
 #define UT_AUDIT_INTERNAL_H
 
-#include <linux/sched.h>
-
+#include "untyped/audit/audit.h"
 #include "untyped/cap/grant.h"
-#include "untyped/mem/loan.h"
+#include "untyped/source/loan.h"
 
+/* Efforts are counted in looks at one frame or one word. This is a look at a whole structure. */
+#define UT_AUDIT_STEP	16
+/* The most frames that ut_audit_alike() looks at. */
+#define UT_AUDIT_SPAN	256U
+
+/**
+ * struct ut_audit_scope - what one try checks
+ * @whole: every claim, the PMM, and the sums over the pool. The other fields are unused.
+ * @shared: only claims that are marked as shared, or else only those that are not
+ * @after: only claims with a serial number above this
+ * @last: and not above this
+ */
+struct ut_audit_scope {
+	bool whole;
+	bool shared;
+	u64 after;
+	u64 last;
+};
+
+/* A grant is found twice: as a budget, and as an object while it is one. */
 enum ut_item_kind {
-	UT_ITEM_ACCOUNT,
+	UT_ITEM_BUDGET,
 	UT_ITEM_OBJECT,
-	UT_ITEM_STORE,
+	UT_ITEM_FAMILY,
 	UT_ITEM_SPACE,
 };
 
@@ -27,12 +50,13 @@ enum ut_item_kind {
  * @address: where it is
  * @kind: an &enum ut_item_kind
  * @open: a grant whose descendants are being walked
- * @refs: references to an object, members of a store, or pages in an account's buffers
+ * @refs: references to an object; members of a family; pages in a budget's buffers
  * @children: of an object
  * @readers: of an object
- * @users: of a loan; pins of a grant; regions of a space, Frame or MemoryObject;
- *	the overdraft of a claim's account
- * @pages: charged to an account, or out through a loan or from an untyped
+ * @users: clients of a loan; users of a grant; regions of a space, family, Frame or
+ *	MemoryObject; the overdraft of a claim's budget
+ * @pages: charged to a budget; out through a loan or from an untyped; or a family's
+ *	counted regions
  */
 struct ut_item {
 	void *address;
@@ -46,47 +70,54 @@ struct ut_item {
 };
 
 /**
- * struct ut_auditor - one audit. Its arrays are in the caller's scratch memory.
+ * struct ut_auditor - one try. Its arrays are in scratch memory.
  * @pool: the pool
- * @why: takes the description
- * @size: the size of @why
+ * @scope: what it checks
+ * @report: takes the description of a fault
  * @name: see ut_audit_name()
  * @zone: the PMM's zone, which @used and @reached cover
+ * @effort: spent in this hold of the tree lock
+ * @stopped: the try was disturbed, or the caller was killed
  * @items: in the order in which they were found
  * @nr_items: how many
  * @max_items: how many fit, which is more than a sound pool has
  * @index: a hash table of one more than the items' numbers
  * @index_bits: its order
- * @work: @max_items words for one pass at a time
- * @claimed: by frame: an owner has been found
+ * @stack: the slots that the walk of a derivation tree is inside
+ * @owned: by frame: an owner has been found
  * @mappable: by frame: that owner is a Frame or a MemoryObject
  * @shares: by frame: the radix entries that point to it
  * @spans: by frame: the frames of a child of the untyped at hand that starts there
- * @maps: by frame: the regions that map it, saturating
+ * @maps: by frame: the counted regions that map it
  * @used: by slot-sized piece of @zone: a slab chunk in use starts there
- * @reached: likewise: its user has been found
+ * @reached: by the same pieces: the user of that chunk has been found
+ * @budgets: the claims' limits, plus every overdraft
+ * @claims: claims that have not ended
+ * @slots: global slots in use
+ * @pinned: frames that have come back pinned
  * @held: capabilities that name a CNode entry, less the entries that name one
  * @ties: ties in the pool, less those of regions, loans and grants
- * @closing: a dead capability may still pin grants for its descriptor
- * @foreign: an object or tie of some other layer's is about, and may have
- *	references and memory of its own. What was counted is then a lower bound.
+ * @foreign: an object or tie of a higher tier is about, and may have references and
+ *	memory of its own. What was counted is then a lower bound.
  * @type: the last type table that passed its check
  */
 struct ut_auditor {
 	struct ut_pool *pool;
-	char *why;
-	size_t size;
+	const struct ut_audit_scope *scope;
+	struct ut_audit_report *report;
 	char name[40];
 	const struct pmm_zone *zone;
+	u32 effort;
+	bool stopped;
 
 	struct ut_item *items;
 	u32 nr_items;
 	u32 max_items;
 	u32 *index;
 	u32 index_bits;
-	u32 *work;
+	u32 *stack;
 
-	unsigned long *claimed;
+	unsigned long *owned;
 	unsigned long *mappable;
 	u32 *shares;
 	u32 *spans;
@@ -94,12 +125,32 @@ struct ut_auditor {
 	unsigned long *used;
 	unsigned long *reached;
 
+	u64 budgets;
+	u32 claims;
+	u32 slots;
+	u32 pinned;
 	u32 held;
 	u32 ties;
-	bool closing;
 	bool foreign;
 	const struct ut_type_ops *type;
 };
+
+/* try.c */
+int ut_audit_try(struct ut_pool *pool, const struct ut_audit_scope *scope,
+		 struct ut_audit_report *report);
+bool ut_audit_pause(struct ut_auditor *audit);
+
+/* Counts @effort, and pauses when there has been enough. Returns true if the try has to stop. */
+static inline bool ut_audit_spend(struct ut_auditor *audit, u32 effort)
+{
+	audit->effort += effort;
+	return audit->effort >= UT_LOCK_BATCH * UT_AUDIT_STEP && ut_audit_pause(audit);
+}
+
+static inline bool ut_audit_step(struct ut_auditor *audit)
+{
+	return ut_audit_spend(audit, UT_AUDIT_STEP);
+}
 
 #define UT_SLOTS_PER_PAGE	(PAGE_SIZE / UT_SLOT_SIZE)
 
@@ -132,21 +183,24 @@ static inline unsigned long ut_audit_nr_pieces(const struct ut_auditor *audit)
 	return (unsigned long)(audit->zone->end - audit->zone->start) * UT_SLOTS_PER_PAGE;
 }
 
-static inline bool ut_loan_is_donation(const struct ut_object *obj)
+static inline bool ut_audit_was_reached(const struct ut_auditor *audit, const void *chunk)
 {
-	return obj->type->struct_size > sizeof(struct ut_loan);
+	return test_bit(ut_audit_piece(audit, chunk), audit->reached);
 }
 
-/* All that return an int give 0 or -EUCLEAN, and those that return an item an ERR_PTR. */
+/* All that return an int give 0, -EUCLEAN or -EAGAIN, and those that return an item an ERR_PTR. */
 
 /* probe.c */
 __printf(2, 3) __cold int ut_audit_fail(struct ut_auditor *audit, const char *fmt, ...);
 const char *ut_audit_name(struct ut_auditor *audit, const struct ut_object *obj);
 bool ut_audit_readable(const struct ut_auditor *audit, const void *address, size_t size);
-long ut_audit_list(const struct ut_auditor *audit, const struct list_head *head);
-long ut_audit_rbtree(const struct ut_auditor *audit, const struct rb_root *root);
+long ut_audit_list(struct ut_auditor *audit, const struct list_head *head);
+long ut_audit_hlist(struct ut_auditor *audit, struct hlist_head *head, size_t size);
+long ut_audit_rbtree(struct ut_auditor *audit, const struct rb_root *root);
 bool ut_audit_is_chunk(const struct ut_auditor *audit, const void *chunk, enum ut_slab_id id);
 bool ut_audit_reach(struct ut_auditor *audit, const void *chunk, enum ut_slab_id id);
+int ut_audit_each_chunk(struct ut_auditor *audit, enum ut_slab_id id,
+			int (*check)(struct ut_auditor *audit, void *chunk));
 struct ut_item *ut_item_find(const struct ut_auditor *audit, const void *address,
 			     enum ut_item_kind kind);
 struct ut_item *ut_item_add(struct ut_auditor *audit, void *address, enum ut_item_kind kind);
@@ -155,10 +209,11 @@ int ut_audit_each(struct ut_auditor *audit, enum ut_item_kind kind,
 
 /* frames.c */
 u32 ut_audit_alike(const struct ut_auditor *audit, u32 frame, u32 end);
-int ut_audit_claim(struct ut_auditor *audit, u32 frame, u32 count, struct pmm_owner owner);
+int ut_audit_own(struct ut_auditor *audit, u32 frame, u32 count, struct pmm_owner owner);
 int ut_audit_frames(struct ut_auditor *audit);
 
-/* accounts.c */
+/* budgets.c */
+int ut_audit_watch_claims(struct ut_auditor *audit);
 int ut_audit_slabs(struct ut_auditor *audit);
 int ut_audit_chunks(struct ut_auditor *audit);
 int ut_audit_budgets(struct ut_auditor *audit);
@@ -175,21 +230,13 @@ struct ut_item *ut_item_of(const struct ut_auditor *audit, const struct ut_objec
 			   enum ut_type type);
 int ut_audit_objects(struct ut_auditor *audit);
 
-/* untypeds.c */
-int ut_audit_untyped(struct ut_auditor *audit, struct ut_item *item);
-
-/* pages.c */
-int ut_audit_radix(struct ut_auditor *audit, struct ut_item *item);
-int ut_audit_store(struct ut_auditor *audit, struct ut_item *item);
-
-/* loans.c */
-int ut_audit_cow_pool(struct ut_auditor *audit, struct ut_item *item);
-int ut_audit_loan(struct ut_auditor *audit, struct ut_item *item);
-int ut_audit_detained(struct ut_auditor *audit);
+/* pages.c, loans.c and untypeds.c */
+int ut_audit_pages(struct ut_auditor *audit);
+int ut_audit_loans(struct ut_auditor *audit);
+int ut_audit_untypeds(struct ut_auditor *audit);
 
 /* regions.c */
 int ut_audit_region(struct ut_auditor *audit, void *chunk, struct ut_cap *cap);
-int ut_audit_space(struct ut_auditor *audit, struct ut_item *item);
-int ut_audit_rmap(struct ut_auditor *audit, struct ut_item *item);
+int ut_audit_regions(struct ut_auditor *audit);
 
 #endif

@@ -5,7 +5,7 @@
 #include "untyped/audit/internal.h"
 #include "untyped/mem/frame.h"
 #include "untyped/mem/mo.h"
-#include "untyped/mem/vspace.h"
+#include "untyped/map/vspace.h"
 
 /* How much the audit reads of each type whose references it knows. Otherwise 0. */
 static size_t known_size(enum ut_type type)
@@ -32,11 +32,6 @@ static size_t known_size(enum ut_type type)
 	}
 }
 
-static struct ut_grant *to_grant(struct ut_object *obj)
-{
-	return container_of(obj, struct ut_grant, obj);
-}
-
 static bool is_type(struct ut_auditor *audit, const struct ut_type_ops *type)
 {
 	if (type && type == audit->type)
@@ -47,7 +42,7 @@ static bool is_type(struct ut_auditor *audit, const struct ut_type_ops *type)
 		return false;
 
 	/* A type with nothing to destroy can have nothing but its own memory. */
-	if (!known_size(type->id) && type->destroy)
+	if (!known_size(type->id) && (type->destroy || type->drain))
 		audit->foreign = true;
 	audit->type = type;
 	return true;
@@ -57,11 +52,11 @@ static bool is_in_place(struct ut_auditor *audit, struct ut_object *obj)
 {
 	const struct pmm *pmm = &audit->pool->pmm;
 
-	if (obj->type->described)
-		return ut_audit_reach(audit, obj, UT_SLAB_DESCRIPTOR);
+	if (obj->type->has_record)
+		return ut_audit_reach(audit, obj, UT_SLAB_RECORD);
 	if (obj->type->id == UT_TYPE_GRANT)
-		return ut_item_find(audit, &to_grant(obj)->account, UT_ITEM_ACCOUNT);
-	/* A type of another layer's may live with Linux. */
+		return ut_item_find(audit, ut_to_grant(obj), UT_ITEM_BUDGET);
+	/* A type of a higher tier's may live with Linux. */
 	if (!ut_audit_in_pool(audit, obj))
 		return obj->type->id >= UT_NR_TYPES && !known_size(obj->type->id);
 	return obj->parent && obj->phys - pmm->phys == (void *)obj - pmm->virt &&
@@ -92,14 +87,14 @@ struct ut_item *ut_item_of(const struct ut_auditor *audit, const struct ut_objec
 	return item && obj->type->id == type ? item : NULL;
 }
 
-/* Counts a reference that @holder has on the untyped @obj. */
+/* Counts a reference that @holder has on the untyped @obj, if that is not NULL. */
 static int refer_to_untyped(struct ut_auditor *audit, struct ut_object *holder,
 			    struct ut_object *obj)
 {
-	struct ut_item *item = ut_audit_object(audit, obj);
+	struct ut_item *item = obj ? ut_audit_object(audit, obj) : NULL;
 
-	if (IS_ERR(item))
-		return PTR_ERR(item);
+	if (IS_ERR_OR_NULL(item))
+		return PTR_ERR_OR_ZERO(item);
 	if (obj->type->id != UT_TYPE_UNTYPED || ut_to_untyped(obj)->device)
 		return ut_audit_fail(audit, "the memory of %s is no untyped of RAM",
 				     ut_audit_name(audit, holder));
@@ -152,28 +147,29 @@ static int explore_untyped(struct ut_auditor *audit, struct ut_untyped *ut)
 		if (child->parent != &ut->obj)
 			return ut_audit_fail(audit, "%s is in the child list of a stranger",
 					     ut_audit_name(audit, child));
-		cond_resched();
+		if (ut_audit_step(audit))
+			return -EAGAIN;
 	}
 	return 0;
 }
 
 static int explore_mappable(struct ut_auditor *audit, struct ut_mappable *m)
 {
-	struct ut_item *store = ut_item_find(audit, m->store, UT_ITEM_STORE);
+	struct ut_item *family = ut_item_find(audit, m->family, UT_ITEM_FAMILY);
 	bool sound;
 
 	if (m->obj.type->id == UT_TYPE_FRAME)
-		sound = m->store == &ut_to_frame(&m->obj)->store;
+		sound = m->family == &ut_to_frame(&m->obj)->family;
 	else
-		sound = store ? ut_audit_is_chunk(audit, m->store, UT_SLAB_DESCRIPTOR) :
-				ut_audit_reach(audit, m->store, UT_SLAB_DESCRIPTOR);
+		sound = family ? ut_audit_is_chunk(audit, m->family, UT_SLAB_RECORD) :
+				ut_audit_reach(audit, m->family, UT_SLAB_RECORD);
 	if (!sound)
-		return ut_audit_fail(audit, "%s has no store", ut_audit_name(audit, &m->obj));
+		return ut_audit_fail(audit, "%s has no family", ut_audit_name(audit, &m->obj));
 
-	store = ut_item_add(audit, m->store, UT_ITEM_STORE);
-	if (IS_ERR(store))
-		return PTR_ERR(store);
-	store->refs++;
+	family = ut_item_add(audit, m->family, UT_ITEM_FAMILY);
+	if (IS_ERR(family))
+		return PTR_ERR(family);
+	family->refs++;
 	return 0;
 }
 
@@ -193,6 +189,9 @@ static int explore_vspace(struct ut_auditor *audit, struct ut_vspace *vspace)
 	if (vspace->space.vspace != vspace)
 		return ut_audit_fail(audit, "the space of %s does not lead back to it",
 				     ut_audit_name(audit, &vspace->obj));
+	if (vspace->edit.start < vspace->edit.end || vspace->edit_tie.cap)
+		return ut_audit_fail(audit, "%s has an edit that nobody is finishing",
+				     ut_audit_name(audit, &vspace->obj));
 	return PTR_ERR_OR_ZERO(ut_audit_ref(audit, &vspace->pager, UT_TYPE_ENDPOINT,
 					    &vspace->obj)) ?:
 	       PTR_ERR_OR_ZERO(ut_audit_ref(audit, &vspace->cow.notification,
@@ -207,42 +206,52 @@ static bool is_cap_of(struct ut_auditor *audit, struct ut_cap *cap, struct ut_ob
 
 static int explore_loan(struct ut_auditor *audit, struct ut_loan *loan)
 {
-	if (!is_cap_of(audit, loan->self.cap, &loan->obj))
+	if (!is_cap_of(audit, loan->cap, &loan->obj))
 		return ut_audit_fail(audit, "%s has lost its capability",
 				     ut_audit_name(audit, &loan->obj));
 	return count_tie(audit, &loan->obj, &loan->tie) ?:
-	       loan->ut ? refer_to_untyped(audit, &loan->obj, &loan->ut->obj) : 0;
+	       refer_to_untyped(audit, &loan->obj, loan->ut ? &loan->ut->obj : NULL);
 }
 
-/* A grant that has not ended is in its granter's list, and pins its granter. */
+/* The tree has passed, so each of its nodes can be read. */
+static int check_grants(struct ut_auditor *audit, struct ut_grant *granter)
+{
+	struct rb_node *node;
+	u64 serial = 0;
+
+	for (node = rb_first(&granter->grants); node; node = rb_next(node)) {
+		struct ut_grant *grant = rb_entry(node, struct ut_grant, node);
+
+		if (!ut_item_of(audit, &grant->obj, UT_TYPE_GRANT) || grant->granter != granter ||
+		    !grant->cap || grant->obj.serial <= serial)
+			return ut_audit_fail(audit, "%s lists a grant that it does not have",
+					     ut_audit_name(audit, &granter->obj));
+		serial = grant->obj.serial;
+		ut_item_find(audit, &granter->obj, UT_ITEM_OBJECT)->users++;
+		if (ut_audit_step(audit))
+			return -EAGAIN;
+	}
+	return 0;
+}
+
+/* A grant that has not ended is in its granter's tree, and is a user of its granter. */
 static int explore_grant(struct ut_auditor *audit, struct ut_item *item, struct ut_grant *grant)
 {
 	struct ut_object *obj = &grant->obj;
-	struct ut_grant *child;
 
-	if (obj->parent != (grant->account.parent ?
-			    &ut_account_grant(grant->account.parent)->obj : NULL))
+	if (obj->parent != (grant->granter ? &grant->granter->obj : NULL))
 		return ut_audit_fail(audit, "%s does not draw on its granter's budget",
 				     ut_audit_name(audit, obj));
-	if (grant->account.released || grant->account.closed != !grant->cap ||
-	    (grant->cap && (!is_cap_of(audit, grant->cap, obj) || list_empty(&grant->node))))
+	if (grant->budget.released || grant->budget.closed != !grant->cap ||
+	    grant->ending != !grant->cap || (grant->cap && !is_cap_of(audit, grant->cap, obj)))
 		return ut_audit_fail(audit, "%s has half ended", ut_audit_name(audit, obj));
-	if (ut_audit_list(audit, &grant->grants) < 0)
-		return ut_audit_fail(audit, "the grants of %s are a broken list",
+	if (ut_audit_rbtree(audit, &grant->grants) < 0)
+		return ut_audit_fail(audit, "the grants of %s are a broken tree",
 				     ut_audit_name(audit, obj));
 
-	list_for_each_entry(child, &grant->grants, node) {
-		if (!ut_item_of(audit, &child->obj, UT_TYPE_GRANT) || child->obj.parent != obj)
-			return ut_audit_fail(audit, "%s lists a grant that it did not make",
-					     ut_audit_name(audit, obj));
-		cond_resched();
-	}
-
-	if (grant->cap && obj->parent)
-		ut_item_find(audit, obj->parent, UT_ITEM_OBJECT)->users++;
-	item->refs += grant->pins;
-	return count_tie(audit, obj, &grant->tie) ?:
-	       grant->memory ? refer_to_untyped(audit, obj, grant->memory) : 0;
+	item->refs += grant->users;
+	return check_grants(audit, grant) ?: count_tie(audit, obj, &grant->tie) ?:
+	       refer_to_untyped(audit, obj, grant->memory);
 }
 
 /* Follows all that an object refers to, which may find more objects. */
@@ -268,18 +277,17 @@ static int explore(struct ut_auditor *audit, struct ut_item *item)
 	case UT_TYPE_LOAN:
 		return explore_loan(audit, ut_to_loan(obj));
 	case UT_TYPE_GRANT:
-		return explore_grant(audit, item, to_grant(obj));
+		return explore_grant(audit, item, ut_to_grant(obj));
 	default:
 		return 0;
 	}
 }
 
-static int check_pins(struct ut_auditor *audit, struct ut_item *item, struct ut_grant *grant)
+static int check_users(struct ut_auditor *audit, struct ut_item *item, struct ut_grant *grant)
 {
-	if (audit->closing ? grant->pins < item->users :
-			     !ut_audit_agrees(audit, grant->pins, item->users))
-		return ut_audit_fail(audit, "%s has %u pins, but counts %u",
-				     ut_audit_name(audit, &grant->obj), item->users, grant->pins);
+	if (!ut_audit_agrees(audit, grant->users, item->users))
+		return ut_audit_fail(audit, "%s has %u users, but counts %u",
+				     ut_audit_name(audit, &grant->obj), item->users, grant->users);
 	return 0;
 }
 
@@ -297,24 +305,22 @@ static int check_refs(struct ut_auditor *audit, struct ut_item *item)
 		return ut_audit_fail(audit, "%s has %u readers, but counts %u",
 				     ut_audit_name(audit, obj), item->readers, obj->readers);
 	if (obj->type->id == UT_TYPE_GRANT)
-		return check_pins(audit, item, to_grant(obj));
+		return check_users(audit, item, ut_to_grant(obj));
 	return 0;
 }
 
-/* An account's grant may have no capability left, and be kept only by its pins. */
+/* A grant may have no capability left, and be kept only by its users and children. */
 static int find_grant(struct ut_auditor *audit, struct ut_item *item)
 {
-	struct ut_account *account = item->address;
+	struct ut_grant *grant = item->address;
 
-	if (account->released)
-		return 0;
-	return PTR_ERR_OR_ZERO(ut_audit_object(audit, &ut_account_grant(account)->obj));
+	return grant->budget.released ? 0 : PTR_ERR_OR_ZERO(ut_audit_object(audit, &grant->obj));
 }
 
 /* Once every capability has been found. */
 int ut_audit_objects(struct ut_auditor *audit)
 {
-	int ret = ut_audit_each(audit, UT_ITEM_ACCOUNT, find_grant) ?:
+	int ret = ut_audit_each(audit, UT_ITEM_BUDGET, find_grant) ?:
 		  ut_audit_each(audit, UT_ITEM_OBJECT, explore);
 
 	if (ret)

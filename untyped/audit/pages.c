@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /*
- * Stores, and the radix trees of their MemoryObjects.
+ * Families, and the radix trees of their MemoryObjects.
  */
 #include "untyped/audit/internal.h"
+#include "untyped/mem/cow_pool.h"
 #include "untyped/mem/mo.h"
 #include "untyped/mem/radix.h"
 
@@ -36,21 +37,34 @@ struct walk {
 	u32 last;
 };
 
-int ut_audit_store(struct ut_auditor *audit, struct ut_item *item)
+/* A stranger's recall may have a reference on a family that is not its own. */
+static bool has_right_refs(struct ut_auditor *audit, struct ut_family *family)
 {
-	struct ut_store *store = item->address;
-	u32 id = ut_id(audit->pool, store);
+	struct ut_mappable *m = list_first_entry(&family->members, struct ut_mappable, member);
+	u32 refs = m->obj.type->id == UT_TYPE_MO ? ut_to_mo_family(family)->refs : 1;
+
+	return audit->scope->whole ? refs == family->nr_members : refs >= family->nr_members;
+}
+
+static int check_family(struct ut_auditor *audit, struct ut_item *item)
+{
+	struct ut_family *family = item->address;
+	u32 id = ut_id(audit->pool, family);
 	struct ut_mappable *m;
 
-	if (ut_audit_list(audit, &store->members) != item->refs || store->nr_members != item->refs)
-		return ut_audit_fail(audit, "the members of store %#x are broken, or are not %u",
+	if (ut_audit_list(audit, &family->members) != item->refs ||
+	    family->nr_members != item->refs)
+		return ut_audit_fail(audit, "the members of family %#x are broken, or are not %u",
 				     id, item->refs);
 
-	list_for_each_entry(m, &store->members, member) {
-		if (!ut_item_find(audit, &m->obj, UT_ITEM_OBJECT) || m->store != store)
-			return ut_audit_fail(audit, "store %#x lists a stranger", id);
-		cond_resched();
+	list_for_each_entry(m, &family->members, member) {
+		if (!ut_item_find(audit, &m->obj, UT_ITEM_OBJECT) || m->family != family)
+			return ut_audit_fail(audit, "family %#x lists a stranger", id);
+		if (ut_audit_step(audit))
+			return -EAGAIN;
 	}
+	if (!has_right_refs(audit, family))
+		return ut_audit_fail(audit, "family %#x has references besides its members", id);
 	return 0;
 }
 
@@ -67,11 +81,9 @@ static bool is_within(struct ut_auditor *audit, const struct ut_loan *loan, u32 
 	       (u64)frame + count <= min3(end, (u64)loan->high, (u64)audit->zone->end);
 }
 
-/* A snapshot of a snapshot can inherit copies whose loan is dead, until they are taken back. */
-static bool may_pay(struct ut_auditor *audit, struct ut_loan *loan, struct ut_mo *mo)
+static bool may_pay(const struct ut_loan *loan, const struct ut_mo *mo)
 {
-	return ut_loan_is_donation(&loan->obj) || !ut_loan_is_live(loan) ||
-	       loan == ut_loan_deref(audit->pool, &mo->payer);
+	return loan->obj.type == &ut_donation_type || loan->cap->generation == mo->payer.generation;
 }
 
 /* A run of @count pages at @index, the first of which has @entry. */
@@ -87,21 +99,26 @@ static int check_pages(struct ut_auditor *audit, struct walk *walk, u64 entry, u
 		return ut_audit_fail(audit, "page %u of %s is not from the loan that it names",
 				     index, ut_audit_name(audit, obj));
 
+	if (!ut_family_may_have(walk->mo->map.family, ut_to_loan(loan)))
+		return ut_audit_fail(audit, "page %u of %s is from a source that it has not noted",
+				     index, ut_audit_name(audit, obj));
 	if (entry & UT_ENTRY_COPY && !ut_mo_is_snapshot(walk->mo))
 		return ut_audit_fail(audit, "page %u of %s is a copy, in an original",
 				     index, ut_audit_name(audit, obj));
-	if (entry & UT_ENTRY_COPY && !may_pay(audit, ut_to_loan(loan), walk->mo))
+	if (entry & UT_ENTRY_COPY && !may_pay(ut_to_loan(loan), walk->mo))
 		return ut_audit_fail(audit, "page %u of %s is a copy that a stranger paid for",
 				     index, ut_audit_name(audit, obj));
 
-	/* The first leaf to have a page claims it. */
+	/* The first leaf to have a page is counted as its owner. */
 	for (i = 0; i < count; i += n) {
-		n = find_next_bit(audit->claimed, frame + count, frame + i) - (frame + i);
-		ret = n ? ut_audit_claim(audit, frame + i, n, walk->owner) : 0;
+		n = find_next_bit(audit->owned, frame + count, frame + i) - (frame + i);
+		ret = n ? ut_audit_own(audit, frame + i, n, walk->owner) : 0;
 		if (ret)
 			return ret;
 		item->pages += n;
 		n = max(n, 1U);
+		if (ut_audit_spend(audit, 4))
+			return -EAGAIN;
 	}
 
 	for (i = 0; i < count; i++) {
@@ -111,6 +128,8 @@ static int check_pages(struct ut_auditor *audit, struct walk *walk, u64 entry, u
 			return ut_audit_fail(audit, "page %u of %s is frame %u, which disagrees",
 					     index + i, ut_audit_name(audit, obj), frame + i);
 		audit->shares[frame + i]++;
+		if (ut_audit_spend(audit, 2))
+			return -EAGAIN;
 	}
 	walk->last = index + count - 1;
 	return 0;
@@ -129,6 +148,8 @@ static int check_leaf(struct ut_auditor *audit, struct walk *walk, struct cursor
 
 	for (; at->next < UT_RADIX_FANOUT; at->next += count) {
 		count = ut_entry_run(leaf + at->next, UT_RADIX_FANOUT - at->next);
+		if (ut_audit_spend(audit, UT_AUDIT_STEP + count))
+			return -EAGAIN;
 		if (!leaf[at->next])
 			continue;
 		ret = check_pages(audit, walk, leaf[at->next], at->base + at->next, count);
@@ -139,7 +160,7 @@ static int check_leaf(struct ut_auditor *audit, struct walk *walk, struct cursor
 	return 0;
 }
 
-/* Claims the node that @entry points to, and goes down into it. */
+/* Records the node that @entry points to, and goes down into it. */
 static int enter(struct ut_auditor *audit, struct walk *walk, u64 entry, u64 base)
 {
 	u32 frame = ut_entry_frame(entry);
@@ -151,9 +172,9 @@ static int enter(struct ut_auditor *audit, struct walk *walk, u64 entry, u64 bas
 		return ut_audit_fail(audit, "radix node %u counts no pages", frame);
 
 	walk->path[walk->depth++] = (struct cursor){ .entry = entry, .base = base };
-	return ut_audit_claim(audit, frame, 1,
-			      PMM_OWNER(PMM_MO_META, PMM_META_RADIX,
-					pmm_meta(&audit->pool->pmm, frame)->owner));
+	return ut_audit_own(audit, frame, 1,
+			    PMM_OWNER(PMM_MO_META, PMM_META_RADIX,
+				      pmm_meta(&audit->pool->pmm, frame)->owner));
 }
 
 static int leave(struct ut_auditor *audit, struct walk *walk)
@@ -164,7 +185,6 @@ static int leave(struct ut_auditor *audit, struct walk *walk)
 		return ut_audit_fail(audit, "radix node %u has %llu pages below it, but counts %u",
 				     ut_entry_frame(at->entry), at->pages,
 				     ut_entry_value(at->entry));
-	cond_resched();
 	return 0;
 }
 
@@ -179,6 +199,8 @@ static int step(struct ut_auditor *audit, struct walk *walk)
 
 	while (i < UT_RADIX_FANOUT && !node[i])
 		i++;
+	if (ut_audit_spend(audit, i - at->next))
+		return -EAGAIN;
 	if (i == UT_RADIX_FANOUT)
 		return leave(audit, walk);
 
@@ -187,7 +209,7 @@ static int step(struct ut_auditor *audit, struct walk *walk)
 	return enter(audit, walk, node[i], at->base + i * ut_radix_span(walk->depth));
 }
 
-int ut_audit_radix(struct ut_auditor *audit, struct ut_item *item)
+static int check_tree(struct ut_auditor *audit, struct ut_item *item)
 {
 	struct ut_object *obj = item->address;
 	struct walk walk = {};
@@ -206,4 +228,10 @@ int ut_audit_radix(struct ut_auditor *audit, struct ut_item *item)
 		return ut_audit_fail(audit, "%s has page %u, past its end",
 				     ut_audit_name(audit, obj), walk.last);
 	return ret;
+}
+
+int ut_audit_pages(struct ut_auditor *audit)
+{
+	return ut_audit_each(audit, UT_ITEM_FAMILY, check_family) ?:
+	       ut_audit_each(audit, UT_ITEM_OBJECT, check_tree);
 }

@@ -8,12 +8,16 @@
 
 #include "untyped/audit/internal.h"
 
+/* A walk that had to stop looks broken to its caller, and this tells the two apart. */
 int ut_audit_fail(struct ut_auditor *audit, const char *fmt, ...)
 {
 	va_list args;
 
+	if (audit->stopped)
+		return -EAGAIN;
+
 	va_start(args, fmt);
-	vsnprintf(audit->why, audit->size, fmt, args);
+	vsnprintf(audit->report->why, sizeof(audit->report->why), fmt, args);
 	va_end(args);
 	return -EUCLEAN;
 }
@@ -21,8 +25,12 @@ int ut_audit_fail(struct ut_auditor *audit, const char *fmt, ...)
 /* For a description, which has room for one. The object's type has been checked. */
 const char *ut_audit_name(struct ut_auditor *audit, const struct ut_object *obj)
 {
-	enum ut_type id = obj->type->id;
+	enum ut_type id;
 
+	if (audit->stopped)
+		return "";
+
+	id = obj->type->id;
 	snprintf(audit->name, sizeof(audit->name), "%s %llu",
 		 (id <= UT_TYPE_GRANT ? ut_type_name(id) : NULL) ?: "object", obj->serial);
 	return audit->name;
@@ -43,10 +51,10 @@ bool ut_audit_readable(const struct ut_auditor *audit, const void *address, size
 }
 
 /*
- * Returns the length of a list, or -1 if it is broken. A loop that missed the head
- * would enter some node from two sides, so checking each step back ends the walk.
+ * Returns the length of a list, or -1 if it is broken or the try has to stop. A loop that
+ * missed the head would enter some node from two sides, so checking each step back ends it.
  */
-long ut_audit_list(const struct ut_auditor *audit, const struct list_head *head)
+long ut_audit_list(struct ut_auditor *audit, const struct list_head *head)
 {
 	const struct list_head *node = head;
 	long length = -1;
@@ -57,8 +65,22 @@ long ut_audit_list(const struct ut_auditor *audit, const struct list_head *head)
 			return -1;
 		node = node->next;
 		length++;
-		cond_resched();
+		if (ut_audit_step(audit))
+			return -1;
 	} while (node != head);
+	return length;
+}
+
+/* The same for an hlist, of whose entries @size bytes from the node on will be read. */
+long ut_audit_hlist(struct ut_auditor *audit, struct hlist_head *head, size_t size)
+{
+	struct hlist_node **link;
+	long length = 0;
+
+	for (link = &head->first; *link; link = &(*link)->next, length++)
+		if (!ut_audit_readable(audit, *link, size) || (*link)->pprev != link ||
+		    ut_audit_step(audit))
+			return -1;
 	return length;
 }
 
@@ -70,7 +92,7 @@ static bool is_child(const struct ut_auditor *audit, const struct rb_node *node,
 }
 
 /* Returns the size of a tree, or -1 if it is broken. Once it has passed, rb_next() is safe. */
-long ut_audit_rbtree(const struct ut_auditor *audit, const struct rb_root *root)
+long ut_audit_rbtree(struct ut_auditor *audit, const struct rb_root *root)
 {
 	const struct rb_node *node = root->rb_node, *from = NULL, *next;
 	long size = 0;
@@ -91,7 +113,8 @@ long ut_audit_rbtree(const struct ut_auditor *audit, const struct rb_root *root)
 		} else if (from == left && right) {
 			next = right;
 		}
-		cond_resched();
+		if (ut_audit_step(audit))
+			return -1;
 	}
 	return size;
 }
@@ -111,6 +134,30 @@ bool ut_audit_reach(struct ut_auditor *audit, const void *chunk, enum ut_slab_id
 {
 	return ut_audit_is_chunk(audit, chunk, id) &&
 	       !__test_and_set_bit(ut_audit_piece(audit, chunk), audit->reached);
+}
+
+/* Checks every chunk in use of one slab. */
+int ut_audit_each_chunk(struct ut_auditor *audit, enum ut_slab_id id,
+			int (*check)(struct ut_auditor *audit, void *chunk))
+{
+	unsigned long piece, first;
+	struct ut_slab_page *page;
+	int ret;
+
+	for (first = 0; first < ut_audit_nr_pieces(audit); first += UT_SLOTS_PER_PAGE) {
+		page = pmm_virt(&audit->pool->pmm, audit->zone->start + first / UT_SLOTS_PER_PAGE);
+		piece = first;
+		for_each_set_bit_from(piece, audit->used, first + UT_SLOTS_PER_PAGE) {
+			if (page->slab != id)
+				break;
+			ret = check(audit, (void *)page + (piece - first) * UT_SLOT_SIZE);
+			if (ret || ut_audit_step(audit))
+				return ret ?: -EAGAIN;
+		}
+		if (ut_audit_spend(audit, 4))
+			return -EAGAIN;
+	}
+	return 0;
 }
 
 /* The table is never more than half full. */
@@ -158,9 +205,10 @@ int ut_audit_each(struct ut_auditor *audit, enum ut_item_kind kind,
 	u32 i;
 
 	for (i = 0; i < audit->nr_items && !ret; i++) {
+		if (ut_audit_step(audit))
+			return -EAGAIN;
 		if (audit->items[i].kind == kind)
 			ret = check(audit, &audit->items[i]);
-		cond_resched();
 	}
 	return ret;
 }

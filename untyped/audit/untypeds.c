@@ -4,14 +4,13 @@
  */
 #include "untyped/audit/internal.h"
 #include "untyped/mem/frame.h"
-#include "untyped/mem/freelist.h"
-#include "untyped/mem/pin.h"
+#include "untyped/source/freelist.h"
 
 /**
  * struct survey - a walk along one untyped
  * @ut: the untyped
  * @lent: frames found with MemoryObjects and COW pools
- * @pinned: frames found detained
+ * @pinned: frames found pinned
  * @free: frames found free
  */
 struct survey {
@@ -45,8 +44,11 @@ static long check_run(struct ut_auditor *audit, struct survey *survey, u32 run)
 	struct ut_untyped *ut = survey->ut;
 	u32 stop = run;
 
-	while (has_kind(audit, ut, stop, PMM_UNTYPED_FREE_LIST))
+	while (has_kind(audit, ut, stop, PMM_UNTYPED_FREE_LIST)) {
 		stop += ut_audit_alike(audit, stop, ut->first + ut->frames);
+		if (ut_audit_spend(audit, UT_AUDIT_SPAN))
+			return -EAGAIN;
+	}
 	if (!pmm_run_is_indexed(&audit->pool->pmm, &ut->free, run, stop - run))
 		return ut_audit_fail(audit, "the index of %s is wrong about the free run at %u",
 				     ut_audit_name(audit, &ut->obj), run);
@@ -54,7 +56,7 @@ static long check_run(struct ut_auditor *audit, struct survey *survey, u32 run)
 	return stop - run;
 }
 
-/* Claims frames from @frame on, which are in no child of their own. Returns how many. */
+/* Records frames from @frame on, which are in no child of their own. Returns how many. */
 static long check_stretch(struct ut_auditor *audit, struct survey *survey, u32 frame)
 {
 	const struct pmm_meta *meta = pmm_meta(&audit->pool->pmm, frame);
@@ -83,7 +85,7 @@ static long check_stretch(struct ut_auditor *audit, struct survey *survey, u32 f
 	} else if (has_kind(audit, ut, frame, PMM_UNTYPED_OBJECTS)) {
 		kind = PMM_UNTYPED_OBJECTS;
 	}
-	return ut_audit_claim(audit, frame, count, ut_untyped_owner(audit->pool, ut, kind)) ?:
+	return ut_audit_own(audit, frame, count, ut_untyped_owner(audit->pool, ut, kind)) ?:
 	       count;
 }
 
@@ -101,8 +103,8 @@ static int check_frames(struct ut_auditor *audit, struct survey *survey)
 			count = check_stretch(audit, survey, frame);
 		if (count < 0)
 			return count;
-		if (frame % 64 == 0)
-			cond_resched();
+		if (ut_audit_spend(audit, 4))
+			return -EAGAIN;
 	}
 	return spans;
 }
@@ -141,19 +143,18 @@ static int check_child(struct ut_auditor *audit, struct ut_untyped *ut, struct u
 		return ut_audit_fail(audit, "%s and its untyped differ on being device memory",
 				     ut_audit_name(audit, obj));
 
-	/* A Frame that was donated is dead, and its pages are lent. */
-	if (!ut->frames || (frame && frame->donated))
+	if (!ut->frames)
 		return 0;
-	if (!obj->type->described || obj->size < PAGE_SIZE) {
+	if (!obj->type->has_record || obj->size < PAGE_SIZE) {
 		ret = check_object_pages(audit, ut, obj);
 		if (ret || !obj->reusable)
 			return ret;
-		ret = ut_audit_claim(audit, first, count,
-				     ut_untyped_owner(audit->pool, ut, PMM_UNTYPED_OBJECTS));
+		ret = ut_audit_own(audit, first, count,
+				   ut_untyped_owner(audit->pool, ut, PMM_UNTYPED_OBJECTS));
 		if (ret)
 			return ret;
 	}
-	/* A Frame or an untyped claims its own frames. */
+	/* A Frame or an untyped records its own frames. */
 	audit->spans[first] = count;
 	return 1;
 }
@@ -183,25 +184,27 @@ static int check_children(struct ut_auditor *audit, struct ut_untyped *ut)
 		if (ret < 0)
 			return ret;
 		spans += ret;
-		cond_resched();
+		if (ut_audit_step(audit))
+			return -EAGAIN;
 	}
 	return spans;
 }
 
 static int check_frame(struct ut_auditor *audit, struct ut_frame *frame)
 {
-	struct ut_item *payer = ut_item_find(audit, ut_slab_account(frame), UT_ITEM_ACCOUNT);
+	struct ut_item *payer = ut_item_find(audit, ut_payer(frame), UT_ITEM_BUDGET);
 	struct ut_object *obj = &frame->map.obj;
 
-	if (!PAGE_ALIGNED(obj->phys) || ut_bytes(frame->map.pages) != obj->size)
+	if (!PAGE_ALIGNED(obj->phys) || ut_bytes(frame->map.pages) != obj->size ||
+	    frame->map.donated)
 		return ut_audit_fail(audit, "%s is not the pages that it counts",
 				     ut_audit_name(audit, obj));
 	if (!obj->parent)
 		payer->refs += frame->map.pages;
-	if (frame->map.device || frame->donated)
+	if (frame->map.device)
 		return 0;
-	return ut_audit_claim(audit, pmm_phys_to_frame(&audit->pool->pmm, obj->phys),
-			      frame->map.pages, ut_frame_owner(audit->pool, frame));
+	return ut_audit_own(audit, pmm_phys_to_frame(&audit->pool->pmm, obj->phys),
+			    frame->map.pages, ut_frame_owner(audit->pool, frame));
 }
 
 static int check_extent(struct ut_auditor *audit, struct ut_untyped *ut)
@@ -225,12 +228,13 @@ static int check_extent(struct ut_auditor *audit, struct ut_untyped *ut)
 }
 
 /* Once the loans have counted their pages. */
-int ut_audit_untyped(struct ut_auditor *audit, struct ut_item *item)
+static int check_untyped(struct ut_auditor *audit, struct ut_item *item)
 {
 	struct ut_object *obj = item->address;
 	struct survey survey;
 	struct ut_untyped *ut;
 	int spans, found;
+	u32 committed;
 
 	if (obj->type->id == UT_TYPE_FRAME)
 		return check_frame(audit, ut_to_frame(obj));
@@ -252,10 +256,11 @@ int ut_audit_untyped(struct ut_auditor *audit, struct ut_item *item)
 	if (found != spans)
 		return ut_audit_fail(audit, "a child of %s overlaps something else in it",
 				     ut_audit_name(audit, obj));
-	if (ut->committed != survey.lent || ut->committed != item->pages)
+	committed = atomic_read(&ut->committed);
+	if (committed != survey.lent || committed != item->pages)
 		return ut_audit_fail(audit, "%s has lent %u pages, its loans %u, and it counts %u",
 				     ut_audit_name(audit, obj), survey.lent, item->pages,
-				     ut->committed);
+				     committed);
 	if (ut->pinned != survey.pinned)
 		return ut_audit_fail(audit, "%s has %u pinned pages, but counts %u",
 				     ut_audit_name(audit, obj), survey.pinned, ut->pinned);
@@ -263,4 +268,10 @@ int ut_audit_untyped(struct ut_auditor *audit, struct ut_item *item)
 		return ut_audit_fail(audit, "%s has %u free pages, but counts %u",
 				     ut_audit_name(audit, obj), survey.free, ut->free.free);
 	return 0;
+}
+
+/* Once the loans have counted their pages in their untypeds. */
+int ut_audit_untypeds(struct ut_auditor *audit)
+{
+	return ut_audit_each(audit, UT_ITEM_OBJECT, check_untyped);
 }

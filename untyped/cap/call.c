@@ -1,14 +1,136 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /*
- * The lock and the errors of an operation.
+ * The start and the end of an operation, and its errors.
  */
 #include "untyped/cap/call.h"
 
-/* Relocks and identifies. The lock is held even on failure. */
-int ut_call_enter(struct ut_call *call, enum ut_lock_mode mode)
+/* Has @grant pay for the call, and counts the call in its claim. Needs the tree lock. */
+void ut_call_join(struct ut_call *call, struct ut_grant *grant)
 {
-	ut_call_relock(call, mode);
-	return ut_call_identify(call);
+	struct ut_pool *pool = call->pool;
+
+	call->grant = grant;
+	if (call->claim) {
+		if (call->claim != grant->claim)
+			ut_call_roam(call);
+		return;
+	}
+
+	call->claim = grant->claim;
+	call->claim->calls++;
+	pool->calls++;
+	ut_claim_changes(call->claim);
+}
+
+/**
+ * ut_call_enter() - find the capability of the descriptor that was called
+ * @call: a call that is new, or has left
+ *
+ * Context: Takes the tree lock if the handler does not have it, and keeps it on failure too.
+ * Return: 0, or the errno of Revoked.
+ */
+int ut_call_enter(struct ut_call *call)
+{
+	struct ut_cap *self;
+
+	ut_call_lock(call);
+	self = ut_cap_deref(call->pool, call->ref);
+	if (unlikely(!self || ut_payer(self)->ending))
+		return ut_fail(call, UT_ERR_REVOKED, UT_SELF,
+			       "this descriptor's capability was revoked");
+	call->self = ut_call_use(call, self);
+	ut_call_join(call, ut_payer(self));
+	return 0;
+}
+
+static void publish_entries(struct ut_call *call)
+{
+	u32 i;
+
+	for (i = 0; i < call->nr_reserved; i++) {
+		call->reserved[i] &= ~UT_ENTRY_RESERVED;
+		if (i % SZ_1K == SZ_1K - 1)
+			ut_relax(call->pool);
+	}
+	call->nr_reserved = 0;
+}
+
+static void depart(struct ut_call *call)
+{
+	struct ut_grant *claim = call->claim;
+	struct ut_pool *pool = call->pool;
+
+	if (claim) {
+		pool->calls--;
+		/* The call may have ended its own claim, whose frame then waited for this. */
+		if (!--claim->calls && claim->budget.released)
+			ut_budget_uncharge(claim, 0);
+		call->claim = NULL;
+	}
+	if (call->roaming) {
+		pool->calls--;
+		pool->roaming--;
+		call->roaming = false;
+	}
+}
+
+/**
+ * ut_call_leave() - publish what a call has made, and reap what it has killed
+ * @call: the call, which holds no mutex. It may enter again.
+ *
+ * Context: With the tree lock or without; returns without. May sleep.
+ */
+void ut_call_leave(struct ut_call *call)
+{
+	if (!call->locked && !call->claim && !call->roaming && !call->nr_caps &&
+	    !call->nr_objects && !call->dead && !call->target)
+		return;
+
+	ut_call_lock(call);
+	if (call->nr_reserved)
+		publish_entries(call);
+	while (call->nr_objects)
+		ut_object_put(call, call->objects[--call->nr_objects]);
+	while (call->nr_caps)
+		ut_cap_unuse(call->caps[--call->nr_caps]);
+	call->self = NULL;
+	call->grant = NULL;
+
+	if (call->target || call->dead)
+		ut_call_reap(call);
+	depart(call);
+	ut_call_unlock(call);
+}
+
+static int fail_killed(struct ut_call *call)
+{
+	return ut_fail(call, UT_ERR_INTERRUPTED, UT_NO_CAP, "the caller was killed");
+}
+
+/* Whether the caller was killed, or a reaper may be waiting for the call. Any context. */
+bool ut_call_should_stop(const struct ut_call *call)
+{
+	u32 i;
+
+	for (i = 0; i < call->nr_caps; i++)
+		if (!ut_cap_is_live(call->caps[i]))
+			return true;
+	return fatal_signal_pending(current);
+}
+
+/* For a long operation that can be undone: fails if ut_call_should_stop(). Any context. */
+int ut_call_check(struct ut_call *call)
+{
+	if (!ut_call_should_stop(call))
+		return 0;
+	return fatal_signal_pending(current) ? fail_killed(call) : ut_fail_overtaken(call);
+}
+
+/* For a handler: drops the tree lock, and takes @mutex unless the caller is killed first. */
+int ut_call_mutex(struct ut_call *call, struct mutex *mutex)
+{
+	ut_call_unlock(call);
+	return mutex_lock_killable(mutex) ? fail_killed(call) : 0;
 }
 
 static const u16 errnos[] = {
@@ -54,15 +176,25 @@ int ut_fail(struct ut_call *call, enum ut_error_code code, u64 slot, const char 
 	return -errnos[code];
 }
 
-/* @account has no room for @frames more, which were wanted for @what. */
-int ut_fail_budget(struct ut_call *call, enum ut_error_code code, struct ut_account *account,
+/* @payer has no room for @frames more, which were wanted for @what. */
+int ut_fail_budget(struct ut_call *call, enum ut_error_code code, struct ut_grant *payer,
 		   u64 frames, const char *what)
 {
 	int ret = ut_fail(call, code, UT_NO_CAP, "the budget has no room for %s", what);
 
 	ut_fail_detail(call, UT_RESOURCE_BUDGET, ut_bytes(frames),
-		       ut_bytes(ut_account_room(account)));
+		       ut_bytes(ut_budget_room(payer)));
 	return ret;
+}
+
+/* A capability that the call uses has died. The error is the one that a later call would get. */
+int ut_fail_overtaken(struct ut_call *call)
+{
+	if (call->self && !ut_cap_is_live(call->self))
+		return ut_fail(call, UT_ERR_REVOKED, UT_SELF,
+			       "this descriptor's capability was revoked");
+	return ut_fail(call, UT_ERR_SLOT_EMPTY, UT_NO_CAP,
+		       "a capability was deleted or revoked during the call");
 }
 
 int ut_fail_linux(struct ut_call *call, const char *what)

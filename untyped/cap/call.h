@@ -1,17 +1,13 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * One operation in progress: who asks, the lock that it holds, and how it fails.
+ * One operation in progress: who asks, what it is using, and how it fails.
  */
 #ifndef UT_CAP_CALL_H
 #define UT_CAP_CALL_H
 
-#include "untyped/cap/cap.h"
+#include <linux/sched/signal.h>
 
-enum ut_lock_mode {
-	UT_UNLOCKED,
-	UT_SHARED,
-	UT_EXCLUSIVE,
-};
+#include "untyped/cap/budget.h"
 
 /**
  * struct ut_sink - where a listing goes, in kernel memory
@@ -32,22 +28,50 @@ struct ut_sink {
 };
 
 /**
- * struct ut_call - the context of an operation
+ * struct ut_call - the context of an operation, on its thread's stack
  * @pool: the pool
- * @ref: the capability of the descriptor that was called, under the pool's lock
- * @mode: how the capability lock is held
- * @self: that capability, from ut_call_enter() until the lock is dropped
- * @account: who pays: the account that @self is charged to, for as long
+ * @ref: the capability of the descriptor that was called, under the tree lock; or NULL
+ * @self: that capability, from ut_call_enter() until ut_call_leave()
+ * @grant: who pays: the payer of @self, for as long
+ * @claim: the claim that counts this call as in progress, or NULL
+ * @roaming: the pool counts this call as one that may change any claim
+ * @locked: the handler has the tree lock. Functions that drop and retake it leave this set.
+ * @killable: a fatal signal may pass the call's teardown to a work item
+ * @revokes: @target is to be revoked, and not deleted
+ * @nr_caps: the length of @caps
+ * @nr_objects: the length of @objects
+ * @nr_reserved: the length of @reserved
+ * @dead: the slot of the first capability that the call has killed and must reap, or 0
+ * @last_dead: the last of that list
+ * @target: see ut_call_aim()
+ * @reserved: the CNode entries that the call has reserved
  * @sink: for an operation that lists
+ * @caps: the capabilities that the call uses
+ * @objects: the objects on which it has a reference
  * @error: filled in by ut_fail()
  */
 struct ut_call {
 	struct ut_pool *pool;
 	const struct ut_ref *ref;
-	enum ut_lock_mode mode;
-	struct ut_cap *self;
-	struct ut_account *account;
-	struct ut_sink *sink;
+	struct_group(state,
+		struct ut_cap *self;
+		struct ut_grant *grant;
+		struct ut_grant *claim;
+		bool roaming;
+		bool locked;
+		bool killable;
+		bool revokes;
+		u8 nr_caps;
+		u8 nr_objects;
+		u32 nr_reserved;
+		u32 dead;
+		struct ut_cap *target;
+		struct ut_sink *sink;
+	);
+	struct ut_cap *last_dead;
+	u32 *reserved;
+	struct ut_cap *caps[UT_CALL_CAPS];
+	struct ut_object *objects[UT_CALL_OBJECTS];
 	struct ut_error error;
 };
 
@@ -56,18 +80,72 @@ static inline void ut_call_init(struct ut_call *call, struct ut_pool *pool,
 {
 	call->pool = pool;
 	call->ref = ref;
-	call->mode = UT_UNLOCKED;
-	call->self = NULL;
-	call->account = NULL;
-	call->sink = NULL;
+	memset(&call->state, 0, sizeof(call->state));
 	call->error.code = UT_OK;
 }
+
+/* For a handler: takes the tree lock, unless it has it. */
+static inline void ut_call_lock(struct ut_call *call)
+{
+	if (!call->locked)
+		ut_lock(call->pool);
+	call->locked = true;
+}
+
+/* For a handler: drops the tree lock, if it has it. What the call uses stays valid. */
+static inline void ut_call_unlock(struct ut_call *call)
+{
+	if (call->locked)
+		ut_unlock(call->pool);
+	call->locked = false;
+}
+
+/* Uses @cap until the call leaves, and returns it. Needs the tree lock. */
+static inline struct ut_cap *ut_call_use(struct ut_call *call, struct ut_cap *cap)
+{
+	lockdep_assert_held(&call->pool->lock);
+
+	/* No handler looks capabilities up in a loop. */
+	if (!WARN_ON_ONCE(call->nr_caps == UT_CALL_CAPS)) {
+		ut_cap_use(cap);
+		call->caps[call->nr_caps++] = cap;
+	}
+	return cap;
+}
+
+/* Takes over the caller's reference on @obj, and drops it when the call leaves. */
+static inline void ut_call_own(struct ut_call *call, struct ut_object *obj)
+{
+	if (!WARN_ON_ONCE(call->nr_objects == UT_CALL_OBJECTS))
+		call->objects[call->nr_objects++] = obj;
+}
+
+/* Counts the call as one that may change any claim, until it leaves. Needs the tree lock. */
+static inline void ut_call_roam(struct ut_call *call)
+{
+	struct ut_pool *pool = call->pool;
+
+	pool->audit.disturbed = true;
+	if (call->roaming)
+		return;
+	call->roaming = true;
+	pool->roaming++;
+	pool->calls++;
+}
+
+void ut_call_join(struct ut_call *call, struct ut_grant *grant);
+int ut_call_enter(struct ut_call *call);
+void ut_call_leave(struct ut_call *call);
+bool ut_call_should_stop(const struct ut_call *call);
+int ut_call_check(struct ut_call *call);
+int ut_call_mutex(struct ut_call *call, struct mutex *mutex);
 
 /* These record the error and return its negative errno. */
 __printf(4, 5) __cold
 int ut_fail(struct ut_call *call, enum ut_error_code code, u64 slot, const char *fmt, ...);
-int ut_fail_budget(struct ut_call *call, enum ut_error_code code, struct ut_account *account,
+int ut_fail_budget(struct ut_call *call, enum ut_error_code code, struct ut_grant *payer,
 		   u64 frames, const char *what);
+int ut_fail_overtaken(struct ut_call *call);
 int ut_fail_linux(struct ut_call *call, const char *what);
 
 #define ut_fail_argument(call, ...) \
@@ -80,49 +158,6 @@ static inline void ut_fail_detail(struct ut_call *call, enum ut_resource resourc
 	call->error.resource = resource;
 	call->error.needed = needed;
 	call->error.available = available;
-}
-
-/* Drops the lock if it is held, then takes it in @mode. Every pointer goes stale. */
-static inline void ut_call_relock(struct ut_call *call, enum ut_lock_mode mode)
-{
-	if (call->mode == UT_SHARED)
-		ut_unlock_shared(call->pool);
-	else if (call->mode == UT_EXCLUSIVE)
-		ut_unlock(call->pool);
-
-	call->mode = mode;
-	call->self = NULL;
-	call->account = NULL;
-
-	if (mode == UT_SHARED)
-		ut_lock_shared(call->pool);
-	else if (mode == UT_EXCLUSIVE)
-		ut_lock(call->pool);
-}
-
-/* Finds the caller's own capability, with the lock held. */
-static inline int ut_call_identify(struct ut_call *call)
-{
-	call->self = ut_cap_deref(call->pool, call->ref);
-	if (!call->self)
-		return ut_fail(call, UT_ERR_REVOKED, UT_SELF,
-			       "this descriptor's capability was revoked");
-	call->account = ut_slab_account(call->self);
-	return 0;
-}
-
-int ut_call_enter(struct ut_call *call, enum ut_lock_mode mode);
-
-static inline void ut_call_leave(struct ut_call *call)
-{
-	ut_call_relock(call, UT_UNLOCKED);
-}
-
-/* Destroys what the operation retired. Drops the lock if there is any. */
-static inline void ut_call_collect(struct ut_call *call)
-{
-	if (!llist_empty(&call->pool->retired))
-		ut_call_relock(call, UT_EXCLUSIVE);
 }
 
 /* Counts an entry, and returns where to write it, or NULL if it is not wanted. */

@@ -9,6 +9,9 @@
 /* Entries that one step of destruction empties. */
 #define DRAIN_STEP	256
 
+/* Entries that are reserved in one hold of the lock. */
+#define RESERVE_STEP	1024
+
 static_assert(sizeof(struct ut_cnode) <= UT_CNODE_HEADER_SIZE);
 static_assert(sizeof(u32) << UT_ROOT_CNODE_BITS <= PAGE_SIZE);
 static_assert(UT_MAX_CNODE_BITS < UT_INDEX_BITS);
@@ -43,7 +46,7 @@ static void set_entries(struct ut_cnode *cnode, u32 *entries, u32 bits)
 	memset(entries, 0, sizeof(u32) << bits);
 }
 
-static int cnode_init(struct ut_call *call, struct ut_object *obj, const struct ut_shape *shape)
+static int cnode_prepare(struct ut_call *call, struct ut_object *obj, const struct ut_shape *shape)
 {
 	set_entries(to_cnode(obj), (void *)obj + UT_CNODE_HEADER_SIZE, effective_bits(shape));
 	return 0;
@@ -54,14 +57,19 @@ static void cnode_describe(struct ut_object *obj, struct ut_cap_info *info)
 	info->slots = to_cnode(obj)->size;
 }
 
-static bool cnode_drain(struct ut_pool *pool, struct ut_object *obj)
+static bool cnode_drain(struct ut_call *call, struct ut_object *obj)
 {
 	struct ut_cnode *cnode = to_cnode(obj);
 	u32 end = min(cnode->drained + DRAIN_STEP, cnode->size);
 
+	if (cnode->drained == end)
+		return true;
+
+	ut_lock(call->pool);
 	for (; cnode->drained < end; cnode->drained++)
 		if (cnode->entries[cnode->drained])
-			ut_cap_delete(pool, ut_cap_at(pool, cnode->entries[cnode->drained]));
+			ut_cap_delete(call, ut_cap_at(call->pool, cnode->entries[cnode->drained]));
+	ut_unlock(call->pool);
 	return end == cnode->size;
 }
 
@@ -69,42 +77,51 @@ const struct ut_type_ops ut_cnode_type = {
 	.id = UT_TYPE_CNODE,
 	.struct_size = sizeof(struct ut_cnode),
 	.measure = cnode_measure,
-	.init = cnode_init,
+	.prepare = cnode_prepare,
 	.describe = cnode_describe,
 	.drain = cnode_drain,
 };
 
-static void root_cnode_destroy(struct ut_pool *pool, struct ut_object *obj)
+static void root_cnode_destroy(struct ut_call *call, struct ut_object *obj)
 {
-	ut_page_free(pool, to_cnode(obj)->entries, PMM_KERNEL_PRIVATE, PMM_KERNEL_GENERAL);
+	ut_lock(call->pool);
+	ut_page_free(call->pool, to_cnode(obj)->entries, PMM_KERNEL_PRIVATE, PMM_KERNEL_GENERAL);
+	ut_unlock(call->pool);
 }
 
 static const struct ut_type_ops root_cnode_type = {
 	.id = UT_TYPE_CNODE,
 	.struct_size = sizeof(struct ut_cnode),
-	.described = true,
+	.has_record = true,
 	.describe = cnode_describe,
 	.drain = cnode_drain,
 	.destroy = root_cnode_destroy,
 };
 
-/* A CSpace's first CNode comes from its budget, so that its untyped starts unused. */
-struct ut_cnode *ut_root_cnode_create(struct ut_call *call, struct ut_account *account)
+/*
+ * Makes the first CNode of @grant, which belongs to the call. It comes from the budget, so
+ * that the grant's untyped starts unused. Needs the tree lock, which it drops.
+ */
+struct ut_cnode *ut_root_cnode_create(struct ut_call *call, struct ut_grant *grant)
 {
-	struct ut_cnode *cnode = ut_object_alloc(call, account, &root_cnode_type, NULL);
+	struct ut_cnode *cnode = ut_object_alloc(call, grant, &root_cnode_type, NULL);
 	u32 *entries;
 
 	if (IS_ERR(cnode))
 		return cnode;
 
-	entries = ut_page_alloc(account, PMM_KERNEL_PRIVATE, PMM_KERNEL_GENERAL, PMM_PATH_CALL);
+	entries = ut_page_alloc(grant, PMM_KERNEL_PRIVATE, PMM_KERNEL_GENERAL, PMM_PATH_CALL);
 	if (!entries) {
 		ut_object_abort(&cnode->obj);
-		return ERR_PTR(ut_fail_budget(call, UT_ERR_OUT_OF_SLOTS, account, 1,
-					      "a root CNode"));
+		return ERR_PTR(ut_fail_budget(call, UT_ERR_OUT_OF_SLOTS, grant, 1, "a root CNode"));
 	}
-	set_entries(cnode, entries, UT_ROOT_CNODE_BITS);
 	cnode->obj.size = PAGE_SIZE;
+	cnode->obj.origin = grant;
+	ut_call_own(call, &cnode->obj);
+
+	ut_unlock(call->pool);
+	set_entries(cnode, entries, UT_ROOT_CNODE_BITS);
+	ut_lock(call->pool);
 	return cnode;
 }
 
@@ -139,7 +156,7 @@ int ut_narrow_rights(struct ut_call *call, u64 address, const struct ut_cap *cap
 }
 
 /* One step of a path: entries @index onwards of the CNode that @cap should name. */
-static u32 *step_into(struct ut_call *call, u64 address, const struct ut_cap *cap, u32 index,
+static inline u32 *step_into(struct ut_call *call, u64 address, const struct ut_cap *cap, u32 index,
 		      u64 count, u8 rights)
 {
 	const struct ut_cnode *cnode;
@@ -163,13 +180,16 @@ static u32 *step_into(struct ut_call *call, u64 address, const struct ut_cap *ca
 	return &cnode->entries[array_index_nospec(index, cnode->size)];
 }
 
-/* @count neighbouring entries. Their CNode must have the read right and @rights. */
-u32 *ut_find_slots(struct ut_call *call, u64 address, u64 count, u8 rights)
+/* As ut_find_slots(), and sets @cnode to the capability of the CNode that has the entries. */
+static inline u32 *find_entries(struct ut_call *call, u64 address, u64 count, u8 rights,
+				struct ut_cap **cnode)
 {
-	const struct ut_cap *cap = call->self;
+	struct ut_cap *cap = call->self;
 	u32 path[UT_MAX_DEPTH];
 	u64 rest = address;
 	int depth = 0;
+
+	lockdep_assert_held(&call->pool->lock);
 
 	/* The last index is in the low bits, so the path comes out backwards. */
 	for (;;) {
@@ -188,78 +208,119 @@ u32 *ut_find_slots(struct ut_call *call, u64 address, u64 count, u8 rights)
 
 		if (IS_ERR(entry))
 			return entry;
-		cap = *entry ? ut_cap_at(call->pool, *entry) : NULL;
+		cap = ut_entry_cap(call->pool, entry);
 	}
+	*cnode = cap;
 	return step_into(call, address, cap, path[0], count, UT_RIGHT_READ | rights);
 }
 
-u32 *ut_find_empty_slots(struct ut_call *call, u64 address, u64 count)
+/* @count neighbouring entries, in a CNode with the read right and @rights that the call uses. */
+u32 *ut_find_slots(struct ut_call *call, u64 address, u64 count, u8 rights)
+{
+	struct ut_cap *cnode;
+	u32 *entries = find_entries(call, address, count, rights, &cnode);
+
+	if (!IS_ERR(entries) && cnode != call->self)
+		ut_call_use(call, cnode);
+	return entries;
+}
+
+/* Fails unless @entry can be filled. A dead capability that is still there makes way. */
+static int vacate(struct ut_call *call, u64 address, u32 *entry)
+{
+	struct ut_cap *cap = ut_entry_find(call->pool, entry);
+
+	if (!cap)
+		return ut_fail(call, UT_ERR_SLOT_OCCUPIED, address,
+			       "another call is filling the slot");
+	if (ut_cap_is_live(cap))
+		return ut_fail(call, UT_ERR_SLOT_OCCUPIED, address,
+			       "the slot already holds a capability (%s)",
+			       ut_type_name(ut_cap_type(cap)));
+	ut_cap_uninstall(cap);
+	return 0;
+}
+
+/* An entry that is empty for as long as the caller keeps the lock. */
+u32 *ut_find_empty_slot(struct ut_call *call, u64 address)
+{
+	struct ut_cap *cnode;
+	u32 *entry = find_entries(call, address, 1, UT_RIGHT_WRITE, &cnode);
+	int ret;
+
+	if (IS_ERR(entry) || !*entry)
+		return entry;
+	ret = vacate(call, address, entry);
+	return ret ? ERR_PTR(ret) : entry;
+}
+
+/*
+ * @count empty entries, which are the call's until it leaves. Nobody sees what it installs
+ * in them before then. A call reserves once. May drop the lock if @count is large.
+ */
+u32 *ut_reserve_slots(struct ut_call *call, u64 address, u64 count)
 {
 	u32 *entries = ut_find_slots(call, address, count, UT_RIGHT_WRITE);
+	int ret = 0;
 	u32 i;
 
 	if (IS_ERR(entries))
 		return entries;
 
-	for (i = 0; i < count; i++)
-		if (entries[i])
-			return ERR_PTR(ut_fail(call, UT_ERR_SLOT_OCCUPIED, address + i,
-					       "the slot already holds a capability (%s)",
-					       ut_type_name(ut_cap_type(ut_cap_at(call->pool,
-										  entries[i])))));
-	return entries;
+	for (i = 0; i < count; i++) {
+		if (unlikely(entries[i])) {
+			ret = vacate(call, address + i, &entries[i]);
+			if (ret)
+				break;
+		}
+		entries[i] = UT_ENTRY_RESERVED;
+		if (i % RESERVE_STEP == RESERVE_STEP - 1)
+			ut_relax(call->pool);
+	}
+	call->reserved = entries;
+	call->nr_reserved = i;
+	return ret ? ERR_PTR(ret) : entries;
 }
 
-static struct ut_cap *check_cap(struct ut_call *call, u64 address, struct ut_cap *cap,
-				enum ut_type type, u8 rights)
+/* Fails unless @cap, which is at @address, is of @type and has at least @rights. */
+int ut_check_cap(struct ut_call *call, u64 address, const struct ut_cap *cap, enum ut_type type,
+		 u8 rights)
 {
-	int ret;
-
 	if (type != UT_TYPE_ANY && ut_cap_type(cap) != type)
-		ret = ut_fail(call, UT_ERR_INVALID_OPERATION, address,
-			      "the capability's type is %s, and this needs %s",
-			      ut_type_name(ut_cap_type(cap)), ut_type_name(type));
-	else
-		ret = ut_check_rights(call, address, cap, rights);
-	return ret ? ERR_PTR(ret) : cap;
+		return ut_fail(call, UT_ERR_INVALID_OPERATION, address,
+			       "the capability's type is %s, and this needs %s",
+			       ut_type_name(ut_cap_type(cap)), ut_type_name(type));
+	return ut_check_rights(call, address, cap, rights);
+}
+
+static struct ut_cap *use_cap(struct ut_call *call, u64 address, struct ut_cap *cap,
+			      enum ut_type type, u8 rights)
+{
+	int ret = ut_check_cap(call, address, cap, type, rights);
+
+	return ret ? ERR_PTR(ret) : ut_call_use(call, cap);
 }
 
 static struct ut_cap *find_in_slot(struct ut_call *call, u64 address, u8 cnode_rights,
 				   enum ut_type type, u8 rights)
 {
-	u32 *entry = ut_find_slots(call, address, 1, cnode_rights);
+	struct ut_cap *cap;
+	u32 *entry = find_entries(call, address, 1, cnode_rights, &cap);
 
 	if (IS_ERR(entry))
 		return ERR_CAST(entry);
-	if (!*entry)
+	cap = ut_entry_cap(call->pool, entry);
+	if (!cap)
 		return ERR_PTR(ut_fail(call, UT_ERR_SLOT_EMPTY, address, "the slot is empty"));
-	return check_cap(call, address, ut_cap_at(call->pool, *entry), type, rights);
-}
-
-static noinline struct ut_cap *find_anywhere(struct ut_call *call, u64 address, enum ut_type type,
-					     u8 rights)
-{
-	if (address == UT_SELF)
-		return check_cap(call, address, call->self, type, rights);
-	return find_in_slot(call, address, 0, type, rights);
+	return use_cap(call, address, cap, type, rights);
 }
 
 /* A capability to use, of @type and with at least @rights. */
 struct ut_cap *ut_find_cap(struct ut_call *call, u64 address, enum ut_type type, u8 rights)
 {
-	const struct ut_cnode *root = ut_cap_cnode(call->self);
-	struct ut_cap *cap;
-	u32 slot;
-
-	/* Most calls name a slot of the root, and are right about what it holds. */
-	if (ut_cap_type(call->self) == UT_TYPE_CNODE && call->self->rights & UT_RIGHT_READ &&
-	    address < root->size) {
-		slot = root->entries[array_index_nospec((u32)address, root->size)];
-		cap = ut_cap_at(call->pool, slot);
-		if (slot && ut_cap_type(cap) == type && !(rights & ~cap->rights))
-			return cap;
-	}
-	return find_anywhere(call, address, type, rights);
+	if (address == UT_SELF)
+		return use_cap(call, address, call->self, type, rights);
+	return find_in_slot(call, address, 0, type, rights);
 }
 
 /* The same, for one that the caller will take out of its slot. */
@@ -279,5 +340,5 @@ struct ut_cap *ut_derive_sender(struct ut_call *call, u64 address, enum ut_type 
 	if (address == UT_NO_CAP)
 		return NULL;
 	cap = ut_find_cap(call, address, type, UT_RIGHT_WRITE);
-	return IS_ERR(cap) ? cap : ut_cap_derive(call, call->account, cap, UT_RIGHT_WRITE);
+	return IS_ERR(cap) ? cap : ut_cap_derive(call, cap, UT_RIGHT_WRITE);
 }

@@ -1,269 +1,355 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /*
- * The life of claims and grants, and the descriptors that keep them alive.
+ * The life of grants, and the descriptors that keep them alive.
  */
 #include <linux/cred.h>
 #include <linux/pid.h>
 
 #include "untyped/cap/grant.h"
 
-static_assert(offsetof(struct ut_grant, account) == 0);
 static_assert(sizeof(struct ut_grant) <= PAGE_SIZE);
-
-static struct ut_grant *to_grant(struct ut_object *obj)
-{
-	return container_of(obj, struct ut_grant, obj);
-}
 
 static void grant_describe(struct ut_object *obj, struct ut_cap_info *info)
 {
-	info->size = ut_bytes(to_grant(obj)->account.limit);
-}
-
-static void grant_destroy(struct ut_pool *pool, struct ut_object *obj)
-{
-	ut_account_release(&to_grant(obj)->account);
+	info->size = ut_bytes(ut_to_grant(obj)->budget.limit);
 }
 
 static const struct ut_type_ops grant_type = {
 	.id = UT_TYPE_GRANT,
 	.struct_size = sizeof(struct ut_object),
 	.describe = grant_describe,
-	.destroy = grant_destroy,
 };
 
-/* Destroys all that was derived from @grant or charged to it. */
-void ut_grant_end(struct ut_pool *pool, struct ut_grant *grant)
+static struct ut_grant *to_grant(const struct rb_node *node)
 {
-	/* It may be dead but not yet reaped, and then the caller waits for it too. */
-	pool->must_reap = true;
-	if (grant->cap && ut_cap_is_live(grant->cap)) {
-		ut_cap_revoke(pool, grant->cap);
-		ut_cap_delete(pool, grant->cap);
-	}
+	return rb_entry_safe(node, struct ut_grant, node);
 }
 
-static void pin(struct ut_grant *grant)
+/* The first of @grants whose serial number is above @serial, or NULL. */
+struct ut_grant *ut_grant_after(const struct rb_root *grants, u64 serial)
 {
-	grant->pins++;
+	const struct rb_node *node = grants->rb_node, *found = NULL;
+
+	while (node) {
+		if (to_grant(node)->obj.serial > serial) {
+			found = node;
+			node = node->rb_left;
+		} else {
+			node = node->rb_right;
+		}
+	}
+	return to_grant(found);
+}
+
+static bool is_older(struct rb_node *a, const struct rb_node *b)
+{
+	return to_grant(a)->obj.serial < to_grant(b)->obj.serial;
+}
+
+static struct rb_root *siblings(struct ut_grant *grant)
+{
+	return grant->granter ? &grant->granter->grants : &grant->pool->claims;
+}
+
+static void unlist_buffer_claim(struct ut_grant *claim)
+{
+	if (!RB_EMPTY_NODE(&claim->by_pid))
+		rb_erase(&claim->by_pid, &claim->pool->buffer_claims);
+	RB_CLEAR_NODE(&claim->by_pid);
+}
+
+/* Has all that was derived from @grant or charged to it destroyed. */
+static void end_grant(struct ut_call *call, struct ut_grant *grant)
+{
+	if (grant->cap)
+		ut_cap_doom(call, grant->cap);
+}
+
+static void grant_get(struct ut_grant *grant)
+{
+	grant->users++;
 	ut_object_get(&grant->obj);
 }
 
-static void unpin(struct ut_pool *pool, struct ut_grant *grant)
+/* Stops being a user of @grant, which ends if it has no other. May drop the lock. */
+void ut_grant_put(struct ut_call *call, struct ut_grant *grant)
 {
-	if (!--grant->pins)
-		ut_grant_end(pool, grant);
-	ut_object_put(pool, &grant->obj);
+	if (!--grant->users && !grant->ending)
+		end_grant(call, grant);
+	ut_object_put(call, &grant->obj);
 }
 
-static void delete_caps_in(struct ut_pool *pool, struct list_head *pages)
+/*
+ * Visits every capability that @grant pays for and that is not gone. Pages come and go while
+ * the lock is dropped, so each moves to the back of the list, and stays while it is visited.
+ */
+static void visit_paid_caps(struct ut_call *call, struct ut_grant *grant,
+			    void (*visit)(struct ut_call *call, struct ut_cap *cap))
 {
+	struct ut_slab *slab = &grant->slabs[UT_SLAB_SLOT];
+	struct ut_cap *cap, *kept = NULL;
 	struct ut_slab_page *page;
-	u32 offset;
+	u32 left, offset;
 
-	list_for_each_entry(page, pages, node) {
+	for (left = slab->nr_pages; left; left--) {
+		/* The grant's own capability keeps one page in the list. */
+		page = list_first_entry(&slab->pages, struct ut_slab_page, node);
+		list_move_tail(&page->node, &slab->pages);
 		for (offset = UT_SLOT_SIZE; offset < page->fresh; offset += UT_SLOT_SIZE) {
-			struct ut_cap *cap = (void *)page + offset;
-
-			if (ut_cap_is_live(cap))
-				ut_cap_delete(pool, cap);
+			cap = (void *)page + offset;
+			if (!cap->generation || cap->state & UT_CAP_GONE || cap == grant->cap)
+				continue;
+			cap->refs++;
+			if (kept)
+				ut_cap_put(call->pool, kept);
+			kept = cap;
+			visit(call, cap);
 		}
-		cond_resched();
+		if (kept)
+			ut_cap_put(call->pool, kept);
+		kept = NULL;
+		ut_relax(call->pool);
 	}
 }
 
 /*
- * The grant's descendants died with its capability. What is left is what it paid
- * for elsewhere in the tree: copies of others' capabilities, and grants of them.
+ * The grant's descendants are gone by now. What is left is what it paid for elsewhere
+ * in the tree: copies of others' capabilities, and grants of them.
  */
-static void grant_cut(struct ut_pool *pool, struct ut_tie *tie)
+static bool grant_cut(struct ut_call *call, struct ut_tie *tie)
 {
-	struct ut_grant *grant = container_of(tie, struct ut_grant, tie), *child, *next;
-	struct ut_slab *slots = &grant->account.slabs[UT_SLAB_SLOT];
+	struct ut_grant *grant = container_of(tie, struct ut_grant, tie), *child;
+	struct ut_pool *pool = call->pool;
+	struct ut_object *memory;
+	u64 serial = 0;
 
-	list_for_each_entry_safe(child, next, &grant->grants, node) {
-		list_del_init(&child->node);
-		ut_grant_end(pool, child);
+	ut_lock(pool);
+	while ((child = ut_grant_after(&grant->grants, serial))) {
+		serial = child->obj.serial;
+		end_grant(call, child);
+		ut_relax(pool);
 	}
-	delete_caps_in(pool, &slots->partial);
-	delete_caps_in(pool, &slots->full);
-	ut_account_close(&grant->account);
+	visit_paid_caps(call, grant, ut_cap_delete);
+	visit_paid_caps(call, grant, ut_cap_delete_soon);
+	ut_budget_close(grant);
+
+	memory = grant->memory;
+	grant->memory = NULL;
+	ut_object_put(call, memory);
 
 	grant->cap = NULL;
-	list_del_init(&grant->node);
-	put_pid(grant->pid);
-	ut_object_put(pool, grant->memory);
-	grant->memory = NULL;
-	if (grant->obj.parent)
-		unpin(pool, to_grant(grant->obj.parent));
+	rb_erase(&grant->node, siblings(grant));
+	unlist_buffer_claim(grant);
+	if (grant->granter)
+		ut_grant_put(call, grant->granter);
 	else
 		pool->nr_claims--;
+	ut_unlock(pool);
+
+	put_pid(grant->pid);
+	return true;
 }
 
-static void handle_cut(struct ut_pool *pool, struct ut_tie *tie)
+static bool handle_cut(struct ut_call *call, struct ut_tie *tie)
 {
 	struct ut_handle *handle = container_of(tie, struct ut_handle, tie);
 
-	unpin(pool, handle->pinned[0]);
-	unpin(pool, handle->pinned[1]);
+	ut_lock(call->pool);
+	ut_grant_put(call, handle->payer);
+	ut_grant_put(call, handle->origin);
+	ut_unlock(call->pool);
+	return true;
 }
 
-/* Gives @cap, which is in no CNode, to a descriptor. */
+/* Gives @cap, which the caller uses and which is in no CNode, to a descriptor. */
 void ut_handle_open(struct ut_pool *pool, struct ut_handle *handle, struct ut_cap *cap)
 {
-	cap->exported = true;
+	ut_cap_mark(cap, UT_CAP_EXPORTED);
 	handle->ref = ut_cap_ref(pool, cap);
-	handle->pinned[0] = ut_account_grant(ut_slab_account(cap));
-	handle->pinned[1] = cap->object->origin;
-	pin(handle->pinned[0]);
-	pin(handle->pinned[1]);
+	handle->payer = ut_payer(cap);
+	handle->origin = cap->object->origin;
+	grant_get(handle->payer);
+	grant_get(handle->origin);
 	ut_tie_add(cap, &handle->tie, handle_cut);
 }
 
-/* Leaves @handle as if it had never been opened. */
-void ut_handle_close(struct ut_pool *pool, struct ut_handle *handle)
+/**
+ * ut_handle_close() - let go of a descriptor's capability
+ * @call: a call that uses no capability
+ * @handle: the handle, which is left as if it had never been opened
+ *
+ * Context: Needs the tree lock, which it drops. On return the capability's ties are cut.
+ * A grant that ends with the descriptor is gone once the call has left.
+ */
+void ut_handle_close(struct ut_call *call, struct ut_handle *handle)
 {
-	ut_ref_delete(pool, &handle->ref);
-	if (!hlist_unhashed(&handle->tie.node))
-		ut_tie_cut(pool, &handle->tie);
-}
+	struct ut_cap *cap = ut_ref_find(call->pool, &handle->ends);
 
-/* Starts a grant below @source in the new @account, or releases that. Returns its capability. */
-static struct ut_cap *grant_start(struct ut_call *call, struct ut_account *account,
-				  struct ut_cap *source)
-{
-	struct ut_grant *grant = ut_account_grant(account);
-
-	ut_object_init(call->pool, &grant->obj, &grant_type,
-		       source ? &ut_account_grant(account->parent)->obj : NULL);
-	grant->obj.origin = grant;
-	return ut_cap_adopt(call, account, source, &grant->obj, 0);
-}
-
-static void grant_publish(struct ut_pool *pool, struct ut_grant *grant, struct ut_cap *top)
-{
-	struct ut_grant *granter = grant->obj.parent ? to_grant(grant->obj.parent) : NULL;
-
-	if (granter)
-		pin(granter);
-	else
-		pool->nr_claims++;
-	grant->cap = top;
-	grant->pid = get_task_pid(current, PIDTYPE_TGID);
-	grant->uid = current_euid();
-	get_task_comm(grant->comm, current);
-	INIT_LIST_HEAD(&grant->grants);
-	list_add_tail(&grant->node, granter ? &granter->grants : &pool->claims);
-	ut_tie_add(top, &grant->tie, grant_cut);
+	if (cap) {
+		ut_call_join(call, ut_payer(cap));
+		ut_call_aim(call, cap, UT_AIM_DOOM);
+	}
+	cap = ut_ref_find(call->pool, &handle->ref);
+	if (cap) {
+		ut_call_join(call, ut_payer(cap));
+		ut_cap_delete_now(call, cap);
+	}
+	handle->ref = (struct ut_ref){};
+	handle->ends = (struct ut_ref){};
 }
 
 /*
- * Fills the new @account with a grant below @source that has the untyped @memory, and opens
- * @handle on its root CNode. A claim has neither. On failure, the account is released.
+ * Makes a grant below @source, of which the caller is the only user, or an ERR_PTR. It ends
+ * at ut_grant_put() unless it has another user by then.
  */
-struct ut_grant *ut_grant_create(struct ut_call *call, struct ut_account *account,
-				 struct ut_cap *source, struct ut_object *memory, u8 rights,
-				 struct ut_handle *handle)
+static struct ut_grant *grant_start(struct ut_call *call, struct ut_grant *grant,
+				    struct ut_cap *source)
 {
-	struct ut_grant *grant = ut_account_grant(account);
+	struct ut_grant *granter = grant->granter;
 	struct ut_pool *pool = call->pool;
-	struct ut_cap *top, *root, *cap;
-	struct ut_cnode *cnode;
+	struct ut_cap *cap;
+
+	ut_object_init(pool, &grant->obj, &grant_type, granter ? &granter->obj : NULL);
+	grant->obj.origin = grant;
+	ut_call_own(call, &grant->obj);
+	if (!granter)
+		ut_call_join(call, grant);
+	else if (granter->ending)
+		return ERR_PTR(ut_fail(call, UT_ERR_REVOKED, UT_SELF, "this grant has ended"));
+	cap = ut_cap_create(call, grant, source, &grant->obj, 0);
+	if (IS_ERR(cap))
+		return ERR_CAST(cap);
+
+	if (granter)
+		grant_get(granter);
+	else
+		pool->nr_claims++;
+	grant->cap = cap;
+	grant->pid = get_pid(task_tgid(current));
+	grant->uid = current_euid();
+	strscpy(grant->comm, current->comm, sizeof(grant->comm));
+	RB_CLEAR_NODE(&grant->by_pid);
+	INIT_WORK(&grant->reap_work, ut_grant_reap);
+	rb_add(&grant->node, siblings(grant), is_older);
+	ut_tie_add(cap, &grant->tie, grant_cut);
+	grant_get(grant);
+	return grant;
+}
+
+static struct ut_grant *new_budget(struct ut_call *call, struct ut_grant *granter, u64 frames,
+				   const char *what)
+{
+	struct ut_pool *pool = call->pool;
+	struct ut_grant *grant = frames > U32_MAX ? NULL : ut_budget_create(pool, granter, frames);
 	int ret;
 
-	top = grant_start(call, account, source);
-	if (IS_ERR(top))
-		return ERR_CAST(top);
+	if (grant)
+		return grant;
+	if (granter)
+		return ERR_PTR(ut_fail_budget(call, UT_ERR_NOT_ENOUGH_MEMORY, granter, frames,
+					      "the grant's budget"));
 
-	cnode = ut_root_cnode_create(call, account);
-	ret = PTR_ERR_OR_ZERO(cnode);
-	if (ret)
-		goto err_top;
-	cnode->obj.origin = grant;
-	root = ut_cap_adopt(call, account, top, &cnode->obj, UT_RIGHTS_ALL);
-	ret = PTR_ERR_OR_ZERO(root);
-	if (ret)
-		goto err_top;
-
-	if (source) {
-		cap = ut_cap_create(call, account, top, memory, rights);
-		ret = PTR_ERR_OR_ZERO(cap);
-		if (ret)
-			goto err_root;
-		ut_cap_install(pool, cap, &cnode->entries[UT_SLOT_UNTYPED]);
-	}
-
-	grant_publish(pool, grant, top);
-	ut_handle_open(pool, handle, root);
-	return grant;
-
-err_root:
-	ut_cap_abort(pool, root);
-err_top:
-	ut_cap_abort(pool, top);
+	ret = ut_fail(call, UT_ERR_NOT_ENOUGH_MEMORY, UT_NO_CAP,
+		      "other claims' budgets leave no room for another %s", what);
+	ut_fail_detail(call, UT_RESOURCE_PMM, ut_bytes(frames), ut_bytes(pool->spare));
 	return ERR_PTR(ret);
 }
 
-static int fail_spare(struct ut_call *call, u32 frames, const char *what)
+static int give_cspace(struct ut_call *call, struct ut_grant *grant,
+		       const struct ut_grant_plan *plan, struct ut_handle *handle)
 {
-	int ret = ut_fail(call, UT_ERR_NOT_ENOUGH_MEMORY, UT_NO_CAP,
-			  "other claims' budgets leave no room for another %s", what);
+	struct ut_cnode *cnode = ut_root_cnode_create(call, grant);
+	struct ut_cap *root, *cap;
 
-	ut_fail_detail(call, UT_RESOURCE_PMM, ut_bytes(frames),
-		       ut_bytes(atomic_read(&call->pool->spare)));
-	return ret;
+	if (IS_ERR(cnode))
+		return PTR_ERR(cnode);
+	root = ut_cap_create(call, grant, grant->cap, &cnode->obj, UT_RIGHTS_ALL);
+	if (IS_ERR(root))
+		return PTR_ERR(root);
+
+	if (plan->memory) {
+		cap = ut_cap_create(call, grant, grant->cap, plan->memory, plan->rights);
+		if (IS_ERR(cap))
+			return PTR_ERR(cap);
+		ut_cap_install(call->pool, cap, &cnode->entries[UT_SLOT_UNTYPED]);
+	}
+	ut_handle_open(call->pool, handle, root);
+	return 0;
 }
 
-/*
- * Finds or makes the claim for the buffers that this process takes from the pool, and has
- * it pay for the rest of @call. It has no CSpace, and lasts until ut_buffer_claim_put().
+/**
+ * ut_grant_create() - make a grant or a claim, with a CSpace
+ * @call: the granter's call. For a claim, the claim pays for the rest of it.
+ * @plan: what it starts with
+ * @handle: opened on the new root CNode
+ *
+ * Context: Needs the tree lock, which it drops.
+ * Return: the grant, which stays until the call leaves, or an ERR_PTR.
+ */
+struct ut_grant *ut_grant_create(struct ut_call *call, const struct ut_grant_plan *plan,
+				 struct ut_handle *handle)
+{
+	struct ut_grant *grant;
+	int ret;
+
+	grant = new_budget(call, plan->source ? call->grant : NULL, plan->budget, "CSpace");
+	if (!IS_ERR(grant))
+		grant = grant_start(call, grant, plan->source);
+	if (IS_ERR(grant))
+		return grant;
+
+	grant->fallback = plan->fallback;
+	grant->maker = call->self ? call->self->object->serial : 0;
+	ret = give_cspace(call, grant, plan, handle);
+	ut_grant_put(call, grant);
+	return ret ? ERR_PTR(ret) : grant;
+}
+
+static int compare_pid(const void *pid, const struct rb_node *node)
+{
+	const void *other = rb_entry(node, struct ut_grant, by_pid)->pid;
+
+	return (pid > other) - (pid < other);
+}
+
+static bool has_lower_pid(struct rb_node *a, const struct rb_node *b)
+{
+	return compare_pid(rb_entry(a, struct ut_grant, by_pid)->pid, b) < 0;
+}
+
+/**
+ * ut_buffer_claim_get() - find or make the claim for this process's buffers from the pool
+ * @call: uses the claim's capability, and is paid for by the claim from now on
+ *
+ * Such a claim has no CSpace, and its budget is what it uses.
+ *
+ * Context: Needs the tree lock.
+ * Return: the claim, for ut_grant_put(), or an ERR_PTR.
  */
 struct ut_grant *ut_buffer_claim_get(struct ut_call *call)
 {
 	struct ut_pool *pool = call->pool;
-	struct ut_account *account;
-	struct ut_grant *claim;
-	struct ut_cap *top;
-
-	list_for_each_entry(claim, &pool->claims, node)
-		if (claim->account.elastic && claim->pid == task_tgid(current) &&
-		    ut_cap_is_live(claim->cap))
-			goto found;
-
-	account = ut_account_create(pool, NULL, 1);
-	if (!account)
-		return ERR_PTR(fail_spare(call, 1, "buffer"));
-	account->elastic = true;
-	top = grant_start(call, account, NULL);
-	if (IS_ERR(top))
-		return ERR_CAST(top);
-	claim = ut_account_grant(account);
-	grant_publish(pool, claim, top);
-found:
-	pin(claim);
-	call->account = &claim->account;
-	return claim;
-}
-
-void ut_buffer_claim_put(struct ut_pool *pool, struct ut_grant *claim)
-{
-	unpin(pool, claim);
-}
-
-/* Gives an opener its CSpace: a claim with the smallest budget and no memory yet. */
-int ut_claim_start(struct ut_call *call, struct ut_handle *handle)
-{
-	struct ut_account *account = ut_account_create(call->pool, NULL, UT_MIN_BUDGET);
 	struct ut_grant *claim;
 
-	if (!account)
-		return fail_spare(call, UT_MIN_BUDGET, "CSpace");
+	claim = rb_entry_safe(rb_find(task_tgid(current), &pool->buffer_claims, compare_pid),
+			      struct ut_grant, by_pid);
+	if (claim && !claim->ending) {
+		ut_call_join(call, claim);
+		ut_call_use(call, claim->cap);
+		grant_get(claim);
+		return claim;
+	}
+	if (claim)
+		unlist_buffer_claim(claim);
 
-	claim = ut_grant_create(call, account, NULL, NULL, 0, handle);
+	claim = new_budget(call, NULL, 1, "buffer");
 	if (IS_ERR(claim))
-		return PTR_ERR(claim);
-	claim->fallback = true;
-	return 0;
+		return claim;
+	claim->budget.elastic = true;
+	claim = grant_start(call, claim, NULL);
+	if (!IS_ERR(claim))
+		rb_add(&claim->by_pid, &pool->buffer_claims, has_lower_pid);
+	return claim;
 }
 
 /* A budget that userspace asked for; 0 stands for the default. */
@@ -275,29 +361,59 @@ int ut_check_budget(struct ut_call *call, u64 bytes)
 	return 0;
 }
 
+int ut_op_budget(struct ut_call *call, struct ut_cmd_budget *cmd)
+{
+	cmd->limit = ut_bytes(call->grant->budget.limit);
+	cmd->used = ut_bytes(call->grant->budget.used);
+	return 0;
+}
+
+int ut_op_claims(struct ut_call *call, struct ut_cmd_list *cmd)
+{
+	struct ut_claim_entry *entry;
+	struct ut_grant *claim;
+	u64 serial = 0;
+
+	while ((claim = ut_grant_after(&call->pool->claims, serial))) {
+		serial = claim->obj.serial;
+		entry = ut_sink_next(call->sink);
+		if (entry) {
+			entry->id = serial;
+			entry->phys = claim->memory ? claim->memory->phys : 0;
+			entry->size = claim->size;
+			entry->budget = ut_bytes(claim->budget.limit);
+			entry->budget_used = ut_bytes(claim->budget.used);
+			entry->pid = pid_vnr(claim->pid);
+			entry->uid = from_kuid_munged(current_user_ns(), claim->uid);
+			strscpy(entry->comm, claim->comm, sizeof(entry->comm));
+		}
+		ut_relax(call->pool);
+	}
+	return 0;
+}
+
+int ut_op_end_claim(struct ut_call *call, struct ut_cmd_end_claim *cmd)
+{
+	struct ut_grant *claim = ut_grant_after(&call->pool->claims, cmd->id - 1);
+
+	if (!claim || claim->obj.serial != cmd->id)
+		return ut_fail(call, UT_ERR_NOT_FOUND, UT_NO_CAP, "there is no claim %llu",
+			       cmd->id);
+	ut_call_join(call, claim);
+	ut_call_aim(call, claim->cap, UT_AIM_DOOM);
+	return 0;
+}
+
 int ut_op_end_grant(struct ut_call *call, struct ut_cmd_end_claim *cmd)
 {
+	struct ut_grant *grant = ut_grant_after(&call->grant->grants, cmd->id - 1);
 	int ret = ut_check_rights(call, UT_SELF, call->self, UT_RIGHT_WRITE);
-	struct ut_grant *grant;
 
 	if (ret)
 		return ret;
-	list_for_each_entry(grant, &ut_account_grant(call->account)->grants, node) {
-		if (grant->obj.serial == cmd->id && grant->maker == call->self->object->serial) {
-			ut_grant_end(call->pool, grant);
-			return 0;
-		}
-	}
-	return ut_fail(call, UT_ERR_NOT_FOUND, UT_NO_CAP, "this CSpace has no grant %llu", cmd->id);
-}
-
-int ut_op_budget(struct ut_call *call, struct ut_cmd_budget *cmd)
-{
-	struct ut_account *account = call->account;
-
-	spin_lock(&account->lock);
-	cmd->limit = ut_bytes(account->limit);
-	cmd->used = ut_bytes(account->used);
-	spin_unlock(&account->lock);
+	if (!grant || grant->obj.serial != cmd->id || grant->maker != call->self->object->serial)
+		return ut_fail(call, UT_ERR_NOT_FOUND, UT_NO_CAP, "this CSpace has no grant %llu",
+			       cmd->id);
+	ut_call_aim(call, grant->cap, UT_AIM_DOOM);
 	return 0;
 }

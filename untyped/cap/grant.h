@@ -1,79 +1,66 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * A grant is a CSpace with a budget: a hidden capability under which all that it
- * starts with is derived. A claim is a grant that has no parent.
+ * The life of grants, and the descriptors that keep them alive.
+ *
+ * Context: Every function here needs the tree lock.
  */
 #ifndef UT_CAP_GRANT_H
 #define UT_CAP_GRANT_H
 
-#include <linux/sched.h>
-#include <linux/uidgid.h>
-
 #include "untyped/cap/cnode.h"
 
 /**
- * struct ut_grant - a claim or a grant. Under the exclusive capability lock.
- * @account: its budget, in whose frame it lives
- * @obj: the header; its parent is the granter
- * @cap: its only capability; NULL once that has been reaped
- * @tie: ends the grant when @cap dies
- * @node: in the granter's @grants or the pool's claims, until it ends
- * @grants: those made from this one's budget
- * @pins: its live descriptors and grants. It ends with the last.
- * @fallback: may commit pages from its budget
- * @memory: a claim's untyped, on which it holds a reference, or NULL
- * @size: the memory that a claim has taken from the pool
- * @maker: the number of the CNode through which a grant was made
- * @pid: who made it
- * @uid: likewise
- * @comm: likewise
- */
-struct ut_grant {
-	struct ut_account account;
-	struct ut_object obj;
-	struct ut_cap *cap;
-	struct ut_tie tie;
-	struct list_head node;
-	struct list_head grants;
-	u32 pins;
-	bool fallback;
-	struct ut_object *memory;
-	u64 size;
-	u64 maker;
-	struct pid *pid;
-	kuid_t uid;
-	char comm[TASK_COMM_LEN];
-};
-
-static inline struct ut_grant *ut_account_grant(struct ut_account *account)
-{
-	return container_of(account, struct ut_grant, account);
-}
-
-/**
- * struct ut_handle - how a descriptor holds its capability. Under the capability lock.
- * @ref: the capability
- * @tie: lets go of @pinned when it dies
- * @pinned: the grant that pays for it, and the one that its object came from
+ * struct ut_handle - how a descriptor holds its capability. Under the tree lock.
+ * @ref: the capability. It stays set after a revoke.
+ * @ends: the capability of a grant that ends when the descriptor is closed, if any
+ * @tie: stops the descriptor being a user of @payer and @origin when the capability dies
+ * @payer: the grant that pays for the capability
+ * @origin: the grant that its object came from
  */
 struct ut_handle {
 	struct ut_ref ref;
+	struct ut_ref ends;
 	struct ut_tie tie;
-	struct ut_grant *pinned[2];
+	struct ut_grant *payer;
+	struct ut_grant *origin;
+};
+
+/**
+ * struct ut_grant_plan - what a new grant with a CSpace starts with
+ * @source: the capability that the grant goes below, and that the call uses; NULL for a claim
+ * @memory: an untyped to put in %UT_SLOT_UNTYPED, or NULL
+ * @rights: the rights to it
+ * @budget: in frames, from the grant that pays for the call, or from the pool for a claim
+ * @fallback: see &struct ut_grant
+ */
+struct ut_grant_plan {
+	struct ut_cap *source;
+	struct ut_object *memory;
+	u8 rights;
+	u64 budget;
+	bool fallback;
 };
 
 void ut_handle_open(struct ut_pool *pool, struct ut_handle *handle, struct ut_cap *cap);
-void ut_handle_close(struct ut_pool *pool, struct ut_handle *handle);
+void ut_handle_close(struct ut_call *call, struct ut_handle *handle);
 
-int ut_claim_start(struct ut_call *call, struct ut_handle *handle);
-struct ut_grant *ut_buffer_claim_get(struct ut_call *call);
-void ut_buffer_claim_put(struct ut_pool *pool, struct ut_grant *claim);
-struct ut_grant *ut_grant_create(struct ut_call *call, struct ut_account *account,
-				 struct ut_cap *source, struct ut_object *memory, u8 rights,
+/* Has the grant that pays for the open @handle, whose capability the caller uses, end with it. */
+static inline void ut_handle_end_payer(struct ut_pool *pool, struct ut_handle *handle)
+{
+	handle->ends = ut_cap_ref(pool, handle->payer->cap);
+}
+
+struct ut_grant *ut_grant_create(struct ut_call *call, const struct ut_grant_plan *plan,
 				 struct ut_handle *handle);
-int ut_op_end_grant(struct ut_call *call, struct ut_cmd_end_claim *cmd);
-int ut_op_budget(struct ut_call *call, struct ut_cmd_budget *cmd);
+struct ut_grant *ut_grant_after(const struct rb_root *grants, u64 serial);
+struct ut_grant *ut_buffer_claim_get(struct ut_call *call);
+void ut_grant_put(struct ut_call *call, struct ut_grant *grant);
 int ut_check_budget(struct ut_call *call, u64 bytes);
-void ut_grant_end(struct ut_pool *pool, struct ut_grant *grant);
+
+/* Handlers. The caller checks who may make each call. */
+int ut_op_budget(struct ut_call *call, struct ut_cmd_budget *cmd);
+int ut_op_claims(struct ut_call *call, struct ut_cmd_list *cmd);
+int ut_op_end_claim(struct ut_call *call, struct ut_cmd_end_claim *cmd);
+int ut_op_end_grant(struct ut_call *call, struct ut_cmd_end_claim *cmd);
 
 #endif

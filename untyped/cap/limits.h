@@ -30,14 +30,24 @@
 /* Entries in one listing or one batch. */
 #define UT_MAX_ENTRIES		16384
 
-/* Steps of destruction between two chances for others to take the capability lock. */
-#define UT_REAP_BATCH		64
+/* Small steps that a loop takes in one hold of the tree lock. */
+#define UT_LOCK_BATCH		32
+
+/* The most capabilities that one call uses, and the most objects that it makes. */
+#define UT_CALL_CAPS		10
+#define UT_CALL_OBJECTS		3
+
+/* Regions of one family that FrameMeta's map_count counts. */
+#define UT_COUNTED_REGIONS	16
+
+/* Sources of pages that a family remembers. With more, it is taken to have every source's. */
+#define UT_FAMILY_SOURCES	16
 
 /*
- * Some work under the capability lock is done once for each descriptor of a VSpace,
- * for each object that shares pages, or for each VMA. These bound it.
+ * Some work under a commit_lock is done once for each descriptor of a VSpace, for
+ * each member of the family, or for each VMA. These bound it.
  */
-#define UT_MAX_WINDOWS		1024
+#define UT_MAX_VIEWS		1024
 #define UT_MAX_SHARERS		4096
 #define UT_FUTILE_ZAPS		SZ_64K
 
@@ -59,6 +69,6 @@
 /* The chunks of the three slabs. Lock debugging makes a mutex several times larger. */
 #define UT_SLOT_SIZE		64
 #define UT_REGION_SIZE		128
-#define UT_DESCRIPTOR_SIZE	(sizeof(struct mutex) > 48 ? 512 : 256)
+#define UT_RECORD_SIZE	(sizeof(struct mutex) > 32 ? 512 : 256)
 
 #endif

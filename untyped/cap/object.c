@@ -2,59 +2,82 @@
 /*
  * The life of an object.
  */
-#include <linux/sched.h>
-
 #include "untyped/cap/call.h"
-#include "untyped/cap/object.h"
 
-/* ut_object_init() on a new chunk, for a described type. Returns an ERR_PTR on failure. */
-void *ut_object_alloc(struct ut_call *call, struct ut_account *account,
-		      const struct ut_type_ops *type, struct ut_object *parent)
+/* ut_object_init() on a new record, which @payer pays for. Returns an ERR_PTR on failure. */
+void *ut_object_alloc(struct ut_call *call, struct ut_grant *payer, const struct ut_type_ops *type,
+		      struct ut_object *parent)
 {
-	struct ut_object *obj = ut_slab_alloc(account, UT_SLAB_DESCRIPTOR);
+	struct ut_object *obj = ut_slab_alloc(payer, UT_SLAB_RECORD);
 
 	if (!obj)
-		return ERR_PTR(ut_fail_budget(call, UT_ERR_OUT_OF_SLOTS, account, 1,
-					      "a descriptor"));
+		return ERR_PTR(ut_fail_budget(call, UT_ERR_OUT_OF_SLOTS, payer, 1,
+					      "an object's record"));
 	ut_object_init(call->pool, obj, type, parent);
 	return obj;
 }
 
-static void leave_parent(struct ut_object *obj)
-{
-	list_del(&obj->sibling);
-	if (obj->parent)
-		obj->parent->children--;
-}
-
-/* Undoes ut_object_init() or ut_object_alloc(). The caller has its own hold on the parent. */
+/* Undoes ut_object_init() or ut_object_alloc(). The caller keeps the parent alive itself. */
 void ut_object_abort(struct ut_object *obj)
 {
-	leave_parent(obj);
-	if (obj->parent)
+	list_del(&obj->sibling);
+	if (obj->parent) {
+		obj->parent->children--;
 		obj->parent->refs--;
-	if (obj->type->described)
+	}
+	if (obj->type->has_record)
 		ut_slab_free(obj);
 }
 
-void ut_object_put(struct ut_pool *pool, struct ut_object *obj)
+/* The parent counts @obj as a child until its pages are back, so no reset can come between. */
+static void destroy(struct ut_call *call, struct ut_object *obj)
 {
-	lockdep_assert_held_write(&pool->lock);
+	const struct ut_type_ops *type = obj->type;
+	struct ut_object *parent = obj->parent;
+	struct ut_pool *pool = call->pool;
+
+	if (type->drain || type->destroy) {
+		ut_unlock(pool);
+		while (type->drain && !type->drain(call, obj))
+			cond_resched();
+		if (type->destroy)
+			type->destroy(call, obj);
+		ut_lock(pool);
+	}
+
+	list_del(&obj->sibling);
+	if (type->id == UT_TYPE_GRANT) {
+		ut_budget_release(ut_to_grant(obj));
+	} else if (type->has_record) {
+		ut_slab_free(obj);
+	} else if (obj->reusable) {
+		ut_unlock(pool);
+		parent->type->reclaim(pool, parent, obj->phys, obj->size);
+		ut_lock(pool);
+	}
+	if (parent)
+		parent->children--;
+}
+
+/**
+ * ut_object_put() - drop a reference, and destroy what had no other
+ * @call: takes any capability that the destruction kills
+ * @obj: the object, or NULL
+ *
+ * Context: Needs the tree lock. Drops it and sleeps if the reference was the last.
+ */
+void ut_object_put(struct ut_call *call, struct ut_object *obj)
+{
+	u32 step = 0;
+
+	lockdep_assert_held(&call->pool->lock);
 
 	while (obj && !--obj->refs) {
-		const struct ut_type_ops *type = obj->type;
 		struct ut_object *parent = obj->parent;
-		bool reusable = obj->reusable;
 
-		leave_parent(obj);
-		if (type->destroy)
-			type->destroy(pool, obj);
-		if (type->described)
-			ut_slab_free(obj);
-		else if (reusable)
-			parent->type->reclaim(pool, parent, obj->phys, obj->size);
+		destroy(call, obj);
 		obj = parent;
-		cond_resched();
+		ut_relax_step(call->pool, step++);
 	}
 }
 

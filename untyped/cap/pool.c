@@ -2,7 +2,7 @@
 /*
  * Setting a pool up.
  */
-#include "untyped/cap/pool.h"
+#include "untyped/cap/budget.h"
 
 static_assert((PMM_MAX_SIZE >> UT_ID_SHIFT) - 1 <= U32_MAX);
 
@@ -14,14 +14,14 @@ static_assert((PMM_MAX_SIZE >> UT_ID_SHIFT) - 1 <= U32_MAX);
  * @nr_frames: its size
  * @poison: see &struct pmm
  * @max_slots: the limit of the global slots; 0 for as many as the PMM can hold
- * @types: %UT_NR_TYPES entries, NULL for a type that cannot be made
+ * @upcalls: the higher tiers
  *
  * A pool with no claims holds nothing outside its region, and needs no teardown.
  *
  * Return: 0, or the PMM's errno.
  */
 int ut_pool_init(struct ut_pool *pool, void *virt, phys_addr_t phys, u32 nr_frames,
-		 bool poison, u32 max_slots, const struct ut_type_ops *const *types)
+		 bool poison, u32 max_slots, const struct ut_upcalls *upcalls)
 {
 	u32 spare;
 	int ret;
@@ -33,13 +33,12 @@ int ut_pool_init(struct ut_pool *pool, void *virt, phys_addr_t phys, u32 nr_fram
 		return ret;
 
 	spare = pmm_free_count(&pool->pmm, PMM_ZONE_KERNEL);
-	atomic_set(&pool->spare, spare);
+	pool->spare = spare;
 	pool->max_slots = min_not_zero(max_slots, (u32)(spare * (PAGE_SIZE / UT_SLOT_SIZE)));
-	pool->types = types;
-	atomic_set(&pool->detained, PMM_NO_FRAME);
-	init_llist_head(&pool->retired);
-	init_rwsem(&pool->lock);
-	INIT_LIST_HEAD(&pool->claims);
-	INIT_LIST_HEAD(&pool->dead);
+	pool->upcalls = upcalls;
+	spin_lock_init(&pool->lock);
+	INIT_LIST_HEAD(&pool->unsettled);
+	INIT_WORK(&pool->settle_work, ut_budgets_settle);
+	pool->audit.round = 1;
 	return 0;
 }

@@ -5,24 +5,43 @@
 #ifndef UT_CAP_POOL_H
 #define UT_CAP_POOL_H
 
-#include <linux/llist.h>
-#include <linux/rwsem.h>
+#include <linux/rbtree.h>
 #include <linux/sched.h>
+#include <linux/wait_bit.h>
+#include <linux/workqueue.h>
 
 #include "pmm/pmm.h"
 #include "uapi/untyped.h"
 #include "untyped/cap/limits.h"
 
+struct ut_call;
+struct ut_loan;
+struct ut_rmap;
 struct ut_type_ops;
 
 /* The types that retype makes are those below this. */
 #define UT_NR_TYPES	(UT_TYPE_IO_PORT + 1)
 
 /**
- * struct ut_host_ops - what the lower layers ask of the Linux layer
- * @set_cache: gets zeroed RAM ready to be mapped with an &enum ut_cache, or makes
- *	it cached again, which cannot fail. Returns 0 or an errno.
- * @watch_pins: a page has been detained, so call ut_pins_poll() until none is
+ * struct ut_upcalls - what lower tiers ask of higher ones
+ * @types: how to make each type, indexed by &enum ut_type
+ * @recall: takes @frame from the MemoryObjects that have it, if it is out on the dead
+ *	@loan. Returns how many frames from @frame on it has dealt with, at least 1.
+ * @zap: removes the page-table entries for pages @first to @last of an object, that
+ *	were made through the region of @rmap
+ */
+struct ut_upcalls {
+	const struct ut_type_ops *types[UT_NR_TYPES];
+	u32 (*recall)(struct ut_call *call, struct ut_loan *loan, u32 frame);
+	void (*zap)(struct ut_rmap *rmap, u32 first, u32 last);
+};
+
+/**
+ * struct ut_host_ops - what the lower tiers ask of Linux
+ * @set_cache: gets RAM ready to be mapped with an &enum ut_cache, or makes it cached
+ *	again, which cannot fail. Takes at most a huge page. Returns 0 or an errno.
+ * @watch_pins: a pinned page has come back, so call ut_pins_poll() until none is left.
+ *	Called under the tree lock.
  */
 struct ut_host_ops {
 	int (*set_cache)(u64 phys, u64 size, enum ut_cache cache);
@@ -30,64 +49,126 @@ struct ut_host_ops {
 };
 
 /**
- * struct ut_pool - all the state of the lower layers
+ * struct ut_pin_queue - frames that have come back while pinned, linked through page_idx
+ * @head: the first, if there is any
+ * @tail: the last
+ * @count: how many
+ */
+struct ut_pin_queue {
+	u32 head;
+	u32 tail;
+	u32 count;
+};
+
+/**
+ * struct ut_audit_watch - how the audit learns that what it is reading has changed
+ * @round: numbers its attempts. A claim takes part if its @audit_round is this.
+ * @whole: every claim takes part
+ * @disturbed: a call has entered a claim that takes part, or may enter any
+ */
+struct ut_audit_watch {
+	u64 round;
+	bool whole;
+	bool disturbed;
+};
+
+/**
+ * struct ut_pool - all the state of the lower tiers
  * @pmm: the frames
- * @types: how to make each type, indexed by &enum ut_type
+ * @upcalls: see there
  * @host: set by the pool's owner, or NULL
+ * @workqueue: set by the pool's owner, for teardown that its caller could not finish.
+ *	Without one, no call can be killed.
  * @max_slots: the limit of the global slots
+ * @settle_work: empties @unsettled
+ * @lock: the tree lock, which protects all that follows. See Documentation/internals.rst.
  * @spare: frames of the PMM's zone that are in nobody's budget
- * @retired: what ut_cap_retire() has queued
- * @detained: the first pinned frame that waits to be released, or %PMM_NO_FRAME
- * @lock: the capability lock, which protects all that follows
  * @nr_slots: global slots in use
- * @generation: the last generation given out
- * @claims: the grants that have no parent
+ * @generation: the last generation or serial number given out
+ * @calls: calls in progress that may change something
+ * @roaming: how many of those may change any claim
+ * @audit: see there
+ * @claims: the grants that have no granter, by serial number
  * @nr_claims: how many
- * @dead: capabilities that are out of the tree but not yet destroyed
- * @ticket: the place in @dead of what the lock's current holder kills
- * @reaping: the ticket of the capability being destroyed, or 0
- * @must_reap: the lock's current holder has to wait for @dead before it returns
- *
- * Holding @lock shared keeps every capability, object and region as it is, and
- * allows changes to what an object's own lock protects. Anything that makes or
- * destroys one of them holds it exclusively. Every frame changes owner with
- * @lock held one way or the other.
+ * @pins: see there
+ * @unsettled: closed grants that have yet to pass unused budget to their granters
+ * @buffer_claims: the claims that hold each process's buffers, by pid
  */
 struct ut_pool {
 	struct pmm pmm;
-	const struct ut_type_ops *const *types;
+	const struct ut_upcalls *upcalls;
 	const struct ut_host_ops *host;
+	struct workqueue_struct *workqueue;
 	u32 max_slots;
-	atomic_t spare;
-	struct llist_head retired;
-	atomic_t detained;
+	struct work_struct settle_work;
 
-	struct rw_semaphore lock ____cacheline_aligned_in_smp;
+	spinlock_t lock ____cacheline_aligned_in_smp; /* see above */
+	u32 spare;
 	u32 nr_slots;
 	u64 generation;
-	struct list_head claims;
+	u32 calls;
+	u32 roaming;
+	struct ut_audit_watch audit;
+	struct rb_root claims;
 	u32 nr_claims;
-	struct list_head dead;
-	u32 ticket;
-	u32 reaping;
-	bool must_reap;
+	struct ut_pin_queue pins;
+	struct list_head unsettled;
+	struct rb_root buffer_claims;
 };
 
 int ut_pool_init(struct ut_pool *pool, void *virt, phys_addr_t phys, u32 nr_frames,
-		 bool poison, u32 max_slots, const struct ut_type_ops *const *types);
+		 bool poison, u32 max_slots, const struct ut_upcalls *upcalls);
 
-void ut_lock(struct ut_pool *pool);
-void ut_unlock(struct ut_pool *pool);
-
-static inline void ut_lock_shared(struct ut_pool *pool)
+/*
+ * Handlers start with the tree lock and may return without it. Sparse cannot follow that,
+ * so the lock is hidden from it. Lockdep checks every function that needs the lock.
+ */
+static inline void ut_lock(struct ut_pool *pool)
 {
-	down_read(&pool->lock);
+	spin_lock(&pool->lock);
+	__release(&pool->lock);
 }
 
-static inline void ut_unlock_shared(struct ut_pool *pool)
+static inline void ut_unlock(struct ut_pool *pool)
 {
-	up_read(&pool->lock);
+	__acquire(&pool->lock);
+	spin_unlock(&pool->lock);
 }
+
+/* Lets others have the tree lock and the CPU. Only what the caller keeps alive stays valid. */
+static inline void ut_relax(struct ut_pool *pool)
+{
+	ut_unlock(pool);
+	cond_resched();
+	ut_lock(pool);
+}
+
+/* ut_relax() once in every %UT_LOCK_BATCH steps of a loop. */
+static inline void ut_relax_step(struct ut_pool *pool, u32 step)
+{
+	if (step % UT_LOCK_BATCH == UT_LOCK_BATCH - 1)
+		ut_relax(pool);
+}
+
+#define ut_holds_locked(pool, condition) ({					\
+	bool __holds;								\
+										\
+	ut_lock(pool);								\
+	__holds = (condition);							\
+	ut_unlock(pool);							\
+	__holds;								\
+})
+
+/*
+ * Sleeps until @condition holds under the tree lock, which the caller does not have.
+ * Whoever makes it hold drops the lock, and then calls wake_up_var(@key).
+ */
+#define ut_wait_until(pool, key, condition)					\
+	wait_var_event(key, ut_holds_locked(pool, condition))
+
+/* The same, but gives -ERESTARTSYS if the caller is killed. */
+#define ut_wait_killable(pool, key, condition)					\
+	wait_var_event_killable(key, ut_holds_locked(pool, condition))
 
 /*
  * Whatever owns frames lives in the pool, at least 32-byte aligned, so its
@@ -105,7 +186,7 @@ static inline void *ut_from_id(const struct ut_pool *pool, u32 id)
 	return pool->pmm.virt + ((size_t)id << UT_ID_SHIFT);
 }
 
-/* Reschedules between the steps of a loop, and so not in one that takes a single step. */
+/* Reschedules between the steps of a loop that holds no spinlock. */
 static inline void ut_pace(bool more)
 {
 	if (more)

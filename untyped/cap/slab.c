@@ -1,56 +1,50 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /*
- * Small chunks of an account's frames. A page goes back to the PMM with its last
+ * Small chunks of a grant's frames. A page goes back to the PMM with its last
  * chunk, so undoing an allocation leaves no trace in the budget.
  */
-#include "untyped/cap/account.h"
+#include "untyped/cap/budget.h"
 
-const struct ut_slab_class ut_slab_classes[UT_NR_SLABS] = {
+/* The size of a slab's chunks, and the owner tag of its pages. */
+static const struct slab_class {
+	u16 size;
+	u8 tag;
+	u8 subkind;
+} classes[UT_NR_SLABS] = {
 	[UT_SLAB_SLOT] = { UT_SLOT_SIZE, PMM_KERNEL_PRIVATE, PMM_KERNEL_SLOTS },
 	[UT_SLAB_REGION] = { UT_REGION_SIZE, PMM_MO_META, PMM_META_RMAP },
-	[UT_SLAB_DESCRIPTOR] = { UT_DESCRIPTOR_SIZE, PMM_KERNEL_PRIVATE, PMM_KERNEL_GENERAL },
+	[UT_SLAB_RECORD] = { UT_RECORD_SIZE, PMM_KERNEL_PRIVATE, PMM_KERNEL_GENERAL },
 };
 
 static_assert(sizeof(struct ut_slab_page) <= UT_SLOT_SIZE);
 
-static bool is_full(const struct ut_slab_page *page)
+static struct ut_slab_page *add_page(struct ut_grant *payer, enum ut_slab_id id)
 {
-	return !page->free && page->fresh == PAGE_SIZE;
-}
-
-static noinline struct ut_slab_page *add_page(struct ut_account *account, enum ut_slab_id id)
-{
-	const struct ut_slab_class *class = &ut_slab_classes[id];
+	const struct slab_class *class = &classes[id];
+	struct ut_slab *slab = &payer->slabs[id];
 	struct ut_slab_page *page;
 
-	page = ut_page_alloc(account, class->tag, class->subkind, PMM_PATH_CALL);
+	page = ut_page_alloc(payer, class->tag, class->subkind, PMM_PATH_CALL);
 	if (!page)
 		return NULL;
 
-	/* A stale reference may point at any slot here, and must not find a match. */
-	if (id == UT_SLAB_SLOT)
-		clear_page(page);
-	*page = (struct ut_slab_page){
-		.account = account,
-		.fresh = class->size,
-		.slab = id,
-	};
-	list_add(&page->node, &account->slabs[id].partial);
+	*page = (struct ut_slab_page){ .payer = payer, .fresh = class->size, .slab = id };
+	list_add_tail(&page->node, &slab->pages);
+	list_add(&page->partial, &slab->partial);
+	slab->nr_pages++;
 	return page;
 }
 
 /* Returns a chunk that is not zeroed, or NULL if the budget is used up. */
-void *ut_slab_alloc(struct ut_account *account, enum ut_slab_id id)
+void *ut_slab_alloc(struct ut_grant *payer, enum ut_slab_id id)
 {
-	struct ut_slab *slab = &account->slabs[id];
 	struct ut_slab_chunk *chunk;
 	struct ut_slab_page *page;
 
-	lockdep_assert_held_write(&account->pool->lock);
+	lockdep_assert_held(&payer->pool->lock);
 
-	page = list_first_entry_or_null(&slab->partial, struct ut_slab_page, node);
-	if (!page)
-		page = add_page(account, id);
+	page = list_first_entry_or_null(&payer->slabs[id].partial, struct ut_slab_page, partial) ?:
+	       add_page(payer, id);
 	if (!page)
 		return NULL;
 
@@ -59,32 +53,33 @@ void *ut_slab_alloc(struct ut_account *account, enum ut_slab_id id)
 		page->free = chunk->next;
 	} else {
 		chunk = (void *)page + page->fresh;
-		page->fresh += ut_slab_classes[id].size;
+		page->fresh += classes[id].size;
 	}
 	page->used++;
-	if (is_full(page))
-		list_move(&page->node, &slab->full);
+	if (!page->free && page->fresh == PAGE_SIZE)
+		list_del_init(&page->partial);
 	return chunk;
 }
 
 void ut_slab_free(void *memory)
 {
 	struct ut_slab_page *page = ut_slab_page(memory);
-	struct ut_account *account = page->account;
+	struct ut_slab *slab = &page->payer->slabs[page->slab];
+	struct ut_pool *pool = page->payer->pool;
 	struct ut_slab_chunk *chunk = memory;
 
-	lockdep_assert_held_write(&account->pool->lock);
+	lockdep_assert_held(&pool->lock);
 
-	if (is_full(page))
-		list_move(&page->node, &account->slabs[page->slab].partial);
+	if (list_empty(&page->partial))
+		list_add(&page->partial, &slab->partial);
 	chunk->zero = 0;
 	chunk->next = page->free;
 	page->free = chunk;
+	if (--page->used)
+		return;
 
-	if (!--page->used) {
-		const struct ut_slab_class *class = &ut_slab_classes[page->slab];
-
-		list_del(&page->node);
-		ut_page_free(account->pool, page, class->tag, class->subkind);
-	}
+	list_del(&page->node);
+	list_del(&page->partial);
+	slab->nr_pages--;
+	ut_page_free(pool, page, classes[page->slab].tag, classes[page->slab].subkind);
 }

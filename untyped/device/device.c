@@ -2,131 +2,281 @@
 /*
  * The life of a Device, and what it tells its holder.
  */
+#include <linux/cred.h>
 #include <linux/nospec.h>
 
 #include "untyped/cap/grant.h"
 #include "untyped/device/master.h"
 #include "untyped/device/pci.h"
 
-static_assert(sizeof(struct ut_device) <= UT_DESCRIPTOR_SIZE);
+/* The slots of a named grant's CSpace in which its openers find Devices. */
+#define FIRST_DEVICE_SLOT	8
+#define LAST_DEVICE_SLOT	15
 
-/* Lets go of the device if only its anchor will be left once @leaving references have gone. */
-void ut_device_trim(struct ut_pool *pool, struct ut_device *device, u32 leaving)
+static_assert(sizeof(struct ut_device) <= UT_RECORD_SIZE);
+static_assert(LAST_DEVICE_SLOT < BIT(UT_MIN_CNODE_BITS));
+
+static void let_go(struct ut_pool *pool, struct ut_device *device, bool revoked)
 {
-	if (device->obj.refs == 1 + leaving)
-		ut_ref_delete(pool, &device->anchor);
-}
+	struct ut_hardware *hw = device->hw;
 
-/* Destroys all that reaches the device, by the time that ut_unlock() returns. */
-void ut_device_end(struct ut_pool *pool, struct ut_device *device)
-{
-	struct ut_cap *anchor = ut_cap_deref(pool, &device->anchor);
-
-	pool->must_reap = true;
-	if (anchor) {
-		ut_cap_revoke(pool, anchor);
-		ut_cap_delete(pool, anchor);
-	}
-}
-
-static void device_forget(struct ut_pool *pool, struct ut_object *obj, struct ut_cap *cap)
-{
-	ut_device_trim(pool, ut_to_device(obj), 1);
-}
-
-static void device_let_go(struct ut_pool *pool, struct ut_object *obj)
-{
-	struct ut_hardware *hw = ut_to_device(obj)->hw;
-
-	if (!hw)
-		return;
 	/* Some devices can be told through their registers to master the bus. */
 	if (hw->bus->set_master)
 		hw->bus->set_master(hw, false);
+	dev_info_ratelimited(hw->dev, "%s claim %llu\n", revoked ? "revoked from" : "let go by",
+			     device->claim);
+
+	ut_lock(pool);
 	hw->holder = NULL;
+	ut_unlock(pool);
+	wake_up_var(&hw->holder);
+}
+
+static void destroy_device(struct ut_call *call, struct ut_object *obj)
+{
+	struct ut_device *device = ut_to_device(obj);
+	struct ut_pool *pool = call->pool;
+	bool revoked;
+
+	ut_lock(pool);
+	revoked = !ut_cap_deref(pool, &device->anchor);
+	if (!revoked)
+		ut_ref_delete(call, &device->anchor);
+	ut_unlock(pool);
+
+	if (device->hw)
+		let_go(pool, device, revoked);
+	mutex_destroy(&device->lock);
 }
 
 static const struct ut_type_ops device_type = {
 	.id = UT_TYPE_DEVICE,
 	.struct_size = sizeof(struct ut_device),
-	.described = true,
-	.forget = device_forget,
-	.destroy = device_let_go,
+	.has_record = true,
+	.destroy = destroy_device,
 };
 
+static const struct ut_type_ops anchor_type = {
+	.id = UT_TYPE_DEVICE,
+	.struct_size = sizeof(struct ut_object),
+	.has_record = true,
+};
+
+/* Has @call destroy all that reaches @device as it leaves. Returns false if nothing does. */
+bool ut_device_end(struct ut_call *call, struct ut_device *device)
+{
+	struct ut_cap *anchor = ut_ref_find(call->pool, &device->anchor);
+
+	if (!anchor || anchor->state & UT_CAP_GONE)
+		return false;
+	ut_call_aim(call, anchor, UT_AIM_DOOM);
+	return true;
+}
+
+/* The anchor of the holder of @hw, or NULL if that holder is on its way out. */
+static struct ut_cap *live_anchor(struct ut_pool *pool, struct ut_hardware *hw)
+{
+	return hw->holder->obj.refs ? ut_cap_deref(pool, &hw->holder->anchor) : NULL;
+}
+
+/* Fails with Busy, and names the holder that @hw has. */
 int ut_device_fail_held(struct ut_call *call, struct ut_hardware *hw)
 {
 	struct ut_device *holder = hw->holder;
 
-	if (!ut_cap_deref(call->pool, &holder->anchor))
+	if (!live_anchor(call->pool, hw))
 		return ut_fail(call, UT_ERR_BUSY, UT_NO_CAP,
 			       "%s is being taken from its last holder; try again",
 			       ut_hardware_name(hw));
 	return ut_fail(call, UT_ERR_BUSY, UT_NO_CAP,
 		       "claim %llu (%s) has %s; end that claim, or unbind the device",
-		       holder->obj.origin->obj.serial, holder->obj.origin->comm,
-		       ut_hardware_name(hw));
+		       holder->claim, holder->obj.origin->comm, ut_hardware_name(hw));
+}
+
+/* Drops the tree lock to write to the log. */
+static void log_opened(struct ut_call *call, struct ut_hardware *hw)
+{
+	ut_unlock(call->pool);
+	dev_info_ratelimited(hw->dev, "opened by claim %llu (pid %d, uid %u)\n",
+			     call->grant->obj.serial, task_tgid_nr(current),
+			     from_kuid(&init_user_ns, current_euid()));
+	ut_lock(call->pool);
+}
+
+static struct ut_cap *create_anchor(struct ut_call *call)
+{
+	struct ut_object *obj = ut_object_alloc(call, call->grant, &anchor_type, NULL);
+	struct ut_cap *anchor;
+
+	if (IS_ERR(obj))
+		return ERR_CAST(obj);
+
+	obj->origin = call->grant;
+	anchor = ut_cap_adopt(call, call->grant, call->grant->cap, obj, UT_RIGHTS_ALL);
+	if (!IS_ERR(anchor))
+		return ut_call_use(call, anchor);
+	ut_object_abort(obj);
+	return anchor;
 }
 
 /**
- * ut_device_anchor() - find or make the calling opener's hold on a device
- * @call: an opener's, with the exclusive lock
- * @hw: a locked device, or NULL for a new hold on a physical range
+ * ut_device_take() - find or make the Device through which an opener has a device
+ * @call: the opener's. A Device that nothing else refers to dies when it leaves.
+ * @hw: a locked device, or NULL for a new physical range
+ * @anchor: set to the Device's anchor, which the call uses
  *
- * A caller that goes on to fail calls ut_device_trim().
- *
- * Return: the anchor, or an ERR_PTR.
+ * Context: Needs the tree lock, which it may drop.
+ * Return: the Device, or an ERR_PTR.
  */
-struct ut_cap *ut_device_anchor(struct ut_call *call, struct ut_hardware *hw)
+struct ut_device *ut_device_take(struct ut_call *call, struct ut_hardware *hw,
+				 struct ut_cap **anchor)
 {
-	struct ut_grant *claim = ut_account_grant(call->account);
-	struct ut_device *device;
-	struct ut_cap *anchor;
+	struct ut_device *device = hw ? hw->holder : NULL;
 
-	if (hw && hw->holder) {
-		anchor = ut_cap_deref(call->pool, &hw->holder->anchor);
-		if (anchor && hw->holder->obj.origin == claim)
-			return anchor;
-		return ERR_PTR(ut_device_fail_held(call, hw));
+	if (device) {
+		*anchor = live_anchor(call->pool, hw);
+		if (!*anchor || device->obj.origin != call->grant)
+			return ERR_PTR(ut_device_fail_held(call, hw));
+		ut_call_use(call, *anchor);
+		ut_object_get(&device->obj);
+		ut_call_own(call, &device->obj);
+		return device;
 	}
 
-	device = ut_object_alloc(call, call->account, &device_type, NULL);
-	if (IS_ERR(device))
-		return ERR_CAST(device);
-	device->obj.origin = claim;
-	INIT_LIST_HEAD(&device->mappings);
-	anchor = ut_cap_adopt(call, call->account, claim->cap, &device->obj, UT_RIGHTS_ALL);
-	if (IS_ERR(anchor))
-		return anchor;
+	*anchor = create_anchor(call);
+	if (IS_ERR(*anchor))
+		return ERR_CAST(*anchor);
+	device = ut_object_alloc(call, call->grant, &device_type, (*anchor)->object);
+	if (IS_ERR(device)) {
+		ut_cap_delete(call, *anchor);
+		return device;
+	}
 
-	device->anchor = ut_cap_ref(call->pool, anchor);
+	ut_call_own(call, &device->obj);
 	device->hw = hw;
-	if (hw)
+	device->claim = call->grant->obj.serial;
+	device->anchor = ut_cap_ref(call->pool, *anchor);
+	rwlock_init(&device->sync_lock);
+	mutex_init(&device->lock);
+	INIT_LIST_HEAD(&device->mappings);
+	if (hw) {
 		hw->holder = device;
-	return anchor;
+		log_opened(call, hw);
+	}
+	return device;
 }
 
 int ut_op_device_open(struct ut_call *call, struct ut_cmd_device_open *cmd, struct ut_hardware *hw)
 {
-	u32 *dest = ut_find_empty_slots(call, cmd->dest, 1);
+	u32 *dest = ut_reserve_slots(call, cmd->dest, 1);
 	struct ut_cap *anchor, *cap;
 	struct ut_device *device;
 
 	if (IS_ERR(dest))
 		return PTR_ERR(dest);
-	anchor = ut_device_anchor(call, hw);
-	if (IS_ERR(anchor))
-		return PTR_ERR(anchor);
+	device = ut_device_take(call, hw, &anchor);
+	if (IS_ERR(device))
+		return PTR_ERR(device);
 
-	device = ut_to_device(anchor->object);
-	cap = ut_cap_derive(call, call->account, anchor, UT_RIGHTS_ALL);
-	if (IS_ERR(cap)) {
-		ut_device_trim(call->pool, device, 0);
-		return PTR_ERR(cap);
-	}
 	device->unsafe = cmd->hdr.flags & UT_OPEN_UNSAFE_DMA && !device_iommu_mapped(hw->dev);
+	cap = ut_cap_create(call, call->grant, anchor, &device->obj, UT_RIGHTS_ALL);
+	if (IS_ERR(cap))
+		return PTR_ERR(cap);
 	ut_cap_install(call->pool, cap, dest);
 	return 0;
+}
+
+/* Copies that the opener passed to other claims must not outlive its turn with the device. */
+static bool lent_cut(struct ut_call *call, struct ut_tie *tie)
+{
+	struct ut_device *device = container_of(tie, struct ut_device, lent_tie);
+
+	dev_info_ratelimited(device->hw->dev, "returned by claim %llu\n",
+			     ut_payer(tie->cap)->obj.serial);
+	ut_lock(call->pool);
+	if (!(tie->cap->state & UT_CAP_DOOMED))
+		ut_cap_doom(call, tie->cap);
+	ut_unlock(call->pool);
+	return true;
+}
+
+/* The capability in the CNode @cspace to the Device that @cmd names. The call uses it. */
+static struct ut_cap *find_by_name(struct ut_call *call, const struct ut_cmd_device_open *cmd,
+				   const struct ut_ref *cspace)
+{
+	struct ut_cap *cnode = ut_cap_deref(call->pool, cspace), *cap;
+	struct ut_hardware *hw;
+	u32 slot;
+
+	if (!cnode)
+		return ERR_PTR(ut_fail(call, UT_ERR_REVOKED, UT_SELF, "this grant has ended"));
+
+	for (slot = FIRST_DEVICE_SLOT; slot <= LAST_DEVICE_SLOT; slot++) {
+		cap = ut_entry_cap(call->pool, &ut_cap_cnode(cnode)->entries[slot]);
+		if (!cap || cap->object->type != &device_type)
+			continue;
+		hw = ut_to_device(cap->object)->hw;
+		if (hw->bus->id == cmd->bus && !strcmp(ut_hardware_name(hw), cmd->name))
+			return ut_call_use(call, cap);
+	}
+	return ERR_PTR(ut_fail(call, UT_ERR_NOT_FOUND, UT_NO_CAP,
+			       "this named grant has no device %s", cmd->name));
+}
+
+/* Finds or makes the capability that the caller's claim pays for while it has the Device. */
+static struct ut_cap *lend(struct ut_call *call, struct ut_cap *source)
+{
+	struct ut_device *device = ut_to_device(source->object);
+	struct ut_cap *lent = ut_ref_find(call->pool, &device->lent);
+
+	if (lent && ut_cap_is_live(lent) && ut_payer(lent) == call->grant)
+		return ut_call_use(call, lent);
+	if (lent && !(lent->state & UT_CAP_GONE && lent->state & UT_CAP_BARE))
+		return ERR_PTR(ut_fail(call, UT_ERR_BUSY, UT_NO_CAP,
+				       "another opener (%s) has %s until its claim ends",
+				       ut_payer(lent)->comm, ut_hardware_name(device->hw)));
+
+	lent = ut_cap_derive(call, source, source->rights);
+	if (IS_ERR(lent))
+		return lent;
+	device->lent = ut_cap_ref(call->pool, lent);
+	ut_tie_add(lent, &device->lent_tie, lent_cut);
+	log_opened(call, device->hw);
+	return lent;
+}
+
+/* DEVICE_OPEN for an opener within the named grant whose root CNode is @cspace. */
+int ut_op_device_borrow(struct ut_call *call, struct ut_cmd_device_open *cmd,
+			const struct ut_ref *cspace)
+{
+	struct ut_cap *source = find_by_name(call, cmd, cspace), *lent, *cap;
+	u64 generation = call->pool->generation;
+	struct ut_device *device;
+	u32 *dest;
+
+	if (IS_ERR(source))
+		return PTR_ERR(source);
+	device = ut_to_device(source->object);
+	if (cmd->hdr.flags & UT_OPEN_RESET)
+		return ut_fail(call, UT_ERR_NOT_PERMITTED, UT_NO_CAP,
+			       "a device of a named grant is reset only as the grant is made");
+	if (cmd->hdr.flags & UT_OPEN_UNSAFE_DMA && !device->unsafe &&
+	    !device_iommu_mapped(device->hw->dev))
+		return ut_fail(call, UT_ERR_NOT_PERMITTED, UT_NO_CAP,
+			       "this named grant was made without --unsafe-dma");
+	dest = ut_reserve_slots(call, cmd->dest, 1);
+	if (IS_ERR(dest))
+		return PTR_ERR(dest);
+	lent = lend(call, source);
+	if (IS_ERR(lent))
+		return PTR_ERR(lent);
+
+	cap = ut_cap_derive(call, lent, lent->rights);
+	if (!IS_ERR(cap))
+		ut_cap_install(call->pool, cap, dest);
+	else if (lent->generation > generation)
+		ut_cap_doom(call, lent);
+	return PTR_ERR_OR_ZERO(cap);
 }
 
 /* The range at @index, if it is of @type: %IORESOURCE_MEM or %IORESOURCE_IO. */
@@ -193,11 +343,15 @@ int ut_op_device_info(struct ut_call *call, struct ut_cmd_device_info *cmd)
 	struct ut_cap *cap = ut_find_cap(call, cmd->device, UT_TYPE_DEVICE, UT_RIGHT_READ);
 	struct ut_device *device;
 	struct ut_hardware *hw;
+	int ret;
 
 	if (IS_ERR(cap))
 		return PTR_ERR(cap);
-
 	device = ut_to_device(cap->object);
+	ret = ut_call_mutex(call, &device->lock);
+	if (ret)
+		return ret;
+
 	hw = device->hw;
 	cmd->bus = hw->bus->id;
 	cmd->state = (ut_device_is_isolated(device) ? UT_DEVICE_ISOLATED : 0) |
@@ -205,6 +359,8 @@ int ut_op_device_info(struct ut_call *call, struct ut_cmd_device_info *cmd)
 		     (hw->coherent ? UT_DEVICE_COHERENT : 0) |
 		     (ut_is_master(device) ? UT_DEVICE_MASTER : 0) |
 		     (device->halted ? UT_DEVICE_HALTED : 0);
+	mutex_unlock(&device->lock);
+
 	cmd->vendor_id = hw->vendor_id;
 	cmd->device_id = hw->device_id;
 	strscpy_pad(cmd->name, ut_hardware_name(hw), sizeof(cmd->name));
@@ -225,5 +381,6 @@ int ut_op_config_read(struct ut_call *call, struct ut_cmd_io *cmd)
 	if (hw->bus->id != UT_BUS_PCI)
 		return ut_fail(call, UT_ERR_INVALID_OPERATION, cmd->cap,
 			       "only a PCI device has configuration space");
+	ut_call_unlock(call);
 	return ut_pci_read_config(call, hw, cmd);
 }

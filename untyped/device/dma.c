@@ -6,6 +6,8 @@
  * A device maps a page at most once, so its scatter lists and IOMMU tables are
  * bounded by the memory that its driver was given.
  */
+#include <linux/slab.h>
+
 #include "untyped/device/binding.h"
 #include "untyped/device/dma.h"
 #include "untyped/device/iommu.h"
@@ -14,22 +16,23 @@
 #include "untyped/mem/hold.h"
 
 /**
- * struct ut_dma - a DMA mapping. All but @binding is valid only while it is bound.
+ * struct ut_dma - a DMA mapping
  * @binding: the header
  * @hold: on the pages
- * @node: in the device's mappings
- * @list: the pages, and their bus addresses
+ * @device: its Device, which lasts while the mapping is bound; constant
+ * @list: the pages and their bus addresses, or NULL once the mapping has been stopped.
+ *	Stopping takes both the lock and the sync_lock of @device.
  * @finished: its driver says that the device is done with it
  */
 struct ut_dma {
 	struct ut_binding binding;
 	struct ut_hold hold;
-	struct list_head node;
-	struct ut_scatter list;
+	struct ut_device *device;
+	struct ut_scatter *list;
 	bool finished;
 };
 
-static_assert(sizeof(struct ut_dma) <= UT_DESCRIPTOR_SIZE);
+static_assert(sizeof(struct ut_dma) <= UT_RECORD_SIZE);
 
 /**
  * struct dma_request - a call to map that has passed its checks
@@ -37,7 +40,7 @@ static_assert(sizeof(struct ut_dma) <= UT_DESCRIPTOR_SIZE);
  * @device: its object
  * @memory: the Frame or MemoryObject capability
  * @rights: what the call needs of it
- * @dest: the entry to fill
+ * @dest: the reserved entry
  * @first: the first page
  * @count: how many
  * @last: the highest bus address that the device reaches
@@ -56,9 +59,9 @@ struct dma_request {
 static const struct ut_type_ops dma_type = {
 	.id = UT_TYPE_DMA,
 	.struct_size = sizeof(struct ut_dma),
-	.described = true,
+	.has_record = true,
 	.describe = ut_binding_describe,
-	.destroy = ut_unbind,
+	.destroy = ut_binding_destroy,
 };
 
 static struct ut_dma *to_dma(struct ut_binding *binding)
@@ -66,37 +69,45 @@ static struct ut_dma *to_dma(struct ut_binding *binding)
 	return container_of(binding, struct ut_dma, binding);
 }
 
-static struct ut_device *device_of(const struct ut_binding *binding)
+static void dma_stop(struct ut_binding *binding, struct ut_object *obj)
 {
-	return ut_to_device(binding->device->object);
-}
-
-static void dma_unbind(struct ut_pool *pool, struct ut_binding *binding)
-{
-	struct ut_device *device = device_of(binding);
+	struct ut_device *device = ut_to_device(obj);
 	struct ut_dma *dma = to_dma(binding);
+	struct ut_scatter *list;
 
-	if (!dma->finished && !ut_device_is_isolated(device))
-		ut_master_halt(device);
-	ut_master_put(device);
-	ut_scatter_unmap(device->hw, &dma->list);
-	ut_scatter_free(&dma->list);
-	list_del(&dma->node);
-	if (!hlist_unhashed(&dma->hold.tie.node))
-		ut_hold_end(pool, &dma->hold);
+	mutex_lock(&device->lock);
+	list = dma->list;
+	if (list) {
+		/* A late sync could drop cache lines that the pages' next owner has written. */
+		write_lock(&device->sync_lock);
+		dma->list = NULL;
+		write_unlock(&device->sync_lock);
+
+		if (!READ_ONCE(dma->finished) && !ut_device_is_isolated(device))
+			ut_master_halt(device);
+		ut_master_put(device);
+		ut_scatter_unmap(device->hw, list);
+		list_del(&list->node);
+	}
+	mutex_unlock(&device->lock);
+	kvfree(list);
 }
 
-static void dma_release(struct ut_pool *pool, struct ut_hold *hold)
+static const struct ut_binding_ops dma_ops = {
+	.stop = dma_stop,
+};
+
+static void dma_release(struct ut_call *call, struct ut_hold *hold)
 {
-	ut_unbind(pool, &container_of(hold, struct ut_dma, hold)->binding.obj);
+	ut_binding_stop(call, &container_of(hold, struct ut_dma, hold)->binding);
 }
 
+/* Needs the commit_lock. */
 static int check_range(struct ut_call *call, const struct ut_cmd_dma_map *cmd,
 		       struct dma_request *r)
 {
 	struct ut_mappable *m = ut_to_mappable(r->memory->object);
 	u64 first = cmd->offset >> PAGE_SHIFT, count = cmd->length >> PAGE_SHIFT;
-	struct ut_dma *other;
 	int ret;
 
 	if (m->device)
@@ -112,17 +123,30 @@ static int check_range(struct ut_call *call, const struct ut_cmd_dma_map *cmd,
 		return ret;
 	r->first = first;
 	r->count = count;
-
-	list_for_each_entry(other, &r->device->mappings, node)
-		if (other->hold.object == m && other->hold.first < first + count &&
-		    first < other->hold.first + other->hold.count)
-			return ut_fail(call, UT_ERR_OVERLAP, cmd->memory,
-				       "the device has page %u mapped already",
-				       max(r->first, other->hold.first));
 	return 0;
 }
 
-static int check(struct ut_call *call, const struct ut_cmd_dma_map *cmd, struct dma_request *r)
+/* Needs the commit_lock and the Device's lock. */
+static int check_overlap(struct ut_call *call, const struct ut_cmd_dma_map *cmd,
+			 const struct dma_request *r)
+{
+	struct ut_mappable *m = ut_to_mappable(r->memory->object);
+	struct ut_hold *hold = NULL;
+	struct ut_dma *other;
+
+	while ((hold = ut_hold_next(m, hold, r->first, r->count))) {
+		if (hold->release != dma_release)
+			continue;
+		other = container_of(hold, struct ut_dma, hold);
+		if (other->device == r->device && other->list)
+			return ut_fail(call, UT_ERR_OVERLAP, cmd->memory,
+				       "the device has page %u mapped already",
+				       max(r->first, hold->first));
+	}
+	return 0;
+}
+
+static int look_up(struct ut_call *call, const struct ut_cmd_dma_map *cmd, struct dma_request *r)
 {
 	int ret;
 
@@ -145,18 +169,16 @@ static int check(struct ut_call *call, const struct ut_cmd_dma_map *cmd, struct 
 	r->memory = ut_find_mappable(call, cmd->memory, r->rights);
 	if (IS_ERR(r->memory))
 		return PTR_ERR(r->memory);
-	r->dest = ut_find_empty_slots(call, cmd->dest, 1);
-	if (IS_ERR(r->dest))
-		return PTR_ERR(r->dest);
-	return check_range(call, cmd, r);
+	r->dest = ut_reserve_slots(call, cmd->dest, 1);
+	return PTR_ERR_OR_ZERO(r->dest);
 }
 
-/* Gives @dma the lowest free bus addresses. Returns what it goes before, or NULL. */
-static struct list_head *place(const struct dma_request *r, struct ut_dma *dma)
+/* Gives @list the lowest free bus addresses. Returns what it goes before, or NULL. */
+static struct list_head *place(const struct dma_request *r, struct ut_scatter *list)
 {
-	u64 *address = &dma->list.address, size = dma->binding.obj.size;
+	u64 *address = &list->address, size = list->size;
 	struct ut_device *device = r->device;
-	struct ut_dma *next;
+	struct ut_scatter *next;
 
 	if (!ut_device_is_isolated(device))
 		return &device->mappings;
@@ -164,101 +186,133 @@ static struct list_head *place(const struct dma_request *r, struct ut_dma *dma)
 	list_for_each_entry(next, &device->mappings, node) {
 		if (!ut_iommu_fit(device->hw, address, size, r->last))
 			return NULL;
-		if (*address + size <= next->list.address)
+		if (*address + size <= next->address)
 			return &next->node;
-		*address = max(*address, next->list.address + next->binding.obj.size);
+		*address = max(*address, next->address + next->size);
 	}
 	return ut_iommu_fit(device->hw, address, size, r->last) ? &device->mappings : NULL;
 }
 
-static u32 bus_segments(const struct ut_device *device, const struct ut_dma *dma)
+/* Shows the pages to the device, and fills in the reply. */
+static int map_list(struct ut_call *call, struct ut_cmd_dma_map *cmd, const struct dma_request *r,
+		    struct ut_scatter *list)
 {
-	return ut_device_is_isolated(device) ? 1 : dma->list.count;
-}
-
-/* The last step that can fail. */
-static int map_pages(struct ut_call *call, const struct ut_cmd_dma_map *cmd,
-		     const struct dma_request *r, struct ut_dma *dma)
-{
-	struct list_head *next = place(r, dma);
+	u32 pieces = ut_device_is_isolated(r->device) ? 1 : list->count;
+	struct list_head *next = place(r, list);
 	int ret;
 
 	if (!next)
 		return ut_fail(call, UT_ERR_INVALID_OPERATION, cmd->device,
 			       "the device has too few bus addresses left below its limit");
-	dma->list.writable = cmd->hdr.flags & UT_DMA_FROM_DEVICE;
-	ret = ut_scatter_gather(call, &dma->list, ut_to_mappable(r->memory->object), r->first,
-				r->count);
+	if (pieces > 1 && !(cmd->hdr.flags & UT_DMA_SCATTER))
+		return ut_fail(call, UT_ERR_INVALID_OPERATION, cmd->memory,
+			       "the range is in %u pieces; use a Frame, or UT_DMA_SCATTER", pieces);
+
+	list->writable = cmd->hdr.flags & UT_DMA_FROM_DEVICE;
+	ret = ut_scatter_map(call, r->device->hw, list, r->last);
 	if (ret)
 		return ret;
+	list_add_tail(&list->node, next);
+	ut_master_get(r->device);
 
-	if (bus_segments(r->device, dma) > 1 && !(cmd->hdr.flags & UT_DMA_SCATTER))
-		ret = ut_fail(call, UT_ERR_INVALID_OPERATION, cmd->memory,
-			      "the range is in %u pieces; use a Frame, or UT_DMA_SCATTER",
-			      dma->list.count);
-	else
-		ret = ut_scatter_map(call, r->device->hw, &dma->list, r->last);
+	cmd->length = list->size;
+	cmd->address = list->address;
+	cmd->segments = pieces;
+	return 0;
+}
+
+/* Makes a mapping that is bound, and has no pages yet. Returns its capability, or an ERR_PTR. */
+static struct ut_cap *create(struct ut_call *call, const struct dma_request *r)
+{
+	struct ut_dma *dma = ut_object_alloc(call, call->grant, &dma_type, NULL);
+	struct ut_cap *hidden;
+
+	if (IS_ERR(dma))
+		return ERR_CAST(dma);
+	dma->binding.obj.origin = r->memory->object->origin;
+	dma->binding.obj.size = ut_bytes(r->count);
+	dma->device = r->device;
+	ut_call_own(call, &dma->binding.obj);
+
+	hidden = ut_cap_derive(call, r->cap, 0);
+	if (IS_ERR(hidden))
+		return hidden;
+	ut_bind(&dma->binding, hidden, &dma->hold.tie, &dma_ops);
+	return ut_cap_create(call, call->grant, r->memory, &dma->binding.obj, r->memory->rights);
+}
+
+/* With the commit_lock and the Device's lock. A mapping that fails dies as the call leaves. */
+static int map_locked(struct ut_call *call, struct ut_cmd_dma_map *cmd, const struct dma_request *r)
+{
+	struct ut_scatter *list;
+	struct ut_cap *cap;
+	struct ut_dma *dma;
+	int ret;
+
+	ret = ut_master_check_halted(call, cmd->device, r->device) ?: check_overlap(call, cmd, r);
 	if (ret)
-		ut_scatter_free(&dma->list);
+		return ret;
+	ut_call_lock(call);
+	cap = create(call, r);
+	ut_call_unlock(call);
+	if (IS_ERR(cap))
+		return PTR_ERR(cap);
+
+	dma = to_dma(ut_to_binding(cap->object));
+	list = ut_scatter_gather(call, ut_to_mappable(r->memory->object), r->first, r->count);
+	ret = PTR_ERR_OR_ZERO(list) ?: map_list(call, cmd, r, list);
+	if (!ret) {
+		dma->list = list;
+		ut_hold_add(call->pool, &dma->hold, r->memory, r->first, r->count, dma_release);
+	} else if (!IS_ERR(list)) {
+		kvfree(list);
+	}
+
+	ut_call_lock(call);
+	if (ret)
+		ut_cap_delete(call, cap);
 	else
-		list_add_tail(&dma->node, next);
+		ut_cap_install(call->pool, cap, r->dest);
+	ut_call_unlock(call);
 	return ret;
 }
 
 int ut_op_dma_map(struct ut_call *call, struct ut_cmd_dma_map *cmd)
 {
-	struct ut_pool *pool = call->pool;
-	struct ut_cap *cap, *hidden;
+	struct ut_mappable *m;
 	struct dma_request r;
-	struct ut_dma *dma;
 	int ret;
 
-	ret = check(call, cmd, &r);
+	ret = look_up(call, cmd, &r);
+	if (ret)
+		return ret;
+	m = ut_to_mappable(r.memory->object);
+	ret = ut_mappable_enter(call, m);
 	if (ret)
 		return ret;
 
-	dma = ut_object_alloc(call, call->account, &dma_type, NULL);
-	if (IS_ERR(dma))
-		return PTR_ERR(dma);
-	dma->binding.obj.origin = r.memory->object->origin;
-	dma->binding.obj.size = ut_bytes(r.count);
-	cap = ut_cap_adopt(call, call->account, r.memory, &dma->binding.obj, r.memory->rights);
-	if (IS_ERR(cap))
-		return PTR_ERR(cap);
-	hidden = ut_binding_prepare(call, r.cap);
-	ret = PTR_ERR_OR_ZERO(hidden);
-	if (ret)
-		goto err_cap;
-	ret = map_pages(call, cmd, &r, dma);
-	if (ret)
-		goto err_hidden;
-
-	ut_hold_add(&dma->hold, r.memory, r.first, r.count, dma_release);
-	ut_bind(&dma->binding, hidden, dma_unbind);
-	ut_master_get(r.device);
-	ut_cap_install(pool, cap, r.dest);
-
-	cmd->length = dma->binding.obj.size;
-	cmd->address = dma->list.address;
-	cmd->segments = bus_segments(r.device, dma);
-	return 0;
-
-err_hidden:
-	ut_cap_abort(pool, hidden);
-err_cap:
-	ut_cap_abort(pool, cap);
+	ret = check_range(call, cmd, &r) ?: ut_call_mutex(call, &r.device->lock);
+	if (!ret) {
+		ret = map_locked(call, cmd, &r);
+		mutex_unlock(&r.device->lock);
+	}
+	ut_mappable_unlock(m);
 	return ret;
 }
 
 int ut_op_dma_unmap(struct ut_call *call, struct ut_cmd_cap *cmd)
 {
 	struct ut_cap *cap = ut_find_removable(call, cmd->cap, UT_TYPE_DMA, UT_RIGHT_PIN);
+	struct ut_dma *dma;
 
 	if (IS_ERR(cap))
 		return PTR_ERR(cap);
-	to_dma(ut_to_binding(cap->object))->finished = true;
-	ut_unbind(call->pool, cap->object);
-	ut_cap_delete(call->pool, cap);
+
+	dma = to_dma(ut_to_binding(cap->object));
+	WRITE_ONCE(dma->finished, true);
+	ut_call_aim(call, cap, UT_AIM_DELETE);
+	/* Whoever releases the hold stops the mapping first, and this waits for that thread. */
+	ut_hold_end(call, &dma->hold);
 	return 0;
 }
 
@@ -274,22 +328,48 @@ int ut_op_dma_segments(struct ut_call *call, struct ut_cmd_cap_list *cmd)
 {
 	struct ut_binding *binding = ut_find_bound(call, cmd->cap, UT_TYPE_DMA, UT_RIGHT_PIN);
 	const struct ut_scatter *list;
+	struct ut_device *device;
+	int ret = 0;
 	u32 i;
 
 	if (IS_ERR(binding))
 		return PTR_ERR(binding);
-	list = &to_dma(binding)->list;
-	if (ut_device_is_isolated(device_of(binding))) {
-		list_segment(call, list->address, binding->obj.size);
-		return 0;
-	}
+	device = to_dma(binding)->device;
+	if (!ut_device_is_isolated(device))
+		ret = PTR_ERR_OR_ZERO(ut_find_cap(call, cmd->cap, UT_TYPE_DMA, UT_RIGHT_PHYS));
+	ret = ret ?: ut_call_mutex(call, &device->lock);
+	if (ret)
+		return ret;
 
-	binding = ut_find_bound(call, cmd->cap, UT_TYPE_DMA, UT_RIGHT_PHYS);
-	if (IS_ERR(binding))
-		return PTR_ERR(binding);
-	for (i = 0; i < list->count; i++)
-		list_segment(call, list->segments[i].handle, list->segments[i].size);
-	return 0;
+	list = to_dma(binding)->list;
+	if (!list)
+		ret = ut_fail_unbound(call, cmd->cap, UT_TYPE_DMA);
+	else if (ut_device_is_isolated(device))
+		list_segment(call, list->address, list->size);
+	else
+		for (i = 0; i < list->count; i++)
+			list_segment(call, list->segments[i].handle, list->segments[i].size);
+	mutex_unlock(&device->lock);
+	return ret;
+}
+
+/* Works in short steps under a spinlock, so that it neither sleeps for nor holds up a stop. */
+static int sync_caches(struct ut_call *call, const struct ut_cmd_dma_sync *cmd, struct ut_dma *dma)
+{
+	u64 offset = cmd->offset, end = offset + cmd->length;
+	struct ut_device *device = dma->device;
+	bool stopped = false;
+
+	while (offset < end && !stopped) {
+		read_lock(&device->sync_lock);
+		stopped = !dma->list || ut_call_should_stop(call);
+		if (!stopped)
+			offset += ut_scatter_sync(device->hw, dma->list, offset, end - offset,
+						  cmd->hdr.flags & UT_SYNC_FOR_DEVICE);
+		read_unlock(&device->sync_lock);
+		ut_pace(offset < end);
+	}
+	return stopped ? ut_fail_unbound(call, cmd->dma, UT_TYPE_DMA) : 0;
 }
 
 int ut_op_dma_sync(struct ut_call *call, struct ut_cmd_dma_sync *cmd)
@@ -306,7 +386,10 @@ int ut_op_dma_sync(struct ut_call *call, struct ut_cmd_dma_sync *cmd)
 		return ut_fail_argument(call, "%llu bytes at %llu are not within a mapping of %llu",
 					cmd->length, cmd->offset, size);
 
-	ut_scatter_sync(device_of(binding)->hw, &to_dma(binding)->list, cmd->offset, cmd->length,
-			cmd->hdr.flags & UT_SYNC_FOR_DEVICE);
-	return 0;
+	/* Orders the caller's use of the buffer against its use of the device's registers. */
+	mb();
+	if (to_dma(binding)->device->hw->coherent)
+		return 0;
+	ut_call_unlock(call);
+	return sync_caches(call, cmd, to_dma(binding));
 }

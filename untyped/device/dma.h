@@ -7,11 +7,9 @@
 
 #include "untyped/cap/call.h"
 
-/* With the exclusive lock. */
+/* Handlers. */
 int ut_op_dma_map(struct ut_call *call, struct ut_cmd_dma_map *cmd);
 int ut_op_dma_unmap(struct ut_call *call, struct ut_cmd_cap *cmd);
-
-/* With the shared lock. */
 int ut_op_dma_segments(struct ut_call *call, struct ut_cmd_cap_list *cmd);
 int ut_op_dma_sync(struct ut_call *call, struct ut_cmd_dma_sync *cmd);
 

@@ -53,25 +53,45 @@ void ut_hardware_init(struct ut_hardware *hw, struct device *dev, const struct u
 	dev_set_drvdata(dev, hw);
 }
 
-/* Waits for nothing that userspace can hold, only for the capability lock. */
+/* The last step of a probe that has succeeded. */
+void ut_hardware_ready(struct ut_hardware *hw)
+{
+	dev_info(hw->dev, "bound\n");
+}
+
+/* Revokes the device from its holder. On return, nothing points at @hw. */
 void ut_hardware_remove(struct ut_hardware *hw)
 {
-	ut_lock(drivers_pool);
+	struct ut_call call;
+
+	ut_call_init(&call, drivers_pool, NULL);
+	ut_call_lock(&call);
+	ut_call_roam(&call);
 	if (hw->holder)
-		ut_device_end(drivers_pool, hw->holder);
-	ut_unlock(drivers_pool);
+		ut_device_end(&call, hw->holder);
+	ut_call_leave(&call);
+	/* Another thread may have dropped the Device's last reference, and be letting go. */
+	ut_wait_until(drivers_pool, &hw->holder, !hw->holder);
 
 	ut_lines_release(hw);
 	ut_iommu_release(hw);
 	dma_set_mask(hw->dev, hw->dma_mask);
+	dev_info(hw->dev, "unbound\n");
 }
 
 /* @range, of a device that the module does not drive, is about to mean nothing. */
 void ut_hardware_vanishes(const struct resource *range)
 {
-	ut_lock(drivers_pool);
-	ut_ranges_end(drivers_pool, range);
-	ut_unlock(drivers_pool);
+	struct ut_call call;
+	bool found;
+
+	ut_call_init(&call, drivers_pool, NULL);
+	do {
+		ut_call_lock(&call);
+		ut_call_roam(&call);
+		found = ut_range_end_one(&call, range);
+		ut_call_leave(&call);
+	} while (found);
 }
 
 static const struct ut_bus_ops *find_bus(struct ut_call *call, u32 id)
@@ -132,9 +152,9 @@ int ut_hardware_prepare(struct ut_call *call, struct ut_hardware *hw, bool reset
 {
 	int ret;
 
-	ut_call_relock(call, UT_SHARED);
+	ut_call_lock(call);
 	ret = hw->holder ? ut_device_fail_held(call, hw) : 0;
-	ut_call_leave(call);
+	ut_call_unlock(call);
 	if (ret)
 		return ret;
 

@@ -2,10 +2,12 @@
 /*
  * Linux's side of a device: what lasts from probe to remove, whoever holds it.
  *
- * The device lock is taken before the capability lock. Linux's IRQ, IOMMU-group
- * and sysfs locks can wait for a page fault, so whatever needs one is done under
- * the device lock alone, and is left in place for the next holder. Revocation
- * needs none of them: it only masks, unmaps and stops the bus master.
+ * Linux's device lock keeps the device bound, and comes before every lock of the module.
+ * Removal holds it while it reaps, so no call waits for it while it uses a capability.
+ *
+ * Linux's IRQ, IOMMU-group and sysfs locks can wait for a page fault. Work that needs one
+ * is done under Linux's device lock by a call that has left, and stays in place for the
+ * next holder. Revocation needs none: it only masks, unmaps and stops the bus master.
  */
 #ifndef UT_DEVICE_HARDWARE_H
 #define UT_DEVICE_HARDWARE_H
@@ -62,15 +64,15 @@ struct ut_bus_ops {
  * @line: an array of @count, or NULL
  * @kind: an &enum ut_part_kind, or 0 for none
  * @count: how many are enabled
- * @connected: how many have a handler; under the capability lock
+ * @taken: how many have a handler; under the tree lock
  *
- * The rest changes under the device lock, while none is connected.
+ * The rest changes under Linux's device lock, while none has a handler.
  */
 struct ut_lines {
 	struct ut_line *line;
 	u32 kind;
 	u32 count;
-	u32 connected;
+	u32 taken;
 };
 
 /**
@@ -94,14 +96,14 @@ struct ut_isolation {
  * @nr_ranges: the limit of its ranges' indexes
  * @ports: each I/O BAR that could be had
  * @vendor_id: as in &struct ut_cmd_device_info
- * @device_id: likewise
+ * @device_id: as in &struct ut_cmd_device_info
  * @shares_line: its line can be masked at the device, so others may use it too
  * @coherent: its DMA sees the CPU's caches
  * @direct: Linux's DMA API gives it untranslated addresses
  * @dma_mask: its DMA mask before it was bound
  * @lines: its interrupts
  * @isolation: its IOMMU domain
- * @holder: its Device object, or NULL; under the capability lock
+ * @holder: its Device object, or NULL; under the tree lock
  */
 struct ut_hardware {
 	struct device *dev;
@@ -129,12 +131,13 @@ int ut_drivers_register(struct ut_pool *pool);
 void ut_drivers_unregister(void);
 u64 ut_drivers_features(void);
 
-/* For a bus's probe and remove. */
+/* Context: A bus's probe, remove or notifier. The last two reap, and so sleep. */
 void ut_hardware_init(struct ut_hardware *hw, struct device *dev, const struct ut_bus_ops *bus);
+void ut_hardware_ready(struct ut_hardware *hw);
 void ut_hardware_remove(struct ut_hardware *hw);
 void ut_hardware_vanishes(const struct resource *range);
 
-/* These three are called without the capability lock. */
+/* Context: These three are for a call that has left. */
 struct ut_hardware *ut_hardware_lock(struct ut_call *call, u32 bus, const char *name);
 void ut_hardware_unlock(struct ut_hardware *hw);
 int ut_hardware_prepare(struct ut_call *call, struct ut_hardware *hw, bool reset);

@@ -5,7 +5,7 @@
 #include <linux/iommu.h>
 #include <linux/slab.h>
 
-#include "pmm/compat.h"
+#include "untyped/compat.h"
 #include "untyped/device/iommu.h"
 
 /* So that a descriptor that was left zero, or nearly so, faults. */

@@ -7,12 +7,12 @@
 
 #include "untyped/device/hardware.h"
 
-/* With the device lock, and without the capability lock. */
+/* Context: Linux's device lock, and no lock or capability of the module's. */
 bool ut_iommu_translates(struct device *dev);
 int ut_iommu_isolate(struct ut_call *call, struct ut_hardware *hw);
 void ut_iommu_release(struct ut_hardware *hw);
 
-/* For a device that has a domain. */
+/* Context: The Device's lock, for a device that has a domain. */
 bool ut_iommu_fit(struct ut_hardware *hw, u64 *address, u64 size, u64 last);
 int ut_iommu_map(struct ut_hardware *hw, u64 address, phys_addr_t phys, size_t size, bool write);
 void ut_iommu_unmap(struct ut_hardware *hw, u64 address, size_t size);

@@ -14,20 +14,23 @@
  * @binding: the header
  * @line: the interrupt, whose target is a hidden child of the Notification capability
  * @tie: to that target
+ * @connected: @line is connected for this handler; under the Device's lock
  */
 struct ut_irq_handler {
 	struct ut_binding binding;
 	struct ut_line *line;
 	struct ut_tie tie;
+	bool connected;
 };
 
 static_assert(sizeof(struct ut_irq_handler) <= UT_IRQ_HANDLER_SIZE);
 
 /**
- * struct irq_request - what a call to bind names, until the capability lock is dropped
+ * struct irq_request - what a call to bind names, until the call leaves
  * @handler: the IrqHandler
  * @cap: the Device capability
  * @device: its object
+ * @notification: the Notification capability
  * @count: how many interrupts of the kind are to be enabled
  * @index: which of them is wanted
  */
@@ -35,6 +38,7 @@ struct irq_request {
 	struct ut_irq_handler *handler;
 	struct ut_cap *cap;
 	struct ut_device *device;
+	struct ut_cap *notification;
 	u32 count;
 	u32 index;
 };
@@ -44,22 +48,43 @@ static struct ut_irq_handler *to_handler(struct ut_binding *binding)
 	return container_of(binding, struct ut_irq_handler, binding);
 }
 
-static void handler_unbind(struct ut_pool *pool, struct ut_binding *binding)
+static void handler_stop(struct ut_binding *binding, struct ut_object *obj)
 {
 	struct ut_irq_handler *handler = to_handler(binding);
-	struct ut_cap *target = handler->line->target;
+	struct ut_device *device = ut_to_device(obj);
 
-	ut_line_disconnect(handler->line);
-	if (!handler->line->wired)
-		ut_master_put(ut_to_device(binding->device->object));
-	hlist_del_init(&handler->tie.node);
-	if (ut_cap_is_live(target))
-		ut_cap_delete(pool, target);
+	mutex_lock(&device->lock);
+	if (handler->connected) {
+		ut_line_disconnect(handler->line);
+		if (!handler->line->wired)
+			ut_master_put(device);
+		handler->connected = false;
+	}
+	mutex_unlock(&device->lock);
 }
 
-static void target_cut(struct ut_pool *pool, struct ut_tie *tie)
+static void handler_unbind(struct ut_binding *binding)
 {
-	ut_unbind(pool, &container_of(tie, struct ut_irq_handler, tie)->binding.obj);
+	struct ut_line *line = to_handler(binding)->line;
+
+	line->taken = false;
+	line->hw->lines.taken--;
+}
+
+static const struct ut_binding_ops handler_ops = {
+	.stop = handler_stop,
+	.unbind = handler_unbind,
+};
+
+static bool target_cut(struct ut_call *call, struct ut_tie *tie)
+{
+	ut_binding_stop(call, &container_of(tie, struct ut_irq_handler, tie)->binding);
+
+	ut_lock(call->pool);
+	if (ut_cap_is_live(tie->cap))
+		ut_cap_delete(call, tie->cap);
+	ut_unlock(call->pool);
+	return true;
 }
 
 static const char *kind_name(u32 kind)
@@ -88,32 +113,32 @@ static int check_index(struct ut_call *call, const struct ut_cmd_irq_bind *cmd,
 		return ut_fail_argument(call, "vector %u is not among the %u to be enabled",
 					cmd->index, r->count);
 	r->index = array_index_nospec(cmd->index, r->count);
-	return cmd->kind == UT_PART_LINE ? 0 : ut_master_check(call, cmd->device, r->cap);
+	return 0;
 }
 
-static int check_free(struct ut_call *call, const struct ut_cmd_irq_bind *cmd,
+static int check_line(struct ut_call *call, const struct ut_cmd_irq_bind *cmd,
 		      const struct irq_request *r)
 {
 	const struct ut_lines *lines = &r->device->hw->lines;
+	int ret = cmd->kind == UT_PART_LINE ? 0 : ut_master_check(call, cmd->device, r->cap);
 
-	if (!lines->connected)
-		return 0;
+	if (ret || !lines->taken)
+		return ret;
 	if (lines->kind != cmd->kind || lines->count != r->count)
 		return ut_fail(call, UT_ERR_BUSY, cmd->device,
 			       "the device is set up for %s interrupts (%u); unbind those first",
 			       kind_name(lines->kind), lines->count);
-	if (lines->line[r->index].target)
+	if (lines->line[r->index].taken)
 		return ut_fail(call, UT_ERR_BUSY, cmd->device,
 			       "another handler has that interrupt; unbind it first");
 	return 0;
 }
 
-/* Unless @dev is NULL, the Device must still be for that. */
-static int check(struct ut_call *call, const struct ut_cmd_irq_bind *cmd, struct device *dev,
-		 struct irq_request *r)
+/* Unless @dev is NULL, the Device must still be for @dev. */
+static int look_up(struct ut_call *call, const struct ut_cmd_irq_bind *cmd, struct device *dev,
+		   struct irq_request *r)
 {
 	struct ut_binding *binding = ut_find_unbound(call, cmd->handler, UT_TYPE_IRQ_HANDLER);
-	struct ut_cap *notification;
 
 	if (IS_ERR(binding))
 		return PTR_ERR(binding);
@@ -124,53 +149,81 @@ static int check(struct ut_call *call, const struct ut_cmd_irq_bind *cmd, struct
 	r->device = ut_to_device(r->cap->object);
 	if (dev && r->device->hw->dev != dev)
 		return ut_fail(call, UT_ERR_BUSY, cmd->device, "the slot changed during the call");
-	notification = ut_find_cap(call, cmd->notification, UT_TYPE_NOTIFICATION, UT_RIGHT_WRITE);
-	if (IS_ERR(notification))
-		return PTR_ERR(notification);
-	return check_index(call, cmd, r) ?: check_free(call, cmd, r);
+	r->notification = ut_find_cap(call, cmd->notification, UT_TYPE_NOTIFICATION,
+				      UT_RIGHT_WRITE);
+	return PTR_ERR_OR_ZERO(r->notification);
 }
 
+static int start(struct ut_call *call, const struct ut_cmd_irq_bind *cmd,
+		 const struct irq_request *r, struct ut_cap *target)
+{
+	struct ut_line *line = r->handler->line;
+	int ret = ut_call_mutex(call, &r->device->lock);
+
+	if (ret)
+		return ret;
+	if (!line->wired)
+		ret = ut_master_check_halted(call, cmd->device, r->device);
+	if (!ret) {
+		if (!line->wired)
+			ut_master_get(r->device);
+		ut_line_connect(line, target);
+		r->handler->connected = true;
+	}
+	mutex_unlock(&r->device->lock);
+	return ret;
+}
+
+/* The call uses both hidden capabilities, so nothing can stop the handler before it starts. */
 static int connect(struct ut_call *call, const struct ut_cmd_irq_bind *cmd,
 		   const struct irq_request *r, struct ut_line *line)
 {
+	struct ut_irq_handler *handler = r->handler;
 	struct ut_cap *target, *hidden;
+	int ret;
 
-	target = ut_derive_sender(call, cmd->notification, UT_TYPE_NOTIFICATION);
+	target = ut_cap_derive(call, r->notification, UT_RIGHT_WRITE);
 	if (IS_ERR(target))
 		return PTR_ERR(target);
-	hidden = ut_binding_prepare(call, r->cap);
+	hidden = ut_cap_derive(call, r->cap, 0);
 	if (IS_ERR(hidden)) {
-		ut_cap_abort(call->pool, target);
+		ut_cap_delete(call, target);
 		return PTR_ERR(hidden);
 	}
 
-	r->handler->line = line;
-	ut_tie_add(target, &r->handler->tie, target_cut);
-	ut_bind(&r->handler->binding, hidden, handler_unbind);
-	if (!line->wired)
-		ut_master_get(r->device);
-	ut_line_connect(line, target);
-	return 0;
+	line->taken = true;
+	line->hw->lines.taken++;
+	handler->line = line;
+	ut_tie_add(target, &handler->tie, target_cut);
+	ut_bind(&handler->binding, hidden, &handler->tie, &handler_ops);
+
+	ret = start(call, cmd, r, target);
+	if (ret) {
+		ut_call_lock(call);
+		ut_cap_delete(call, hidden);
+	}
+	return ret;
 }
 
-/* The lock of @dev keeps it bound, and keeps any other call from connecting a line. */
-static int bind_locked(struct ut_call *call, const struct ut_cmd_irq_bind *cmd, struct device *dev)
+/* Linux's lock of @dev keeps it bound, and keeps any other call from taking a line. */
+static int bind_locked(struct ut_call *call, const struct ut_cmd_irq_bind *cmd, struct device *dev,
+		       struct irq_request *r)
 {
 	struct ut_hardware *hw;
-	struct irq_request r;
 	struct ut_line *line;
 	int ret;
 
-	ret = ut_call_enter(call, UT_SHARED) ?: check(call, cmd, dev, &r);
+	ret = ut_call_enter(call) ?: look_up(call, cmd, dev, r) ?: check_line(call, cmd, r);
 	if (ret)
 		return ret;
-	hw = r.device->hw;
+	hw = r->device->hw;
 	ut_call_leave(call);
-	line = ut_line_request(call, hw, cmd->kind, r.count, r.index);
+
+	line = ut_line_request(call, hw, cmd->kind, r->count, r->index);
 	if (IS_ERR(line))
 		return PTR_ERR(line);
-	return ut_call_enter(call, UT_EXCLUSIVE) ?: check(call, cmd, dev, &r) ?:
-	       connect(call, cmd, &r, line);
+	return ut_call_enter(call) ?: look_up(call, cmd, dev, r) ?: check_line(call, cmd, r) ?:
+	       connect(call, cmd, r, line);
 }
 
 int ut_op_irq_bind(struct ut_call *call, struct ut_cmd_irq_bind *cmd)
@@ -179,14 +232,17 @@ int ut_op_irq_bind(struct ut_call *call, struct ut_cmd_irq_bind *cmd)
 	struct device *dev;
 	int ret;
 
-	ret = check(call, cmd, NULL, &r);
+	ret = look_up(call, cmd, NULL, &r);
+	/* Counting interrupts reads configuration space. */
+	ut_call_unlock(call);
+	ret = ret ?: check_index(call, cmd, &r);
 	if (ret)
 		return ret;
 	dev = get_device(r.device->hw->dev);
 	ut_call_leave(call);
 
 	device_lock(dev);
-	ret = bind_locked(call, cmd, dev);
+	ret = bind_locked(call, cmd, dev, &r);
 	ut_call_leave(call);
 	device_unlock(dev);
 	put_device(dev);
@@ -200,6 +256,7 @@ int ut_op_irq_ack(struct ut_call *call, struct ut_cmd_cap *cmd)
 	binding = ut_find_bound(call, cmd->cap, UT_TYPE_IRQ_HANDLER, UT_RIGHT_WRITE);
 	if (IS_ERR(binding))
 		return PTR_ERR(binding);
+	ut_call_unlock(call);
 	ut_line_acknowledge(to_handler(binding)->line);
 	return 0;
 }

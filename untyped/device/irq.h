@@ -7,9 +7,8 @@
 
 #include "untyped/cap/call.h"
 
-/* Starts with the shared lock, and may end with none. */
+/* Handlers. */
 int ut_op_irq_bind(struct ut_call *call, struct ut_cmd_irq_bind *cmd);
-/* With the shared lock. */
 int ut_op_irq_ack(struct ut_call *call, struct ut_cmd_cap *cmd);
 
 #endif

@@ -28,19 +28,6 @@ static irqreturn_t line_interrupt(int irq, void *data)
 	return IRQ_HANDLED;
 }
 
-/* Returns whether it had fired. */
-static bool rearm(struct ut_line *line, struct ut_cap *target)
-{
-	bool fired;
-
-	spin_lock_irq(&line->lock);
-	line->target = target;
-	fired = line->fired;
-	line->fired = false;
-	spin_unlock_irq(&line->lock);
-	return fired;
-}
-
 /* Masks or unmasks at the device, which a message has no need of. */
 static void set_wire(struct ut_line *line, bool unmasked)
 {
@@ -48,39 +35,42 @@ static void set_wire(struct ut_line *line, bool unmasked)
 		line->hw->bus->set_line(line->hw, unmasked);
 }
 
-/* @target is a Notification capability that is not freed before ut_line_disconnect(). */
+/* @target is a Notification capability that is not reaped before ut_line_disconnect(). */
 void ut_line_connect(struct ut_line *line, struct ut_cap *target)
 {
-	line->hw->lines.connected++;
-	rearm(line, target);
+	spin_lock_irq(&line->lock);
+	line->target = target;
 	set_wire(line, true);
 	if (!line->shared)
 		enable_irq(line->irq);
+	spin_unlock_irq(&line->lock);
 }
 
+/* Masks a connected line. On return, the handler no longer looks at its target. */
 void ut_line_disconnect(struct ut_line *line)
 {
-	/* First, since a raised line with no target would interrupt for ever. */
-	if (!line->shared)
+	spin_lock_irq(&line->lock);
+	if (!line->shared && !line->fired)
 		disable_irq_nosync(line->irq);
-	/* One that had fired is now disabled twice. */
-	if (rearm(line, NULL) && !line->shared)
-		enable_irq(line->irq);
 	set_wire(line, false);
-	line->hw->lines.connected--;
+	line->target = NULL;
+	line->fired = false;
+	spin_unlock_irq(&line->lock);
 }
 
+/* Unmasks a line that has fired. One that has been disconnected since stays masked. */
 void ut_line_acknowledge(struct ut_line *line)
 {
-	if (!rearm(line, line->target))
-		return;
-	if (line->shared)
+	spin_lock_irq(&line->lock);
+	if (line->fired && line->shared)
 		set_wire(line, true);
-	else
+	else if (line->fired)
 		enable_irq(line->irq);
+	line->fired = false;
+	spin_unlock_irq(&line->lock);
 }
 
-/* Nothing may be connected. */
+/* No line may be taken. */
 void ut_lines_release(struct ut_hardware *hw)
 {
 	struct ut_lines *lines = &hw->lines;
@@ -145,7 +135,7 @@ static int request_line(struct ut_line *line, u32 index)
 /**
  * ut_line_request() - get an interrupt ready to be connected
  * @call: for the error
- * @hw: the device. If it has another @kind or @count, none of those is connected.
+ * @hw: the device. If it has another @kind or @count, none of those is taken.
  * @kind: an &enum ut_part_kind that it has
  * @count: how many of that kind to enable
  * @index: which of those

@@ -14,11 +14,12 @@
 /**
  * struct ut_line - one interrupt
  * @hw: its device
- * @irq: its Linux number once it is requested, or 0; under the device lock
+ * @irq: its Linux number once it is requested, or 0; under Linux's device lock
  * @wired: it is the device's line, and not a message
  * @shared: it is masked at the device, and not at the interrupt controller
- * @lock: protects all that follows
- * @target: the capability to signal, or NULL. Changes under the capability lock too.
+ * @taken: an IrqHandler is bound to it, so it must not be freed; under the tree lock
+ * @lock: protects all that follows, and orders masking and unmasking
+ * @target: the capability to signal, or NULL. Changes under the Device's lock too.
  * @fired: it has signalled, and is masked until that is acknowledged
  */
 struct ut_line {
@@ -26,22 +27,23 @@ struct ut_line {
 	unsigned int irq;
 	bool wired;
 	bool shared;
+	bool taken;
 
 	spinlock_t lock; /* see above */
 	struct ut_cap *target;
 	bool fired;
 };
 
-/* With the device lock, and without the capability lock. */
+/* Context: Linux's device lock, and no lock or capability of the module's. */
 struct ut_line *ut_line_request(struct ut_call *call, struct ut_hardware *hw, u32 kind, u32 count,
 				u32 index);
 void ut_lines_release(struct ut_hardware *hw);
 
-/* With the exclusive capability lock; to connect, with the device lock too. */
+/* Context: The Device's lock, for a line that is taken. */
 void ut_line_connect(struct ut_line *line, struct ut_cap *target);
 void ut_line_disconnect(struct ut_line *line);
 
-/* With the shared lock. */
+/* Context: No lock, for a line that is taken. Does not sleep. */
 void ut_line_acknowledge(struct ut_line *line);
 
 #endif

@@ -4,7 +4,7 @@
  */
 #include "untyped/device/master.h"
 
-/* Whether the Device capability @cap, which is at @address, can add a mapping or an MSI. */
+/* Whether the Device capability @cap, which is at @address, may ever add a mapping or an MSI. */
 int ut_master_check(struct ut_call *call, u64 address, const struct ut_cap *cap)
 {
 	struct ut_device *device = ut_to_device(cap->object);
@@ -20,16 +20,24 @@ int ut_master_check(struct ut_call *call, u64 address, const struct ut_cap *cap)
 		return ut_fail(call, UT_ERR_NOT_PERMITTED, address,
 			       "no IOMMU isolates %s, so it could write anywhere; turn one on, or allow that with --unsafe-dma",
 			       ut_hardware_name(hw));
-	if (device->halted)
-		return ut_fail(call, UT_ERR_BUSY, address,
-			       "%s lost memory and was halted; stop it, and end its DMA mappings and MSIs",
-			       ut_hardware_name(hw));
 	return 0;
+}
+
+/* Whether @device, whose capability is at @address, can add one now. */
+int ut_master_check_halted(struct ut_call *call, u64 address, struct ut_device *device)
+{
+	if (!device->halted)
+		return 0;
+	return ut_fail(call, UT_ERR_BUSY, address,
+		       "%s lost memory and was halted; stop it, and end its DMA mappings and MSIs",
+		       ut_hardware_name(device->hw));
 }
 
 static void apply(struct ut_device *device)
 {
 	struct ut_hardware *hw = device->hw;
+
+	lockdep_assert_held(&device->lock);
 
 	if (hw->bus->set_master)
 		hw->bus->set_master(hw, ut_is_master(device));

@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
  * Bus mastering, which is on while a device has a DMA mapping or a bound MSI.
- * All of this needs the exclusive capability lock.
+ *
+ * Context: The Device's lock, but for ut_master_check(). Stopping can sleep for 700 ms.
  */
 #ifndef UT_DEVICE_MASTER_H
 #define UT_DEVICE_MASTER_H
@@ -14,6 +15,7 @@ static inline bool ut_is_master(const struct ut_device *device)
 }
 
 int ut_master_check(struct ut_call *call, u64 address, const struct ut_cap *cap);
+int ut_master_check_halted(struct ut_call *call, u64 address, struct ut_device *device);
 void ut_master_get(struct ut_device *device);
 void ut_master_put(struct ut_device *device);
 void ut_master_halt(struct ut_device *device);

@@ -70,9 +70,12 @@ static bool pci_mask_if_raised(struct ut_hardware *hw)
 
 static void pci_set_line(struct ut_hardware *hw, bool unmasked)
 {
-	spin_lock_irq(&to_function(hw)->command_lock);
+	spinlock_t *lock = &to_function(hw)->command_lock;
+	unsigned long flags;
+
+	spin_lock_irqsave(lock, flags);
 	pci_intx(to_pci_dev(hw->dev), unmasked);
-	spin_unlock_irq(&to_function(hw)->command_lock);
+	spin_unlock_irqrestore(lock, flags);
 }
 
 static int pci_enable_vectors(struct ut_hardware *hw, enum ut_part_kind kind, u32 count)
@@ -225,6 +228,7 @@ static int ut_pci_probe(struct pci_dev *pdev, const struct pci_device_id *id)
 	hw->shares_line = !pdev->broken_intx_masking;
 	take_ports(hw, pdev);
 	take_control(function, pdev);
+	ut_hardware_ready(hw);
 	return 0;
 }
 
@@ -309,7 +313,7 @@ static int check_function(struct ut_call *call, struct pci_dev *pdev, const stru
 	return ret;
 }
 
-/* Not every driver requests the BARs that it uses. Called without the capability lock. */
+/* Not every driver requests the BARs that it uses. For a call that has left. */
 int ut_pci_check_unbound(struct ut_call *call, const struct resource *range)
 {
 	struct pci_dev *pdev = NULL;

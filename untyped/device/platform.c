@@ -10,7 +10,7 @@
 #include <linux/of_irq.h>
 #include <linux/platform_device.h>
 
-#include "pmm/compat.h"
+#include "untyped/compat.h"
 #include "untyped/device/platform.h"
 #include "untyped/device/range.h"
 
@@ -160,7 +160,10 @@ static int ut_platform_probe(struct platform_device *pdev)
 	device->nr_clocks = devm_clk_bulk_get_all(dev, &device->clocks);
 	if (device->nr_clocks < 0)
 		return dev_err_probe(dev, device->nr_clocks, "clocks: each must have a provider\n");
-	return clk_bulk_prepare_enable(device->nr_clocks, device->clocks);
+	ret = clk_bulk_prepare_enable(device->nr_clocks, device->clocks);
+	if (!ret)
+		ut_hardware_ready(&device->hw);
+	return ret;
 }
 
 static void ut_platform_remove(struct platform_device *pdev)

@@ -30,11 +30,6 @@ static struct ut_io_port *to_port(struct ut_binding *binding)
 	return container_of(binding, struct ut_io_port, binding);
 }
 
-static void port_unbind(struct ut_pool *pool, struct ut_binding *binding)
-{
-	to_port(binding)->bar = NULL;
-}
-
 int ut_op_port_bind(struct ut_call *call, struct ut_cmd_port_bind *cmd)
 {
 	struct ut_binding *binding = ut_find_unbound(call, cmd->port, UT_TYPE_IO_PORT);
@@ -62,14 +57,14 @@ int ut_op_port_bind(struct ut_call *call, struct ut_cmd_port_bind *cmd)
 	if (!ports)
 		return ut_fail(call, UT_ERR_BUSY, cmd->device,
 			       "a driver has the ports (see /proc/ioports), or this kernel has no port I/O");
-	hidden = ut_binding_prepare(call, device);
+	hidden = ut_cap_derive(call, device, 0);
 	if (IS_ERR(hidden))
 		return PTR_ERR(hidden);
 
 	to_port(binding)->bar = ports;
 	to_port(binding)->first = cmd->offset;
 	to_port(binding)->count = cmd->count ?: size - cmd->offset;
-	ut_bind(binding, hidden, port_unbind);
+	ut_bind(binding, hidden, NULL, NULL);
 	return 0;
 }
 
@@ -87,6 +82,7 @@ int ut_check_io(struct ut_call *call, const struct ut_cmd_io *cmd, u32 first, u3
 	return 0;
 }
 
+/* Drops the tree lock. The port stays bound until the call leaves. */
 static int find_port(struct ut_call *call, const struct ut_cmd_io *cmd, u8 rights,
 		     void __iomem **at)
 {
@@ -96,6 +92,7 @@ static int find_port(struct ut_call *call, const struct ut_cmd_io *cmd, u8 right
 
 	if (IS_ERR(binding))
 		return PTR_ERR(binding);
+	ut_call_unlock(call);
 	ret = ut_check_io(call, cmd, port->first, port->count);
 	*at = port->bar + port->first + cmd->offset;
 	return ret;

@@ -9,10 +9,8 @@
 
 int ut_check_io(struct ut_call *call, const struct ut_cmd_io *cmd, u32 first, u32 count);
 
-/* With the exclusive lock. */
+/* Handlers. */
 int ut_op_port_bind(struct ut_call *call, struct ut_cmd_port_bind *cmd);
-
-/* With the shared lock, which keeps the port bound. */
 int ut_op_port_read(struct ut_call *call, struct ut_cmd_io *cmd);
 int ut_op_port_write(struct ut_call *call, struct ut_cmd_io *cmd);
 

@@ -8,7 +8,7 @@
 
 #include "untyped/device/pci.h"
 #include "untyped/device/range.h"
-#include "untyped/mem/untyped.h"
+#include "untyped/source/untyped.h"
 
 /**
  * struct ut_range - a reservation, to which there is no capability
@@ -24,27 +24,29 @@ struct ut_range {
 	struct resource tail;
 };
 
-static_assert(sizeof(struct ut_range) <= UT_DESCRIPTOR_SIZE);
+static_assert(sizeof(struct ut_range) <= UT_RECORD_SIZE);
 
-/* Under the capability lock. */
+/* Under the tree lock. Only a caller with CAP_SYS_RAWIO can make it longer. */
 static LIST_HEAD(physical_ranges);
 
-static void range_destroy(struct ut_pool *pool, struct ut_object *obj)
+static void range_destroy(struct ut_call *call, struct ut_object *obj)
 {
 	struct ut_range *range = container_of(obj, struct ut_range, obj);
 
+	ut_lock(call->pool);
 	list_del(&range->node);
+	ut_unlock(call->pool);
+
 	if (range->tail.parent)
 		release_resource(&range->tail);
 	if (range->busy)
 		release_mem_region(range->busy->start, resource_size(range->busy));
-	ut_device_trim(pool, ut_to_device(obj->parent), 1);
 }
 
 static const struct ut_type_ops range_type = {
 	.id = UT_TYPE_DEVICE,
 	.struct_size = sizeof(struct ut_range),
-	.described = true,
+	.has_record = true,
 	.destroy = range_destroy,
 };
 
@@ -72,35 +74,39 @@ static int reserve(struct ut_call *call, struct ut_range *range, const struct re
 	return 0;
 }
 
-/* Puts an untyped of @wanted, a child of the Device capability @parent, in @dest. */
-static struct ut_range *make_untyped(struct ut_call *call, struct ut_cap *parent,
-				     const struct resource *wanted, u32 *dest)
+/*
+ * Puts an untyped of @wanted, a range of @device, in the reserved entry @dest, as a
+ * child of @parent. Drops the tree lock to reserve the range.
+ */
+static struct ut_range *make_untyped(struct ut_call *call, struct ut_device *device,
+				     struct ut_cap *parent, const struct resource *wanted,
+				     u32 *dest)
 {
-	struct ut_pool *pool = call->pool;
-	struct ut_range *range;
+	struct ut_range *range = ut_object_alloc(call, call->grant, &range_type, &device->obj);
 	struct ut_untyped *ut;
 	struct ut_cap *cap;
 	int ret;
 
-	range = ut_object_alloc(call, call->account, &range_type, parent->object);
-	if (IS_ERR(range)) {
-		ut_device_trim(pool, ut_to_device(parent->object), 0);
+	if (IS_ERR(range))
 		return range;
-	}
 	INIT_LIST_HEAD(&range->node);
 	range->obj.phys = wanted->start;
 	range->obj.size = ALIGN((u64)resource_size(wanted), PAGE_SIZE);
+	ut_call_own(call, &range->obj);
 
+	ut_call_unlock(call);
 	ret = reserve(call, range, wanted);
-	ut = ret ? ERR_PTR(ret) :
-		   ut_untyped_create_root(call, &range->obj, wanted->start, range->obj.size);
-	ut_object_put(pool, &range->obj);
+	if (ret)
+		return ERR_PTR(ret);
+
+	ut_call_lock(call);
+	ut = ut_device_untyped_create(call, &range->obj, wanted->start, range->obj.size);
 	if (IS_ERR(ut))
 		return ERR_CAST(ut);
-	cap = ut_cap_adopt(call, call->account, parent, &ut->obj, parent->rights);
+	cap = ut_cap_create(call, call->grant, parent, &ut->obj, parent->rights);
 	if (IS_ERR(cap))
 		return ERR_CAST(cap);
-	ut_cap_install(pool, cap, dest);
+	ut_cap_install(call->pool, cap, dest);
 	return range;
 }
 
@@ -152,31 +158,34 @@ int ut_range_check(struct ut_call *call, const struct ut_cmd_device_range *cmd)
 
 int ut_op_device_range(struct ut_call *call, struct ut_cmd_device_range *cmd)
 {
-	u32 *dest = ut_find_empty_slots(call, cmd->dest, 1);
+	u32 *dest = ut_reserve_slots(call, cmd->dest, 1);
 	struct resource wanted = physical_range(cmd);
+	struct ut_device *device;
 	struct ut_range *range;
 	struct ut_cap *anchor;
 
 	if (IS_ERR(dest))
 		return PTR_ERR(dest);
-	anchor = ut_device_anchor(call, NULL);
-	if (IS_ERR(anchor))
-		return PTR_ERR(anchor);
-	range = make_untyped(call, anchor, &wanted, dest);
+	device = ut_device_take(call, NULL, &anchor);
+	if (IS_ERR(device))
+		return PTR_ERR(device);
+	range = make_untyped(call, device, anchor, &wanted, dest);
 	if (IS_ERR(range))
 		return PTR_ERR(range);
 	list_add(&range->node, &physical_ranges);
 	return 0;
 }
 
-/* Revokes every physical range that touches @gone. */
-void ut_ranges_end(struct ut_pool *pool, const struct resource *gone)
+/* Has @call revoke one physical range that touches @gone. Returns false if there is none. */
+bool ut_range_end_one(struct ut_call *call, const struct resource *gone)
 {
 	struct ut_range *range;
 
 	list_for_each_entry(range, &physical_ranges, node)
-		if (ut_overlap(range->busy, gone))
-			ut_device_end(pool, ut_to_device(range->obj.parent));
+		if (ut_overlap(range->busy, gone) &&
+		    ut_device_end(call, ut_to_device(range->obj.parent)))
+			return true;
+	return false;
 }
 
 static struct resource *find_memory(struct ut_call *call, u64 address, struct ut_hardware *hw,
@@ -191,10 +200,10 @@ static struct resource *find_memory(struct ut_call *call, u64 address, struct ut
 			       hw->bus->range_name, index, ut_hardware_name(hw), PAGE_SIZE));
 }
 
-static int give_memory(struct ut_call *call, struct ut_cap *parent, const struct resource *memory,
-		       u32 *dest, u64 *size)
+static int give_memory(struct ut_call *call, struct ut_device *device, struct ut_cap *parent,
+		       const struct resource *memory, u32 *dest, u64 *size)
 {
-	struct ut_range *range = make_untyped(call, parent, memory, dest);
+	struct ut_range *range = make_untyped(call, device, parent, memory, dest);
 
 	if (IS_ERR(range))
 		return PTR_ERR(range);
@@ -205,18 +214,19 @@ static int give_memory(struct ut_call *call, struct ut_cap *parent, const struct
 int ut_op_device_bar(struct ut_call *call, struct ut_cmd_device_bar *cmd, struct ut_hardware *hw)
 {
 	struct resource *memory = find_memory(call, UT_NO_CAP, hw, cmd->bar);
+	struct ut_device *device;
 	struct ut_cap *anchor;
 	u32 *dest;
 
 	if (IS_ERR(memory))
 		return PTR_ERR(memory);
-	dest = ut_find_empty_slots(call, cmd->dest, 1);
+	dest = ut_reserve_slots(call, cmd->dest, 1);
 	if (IS_ERR(dest))
 		return PTR_ERR(dest);
-	anchor = ut_device_anchor(call, hw);
-	if (IS_ERR(anchor))
-		return PTR_ERR(anchor);
-	return give_memory(call, anchor, memory, dest, &cmd->size);
+	device = ut_device_take(call, hw, &anchor);
+	if (IS_ERR(device))
+		return PTR_ERR(device);
+	return give_memory(call, device, anchor, memory, dest, &cmd->size);
 }
 
 int ut_op_device_memory(struct ut_call *call, struct ut_cmd_device_memory *cmd)
@@ -230,8 +240,8 @@ int ut_op_device_memory(struct ut_call *call, struct ut_cmd_device_memory *cmd)
 	memory = find_memory(call, cmd->device, ut_to_device(cap->object)->hw, cmd->index);
 	if (IS_ERR(memory))
 		return PTR_ERR(memory);
-	dest = ut_find_empty_slots(call, cmd->dest, 1);
+	dest = ut_reserve_slots(call, cmd->dest, 1);
 	if (IS_ERR(dest))
 		return PTR_ERR(dest);
-	return give_memory(call, cap, memory, dest, &cmd->size);
+	return give_memory(call, ut_to_device(cap->object), cap, memory, dest, &cmd->size);
 }

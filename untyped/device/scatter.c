@@ -11,6 +11,9 @@
 #include "untyped/device/iommu.h"
 #include "untyped/device/scatter.h"
 
+/* Bytes that are synced in one hold of a spinlock. */
+#define SYNC_STEP	((size_t)SZ_64K)
+
 /* Counts the segments of a range, and describes them too unless @segments is NULL. */
 static u32 walk(struct ut_pool *pool, struct ut_mappable *m, u32 first, u32 count,
 		struct ut_segment *segments)
@@ -35,24 +38,20 @@ static u32 walk(struct ut_pool *pool, struct ut_mappable *m, u32 first, u32 coun
 	return n;
 }
 
-/* The range has passed ut_hold_prepare(), and the exclusive lock keeps it as it is. */
-int ut_scatter_gather(struct ut_call *call, struct ut_scatter *list, struct ut_mappable *m,
-		      u32 first, u32 count)
+/* Lists a range that has passed ut_hold_prepare(). Returns an ERR_PTR on failure. */
+struct ut_scatter *ut_scatter_gather(struct ut_call *call, struct ut_mappable *m, u32 first,
+				     u32 count)
 {
-	ut_mappable_lock(m);
-	list->count = walk(call->pool, m, first, count, NULL);
-	list->segments = kvcalloc(list->count, sizeof(*list->segments),
-				  GFP_KERNEL_ACCOUNT | __GFP_NOWARN);
-	if (list->segments)
-		walk(call->pool, m, first, count, list->segments);
-	ut_mappable_unlock(m);
-	return list->segments ? 0 : ut_fail_linux(call, "a scatter list");
-}
+	u32 segments = walk(call->pool, m, first, count, NULL);
+	struct ut_scatter *list;
 
-void ut_scatter_free(struct ut_scatter *list)
-{
-	kvfree(list->segments);
-	list->segments = NULL;
+	list = kvzalloc(struct_size(list, segments, segments), GFP_KERNEL_ACCOUNT | __GFP_NOWARN);
+	if (!list)
+		return ERR_PTR(ut_fail_linux(call, "a scatter list"));
+	INIT_LIST_HEAD(&list->node);
+	list->size = ut_bytes(count);
+	list->count = walk(call->pool, m, first, count, list->segments);
+	return list;
 }
 
 static bool uses_dma_api(const struct ut_hardware *hw)
@@ -159,7 +158,7 @@ int ut_scatter_map(struct ut_call *call, struct ut_hardware *hw, struct ut_scatt
 	u32 i;
 
 	for (i = 0; i < list->count; i++) {
-		ret = map_segment(call, hw, list, &list->segments[i], last);
+		ret = ut_call_check(call) ?: map_segment(call, hw, list, &list->segments[i], last);
 		if (ret) {
 			unmap(hw, list, i);
 			return ret;
@@ -184,28 +183,21 @@ static int compare_offset(const void *key, const void *element)
 	return offset < segment->offset ? -1 : offset - segment->offset >= segment->size;
 }
 
-/* The bytes are within the list. */
-void ut_scatter_sync(struct ut_hardware *hw, const struct ut_scatter *list, size_t offset,
-		     size_t length, bool for_device)
+/* Syncs the start of some bytes of @list, for a device that is not coherent. Returns how many. */
+size_t ut_scatter_sync(struct ut_hardware *hw, const struct ut_scatter *list, size_t offset,
+		       size_t length, bool for_device)
 {
 	const struct ut_segment *segment;
 	size_t skip, part;
 
-	/* Orders the caller's use of the buffer against its use of the device's registers. */
-	mb();
-	if (hw->coherent)
-		return;
-
 	segment = bsearch(&offset, list->segments, list->count, sizeof(*segment), compare_offset);
-	for (; length; offset += part, length -= part, segment++) {
-		skip = offset - segment->offset;
-		part = min(length, segment->size - skip);
-		if (for_device)
-			dma_sync_single_range_for_device(hw->dev, segment->handle, skip, part,
-							 direction(list));
-		else
-			dma_sync_single_range_for_cpu(hw->dev, segment->handle, skip, part,
-						      direction(list));
-		cond_resched();
-	}
+	skip = offset - segment->offset;
+	part = min3(length, segment->size - skip, SYNC_STEP - offset % SYNC_STEP);
+	if (for_device)
+		dma_sync_single_range_for_device(hw->dev, segment->handle, skip, part,
+						 direction(list));
+	else
+		dma_sync_single_range_for_cpu(hw->dev, segment->handle, skip, part,
+					      direction(list));
+	return part;
 }

@@ -23,26 +23,33 @@ struct ut_segment {
 };
 
 /**
- * struct ut_scatter - a scatter list
- * @segments: Linux's memory, charged to the caller's cgroup
- * @count: how many
+ * struct ut_scatter - a scatter list, in Linux's memory and charged to the caller's cgroup
+ * @node: for an isolated device, in the mappings of its Device
+ * @address: the bus address of the first segment. In a private domain the rest follow it.
+ * @size: the size of all the segments
  * @writable: the device may write to them
- * @address: the bus address of the first. In a private domain the rest follow it.
+ * @count: the length of @segments
+ * @segments: in the order of the object's pages
  */
 struct ut_scatter {
-	struct ut_segment *segments;
-	u32 count;
-	bool writable;
+	struct list_head node;
 	u64 address;
+	u64 size;
+	bool writable;
+	u32 count;
+	struct ut_segment segments[];
 };
 
-int ut_scatter_gather(struct ut_call *call, struct ut_scatter *list, struct ut_mappable *m,
-		      u32 first, u32 count);
-void ut_scatter_free(struct ut_scatter *list);
+/* Context: Needs the commit_lock. The caller frees the list with kvfree(). */
+struct ut_scatter *ut_scatter_gather(struct ut_call *call, struct ut_mappable *m, u32 first,
+				     u32 count);
 
+/* Context: Both need the Device's lock, and sleep. */
 int ut_scatter_map(struct ut_call *call, struct ut_hardware *hw, struct ut_scatter *list, u64 last);
 void ut_scatter_unmap(struct ut_hardware *hw, struct ut_scatter *list);
-void ut_scatter_sync(struct ut_hardware *hw, const struct ut_scatter *list, size_t offset,
-		     size_t length, bool for_device);
+
+/* Context: Needs the Device's sync_lock. */
+size_t ut_scatter_sync(struct ut_hardware *hw, const struct ut_scatter *list, size_t offset,
+		       size_t length, bool for_device);
 
 #endif

@@ -26,16 +26,18 @@ struct ut_letter {
  * @sleeper: its wait
  * @letter: what it has to send, or what it has got
  * @calls: it waits for a reply
- * @window: for a fault, the descriptor that it came through, whose end ends it
  * @taker: the capability that received its call, whose end refuses it
+ * @by_token: in the Endpoint's index of taken calls
+ * @by_taker: in the other one
  * @position: how many messages had ever entered the ring when it came
  */
 struct ut_party {
 	struct ut_sleeper sleeper;
 	struct ut_letter letter;
 	bool calls;
-	const struct ut_cap *window;
 	const struct ut_cap *taker;
+	struct rb_node by_token;
+	struct rb_node by_taker;
 	u32 position;
 };
 
@@ -49,13 +51,15 @@ enum ut_send_mode {
 extern const struct ut_type_ops ut_endpoint_type;
 
 /*
- * These need the capability lock. Each returns UT_OK, an error with nothing done,
- * or UT_MUST_SLEEP, after which the caller drops the lock and calls ut_sleep().
+ * Context: Without the tree lock. The caller uses the Endpoint's capability, which for a
+ *	party is that of ut_sleeper_init().
+ * Return: UT_OK, an error with nothing done, or UT_MUST_SLEEP, after which the caller
+ *	calls ut_sleep().
  */
-#define UT_MUST_SLEEP	(-1)
-
-int ut_endpoint_send(struct ut_cap *cap, struct ut_party *sender, enum ut_send_mode mode);
-int ut_endpoint_receive(struct ut_cap *cap, struct ut_party *receiver, bool wait);
+int ut_endpoint_send(struct ut_party *sender, enum ut_send_mode mode);
+int ut_endpoint_receive(struct ut_party *receiver, bool wait);
 int ut_endpoint_reply(struct ut_cap *cap, u64 token, struct ut_letter *reply);
+
+void ut_caller_move(struct ut_party *to, struct ut_party *from);
 
 #endif

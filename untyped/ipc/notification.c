@@ -63,15 +63,6 @@ static void notification_signal(struct ut_object *obj, u64 badge)
 	spin_unlock_irqrestore(&n->base.lock, flags);
 }
 
-static void notification_forget(struct ut_pool *pool, struct ut_object *obj, struct ut_cap *cap)
-{
-	struct notification *n = to_notification(obj);
-
-	spin_lock_irq(&n->base.lock);
-	ut_sleepers_evict(&n->sleepers, cap);
-	spin_unlock_irq(&n->base.lock);
-}
-
 const struct ut_type_ops ut_notification_type = {
 	.id = UT_TYPE_NOTIFICATION,
 	.struct_size = sizeof(struct notification),
@@ -79,7 +70,6 @@ const struct ut_type_ops ut_notification_type = {
 	.badged = true,
 	.init = notification_init,
 	.signal = notification_signal,
-	.forget = notification_forget,
 };
 
 int ut_op_signal(struct ut_call *call, struct ut_cmd_cap *cmd)
@@ -88,6 +78,7 @@ int ut_op_signal(struct ut_call *call, struct ut_cmd_cap *cmd)
 
 	if (IS_ERR(cap))
 		return PTR_ERR(cap);
+	ut_call_unlock(call);
 	notification_signal(cap->object, cap->badge);
 	return 0;
 }
@@ -104,6 +95,7 @@ int ut_op_wait(struct ut_call *call, struct ut_cmd_wait *cmd)
 	if (IS_ERR(cap))
 		return PTR_ERR(cap);
 
+	ut_call_unlock(call);
 	n = to_notification(cap->object);
 	spin_lock_irq(&n->base.lock);
 	if (n->set) {
@@ -113,15 +105,14 @@ int ut_op_wait(struct ut_call *call, struct ut_cmd_wait *cmd)
 	} else if (cmd->deadline == UT_NO_WAIT) {
 		code = UT_ERR_WOULD_BLOCK;
 	} else {
-		ut_sleeper_add(&waiter.sleeper, cap, &n->sleepers);
+		ut_sleeper_init(&waiter.sleeper, cap, NULL);
+		list_add_tail(&waiter.sleeper.node, &n->sleepers);
 		sleep = true;
 	}
 	spin_unlock_irq(&n->base.lock);
 
-	if (sleep) {
-		ut_call_leave(call);
-		code = ut_sleep(call->pool, &waiter.sleeper, cmd->deadline);
-	}
+	if (sleep)
+		code = ut_sleep(call, &waiter.sleeper, cmd->deadline);
 	if (code)
 		return ut_fail_wait(call, code, cmd->notification);
 	cmd->badges = waiter.word;

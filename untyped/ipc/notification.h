@@ -9,7 +9,7 @@
 
 extern const struct ut_type_ops ut_notification_type;
 
-/* These start with the shared lock. A wait drops it. */
+/* Context: Handlers, which start with the tree lock. */
 int ut_op_signal(struct ut_call *call, struct ut_cmd_cap *cmd);
 int ut_op_wait(struct ut_call *call, struct ut_cmd_wait *cmd);
 

@@ -17,71 +17,53 @@ void ut_waitable_init(struct ut_waitable *waitable, __poll_t (*ready)(struct ut_
 
 void ut_waitable_notify(struct ut_waitable *waitable, __poll_t events)
 {
-	struct ut_watcher *watcher;
+	struct ut_watcher *watcher, *next;
 
 	lockdep_assert_held(&waitable->lock);
 
-	list_for_each_entry(watcher, &waitable->watchers, node) {
+	list_for_each_entry_safe(watcher, next, &waitable->watchers, node) {
 		/* A poller joins the queue before it takes the lock, so none is missed. */
 		if (waitqueue_active(&watcher->queue))
 			wake_up_interruptible_poll(&watcher->queue, events);
+		else
+			list_del_init(&watcher->node);
 	}
-}
-
-void ut_sleeper_add(struct ut_sleeper *sleeper, struct ut_cap *cap, struct list_head *list)
-{
-	*sleeper = (struct ut_sleeper){
-		.task = current,
-		.on = ut_to_waitable(cap->object),
-		.cap = cap,
-	};
-	list_add_tail(&sleeper->node, list);
 }
 
 void ut_sleeper_finish(struct ut_sleeper *sleeper, enum ut_error_code result)
 {
 	struct task_struct *task = sleeper->task;
 
-	list_del(&sleeper->node);
+	if (sleeper->withdraw)
+		sleeper->withdraw(sleeper);
+	else
+		list_del(&sleeper->node);
 	sleeper->result = result;
 
 	/* The thread may return and exit before it is woken, but is not freed until then. */
 	rcu_read_lock();
-	/* Pairs with is_done(). */
+	/* Pairs with ut_sleeper_is_done(). */
 	smp_store_release(&sleeper->done, true);
 	if (task != current || !in_task())
 		wake_up_process(task);
 	rcu_read_unlock();
 }
 
-/* The longest sleeper whose capability is live, or NULL. Those before it are sent away. */
-struct ut_sleeper *ut_sleeper_first(struct list_head *list)
+/*
+ * The longest sleeper, or NULL. A few whose capabilities have died are sent away first.
+ * To serve one is not wrong, since the call that killed its capability has not returned.
+ */
+struct ut_sleeper *ut_sleeper_first(struct list_head *queue)
 {
 	struct ut_sleeper *sleeper, *next;
+	u32 evicted = 0;
 
-	list_for_each_entry_safe(sleeper, next, list, node) {
-		/* An interrupt has no capability lock, and either answer suits one that races. */
-		if (data_race(ut_cap_is_live(sleeper->cap)))
+	list_for_each_entry_safe(sleeper, next, queue, node) {
+		if (!ut_sleeper_is_revoked(sleeper) || evicted++ == UT_LOCK_BATCH)
 			return sleeper;
 		ut_sleeper_finish(sleeper, UT_ERR_REVOKED);
 	}
 	return NULL;
-}
-
-/* Ends the waits that are made with the dead capability @cap. */
-void ut_sleepers_evict(struct list_head *list, const struct ut_cap *cap)
-{
-	struct ut_sleeper *sleeper, *next;
-
-	list_for_each_entry_safe(sleeper, next, list, node)
-		if (sleeper->cap == cap)
-			ut_sleeper_finish(sleeper, UT_ERR_REVOKED);
-}
-
-static bool is_done(struct ut_sleeper *sleeper)
-{
-	/* Pairs with ut_sleeper_finish(). */
-	return smp_load_acquire(&sleeper->done);
 }
 
 /* A deadline is on the caller's CLOCK_MONOTONIC, which a time namespace shifts. */
@@ -98,14 +80,15 @@ static ktime_t to_host_time(u64 deadline)
 }
 
 /* Returns UT_OK once the wait is done, or else why it should be given up. */
-static enum ut_error_code doze(struct ut_sleeper *sleeper, u64 deadline, unsigned int state)
+static enum ut_error_code doze(struct ut_sleeper *sleeper, u64 deadline)
 {
-	ktime_t expiry = to_host_time(deadline);
+	unsigned int state = sleeper->deaf ? TASK_KILLABLE : TASK_INTERRUPTIBLE;
+	ktime_t expiry = deadline == UT_FOREVER ? KTIME_MAX : to_host_time(deadline);
 	enum ut_error_code code = UT_OK;
 
 	while (!code) {
 		set_current_state(state | TASK_FREEZABLE);
-		if (is_done(sleeper))
+		if (ut_sleeper_is_done(sleeper))
 			break;
 		if (signal_pending_state(state, current))
 			code = UT_ERR_INTERRUPTED;
@@ -119,33 +102,120 @@ static enum ut_error_code doze(struct ut_sleeper *sleeper, u64 deadline, unsigne
 	return code;
 }
 
-static void give_up(struct ut_pool *pool, struct ut_sleeper *sleeper, enum ut_error_code code)
+/* The caller keeps the sleeper's capability from going, and does not have the tree lock. */
+static void end_wait(struct ut_sleeper *sleeper, enum ut_error_code code)
 {
-	struct ut_waitable *on = sleeper->on;
+	struct ut_waitable *on = ut_to_waitable(sleeper->cap->object);
 
-	/* An object ends its waits before it dies, and cannot die under this lock. */
-	ut_lock_shared(pool);
-	if (!is_done(sleeper)) {
-		spin_lock_irq(&on->lock);
-		if (!sleeper->done && (code != UT_ERR_INTERRUPTED || !sleeper->committed ||
-				       fatal_signal_pending(current)))
-			ut_sleeper_finish(sleeper, code);
-		spin_unlock_irq(&on->lock);
-	}
-	ut_unlock_shared(pool);
+	spin_lock_irq(&on->lock);
+	if (!sleeper->done &&
+	    (code != UT_ERR_INTERRUPTED || !sleeper->committed || fatal_signal_pending(current)))
+		ut_sleeper_finish(sleeper, code);
+	spin_unlock_irq(&on->lock);
 }
 
-/* Waits until @sleeper is done, giving up at @deadline or on a signal, and returns its result. */
-enum ut_error_code ut_sleep(struct ut_pool *pool, struct ut_sleeper *sleeper, u64 deadline)
+static bool sleeper_cut(struct ut_call *call, struct ut_tie *tie)
 {
-	unsigned int state = TASK_INTERRUPTIBLE;
-	enum ut_error_code code;
+	end_wait(container_of(tie, struct ut_sleeper, tie), UT_ERR_REVOKED);
+	return true;
+}
 
-	while ((code = doze(sleeper, deadline, state))) {
-		give_up(pool, sleeper, code);
-		state = TASK_KILLABLE;
+/* Until the other tie has been cut to the end, its capability and the object are there. */
+static bool sleeper_view_cut(struct ut_call *call, struct ut_tie *tie)
+{
+	struct ut_sleeper *sleeper = container_of(tie, struct ut_sleeper, view_tie);
+	struct ut_pool *pool = call->pool;
+	struct ut_cap *cap;
+
+	ut_lock(pool);
+	cap = sleeper->tie.cap;
+	if (cap) {
+		ut_call_roam(call);
+		ut_cap_use(cap);
+		ut_unlock(pool);
+		end_wait(sleeper, UT_ERR_REVOKED);
+		ut_lock(pool);
+		ut_cap_unuse(cap);
 	}
+	ut_unlock(pool);
+	return true;
+}
+
+/* Ties a queued sleeper, which may be done already, to its capabilities, and leaves @call. */
+void ut_sleeper_tie(struct ut_call *call, struct ut_sleeper *sleeper)
+{
+	ut_call_lock(call);
+	ut_tie_add(sleeper->cap, &sleeper->tie, sleeper_cut);
+	if (sleeper->view)
+		ut_tie_add(sleeper->view, &sleeper->view_tie, sleeper_view_cut);
+	ut_call_leave(call);
+}
+
+static bool is_intact(const struct ut_tie *tie)
+{
+	return tie->cap && !hlist_unhashed(&tie->node);
+}
+
+static __always_inline void untie(struct ut_call *call, struct ut_tie *tie)
+{
+	if (likely(is_intact(tie))) {
+		ut_claim_changes(ut_payer(tie->cap)->claim);
+		__hlist_del(&tie->node);
+		tie->cap = NULL;
+	} else if (tie->cap) {
+		ut_tie_cut(call, tie);
+	}
+}
+
+/* Unties the sleeper, and ends its wait as end_wait() does. @call may use its capabilities. */
+static void give_up(struct ut_call *call, struct ut_sleeper *sleeper, enum ut_error_code code)
+{
+	bool intact;
+
+	ut_call_lock(call);
+	intact = is_intact(&sleeper->tie) && (!sleeper->view || is_intact(&sleeper->view_tie));
+	if (intact) {
+		ut_call_join(call, ut_payer(ut_call_use(call, sleeper->cap)));
+		if (sleeper->view)
+			ut_call_join(call, ut_payer(ut_call_use(call, sleeper->view)));
+	}
+
+	/* Cutting either tie ends the wait, and this waits for that. */
+	untie(call, &sleeper->view_tie);
+	untie(call, &sleeper->tie);
+	if (intact) {
+		ut_call_unlock(call);
+		end_wait(sleeper, code);
+	}
+}
+
+/**
+ * ut_sleeper_await() - wait until a sleeper is done, and untie it
+ * @call: has left
+ * @sleeper: is tied
+ * @deadline: when to give up. A signal ends the wait too.
+ *
+ * Return: the sleeper's result. Or %UT_MUST_SLEEP if a signal is pending and the sleeper is
+ * committed, in which case @call uses its capabilities again.
+ */
+int ut_sleeper_await(struct ut_call *call, struct ut_sleeper *sleeper, u64 deadline)
+{
+	enum ut_error_code code = doze(sleeper, deadline);
+
+	if (unlikely(code)) {
+		give_up(call, sleeper, code);
+		return ut_sleeper_is_done(sleeper) ? (int)sleeper->result : UT_MUST_SLEEP;
+	}
+	ut_call_lock(call);
+	untie(call, &sleeper->view_tie);
+	untie(call, &sleeper->tie);
 	return sleeper->result;
+}
+
+/* Ends and unties a sleeper that nobody will wait for. @call has left, and must leave again. */
+void ut_sleeper_cancel(struct ut_call *call, struct ut_sleeper *sleeper)
+{
+	give_up(call, sleeper, UT_ERR_REVOKED);
 }
 
 int ut_fail_wait(struct ut_call *call, enum ut_error_code code, u64 address)
@@ -161,7 +231,7 @@ int ut_fail_wait(struct ut_call *call, enum ut_error_code code, u64 address)
 	return ut_fail(call, code, address, "%s", reasons[code]);
 }
 
-static void watcher_cut(struct ut_pool *pool, struct ut_tie *tie)
+static bool watcher_cut(struct ut_call *call, struct ut_tie *tie)
 {
 	struct ut_watcher *watcher = container_of(tie, struct ut_watcher, tie);
 
@@ -169,27 +239,30 @@ static void watcher_cut(struct ut_pool *pool, struct ut_tie *tie)
 	list_del(&watcher->node);
 	spin_unlock_irq(&watcher->on->lock);
 	wake_up_interruptible_all(&watcher->queue);
+	return true;
 }
 
 /* Lets the new descriptor capability @cap be polled, if its type can be. */
-void ut_watcher_open(struct ut_watcher *watcher, struct ut_cap *cap)
+void ut_watcher_open(struct ut_pool *pool, struct ut_watcher *watcher, struct ut_cap *cap)
 {
 	if (ut_cap_type(cap) != UT_TYPE_NOTIFICATION && ut_cap_type(cap) != UT_TYPE_ENDPOINT)
 		return;
 
 	watcher->on = ut_to_waitable(cap->object);
-	spin_lock_irq(&watcher->on->lock);
-	list_add(&watcher->node, &watcher->on->watchers);
-	spin_unlock_irq(&watcher->on->lock);
+	INIT_LIST_HEAD(&watcher->node);
+	ut_lock(pool);
 	ut_tie_add(cap, &watcher->tie, watcher_cut);
+	ut_unlock(pool);
 }
 
-/* The events that the rights of the live capability @cap let it see. */
+/* The events that the rights of @cap let it see. */
 __poll_t ut_watcher_poll(struct ut_watcher *watcher, const struct ut_cap *cap)
 {
 	__poll_t events;
 
 	spin_lock_irq(&watcher->on->lock);
+	if (list_empty(&watcher->node))
+		list_add(&watcher->node, &watcher->on->watchers);
 	events = watcher->on->ready(watcher->on);
 	spin_unlock_irq(&watcher->on->lock);
 

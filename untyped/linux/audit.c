@@ -2,25 +2,38 @@
 /*
  * The ioctl that runs the audit.
  */
-#include <linux/slab.h>
-
 #include "untyped/audit/audit.h"
 #include "untyped/linux/ops.h"
 
+/* A pool can watch for one audit at a time. Only another audit ever waits for this. */
+static DEFINE_MUTEX(audit_lock);
+
+/* Context: A handler that needs no lock. */
 int ut_status_audit(struct ut_request *req)
 {
-	struct ut_call *call = &req->call;
-	char why[sizeof(call->error.message)];
 	struct ut_cmd_audit *cmd = req->cmd;
-	void *scratch;
+	struct ut_call *call = &req->call;
+	struct ut_audit_report report;
 	int ret;
 
-	scratch = kvzalloc(ut_audit_scratch_size(call->pool), GFP_KERNEL_ACCOUNT | __GFP_NOWARN);
-	if (!scratch)
-		return ut_fail_linux(call, "the audit");
+	if (!IS_ENABLED(CONFIG_UNTYPED_AUDIT))
+		return ut_fail(call, UT_ERR_INVALID_OPERATION, UT_NO_CAP,
+			       "the module was built without CONFIG_UNTYPED_AUDIT");
 
-	ret = ut_audit(call->pool, scratch, why, sizeof(why));
-	kvfree(scratch);
-	cmd->busy = 0;
-	return ret ? ut_fail(call, UT_ERR_CORRUPT, UT_NO_CAP, "%s", why) : 0;
+	/* An auditor that got in through a capability would otherwise find itself busy. */
+	ut_call_leave(call);
+	ret = ut_call_mutex(call, &audit_lock);
+	if (ret)
+		return ret;
+	ret = ut_audit(call->pool, &report);
+	mutex_unlock(&audit_lock);
+
+	if (ret == -EINTR)
+		return ut_call_check(call);
+	if (ret == -ENOMEM)
+		return ut_fail_linux(call, "the audit");
+	if (ret)
+		return ut_fail(call, UT_ERR_CORRUPT, UT_NO_CAP, "%s", report.why);
+	cmd->busy = report.busy;
+	return 0;
 }

@@ -14,9 +14,9 @@ static int pool_show(struct seq_file *m, void *unused)
 {
 	struct ut_cmd_pool status;
 
-	ut_lock_shared(&ut_pool);
+	ut_lock(&ut_pool);
 	ut_status_read(&status);
-	ut_unlock_shared(&ut_pool);
+	ut_unlock(&ut_pool);
 
 	seq_printf(m, "backing %s\n", pmm_backing_name(ut_memory.backing));
 	seq_printf(m, "phys %#llx\n", status.phys);

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /*
- * The calls that take hardware from Linux. The device lock comes before the
- * capability lock, so these give the opener its CSpace themselves.
+ * The calls that take hardware from Linux. Nothing may wait for Linux's device lock while
+ * it uses a capability, so these start with no lock, and enter the opener's CSpace later.
  */
 #include <linux/capability.h>
 #include <linux/security.h>
@@ -9,10 +9,13 @@
 #include "untyped/device/range.h"
 #include "untyped/linux/ops.h"
 
-/* Drops the lock that the dispatcher took. */
-static int check_raw_io(struct ut_call *call, enum lockdown_reason what)
+static int check_raw_io(struct ut_request *req, enum lockdown_reason what)
 {
-	ut_call_leave(call);
+	struct ut_call *call = &req->call;
+
+	if (req->file->within)
+		return ut_fail(call, UT_ERR_NOT_PERMITTED, UT_NO_CAP,
+			       "an opener within a named grant has only that grant's devices");
 	if (!capable(CAP_SYS_RAWIO))
 		return ut_fail(call, UT_ERR_NOT_PERMITTED, UT_NO_CAP,
 			       "this call needs CAP_SYS_RAWIO");
@@ -22,40 +25,45 @@ static int check_raw_io(struct ut_call *call, enum lockdown_reason what)
 	return 0;
 }
 
-/* Runs @op in the opener's CSpace. One that was made for it goes again if it fails. */
-static int run_in_cspace(struct ut_request *req, struct ut_hardware *hw,
-			 int (*op)(struct ut_request *req, struct ut_hardware *hw))
-{
-	struct ut_handle *handle = &req->file->handle;
-	struct ut_call *call = &req->call;
-	bool first;
-	int ret;
-
-	ut_call_relock(call, UT_EXCLUSIVE);
-	first = !handle->ref.generation;
-	ret = first ? ut_claim_start(call, handle) : 0;
-	if (!ret)
-		ret = ut_call_identify(call) ?: op(req, hw);
-	if (ret && first)
-		ut_handle_close(call->pool, handle);
-	ut_call_leave(call);
-	return ret;
-}
-
-static int take_range(struct ut_request *req, struct ut_hardware *hw)
+static int take_range(struct ut_request *req)
 {
 	return ut_op_device_range(&req->call, req->cmd);
 }
 
 int ut_take_range(struct ut_request *req)
 {
-	return check_raw_io(&req->call, LOCKDOWN_DEV_MEM) ?:
-	       ut_range_check(&req->call, req->cmd) ?: run_in_cspace(req, NULL, take_range);
+	return check_raw_io(req, LOCKDOWN_DEV_MEM) ?: ut_range_check(&req->call, req->cmd) ?:
+	       ut_run_in_cspace(req, take_range);
 }
 
-static int take_bar(struct ut_request *req, struct ut_hardware *hw)
+/**
+ * struct taking - the argument of a call, and the device that it names
+ * @cmd: the argument
+ * @hw: the device, which is locked
+ */
+struct taking {
+	void *cmd;
+	struct ut_hardware *hw;
+};
+
+/* Runs @op in the opener's CSpace, with a &struct taking in place of the argument. */
+static int run_with(struct ut_request *req, struct ut_hardware *hw,
+		    int (*op)(struct ut_request *req))
 {
-	return ut_op_device_bar(&req->call, req->cmd, hw);
+	struct taking taking = { .cmd = req->cmd, .hw = hw };
+	int ret;
+
+	req->cmd = &taking;
+	ret = ut_run_in_cspace(req, op);
+	req->cmd = taking.cmd;
+	return ret;
+}
+
+static int take_bar(struct ut_request *req)
+{
+	struct taking *taking = req->cmd;
+
+	return ut_op_device_bar(&req->call, taking->cmd, taking->hw);
 }
 
 int ut_take_bar(struct ut_request *req)
@@ -67,7 +75,7 @@ int ut_take_bar(struct ut_request *req)
 	char name[24];
 	int ret;
 
-	ret = check_raw_io(call, LOCKDOWN_PCI_ACCESS);
+	ret = check_raw_io(req, LOCKDOWN_PCI_ACCESS);
 	if (ret)
 		return ret;
 	if (pci->reserved)
@@ -80,14 +88,23 @@ int ut_take_bar(struct ut_request *req)
 	hw = ut_hardware_lock(call, UT_BUS_PCI, name);
 	if (IS_ERR(hw))
 		return PTR_ERR(hw);
-	ret = run_in_cspace(req, hw, take_bar);
+	ret = run_with(req, hw, take_bar);
 	ut_hardware_unlock(hw);
 	return ret;
 }
 
-static int take_device(struct ut_request *req, struct ut_hardware *hw)
+static int take_device(struct ut_request *req)
 {
-	return ut_op_device_open(&req->call, req->cmd, hw);
+	struct taking *taking = req->cmd;
+
+	return ut_op_device_open(&req->call, taking->cmd, taking->hw);
+}
+
+static int borrow_device(struct ut_request *req)
+{
+	struct ut_file *grant = req->file->within->private_data;
+
+	return ut_op_device_borrow(&req->call, req->cmd, &grant->handle.ref);
 }
 
 int ut_take_device(struct ut_request *req)
@@ -97,17 +114,19 @@ int ut_take_device(struct ut_request *req)
 	struct ut_hardware *hw;
 	int ret;
 
-	ret = check_raw_io(call, cmd->bus == UT_BUS_PCI ? LOCKDOWN_PCI_ACCESS : LOCKDOWN_DEV_MEM);
-	if (ret)
-		return ret;
 	if (strnlen(cmd->name, sizeof(cmd->name)) == sizeof(cmd->name))
 		return ut_fail_argument(call, "the name is not NUL-terminated");
+	if (req->file->within)
+		return ut_run_in_cspace(req, borrow_device);
+	ret = check_raw_io(req, cmd->bus == UT_BUS_PCI ? LOCKDOWN_PCI_ACCESS : LOCKDOWN_DEV_MEM);
+	if (ret)
+		return ret;
 
 	hw = ut_hardware_lock(call, cmd->bus, cmd->name);
 	if (IS_ERR(hw))
 		return PTR_ERR(hw);
 	ret = ut_hardware_prepare(call, hw, cmd->hdr.flags & UT_OPEN_RESET) ?:
-	      run_in_cspace(req, hw, take_device);
+	      run_with(req, hw, take_device);
 	ut_hardware_unlock(hw);
 	return ret;
 }

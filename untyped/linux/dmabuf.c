@@ -13,7 +13,7 @@
 #include <linux/slab.h>
 #include <linux/vmalloc.h>
 
-#include "pmm/compat.h"
+#include "untyped/compat.h"
 #include "untyped/linux/host.h"
 #include "untyped/linux/module.h"
 #include "untyped/linux/ops.h"
@@ -24,12 +24,12 @@
 
 /**
  * struct buffer - the private data of a dma-buf
- * @file: its capability, and the window for mmap()
+ * @file: its capability, and the view for mmap()
  * @hold: keeps the pages in the object until the buffer is revoked
  * @writable: it has the write right
  * @cache: its &enum ut_cache
  * @scratch: stands in for every page once they have been let go
- * @lock: protects @mappings, @users and @live; inside the capability lock
+ * @lock: protects @mappings, @users and @live; inside the commit_lock
  * @mappings: what importers have mapped for DMA
  * @users: those, their kernel mappings, and 1 while @live. @pages are held until 0.
  * @live: not revoked
@@ -209,7 +209,7 @@ static int buffer_mmap(struct dma_buf *dmabuf, struct vm_area_struct *vma)
 	struct buffer *buffer = dmabuf->priv;
 
 	/* An importer that has put the VMA on a file of its own is out of revoke's reach. */
-	if (vma->vm_file->f_mapping != buffer->file.window.mapping)
+	if (vma->vm_file->f_mapping != buffer->file.view.mapping)
 		return -EINVAL;
 	return ut_file_map(&buffer->file, vma);
 }
@@ -226,7 +226,7 @@ static void buffer_release(struct dma_buf *dmabuf)
 	struct buffer *buffer = dmabuf->priv;
 
 	ut_file_close(&buffer->file);
-	iput(buffer->file.window.mapping->host);
+	iput(buffer->file.view.mapping->host);
 	free_buffer(buffer);
 }
 
@@ -250,13 +250,14 @@ static const struct dma_buf_ops read_only_ops = {
 };
 
 /* The capability is dead, or some of the pages are being taken back, which kills it. */
-static void buffer_revoke(struct ut_pool *pool, struct ut_hold *hold)
+static void buffer_revoke(struct ut_call *call, struct ut_hold *hold)
 {
 	struct buffer *buffer = container_of(hold, struct buffer, hold);
-	struct ut_cap *cap = ut_cap_deref(pool, &buffer->file.handle.ref);
 
-	if (cap)
-		ut_cap_delete(pool, cap);
+	ut_lock(call->pool);
+	if (ut_cap_is_live(hold->tie.cap))
+		ut_cap_delete(call, hold->tie.cap);
+	ut_unlock(call->pool);
 	mutex_lock(&buffer->lock);
 	buffer->live = false;
 	mutex_unlock(&buffer->lock);
@@ -286,7 +287,7 @@ static struct buffer *new_buffer(struct ut_request *req, u32 count, bool writabl
 	info.ops = writable ? &writable_ops : &read_only_ops;
 	info.size = ut_bytes(count);
 	info.flags = writable ? O_RDWR : O_RDONLY;
-	if (req->in_kernel)
+	if (req->source)
 		info.flags = req->mode;
 	info.priv = buffer;
 	dmabuf = dma_buf_export(&info);
@@ -297,7 +298,7 @@ static struct buffer *new_buffer(struct ut_request *req, u32 count, bool writabl
 
 	/* Linux lets go of the inode before it calls buffer_release(), which still unmaps it. */
 	ihold(file_inode(dmabuf->file));
-	buffer->file.window.mapping = dmabuf->file->f_mapping;
+	buffer->file.view.mapping = dmabuf->file->f_mapping;
 	ret = ut_file_reserve_fd(req, dmabuf->file);
 	return ret ? ERR_PTR(ret) : buffer;
 }
@@ -309,7 +310,6 @@ static void take_pages(struct ut_pool *pool, struct buffer *buffer, struct ut_ma
 	struct ut_run run;
 	u32 index, i;
 
-	ut_mappable_lock(m);
 	ut_for_each_run(pool, m, first, first + buffer->count, index, run) {
 		for (i = 0; i < run.pages; i++, page++) {
 			*page = pfn_to_page(run.pfn + i);
@@ -317,36 +317,14 @@ static void take_pages(struct ut_pool *pool, struct buffer *buffer, struct ut_ma
 			cond_resched();
 		}
 	}
-	ut_mappable_unlock(m);
 
-	m->store->exposed = true;
+	m->family->may_be_pinned = true;
 	buffer->cache = m->cache;
 	buffer->users = 1;
 	buffer->live = true;
 }
 
 static struct ut_cap *find_source(struct ut_request *req, const struct ut_cmd_dmabuf *cmd)
-{
-	struct ut_call *call = &req->call;
-	struct ut_cap *self = call->self, *cap;
-	struct file *filp;
-
-	if (!(cmd->hdr.flags & UT_DMABUF_OF_FD))
-		return ut_find_pinnable(call, cmd->cap, cmd->rights);
-
-	filp = req->in_kernel ? get_file(req->source) : fget(min_t(u64, cmd->cap, INT_MAX));
-	cap = ut_file_cap(call, filp, min_t(u64, cmd->cap, INT_MAX));
-	if (filp)
-		fput(filp);
-	if (IS_ERR(cap))
-		return cap;
-	call->self = cap;
-	cap = ut_find_pinnable(call, UT_SELF, cmd->rights);
-	call->self = self;
-	return cap;
-}
-
-static struct ut_cap *check(struct ut_request *req, const struct ut_cmd_dmabuf *cmd)
 {
 	struct ut_call *call = &req->call;
 	struct ut_cap *cap;
@@ -357,59 +335,102 @@ static struct ut_cap *check(struct ut_request *req, const struct ut_cmd_dmabuf *
 	if ((cmd->offset | cmd->length) & (PAGE_SIZE - 1))
 		return ERR_PTR(ut_fail_argument(call, "%#llx bytes at %#llx are not whole pages",
 						cmd->length, cmd->offset));
-	cap = find_source(req, cmd);
-	if (IS_ERR(cap))
-		return cap;
-	ret = ut_hold_prepare(call, cmd->cap, cap, UT_RIGHT_PIN, cmd->offset >> PAGE_SHIFT,
-			      cmd->length >> PAGE_SHIFT);
+	if (!(cmd->hdr.flags & UT_DMABUF_OF_FD))
+		return ut_find_pinnable(call, cmd->cap, cmd->rights);
+
+	cap = ut_find_in_file(req, min_t(u64, cmd->cap, INT_MAX));
+	ret = PTR_ERR_OR_ZERO(cap) ?: ut_check_pinnable(call, UT_SELF, cap, cmd->rights);
 	return ret ? ERR_PTR(ret) : cap;
+}
+
+/* On success, returns with the commit_lock. */
+static int lock_range(struct ut_call *call, const struct ut_cmd_dmabuf *cmd, struct ut_cap *source)
+{
+	struct ut_mappable *m = ut_to_mappable(source->object);
+	int ret = ut_mappable_enter(call, m);
+
+	if (ret)
+		return ret;
+	ret = ut_hold_prepare(call, cmd->cap, source, UT_RIGHT_PIN, cmd->offset >> PAGE_SHIFT,
+			      cmd->length >> PAGE_SHIFT);
+	if (ret)
+		ut_mappable_unlock(m);
+	return ret;
+}
+
+/* Gives @buffer a child of @source, and the pages. Needs the commit_lock. */
+static int fill_buffer(struct ut_call *call, const struct ut_cmd_dmabuf *cmd, struct buffer *buffer,
+		       struct ut_cap *source)
+{
+	struct ut_region_plan plan = { .first = cmd->offset >> PAGE_SHIFT, .count = buffer->count };
+	int ret;
+
+	ut_lock(call->pool);
+	plan.cap = ut_cap_derive(call, source, cmd->rights);
+	if (!IS_ERR(plan.cap))
+		ut_handle_open(call->pool, &buffer->file.handle, plan.cap);
+	ut_unlock(call->pool);
+	if (IS_ERR(plan.cap))
+		return PTR_ERR(plan.cap);
+
+	ret = ut_view_open_direct(call, &buffer->file.view, &plan, false);
+	if (ret) {
+		ut_lock(call->pool);
+		ut_cap_delete(call, plan.cap);
+		ut_unlock(call->pool);
+		return ret;
+	}
+	take_pages(call->pool, buffer, ut_to_mappable(source->object), plan.first);
+	ut_hold_add(call->pool, &buffer->hold, plan.cap, plan.first, plan.count, buffer_revoke);
+	return 0;
 }
 
 static int export(struct ut_request *req)
 {
 	struct ut_cmd_dmabuf *cmd = req->cmd;
-	u32 first = cmd->offset >> PAGE_SHIFT, count = cmd->length >> PAGE_SHIFT;
 	struct ut_call *call = &req->call;
-	struct ut_cap *source, *cap;
+	struct ut_cap *source = find_source(req, cmd);
+	struct ut_mappable *m;
 	struct buffer *buffer;
 	int ret;
 
-	source = check(req, cmd);
-	if (IS_ERR(source))
-		return PTR_ERR(source);
-	buffer = new_buffer(req, count, cmd->rights & UT_RIGHT_WRITE);
-	if (IS_ERR(buffer))
-		return PTR_ERR(buffer);
-	cap = ut_cap_derive(call, call->account, source, cmd->rights);
-	if (IS_ERR(cap))
-		return PTR_ERR(cap);
-	ret = ut_window_open_direct(call, &buffer->file.window, cap, first, count, NULL);
-	if (ret) {
-		ut_cap_abort(call->pool, cap);
+	/* The first check bounds what is allocated, which is done with the object unlocked. */
+	ret = PTR_ERR_OR_ZERO(source) ?: lock_range(call, cmd, source);
+	if (ret)
 		return ret;
-	}
+	m = ut_to_mappable(source->object);
+	ut_mappable_unlock(m);
+	buffer = new_buffer(req, cmd->length >> PAGE_SHIFT, cmd->rights & UT_RIGHT_WRITE);
+	ret = PTR_ERR_OR_ZERO(buffer) ?: lock_range(call, cmd, source);
+	if (ret)
+		return ret;
 
-	take_pages(call->pool, buffer, ut_to_mappable(cap->object), first);
-	ut_hold_add(&buffer->hold, cap, first, count, buffer_revoke);
-	ut_handle_open(call->pool, &buffer->file.handle, cap);
+	ret = fill_buffer(call, cmd, buffer, source);
+	ut_mappable_unlock(m);
 	cmd->fd = req->new_fd;
-	return 0;
+	return ret;
 }
 
 int ut_file_dmabuf(struct ut_request *req)
 {
 	struct ut_cmd_dmabuf *cmd = req->cmd;
+	struct ut_call *call = &req->call;
 	struct ut_grant *claim;
 	int ret;
 
 	if (!req->file->opener || !(cmd->hdr.flags & UT_DMABUF_OF_FD))
-		return ut_identify_for(req, UT_SELF) ?: export(req);
+		return ut_enter_for(req, cmd->cap) ?: ut_check_cspace(call) ?: export(req);
 
-	claim = ut_buffer_claim_get(&req->call);
+	ret = ut_enter_outside(req);
+	if (ret <= 0)
+		return ret ?: export(req);
+
+	claim = ut_buffer_claim_get(call);
 	if (IS_ERR(claim))
 		return PTR_ERR(claim);
 	ret = export(req);
-	ut_buffer_claim_put(req->call.pool, claim);
+	ut_call_lock(call);
+	ut_grant_put(call, claim);
 	return ret;
 }
 

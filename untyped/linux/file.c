@@ -12,45 +12,69 @@
 #include "untyped/linux/inode.h"
 #include "untyped/linux/kernel.h"
 #include "untyped/linux/module.h"
+#include "untyped/mem/frame.h"
+#include "untyped/mem/pin.h"
 
-static struct ut_file *alloc_private(void)
+static void make_opener(struct ut_file *file)
 {
-	struct ut_file *file = kzalloc(sizeof(*file), GFP_KERNEL_ACCOUNT);
-
-	if (file)
-		init_waitqueue_head(&file->watcher.queue);
-	return file;
+	mutex_init(&file->start_lock);
+	file->opener = true;
 }
 
 static int ut_file_open(struct inode *inode, struct file *filp)
 {
-	struct ut_file *file = alloc_private();
+	struct ut_file *file = kzalloc(sizeof(*file), GFP_KERNEL_ACCOUNT);
 
 	if (!file)
 		return -ENOMEM;
-	file->opener = true;
+	make_opener(file);
 	filp->private_data = file;
 	return nonseekable_open(inode, filp);
 }
 
-/* Lets go of the capability, after which nothing refers to @file. */
+/**
+ * ut_file_open_within() - open a named grant
+ * @filp: the file that is being opened, which becomes an opener with no privilege
+ * @cspace: the grant's CSpace. The opener draws on its budget and its %UT_SLOT_UNTYPED.
+ *
+ * Return: 0 or -ENOMEM, which leaves @filp as it was.
+ */
+int ut_file_open_within(struct file *filp, struct file *cspace)
+{
+	int ret = ut_file_open(file_inode(filp), filp);
+
+	if (ret)
+		return ret;
+	((struct ut_file *)filp->private_data)->within = get_file(cspace);
+	replace_fops(filp, fops_get(&ut_file_ops));
+	return 0;
+}
+
+/* Lets go of the capability, after which nothing refers to @file. Cannot be killed. */
 void ut_file_close(struct ut_file *file)
 {
+	struct ut_call call;
+
+	/* Only a call on the descriptor sets this, and none is left. */
 	if (!file->handle.ref.generation)
 		return;
 
-	ut_lock(&ut_pool);
-	if (file->ends_claim && ut_cap_deref(&ut_pool, &file->handle.ref))
-		ut_grant_end(&ut_pool, file->handle.pinned[0]);
-	ut_handle_close(&ut_pool, &file->handle);
-	/* This waits until the capability's ties, which are in @file, are cut. */
-	ut_unlock(&ut_pool);
+	ut_call_init(&call, &ut_pool, NULL);
+	ut_call_lock(&call);
+	ut_handle_close(&call, &file->handle);
+	ut_call_leave(&call);
 }
 
 static int ut_file_release(struct inode *inode, struct file *filp)
 {
-	ut_file_close(filp->private_data);
-	kfree(filp->private_data);
+	struct ut_file *file = filp->private_data;
+
+	ut_parking_empty(&file->parking);
+	ut_file_close(file);
+	if (file->within)
+		fput(file->within);
+	if (!ut_inode_is_ours(inode))
+		kfree(file);
 	return 0;
 }
 
@@ -62,46 +86,49 @@ static int ut_file_mmap(struct file *filp, struct vm_area_struct *vma)
 static __poll_t ut_file_poll(struct file *filp, poll_table *table)
 {
 	struct ut_file *file = filp->private_data;
-	struct ut_cap *cap;
-	__poll_t events;
+	__poll_t events = EPOLLERR | EPOLLHUP;
+	struct ut_call call;
 
 	/* Like a regular file, anything else never makes a caller wait. */
 	if (!file->watcher.on)
 		return DEFAULT_POLLMASK;
 
 	poll_wait(filp, &file->watcher.queue, table);
-	ut_lock_shared(&ut_pool);
-	cap = ut_cap_deref(&ut_pool, &file->handle.ref);
-	events = cap ? ut_watcher_poll(&file->watcher, cap) : EPOLLERR | EPOLLHUP;
-	ut_unlock_shared(&ut_pool);
+	if (!ut_file_enter(&call, &ut_pool, file)) {
+		ut_call_unlock(&call);
+		events = ut_watcher_poll(&file->watcher, call.self);
+	}
+	ut_call_leave(&call);
 	return events;
 }
 
 static void ut_file_show_fdinfo(struct seq_file *m, struct file *filp)
 {
 	struct ut_file *file = filp->private_data;
-	struct ut_account *account;
 	struct ut_cap_info info;
+	struct ut_budget budget;
 	struct ut_cap *cap;
+	bool revoked;
 
-	ut_lock_shared(&ut_pool);
+	ut_lock(&ut_pool);
+	revoked = file->handle.ref.generation;
 	cap = ut_cap_deref(&ut_pool, &file->handle.ref);
-	if (!cap) {
-		seq_printf(m, "ut-type:\t%s\n", file->handle.ref.generation ? "revoked" : "empty");
-		goto unlock;
+	if (cap) {
+		ut_cap_describe(cap, false, &info);
+		budget = ut_payer(cap)->budget;
 	}
+	ut_unlock(&ut_pool);
 
-	ut_cap_describe(cap, false, &info);
+	if (!cap) {
+		seq_printf(m, "ut-type:\t%s\n", revoked ? "revoked" : "empty");
+		return;
+	}
 	seq_printf(m, "ut-type:\t%s\n", ut_type_name(info.type));
 	seq_printf(m, "ut-id:\t%llu\nut-object:\t%llu\n", info.id, info.object);
 	seq_printf(m, "ut-rights:\t%#x\nut-size:\t%llu\n", info.rights, info.size);
-	if (info.type == UT_TYPE_CNODE) {
-		account = ut_slab_account(cap);
-		seq_printf(m, "ut-budget:\t%llu\nut-budget-used:\t%llu\n",
-			   ut_bytes(account->limit), ut_bytes(READ_ONCE(account->used)));
-	}
-unlock:
-	ut_unlock_shared(&ut_pool);
+	if (info.type == UT_TYPE_CNODE)
+		seq_printf(m, "ut-budget:\t%llu\nut-budget-used:\t%llu\n", ut_bytes(budget.limit),
+			   ut_bytes(budget.used));
 }
 
 const struct file_operations ut_file_ops = {
@@ -125,6 +152,7 @@ int ut_file_reserve_fd(struct ut_request *req, struct file *filp)
 	const struct ut_header *hdr = req->cmd;
 	int fd = PTR_ERR_OR_ZERO(filp);
 
+	ut_call_unlock(&req->call);
 	if (!fd && !req->in_kernel) {
 		fd = get_unused_fd_flags(hdr->flags & UT_FD_INHERIT ? 0 : O_CLOEXEC);
 		if (fd < 0)
@@ -141,20 +169,6 @@ int ut_file_reserve_fd(struct ut_request *req, struct file *filp)
 	return 0;
 }
 
-static struct file *new_file(const char *name)
-{
-	struct ut_file *file = alloc_private();
-	struct file *filp = file ? ut_inode_file(name, &ut_file_ops) : ERR_PTR(-ENOMEM);
-
-	if (IS_ERR(filp)) {
-		kfree(file);
-	} else {
-		filp->private_data = file;
-		file->window.mapping = filp->f_mapping;
-	}
-	return filp;
-}
-
 /* Gives @req a descriptor with no capability yet. */
 struct ut_file *ut_file_create(struct ut_request *req, enum ut_type type)
 {
@@ -162,8 +176,9 @@ struct ut_file *ut_file_create(struct ut_request *req, enum ut_type type)
 	struct file *filp;
 	int ret;
 
-	strlcat(name, ut_type_name(type), sizeof(name));
-	filp = new_file(name);
+	ut_call_unlock(&req->call);
+	strscpy(name + strlen("untyped:"), ut_type_name(type), sizeof(name) - strlen("untyped:"));
+	filp = ut_inode_file(name);
 	ret = ut_file_reserve_fd(req, filp);
 	return ret ? ERR_PTR(ret) : filp->private_data;
 }
@@ -171,9 +186,44 @@ struct ut_file *ut_file_create(struct ut_request *req, enum ut_type type)
 /* An opener that came through no device node, or an ERR_PTR. */
 struct file *ut_file_opener(void)
 {
-	struct file *filp = new_file("untyped:opener");
+	struct file *filp = ut_inode_file("untyped:opener");
 
 	if (!IS_ERR(filp))
-		((struct ut_file *)filp->private_data)->opener = true;
+		make_opener(filp->private_data);
 	return filp;
+}
+
+/**
+ * ut_file_set_cache() - change the cache mode of a buffer, and keep its contents
+ * @frame: the only descriptor of a RAM Frame. The caller keeps mmap() of it away.
+ * @cache: the new mode; not the default
+ *
+ * Return: 0; -EBUSY if the mode differs and the Frame is mapped or held; or another errno.
+ */
+int ut_file_set_cache(struct file *frame, enum ut_cache cache)
+{
+	struct ut_file *file = frame->private_data;
+	struct ut_mappable *m;
+	struct ut_call call;
+	int ret;
+
+	ret = ut_file_enter(&call, &ut_pool, file);
+	if (ret)
+		goto leave;
+	m = ut_to_mappable(call.self->object);
+	ret = ut_mappable_enter(&call, m);
+	if (ret)
+		goto leave;
+
+	if (m->cache == cache)
+		ret = 0;
+	else if (m->nr_regions > 1 || atomic_read(&file->view.vmas) || ut_has_holds(m))
+		ret = -EBUSY;
+	else
+		ret = ut_check_unpinned(&call, UT_SELF, m) ?:
+		      ut_frame_set_cache(&ut_pool, ut_to_frame(&m->obj), cache);
+	ut_mappable_unlock(m);
+leave:
+	ut_call_leave(&call);
+	return ret;
 }

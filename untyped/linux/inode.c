@@ -6,14 +6,46 @@
 #include <linux/module.h>
 #include <linux/mount.h>
 #include <linux/pseudo_fs.h>
+#include <linux/slab.h>
 
-#include "pmm/compat.h"
+#include "untyped/compat.h"
+#include "untyped/linux/file.h"
 #include "untyped/linux/inode.h"
 
 #define UT_FS_MAGIC	0x756e7479
 
 /* Each descriptor has an inode of its own here, so that unmapping it touches no other. */
 static struct vfsmount *ut_mount;
+
+/* An inode is only ever open once, so it has the descriptor's private data too. */
+struct ut_inode {
+	struct inode inode;
+	struct ut_file file;
+};
+
+static struct kmem_cache *ut_inode_cache;
+
+static struct ut_inode *to_ut_inode(struct inode *inode)
+{
+	return container_of(inode, struct ut_inode, inode);
+}
+
+static void ut_inode_construct(void *memory)
+{
+	inode_init_once(&((struct ut_inode *)memory)->inode);
+}
+
+static struct inode *ut_alloc_inode(struct super_block *sb)
+{
+	struct ut_inode *ui = alloc_inode_sb(sb, ut_inode_cache, GFP_KERNEL);
+
+	return ui ? &ui->inode : NULL;
+}
+
+static void ut_free_inode(struct inode *inode)
+{
+	kmem_cache_free(ut_inode_cache, to_ut_inode(inode));
+}
 
 /* An O_PATH descriptor holds an inode but no file of ours, so the inode holds the module. */
 static void ut_evict_inode(struct inode *inode)
@@ -24,6 +56,8 @@ static void ut_evict_inode(struct inode *inode)
 
 static const struct super_operations ut_super_ops = {
 	.statfs = simple_statfs,
+	.alloc_inode = ut_alloc_inode,
+	.free_inode = ut_free_inode,
 	.evict_inode = ut_evict_inode,
 };
 
@@ -44,11 +78,24 @@ static struct file_system_type ut_fs_type = {
 	.kill_sb = kill_anon_super,
 };
 
+/* Inodes are freed after a grace period, by a function of this module. */
+static void destroy_cache(void)
+{
+	rcu_barrier();
+	kmem_cache_destroy(ut_inode_cache);
+}
+
 int ut_inodes_init(void)
 {
+	ut_inode_cache = kmem_cache_create(KBUILD_MODNAME "_inode", sizeof(struct ut_inode), 0,
+					   SLAB_ACCOUNT, ut_inode_construct);
+	if (!ut_inode_cache)
+		return -ENOMEM;
 	ut_mount = kern_mount(&ut_fs_type);
-	if (IS_ERR(ut_mount))
+	if (IS_ERR(ut_mount)) {
+		destroy_cache();
 		return PTR_ERR(ut_mount);
+	}
 	/* Newer kernels make every pseudo file system noexec. Here, rights decide. */
 	ut_mount->mnt_sb->s_iflags &= ~SB_I_NOEXEC;
 	return 0;
@@ -66,12 +113,19 @@ void ut_inodes_exit(void)
 		schedule_timeout_uninterruptible(1);
 	mntput(ut_mount);
 	kern_unmount(ut_mount);
+	destroy_cache();
 }
 
-/* A file with a new inode, or an ERR_PTR. */
-struct file *ut_inode_file(const char *name, const struct file_operations *ops)
+bool ut_inode_is_ours(const struct inode *inode)
+{
+	return inode->i_sb == ut_mount->mnt_sb;
+}
+
+/* A descriptor with a new inode and no capability, or an ERR_PTR. */
+struct file *ut_inode_file(const char *name)
 {
 	struct inode *inode = alloc_anon_inode(ut_mount->mnt_sb);
+	struct ut_file *file;
 	struct file *filp;
 
 	if (IS_ERR(inode))
@@ -86,10 +140,17 @@ struct file *ut_inode_file(const char *name, const struct file_operations *ops)
 	inode->i_mode = S_IFCHR | (inode->i_mode & S_IALLUGO);
 
 	/* Always writable, or Linux would not let a mapping be shared. Rights decide. */
-	filp = alloc_file_pseudo(inode, ut_mount, name, O_RDWR, ops);
-	if (IS_ERR(filp))
+	filp = alloc_file_pseudo(inode, ut_mount, name, O_RDWR, &ut_file_ops);
+	if (IS_ERR(filp)) {
 		iput(inode);
-	else
-		__module_get(ops->owner);
+		return filp;
+	}
+	__module_get(ut_file_ops.owner);
+
+	file = &to_ut_inode(inode)->file;
+	memset(file, 0, sizeof(*file));
+	init_waitqueue_head(&file->watcher.queue);
+	file->view.mapping = filp->f_mapping;
+	filp->private_data = file;
 	return filp;
 }

@@ -9,6 +9,7 @@
 
 int ut_inodes_init(void);
 void ut_inodes_exit(void);
-struct file *ut_inode_file(const char *name, const struct file_operations *ops);
+struct file *ut_inode_file(const char *name);
+bool ut_inode_is_ours(const struct inode *inode);
 
 #endif

@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /*
- * The dispatcher, which is the only code that touches user memory. It never does
- * so with the capability lock held, since that memory may be one of our mappings.
+ * The dispatcher, which copies arguments and replies. It never touches user memory
+ * while the call holds a lock or uses a capability, since that memory may be one of
+ * our mappings.
  */
 #include <linux/capability.h>
 #include <linux/file.h>
@@ -9,7 +10,7 @@
 #include <linux/slab.h>
 #include <linux/uaccess.h>
 
-#include "pmm/compat.h"
+#include "untyped/compat.h"
 #include "untyped/linux/kernel.h"
 #include "untyped/linux/module.h"
 
@@ -97,6 +98,17 @@ static int copy_reply(struct ut_request *req, const struct ut_op *op, void __use
 	return 0;
 }
 
+/* Linux restarts an ioctl with the same registers, so only its argument can say that it did. */
+static noinline int mark_restart(struct ut_request *req, struct ut_header __user *arg, int ret)
+{
+	const struct ut_header *hdr = req->cmd;
+	u32 flags = hdr->flags & ~UT_RESTARTED;
+
+	if (put_user(ret == -ERESTARTNOINTR ? flags | UT_RESTARTED : flags, &arg->flags))
+		return bad_address(&req->call, "write the argument's flags");
+	return ret;
+}
+
 /* Returns whether the detail was delivered. If not, the errno still says what went wrong. */
 static bool copy_error(const struct ut_call *call, u64 to)
 {
@@ -105,10 +117,10 @@ static bool copy_error(const struct ut_call *call, u64 to)
 
 bool ut_is_privileged(const struct ut_file *file)
 {
-	return file->opener || ns_capable_noaudit(&init_user_ns, CAP_SYS_ADMIN);
+	return (file->opener && !file->within) || ns_capable_noaudit(&init_user_ns, CAP_SYS_ADMIN);
 }
 
-static noinline int check_privilege(struct ut_request *req, u8 needs)
+static int check_privilege(struct ut_request *req, u8 needs)
 {
 	const char *lacking = NULL;
 
@@ -125,55 +137,48 @@ static noinline int check_privilege(struct ut_request *req, u8 needs)
 	return 0;
 }
 
-/* An opener's first call that needs a CSpace makes it, and unmakes it if it fails. */
-static noinline int run_first(struct ut_request *req, const struct ut_op *op)
+/* Fails unless the call has entered through a CNode descriptor. */
+int ut_check_cspace(struct ut_call *call)
 {
-	struct ut_handle *handle = &req->file->handle;
-	struct ut_call *call = &req->call;
-	int ret;
+	if (likely(ut_cap_type(call->self) == UT_TYPE_CNODE))
+		return 0;
+	return ut_fail(call, UT_ERR_INVALID_OPERATION, UT_SELF,
+		       "this call needs a CSpace, and the descriptor's type is %s",
+		       ut_type_name(ut_cap_type(call->self)));
+}
 
-	ret = check_privilege(req, op->needs) ?: ut_claim_start(call, handle);
-	if (ret)
-		return ret;
-	ret = ut_call_identify(call) ?: op->run(req);
-	/* If the handler dropped the lock, another thread may be using the CSpace. */
-	if (ret && call->mode == UT_EXCLUSIVE)
-		ut_handle_close(call->pool, handle);
+/* Checks what a call needs, and takes the tree lock for its handler. */
+static int admit(struct ut_request *req, u8 needs)
+{
+	struct ut_call *call = &req->call;
+	int ret = 0;
+
+	if (!req->file->opener || needs & UT_NEEDS_CAP) {
+		ret = ut_call_enter(call);
+		if (!ret && needs & UT_NEEDS_CSPACE)
+			ret = ut_check_cspace(call);
+	}
+	if (!ret && needs & ~(UT_NEEDS_CAP | UT_NEEDS_CSPACE)) {
+		/* Security modules may sleep. */
+		ut_call_unlock(call);
+		ret = check_privilege(req, needs);
+	}
+	ut_call_lock(call);
 	return ret;
 }
 
-static __always_inline int run_locked(struct ut_request *req, const struct ut_op *op)
+static int run(struct ut_request *req, const struct ut_op *op)
 {
-	struct ut_call *call = &req->call;
-	int ret;
+	int ret = 0;
 
-	ut_call_relock(call, op->mode);
-	if (!op->needs || (req->file->opener && !(op->needs & UT_NEEDS_CAP)))
-		return check_privilege(req, op->needs) ?: op->run(req);
+	/* Pairs with ut_run_in_cspace(). An opener passes every check of such a call. */
+	if (op->needs & UT_NEEDS_CAP && req->file->opener && !smp_load_acquire(&req->file->started))
+		return ut_run_in_cspace(req, op->run);
 
-	if (!call->ref->generation) {
-		if (call->mode != UT_EXCLUSIVE)
-			ut_call_relock(call, UT_EXCLUSIVE);
-		if (!call->ref->generation)
-			return run_first(req, op);
-	}
-
-	ret = ut_call_identify(call);
-	if (ret)
-		return ret;
-	if (op->needs & UT_NEEDS_CSPACE && ut_cap_type(call->self) != UT_TYPE_CNODE)
-		return ut_fail(call, UT_ERR_INVALID_OPERATION, UT_SELF,
-			       "this call needs a CSpace, and the descriptor's type is %s",
-			       ut_type_name(ut_cap_type(call->self)));
-	if (op->needs & ~(UT_NEEDS_CAP | UT_NEEDS_CSPACE))
-		ret = check_privilege(req, op->needs);
-	return ret ?: op->run(req);
-}
-
-static __always_inline int run(struct ut_request *req, const struct ut_op *op)
-{
-	int ret = run_locked(req, op);
-
+	if (op->needs)
+		ret = admit(req, op->needs);
+	if (!ret)
+		ret = op->run(req);
 	ut_call_leave(&req->call);
 	return ret;
 }
@@ -241,14 +246,19 @@ static int dispatch(struct ut_request *req, const struct ut_op *op, void __user 
 
 	ut_call_init(&req->call, &ut_pool, &req->file->handle.ref);
 	req->cmd = &cmd;
+	req->address = (unsigned long)arg;
+	req->call.killable = true;
 	req->in_kernel = false;
+	req->source = NULL;
 	req->new_file = NULL;
 
 	ret = copy_argument(req, op, arg) ?: probe_reply(req, op, arg);
 	if (!ret) {
 		ret = op->list ? run_listing(req, op) : run(req, op);
-		if (!ret || op->run == ut_run_batch)
+		if (!ret || op->reports)
 			ret = copy_reply(req, op, arg) ?: ret;
+		if (unlikely(ret == -ERESTARTNOINTR || cmd.hdr.flags & UT_RESTARTED))
+			ret = mark_restart(req, arg, ret);
 	}
 	if (req->new_file)
 		finish_descriptor(req, !ret);
@@ -290,15 +300,19 @@ int ut_run_batch(struct ut_request *req)
 	struct ut_request inner __uninitialized;
 	int ret;
 
+	inner.filp = req->filp;
 	inner.file = req->file;
-	cmd->done = 0;
+	if (!(cmd->hdr.flags & UT_RESTARTED))
+		cmd->done = 0;
+	else if (!ut_has_parked(&req->file->parking))
+		return ut_fail_argument(&req->call, "this thread has no call to restart");
 	if (cmd->count > UT_MAX_ENTRIES)
 		return ut_fail_argument(&req->call, "a batch takes at most %d calls",
 					UT_MAX_ENTRIES);
 
 	for (; cmd->done < cmd->count; cmd->done++) {
 		ret = run_batch_entry(req, &inner, entries + cmd->done);
-		/* Restarting the batch would repeat the calls that are done. */
+		/* Without UT_RESTARTED, a restart would repeat the calls that are done. */
 		if (ret)
 			return ret == -ERESTARTSYS ? -EINTR : ret;
 		ut_pace(cmd->done % 8 == 7);
@@ -336,7 +350,7 @@ static int call_in_kernel(struct ut_request *req, unsigned int number, struct ut
 int ut_file_call(struct file *filp, unsigned int number, void *cmd, struct ut_error *error,
 		 struct file **made)
 {
-	struct ut_request req = { .file = filp->private_data, .cmd = cmd };
+	struct ut_request req = { .filp = filp, .file = filp->private_data, .cmd = cmd };
 
 	return call_in_kernel(&req, number, error, made);
 }
@@ -348,8 +362,13 @@ int ut_file_call(struct file *filp, unsigned int number, void *cmd, struct ut_er
 struct file *ut_file_dmabuf_of(struct file *cspace, struct file *frame, u64 size, u32 rights,
 			       int mode, struct ut_error *error)
 {
-	struct ut_cmd_dmabuf cmd = { .hdr.flags = UT_DMABUF_OF_FD, .length = size, .rights = rights };
+	struct ut_cmd_dmabuf cmd = {
+		.hdr.flags = UT_DMABUF_OF_FD,
+		.length = size,
+		.rights = rights,
+	};
 	struct ut_request req = {
+		.filp = cspace,
 		.file = cspace->private_data,
 		.cmd = &cmd,
 		.source = frame,
@@ -368,6 +387,7 @@ long ut_file_ioctl(struct file *filp, unsigned int number, unsigned long arg)
 
 	if (!op)
 		return -ENOTTY;
+	req.filp = filp;
 	req.file = filp->private_data;
 	return dispatch(&req, op, (void __user *)arg);
 }

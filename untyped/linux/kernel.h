@@ -13,6 +13,8 @@ int ut_file_call(struct file *filp, unsigned int number, void *cmd, struct ut_er
 struct file *ut_file_dmabuf_of(struct file *cspace, struct file *frame, u64 size, u32 rights,
 			       int mode, struct ut_error *error);
 struct file *ut_file_opener(void);
+int ut_file_open_within(struct file *filp, struct file *cspace);
+int ut_file_set_cache(struct file *frame, enum ut_cache cache);
 void ut_ops_extend(const struct ut_op *ops, unsigned int first, unsigned int count);
 
 #endif

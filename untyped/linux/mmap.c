@@ -3,36 +3,42 @@
  * Mapping a descriptor, and filling the page tables on faults.
  *
  * A VMA has no state of ours but its file and its offset, so it can be split,
- * moved and forked freely. Entries are inserted with the capability lock and the
- * object's commit_lock held, and whatever would make one wrong zaps it under one
- * of those. They are PFN entries, so nothing else can take a hold on the pages,
- * unless the descriptor is pinnable.
+ * moved and forked freely. An entry is inserted under the object's commit_lock, by a
+ * call that uses the capabilities of the descriptor and of the region. Whatever would
+ * make the entry wrong zaps it under that lock, or once such calls have left. The
+ * entries are PFN entries, so nothing can pin the pages unless the descriptor is pinnable.
  */
 #include <linux/cacheflush.h>
 #include <linux/mm.h>
 
-#include "pmm/compat.h"
+#include "untyped/compat.h"
 #include "untyped/linux/file.h"
 #include "untyped/linux/host.h"
 #include "untyped/linux/module.h"
 #include "untyped/linux/pager.h"
 #include "untyped/linux/trace.h"
-#include "untyped/mem/fault.h"
+#include "untyped/map/fault.h"
 
 static struct ut_file *vma_file(const struct vm_area_struct *vma)
 {
 	return vma->vm_private_data;
 }
 
-/* With the capability lock. NULL if nothing can be mapped, as after a revoke. */
-static struct ut_space *vma_space(const struct vm_area_struct *vma)
+/* Whether this thread has yet to hear from a pager. Until then, no other fault maps that page. */
+static bool is_owed_a_page(const struct vm_area_struct *vma)
+{
+	return ut_has_parked(&vma_file(vma)->parking);
+}
+
+/* Starts a call, as ut_call_enter() does. NULL if nothing can be mapped, as after a revoke. */
+static struct ut_space *enter_vma(struct ut_call *call, const struct vm_area_struct *vma)
 {
 	struct ut_file *file = vma_file(vma);
 
 	/* Some kernels let userfaultfd leave markers here, over which no entry can be made. */
-	if (vma->vm_flags & VM_UFFD_WP)
+	if (ut_file_enter(call, &ut_pool, file) || vma->vm_flags & VM_UFFD_WP)
 		return NULL;
-	return ut_cap_deref(&ut_pool, &file->handle.ref) ? file->window.space : NULL;
+	return file->view.space;
 }
 
 static u64 space_address(const struct vm_area_struct *vma, unsigned long addr)
@@ -103,10 +109,11 @@ static vm_fault_t insert_run(struct vm_area_struct *vma, const struct ut_fault *
 }
 
 /*
- * Which pages of the batch at @addr have no entry. Only a hint, so it takes no lock:
- * trying to insert over an entry is harmless, but costs as much as inserting.
+ * Which of pages @first up to @end of the batch at @addr have no entry.
+ * This is only a hint, so it takes no lock: trying to insert over an entry is harmless,
+ * but costs as much as inserting.
  */
-static u64 absent_entries(struct vm_fault *vmf, unsigned long addr)
+static u64 absent_entries(struct vm_fault *vmf, unsigned long addr, int first, int end)
 {
 	u64 absent = U64_MAX;
 	pmd_t pmd;
@@ -117,7 +124,7 @@ static u64 absent_entries(struct vm_fault *vmf, unsigned long addr)
 	if (!IS_ENABLED(CONFIG_HIGHPTE) && pmd_present(pmd) && !pmd_trans_huge(pmd)) {
 		const pte_t *entries = pte_offset_kernel(&pmd, addr);
 
-		for (i = 0; i < UT_FAULT_BATCH; i++)
+		for (i = first; i < end; i++)
 			if (!pte_none(READ_ONCE(entries[i])))
 				absent &= ~BIT_ULL(i);
 	}
@@ -131,9 +138,9 @@ static void insert_neighbours(struct vm_fault *vmf, struct ut_fault *fault)
 	unsigned long batch = ALIGN_DOWN(vmf->address, UT_FAULT_BATCH * PAGE_SIZE);
 	struct vm_area_struct *vma = vmf->vma;
 	unsigned long start = max(batch, vma->vm_start);
-	u64 absent = absent_entries(vmf, batch);
 	u32 address, end, base;
 	struct ut_run run;
+	u64 absent;
 
 	BUILD_BUG_ON(BITS_PER_TYPE(absent) != UT_FAULT_BATCH);
 
@@ -142,7 +149,10 @@ static void insert_neighbours(struct vm_fault *vmf, struct ut_fault *fault)
 	address = max_t(u64, space_address(vma, start), fault->region->address);
 	end = min_t(u64, space_address(vma, min(batch + UT_FAULT_BATCH * PAGE_SIZE, vma->vm_end)),
 		    fault->end);
+	if (end - address == 1)
+		return;
 
+	absent = absent_entries(vmf, batch, address - base, end - base);
 	for (; address < end; address += run.pages) {
 		u64 rest = absent >> (address - base);
 
@@ -160,8 +170,9 @@ static void insert_neighbours(struct vm_fault *vmf, struct ut_fault *fault)
 	}
 }
 
-/* With the capability lock. Returns 0 and sets @ret, or returns an &enum ut_fault_cause. */
-static int try_fault(struct vm_fault *vmf, struct ut_space *space, vm_fault_t *ret)
+/* Drops the tree lock. Returns 0 and sets @ret, or returns an &enum ut_fault_cause. */
+static int try_fault(struct ut_call *call, struct vm_fault *vmf, struct ut_space *space,
+		     vm_fault_t *ret)
 {
 	u64 address = space_address(vmf->vma, vmf->address);
 	bool fixed, write = vmf->flags & FAULT_FLAG_WRITE;
@@ -169,7 +180,12 @@ static int try_fault(struct vm_fault *vmf, struct ut_space *space, vm_fault_t *r
 	struct ut_run run;
 	int cause;
 
-	cause = ut_fault_begin(&fault, &ut_pool, space, address, rights_needed(vmf->vma, write));
+	cause = ut_fault_begin(&fault, call, space, address, rights_needed(vmf->vma, write));
+	if (cause == UT_FAULT_KILLED) {
+		/* A fault in kernel mode would come again for ever, were it told to. */
+		*ret = vmf->flags & FAULT_FLAG_USER ? VM_FAULT_NOPAGE : VM_FAULT_SIGBUS;
+		return 0;
+	}
 	if (cause)
 		return cause;
 
@@ -187,9 +203,10 @@ static int try_fault(struct vm_fault *vmf, struct ut_space *space, vm_fault_t *r
 	*ret = insert_run(vmf->vma, &fault, address, &run);
 	/* A page that had to be made, here or by a pager, is unlikely to have new neighbours. */
 	if (*ret == VM_FAULT_NOPAGE && !fixed &&
-	    !(vmf->flags & (FAULT_FLAG_MKWRITE | FAULT_FLAG_TRIED)))
+	    !(vmf->flags & (FAULT_FLAG_MKWRITE | FAULT_FLAG_TRIED)) &&
+	    !is_owed_a_page(vmf->vma))
 		insert_neighbours(vmf, &fault);
-	ut_window_filled(&vma_file(vmf->vma)->window);
+	ut_view_filled(&vma_file(vmf->vma)->view);
 end:
 	ut_fault_end(&fault);
 	return cause;
@@ -201,9 +218,10 @@ static void trace_fault(struct vm_fault *vmf, bool huge, int cause)
 		       vmf->flags & FAULT_FLAG_WRITE, huge, cause);
 }
 
-static int serve_fault(struct vm_fault *vmf, struct ut_space *space, vm_fault_t *ret)
+static int serve_fault(struct ut_call *call, struct vm_fault *vmf, struct ut_space *space,
+		       vm_fault_t *ret)
 {
-	int cause = try_fault(vmf, space, ret);
+	int cause = try_fault(call, vmf, space, ret);
 
 	trace_fault(vmf, false, cause);
 	return cause;
@@ -213,15 +231,19 @@ static vm_fault_t ut_vm_fault(struct vm_fault *vmf)
 {
 	vm_fault_t ret = VM_FAULT_SIGBUS;
 	struct ut_space *space;
+	struct ut_call call;
 	int cause;
 
-	ut_lock_shared(&ut_pool);
-	space = vma_space(vmf->vma);
-	cause = space ? serve_fault(vmf, space, &ret) : 0;
+	if (is_owed_a_page(vmf->vma) &&
+	    ut_pager_resume(vmf, vma_file(vmf->vma), space_address(vmf->vma, vmf->address)))
+		return VM_FAULT_RETRY | VM_FAULT_MAJOR;
+
+	space = enter_vma(&call, vmf->vma);
+	cause = space ? serve_fault(&call, vmf, space, &ret) : 0;
 	if (cause)
-		return ut_pager_ask(vmf, vma_file(vmf->vma), space_address(vmf->vma, vmf->address),
-				    cause);
-	ut_unlock_shared(&ut_pool);
+		return ut_pager_ask(&call, vmf, vma_file(vmf->vma),
+				    space_address(vmf->vma, vmf->address), cause);
+	ut_call_leave(&call);
 	return ret;
 }
 
@@ -233,16 +255,17 @@ static vm_fault_t ut_vm_fault(struct vm_fault *vmf)
 static vm_fault_t ut_vm_pfn_mkwrite(struct vm_fault *vmf)
 {
 	struct ut_space *space;
+	struct ut_call call;
 	vm_fault_t ret;
+	bool served;
 
-	ut_lock_shared(&ut_pool);
-	space = vma_space(vmf->vma);
-	if (!space || serve_fault(vmf, space, &ret)) {
-		zap_vma_ptes(vmf->vma, vmf->address & PAGE_MASK, PAGE_SIZE);
-		ret = VM_FAULT_NOPAGE;
-	}
-	ut_unlock_shared(&ut_pool);
-	return ret;
+	space = enter_vma(&call, vmf->vma);
+	served = space && !serve_fault(&call, vmf, space, &ret);
+	ut_call_leave(&call);
+	if (served)
+		return ret;
+	zap_vma_ptes(vmf->vma, vmf->address & PAGE_MASK, PAGE_SIZE);
+	return VM_FAULT_NOPAGE;
 }
 
 #if UT_HAVE_HUGE_MAPPINGS
@@ -274,22 +297,22 @@ static vm_fault_t ut_vm_huge_fault(struct vm_fault *vmf, unsigned int order)
 	vm_fault_t ret = VM_FAULT_FALLBACK;
 	struct ut_space *space;
 	struct ut_fault fault;
+	struct ut_call call;
 	u64 address;
 
 	if (order != HPAGE_PMD_ORDER || start < vma->vm_start ||
-	    vma->vm_end - start < HPAGE_PMD_SIZE)
+	    vma->vm_end - start < HPAGE_PMD_SIZE || is_owed_a_page(vma))
 		return ret;
 
 	address = space_address(vma, start);
-	ut_lock_shared(&ut_pool);
-	space = vma_space(vma);
-	if (space && !ut_fault_begin(&fault, &ut_pool, space, address,
+	space = enter_vma(&call, vma);
+	if (space && !ut_fault_begin(&fault, &call, space, address,
 				     rights_needed(vma, vmf->flags & FAULT_FLAG_WRITE))) {
 		ret = insert_huge(vmf, &fault, address);
-		ut_window_filled(&vma_file(vma)->window);
+		ut_view_filled(&vma_file(vma)->view);
 		ut_fault_end(&fault);
 	}
-	ut_unlock_shared(&ut_pool);
+	ut_call_leave(&call);
 	if (ret != VM_FAULT_FALLBACK)
 		trace_fault(vmf, true, 0);
 	return ret;
@@ -298,22 +321,21 @@ static vm_fault_t ut_vm_huge_fault(struct vm_fault *vmf, unsigned int order)
 
 static void ut_vm_open(struct vm_area_struct *vma)
 {
-	atomic_inc(&vma_file(vma)->window.vmas);
+	atomic_inc(&vma_file(vma)->view.vmas);
 
 	/*
-	 * fork() copies a huge entry from a value that it read before taking any lock, so
-	 * a zap at that moment would miss the child's copy, which would outlive a revoke.
-	 * This runs first, while the parent cannot fault, and leaves nothing to copy.
+	 * fork() copies a huge entry from a value that it read before taking any lock, so a zap
+	 * at that moment would miss the child's copy, which would outlive a revoke. It calls
+	 * this for the child's VMA first, and copies no entries into one with this flag. The
+	 * child faults its own in, as it does for shared memory. It is set here and not by
+	 * mmap(), since madvise() can clear it.
 	 */
-	if (UT_HAVE_HUGE_MAPPINGS && vma->vm_flags & VM_PFNMAP && vma->vm_mm != current->mm &&
-	    vma->vm_end - vma->vm_start >= PMD_SIZE)
-		unmap_mapping_range(vma->vm_file->f_mapping, ut_bytes(vma->vm_pgoff),
-				    vma->vm_end - vma->vm_start, true);
+	ut_vm_flags_mod(vma, VM_WIPEONFORK, 0);
 }
 
 static void ut_vm_close(struct vm_area_struct *vma)
 {
-	atomic_dec(&vma_file(vma)->window.vmas);
+	atomic_dec(&vma_file(vma)->view.vmas);
 }
 
 /*
@@ -326,17 +348,17 @@ static vm_fault_t ut_vm_map_pages(struct vm_fault *vmf, pgoff_t first, pgoff_t l
 }
 
 /* Copies within one page, for a debugger. Returns whether it could. */
-static bool access_page(struct vm_area_struct *vma, unsigned long addr, void *buf, size_t len,
-			bool write)
+static bool access_page(struct ut_call *call, struct vm_area_struct *vma, unsigned long addr,
+			void *buf, size_t len, bool write)
 {
-	struct ut_space *space = vma_space(vma);
+	struct ut_space *space = enter_vma(call, vma);
 	u64 address = space_address(vma, addr);
 	struct ut_fault fault;
 	bool fixed, done;
 	struct ut_run run;
 	void *memory;
 
-	if (!space || ut_fault_begin(&fault, &ut_pool, space, address,
+	if (!space || ut_fault_begin(&fault, call, space, address,
 				     UT_RIGHT_READ | (write ? UT_RIGHT_WRITE : 0)))
 		return false;
 
@@ -355,28 +377,28 @@ static int ut_vm_access(struct vm_area_struct *vma, unsigned long addr, void *bu
 			int write)
 {
 	size_t part = min_t(size_t, len, PAGE_SIZE - offset_in_page(addr));
+	struct ut_call call;
 	bool done;
 
 	if (write && !(vma->vm_flags & VM_WRITE))
 		return -EACCES;
 
-	ut_lock_shared(&ut_pool);
-	done = access_page(vma, addr, buf, part, write);
-	ut_unlock_shared(&ut_pool);
+	done = access_page(&call, vma, addr, buf, part, write);
+	ut_call_leave(&call);
 	return done ? part : -EIO;
 }
 
 static int ut_vm_mprotect(struct vm_area_struct *vma, unsigned long start, unsigned long end,
 			  unsigned long newflags)
 {
-	struct ut_window *window = &vma_file(vma)->window;
+	struct ut_view *view = &vma_file(vma)->view;
 
-	/* What a VSpace's window allows is for its holder to change. */
-	if (window->space != &window->direct)
+	/* What a VSpace's view allows is for its holder to change. */
+	if (view->space != &view->direct)
 		return -EACCES;
 	/* Entries become executable only by a fault: see prepare_to_execute(). */
 	if (newflags & ~vma->vm_flags & VM_EXEC)
-		unmap_mapping_range(window->mapping, ut_bytes(space_address(vma, start)),
+		unmap_mapping_range(view->mapping, ut_bytes(space_address(vma, start)),
 				    end - start, true);
 	return 0;
 }
@@ -417,19 +439,19 @@ int ut_file_map(struct ut_file *file, struct vm_area_struct *vma)
 	struct ut_cap *cap;
 	int rights;
 
-	if (!file->window.space)
+	if (!file->view.space)
 		return -ENODEV;
 	if (!(vma->vm_flags & VM_MAYSHARE))
 		return -EINVAL;
 
-	ut_lock_shared(&ut_pool);
+	ut_lock(&ut_pool);
 	cap = ut_cap_deref(&ut_pool, &file->handle.ref);
 	rights = cap ? cap->rights : -EKEYREVOKED;
 	if (cap && ut_cap_is_mappable(cap)) {
 		cache = ut_to_mappable(cap->object)->cache;
 		rights &= ~ut_mappable_denies(ut_to_mappable(cap->object));
 	}
-	ut_unlock_shared(&ut_pool);
+	ut_unlock(&ut_pool);
 	if (rights < 0)
 		return rights;
 
@@ -441,7 +463,7 @@ int ut_file_map(struct ut_file *file, struct vm_area_struct *vma)
 		denied |= VM_MAYEXEC;
 
 	vma->vm_ops = &ut_vm_ops;
-	if (file->window.pinnable) {
+	if (file->view.pinnable) {
 		kind = VM_MIXEDMAP;
 		vma->vm_ops = &ut_pinnable_vm_ops;
 	}
@@ -449,6 +471,6 @@ int ut_file_map(struct ut_file *file, struct vm_area_struct *vma)
 	/* mprotect() rewrites entries from this, on arm64 with their cache mode. */
 	vma->vm_page_prot = ut_cache_prot(cache, vma->vm_page_prot);
 	vma->vm_private_data = file;
-	atomic_inc(&file->window.vmas);
+	atomic_inc(&file->view.vmas);
 	return 0;
 }

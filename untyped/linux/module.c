@@ -9,7 +9,7 @@
 #include <linux/of.h>
 
 #include "pmm/board.h"
-#include "pmm/compat.h"
+#include "untyped/compat.h"
 #include "uapi/values.h"
 #include "untyped/device/hardware.h"
 #include "untyped/linux/file.h"
@@ -90,7 +90,7 @@ static int __init ut_init(void)
 	if (ret)
 		return ret;
 	ret = ut_pool_init(&ut_pool, ut_memory.virt, ut_memory.phys, ut_memory.size >> PAGE_SHIFT,
-			   poison, max_slots, ut_types);
+			   poison, max_slots, &ut_upcalls);
 	if (ret)
 		goto err_memory;
 	ret = ut_host_init(&ut_device);

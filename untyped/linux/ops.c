@@ -13,11 +13,13 @@
 #include "untyped/ipc/message.h"
 #include "untyped/ipc/notification.h"
 #include "untyped/linux/kernel.h"
+#include "untyped/linux/pager.h"
 #include "untyped/linux/trace.h"
-#include "untyped/mem/claim.h"
+#include "untyped/map/vspace.h"
 #include "untyped/mem/mo.h"
-#include "untyped/mem/retype.h"
-#include "untyped/mem/vspace.h"
+#include "untyped/mem/query.h"
+#include "untyped/source/claim.h"
+#include "untyped/source/retype.h"
 
 /* Defines do_NAME(), the handler that passes the typed argument to ut_op_NAME(). */
 #define HANDLER(name)					\
@@ -52,7 +54,6 @@ HANDLER(signal)
 HANDLER(wait)
 HANDLER(send)
 HANDLER(receive)
-HANDLER(call)
 HANDLER(reply)
 HANDLER(device_info)
 HANDLER(device_memory)
@@ -67,6 +68,19 @@ HANDLER(dma_map)
 HANDLER(dma_unmap)
 HANDLER(dma_segments)
 HANDLER(dma_sync)
+
+/* Defines do_NAME(), for a handler that starts once the dispatcher has checked and left. */
+#define UNLOCKED_HANDLER(name, handler)			\
+static int do_##name(struct ut_request *req)		\
+{							\
+	ut_call_leave(&req->call);			\
+	return handler(req);				\
+}
+
+UNLOCKED_HANDLER(audit, ut_status_audit)
+UNLOCKED_HANDLER(take_range, ut_take_range)
+UNLOCKED_HANDLER(take_bar, ut_take_bar)
+UNLOCKED_HANDLER(take_device, ut_take_device)
 
 static int do_retype(struct ut_request *req)
 {
@@ -99,23 +113,22 @@ static int do_revoke(struct ut_request *req)
 	struct ut_cmd_cap *cmd = req->cmd;
 	int ret = ut_op_revoke(&req->call, cmd);
 
-	/* Most of the work is done as the lock is dropped. A failure keeps it: see run_first(). */
-	if (!ret)
-		ut_call_leave(&req->call);
+	/* The work is done as the call leaves. */
+	ut_call_leave(&req->call);
 	trace_ut_revoke(cmd->cap, ret);
 	return ret;
 }
 
-#define OP(name, type, last, handler, who, lock, ...)				\
+#define OP(name, type, last, handler, who, ...)					\
 	[_IOC_NR(UT_IOC_##name)] = {						\
 		.run = (handler),						\
 		UT_OP_ARGUMENT(type, last),					\
 		.needs = (who),							\
-		.mode = UT_##lock,						\
 		__VA_ARGS__							\
 	}
 
 #define REPLIES			.replies = true
+#define REPORTS			.replies = true, .reports = true
 #define RESERVED(type)		.reserved = offsetof(struct type, reserved)
 #define LISTS			UT_OP_LISTS
 
@@ -129,95 +142,96 @@ static int do_revoke(struct ut_request *req)
 #define TAKER	(VIEWER | UT_NEEDS_OPENER)
 
 static const struct ut_op ops[] = {
-	OP(VERSION, ut_cmd_version, descriptor_cost, ut_status_version, ANYONE, UNLOCKED, REPLIES),
-	OP(POOL, ut_cmd_pool, claims, ut_status_pool, VIEWER, SHARED, REPLIES),
-	OP(POOL_MAP, ut_cmd_list, list, ut_status_pool_map, AUDITOR, EXCLUSIVE,
+	OP(VERSION, ut_cmd_version, descriptor_cost, ut_status_version, ANYONE, REPLIES),
+	OP(POOL, ut_cmd_pool, claims, ut_status_pool, VIEWER, REPLIES),
+	OP(POOL_MAP, ut_cmd_list, list, ut_status_pool_map, AUDITOR,
 	   LISTS(ut_cmd_list, ut_pool_run, reserved)),
-	OP(AUDIT, ut_cmd_audit, hdr, ut_status_audit, AUDITOR, EXCLUSIVE, REPLIES),
-	OP(BATCH, ut_cmd_batch, done, ut_run_batch, ANYONE, UNLOCKED, REPLIES),
+	OP(AUDIT, ut_cmd_audit, hdr, do_audit, AUDITOR, REPLIES),
+	OP(BATCH, ut_cmd_batch, done, ut_run_batch, ANYONE, REPORTS, .flags = UT_RESTARTED),
 
-	OP(CLAIM, ut_cmd_claim, id, ut_file_claim, OPENER, EXCLUSIVE, REPLIES,
+	OP(CLAIM, ut_cmd_claim, id, ut_file_claim, OPENER, REPLIES,
 	   .flags = UT_CLAIM_ALL | UT_CLAIM_DIE_WITH_OPENER),
-	OP(CLAIMS, ut_cmd_list, list, do_claims, ADMIN, EXCLUSIVE,
+	OP(CLAIMS, ut_cmd_list, list, do_claims, ADMIN,
 	   LISTS(ut_cmd_list, ut_claim_entry, comm)),
-	OP(END_CLAIM, ut_cmd_end_claim, id, do_end_claim, ADMIN, EXCLUSIVE),
-	OP(GRANT, ut_cmd_grant, fd, ut_file_grant, CSPACE, EXCLUSIVE, REPLIES,
+	OP(END_CLAIM, ut_cmd_end_claim, id, do_end_claim, ADMIN),
+	OP(GRANT, ut_cmd_grant, fd, ut_file_grant, CSPACE, REPLIES,
 	   .flags = UT_FD_INHERIT | UT_GRANT_FALLBACK | UT_GRANT_DIE_WITH_FD),
-	OP(END_GRANT, ut_cmd_end_claim, id, do_end_grant, CSPACE, EXCLUSIVE),
-	OP(BUDGET, ut_cmd_budget, used, do_budget, CSPACE, SHARED, REPLIES),
+	OP(END_GRANT, ut_cmd_end_claim, id, do_end_grant, CSPACE),
+	OP(BUDGET, ut_cmd_budget, used, do_budget, CSPACE, REPLIES),
 
-	OP(COPY, ut_cmd_copy, reserved, do_copy, CSPACE, EXCLUSIVE, RESERVED(ut_cmd_copy)),
-	OP(MOVE, ut_cmd_move, dest, do_move, CSPACE, EXCLUSIVE),
-	OP(DELETE, ut_cmd_cap, cap, do_delete, CSPACE, EXCLUSIVE),
-	OP(REVOKE, ut_cmd_cap, cap, do_revoke, CSPACE, EXCLUSIVE),
-	OP(INFO, ut_cmd_info, info, do_info, HOLDER, SHARED, REPLIES),
-	OP(SLOTS, ut_cmd_cap_list, list, do_slots, CSPACE, SHARED,
+	OP(COPY, ut_cmd_copy, reserved, do_copy, CSPACE, RESERVED(ut_cmd_copy)),
+	OP(MOVE, ut_cmd_move, dest, do_move, CSPACE),
+	OP(DELETE, ut_cmd_cap, cap, do_delete, CSPACE),
+	OP(REVOKE, ut_cmd_cap, cap, do_revoke, CSPACE),
+	OP(INFO, ut_cmd_info, info, do_info, HOLDER, REPLIES),
+	OP(SLOTS, ut_cmd_cap_list, list, do_slots, CSPACE,
 	   LISTS(ut_cmd_cap_list, ut_cap_info, pinned)),
-	OP(TREE, ut_cmd_cap_list, list, do_tree, CSPACE, SHARED,
+	OP(TREE, ut_cmd_cap_list, list, do_tree, CSPACE,
 	   LISTS(ut_cmd_cap_list, ut_cap_info, pinned)),
-	OP(EXPORT, ut_cmd_export, fd, ut_file_export, CSPACE, EXCLUSIVE, REPLIES,
+	OP(EXPORT, ut_cmd_export, fd, ut_file_export, CSPACE, REPLIES,
 	   .flags = UT_FD_INHERIT | UT_EXPORT_PINNABLE),
-	OP(IMPORT, ut_cmd_import, fd, ut_file_import, CSPACE, EXCLUSIVE),
-	OP(DMABUF, ut_cmd_dmabuf, fd, ut_file_dmabuf, VIEWER, EXCLUSIVE, REPLIES,
+	OP(IMPORT, ut_cmd_import, fd, ut_file_import, CSPACE),
+	OP(DMABUF, ut_cmd_dmabuf, fd, ut_file_dmabuf, ANYONE, REPLIES,
 	   .flags = UT_FD_INHERIT | UT_DMABUF_OF_FD),
 
-	OP(RETYPE, ut_cmd_retype, phys, do_retype, CSPACE, EXCLUSIVE, REPLIES,
+	OP(RETYPE, ut_cmd_retype, phys, do_retype, CSPACE, REPLIES,
 	   .flags = UT_RETYPE_AT | UT_RETYPE_REUSABLE),
-	OP(MEASURE, ut_cmd_measure, align, do_measure, ANYONE, UNLOCKED, REPLIES),
-	OP(UNTYPE, ut_cmd_untype, cap, do_untype, CSPACE, EXCLUSIVE),
-	OP(RESET, ut_cmd_cap, cap, do_reset, CSPACE, EXCLUSIVE),
-	OP(BUFFER, ut_cmd_buffer, fd, ut_file_buffer, VIEWER, EXCLUSIVE, REPLIES,
+	OP(MEASURE, ut_cmd_measure, align, do_measure, ANYONE, REPLIES),
+	OP(UNTYPE, ut_cmd_untype, cap, do_untype, CSPACE),
+	OP(RESET, ut_cmd_cap, cap, do_reset, CSPACE),
+	OP(BUFFER, ut_cmd_buffer, fd, ut_file_buffer, ANYONE, REPLIES,
 	   .flags = UT_FD_INHERIT | UT_EXPORT_PINNABLE),
-	OP(ROOM, ut_cmd_room, longest, ut_file_room, ANYONE, SHARED, REPLIES),
+	OP(ROOM, ut_cmd_room, longest, ut_file_room, ANYONE, REPLIES),
 
-	OP(COMMIT, ut_cmd_commit, committed, do_commit, CSPACE, SHARED, REPLIES),
-	OP(DECOMMIT, ut_cmd_decommit, decommitted, do_decommit, CSPACE, SHARED, REPLIES),
-	OP(RESIZE, ut_cmd_resize, pages, do_resize, CSPACE, SHARED),
-	OP(QUERY, ut_cmd_query, map_count, do_query, HOLDER, SHARED, REPLIES),
-	OP(SNAPSHOT, ut_cmd_snapshot, untyped, do_snapshot, CSPACE, EXCLUSIVE,
+	OP(COMMIT, ut_cmd_commit, committed, do_commit, CSPACE, REPLIES),
+	OP(DECOMMIT, ut_cmd_decommit, decommitted, do_decommit, CSPACE, REPLIES),
+	OP(RESIZE, ut_cmd_resize, pages, do_resize, CSPACE),
+	OP(QUERY, ut_cmd_query, map_count, do_query, HOLDER, REPLIES),
+	OP(SNAPSHOT, ut_cmd_snapshot, untyped, do_snapshot, CSPACE,
 	   .flags = UT_SNAPSHOT_EXPENDABLE),
 
-	OP(MAP, ut_cmd_map, reserved, do_map, CSPACE, EXCLUSIVE, RESERVED(ut_cmd_map)),
-	OP(UNMAP, ut_cmd_range, reserved, do_unmap, CSPACE, EXCLUSIVE, RESERVED(ut_cmd_range)),
-	OP(PROTECT, ut_cmd_range, reserved, do_protect, CSPACE, EXCLUSIVE, RESERVED(ut_cmd_range)),
-	OP(REGION, ut_cmd_region, rights, do_region, HOLDER, SHARED, REPLIES),
-	OP(COW_POOL, ut_cmd_cow_pool, low, do_cow_pool, CSPACE, EXCLUSIVE,
+	OP(MAP, ut_cmd_map, reserved, do_map, CSPACE, RESERVED(ut_cmd_map)),
+	OP(UNMAP, ut_cmd_range, reserved, do_unmap, CSPACE, RESERVED(ut_cmd_range)),
+	OP(PROTECT, ut_cmd_range, reserved, do_protect, CSPACE, RESERVED(ut_cmd_range)),
+	OP(REGION, ut_cmd_region, rights, do_region, HOLDER, REPLIES),
+	OP(COW_POOL, ut_cmd_cow_pool, low, do_cow_pool, CSPACE,
 	   .flags = UT_COW_REPLENISH),
-	OP(PAGER, ut_cmd_pager, endpoint, do_pager, CSPACE, EXCLUSIVE),
+	OP(PAGER, ut_cmd_pager, endpoint, do_pager, CSPACE),
 
-	OP(SIGNAL, ut_cmd_cap, cap, do_signal, HOLDER, SHARED),
-	OP(WAIT, ut_cmd_wait, badges, do_wait, HOLDER, SHARED, REPLIES),
-	OP(SEND, ut_cmd_ipc, message, do_send, HOLDER, SHARED, .flags = UT_SEND_QUEUE),
-	OP(RECEIVE, ut_cmd_ipc, message, do_receive, HOLDER, SHARED, REPLIES),
-	OP(CALL, ut_cmd_ipc, message, do_call, HOLDER, SHARED, REPLIES),
-	OP(REPLY, ut_cmd_ipc, message, do_reply, HOLDER, SHARED, .flags = UT_REPLY_REFUSE),
+	OP(SIGNAL, ut_cmd_cap, cap, do_signal, HOLDER),
+	OP(WAIT, ut_cmd_wait, badges, do_wait, HOLDER, REPLIES),
+	OP(SEND, ut_cmd_ipc, message, do_send, HOLDER, .flags = UT_SEND_QUEUE),
+	OP(RECEIVE, ut_cmd_ipc, message, do_receive, HOLDER, REPLIES),
+	OP(CALL, ut_cmd_ipc, message, ut_run_call, ANYONE, REPLIES, .flags = UT_RESTARTED),
+	OP(REPLY, ut_cmd_ipc, message, do_reply, HOLDER, .flags = UT_REPLY_REFUSE),
+	OP(SERVE, ut_cmd_serve, message, ut_pager_serve, ANYONE, REPORTS, .flags = UT_SERVE_RECEIVE),
 
-	OP(DEVICE_RANGE, ut_cmd_device_range, size, ut_take_range, TAKER, SHARED),
-	OP(DEVICE_BAR, ut_cmd_device_bar, size, ut_take_bar, TAKER, SHARED, REPLIES,
+	OP(DEVICE_RANGE, ut_cmd_device_range, size, do_take_range, TAKER),
+	OP(DEVICE_BAR, ut_cmd_device_bar, size, do_take_bar, TAKER, REPLIES,
 	   RESERVED(ut_cmd_device_bar)),
-	OP(DEVICE_OPEN, ut_cmd_device_open, name, ut_take_device, TAKER, SHARED,
+	OP(DEVICE_OPEN, ut_cmd_device_open, name, do_take_device, TAKER,
 	   RESERVED(ut_cmd_device_open), .flags = UT_OPEN_UNSAFE_DMA | UT_OPEN_RESET),
-	OP(DEVICE_INFO, ut_cmd_device_info, name, do_device_info, HOLDER, SHARED,
+	OP(DEVICE_INFO, ut_cmd_device_info, name, do_device_info, HOLDER,
 	   LISTS(ut_cmd_device_info, ut_device_part, size)),
-	OP(DEVICE_MEMORY, ut_cmd_device_memory, size, do_device_memory, CSPACE, EXCLUSIVE, REPLIES,
+	OP(DEVICE_MEMORY, ut_cmd_device_memory, size, do_device_memory, CSPACE, REPLIES,
 	   RESERVED(ut_cmd_device_memory)),
-	OP(IRQ_BIND, ut_cmd_irq_bind, reserved, do_irq_bind, CSPACE, SHARED,
+	OP(IRQ_BIND, ut_cmd_irq_bind, reserved, do_irq_bind, CSPACE,
 	   RESERVED(ut_cmd_irq_bind)),
-	OP(IRQ_ACK, ut_cmd_cap, cap, do_irq_ack, HOLDER, SHARED),
-	OP(PORT_BIND, ut_cmd_port_bind, reserved, do_port_bind, CSPACE, EXCLUSIVE,
+	OP(IRQ_ACK, ut_cmd_cap, cap, do_irq_ack, HOLDER),
+	OP(PORT_BIND, ut_cmd_port_bind, reserved, do_port_bind, CSPACE,
 	   RESERVED(ut_cmd_port_bind)),
-	OP(UNBIND, ut_cmd_cap, cap, do_unbind, CSPACE, EXCLUSIVE),
-	OP(PORT_READ, ut_cmd_io, reserved, do_port_read, HOLDER, SHARED, REPLIES,
+	OP(UNBIND, ut_cmd_cap, cap, do_unbind, CSPACE),
+	OP(PORT_READ, ut_cmd_io, reserved, do_port_read, HOLDER, REPLIES,
 	   RESERVED(ut_cmd_io)),
-	OP(PORT_WRITE, ut_cmd_io, reserved, do_port_write, HOLDER, SHARED, RESERVED(ut_cmd_io)),
-	OP(CONFIG_READ, ut_cmd_io, reserved, do_config_read, HOLDER, SHARED, REPLIES,
+	OP(PORT_WRITE, ut_cmd_io, reserved, do_port_write, HOLDER, RESERVED(ut_cmd_io)),
+	OP(CONFIG_READ, ut_cmd_io, reserved, do_config_read, HOLDER, REPLIES,
 	   RESERVED(ut_cmd_io)),
-	OP(DMA_MAP, ut_cmd_dma_map, segments, do_dma_map, CSPACE, EXCLUSIVE, REPLIES,
+	OP(DMA_MAP, ut_cmd_dma_map, segments, do_dma_map, CSPACE, REPLIES,
 	   .flags = UT_DMA_TO_DEVICE | UT_DMA_FROM_DEVICE | UT_DMA_SCATTER),
-	OP(DMA_UNMAP, ut_cmd_cap, cap, do_dma_unmap, CSPACE, EXCLUSIVE),
-	OP(DMA_SEGMENTS, ut_cmd_cap_list, list, do_dma_segments, HOLDER, SHARED,
+	OP(DMA_UNMAP, ut_cmd_cap, cap, do_dma_unmap, CSPACE),
+	OP(DMA_SEGMENTS, ut_cmd_cap_list, list, do_dma_segments, HOLDER,
 	   LISTS(ut_cmd_cap_list, ut_dma_segment, size)),
-	OP(DMA_SYNC, ut_cmd_dma_sync, length, do_dma_sync, HOLDER, SHARED,
+	OP(DMA_SYNC, ut_cmd_dma_sync, length, do_dma_sync, HOLDER,
 	   .flags = UT_SYNC_FOR_DEVICE | UT_SYNC_FOR_CPU),
 };
 

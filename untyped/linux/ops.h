@@ -10,7 +10,11 @@
 /* The largest argument. */
 #define UT_MAX_CMD_SIZE	192
 
-/* What a call needs of the descriptor and of the process. */
+/*
+ * What a call needs of the descriptor and of the process. If it needs nothing, its handler
+ * starts with no lock. Any other starts with the tree lock, and has entered unless the
+ * descriptor is an opener that needs no capability.
+ */
 enum ut_needs {
 	/* A capability, so an opener gets its CSpace. The handler has call->self. */
 	UT_NEEDS_CAP = BIT(0),
@@ -23,7 +27,7 @@ enum ut_needs {
 
 /**
  * struct ut_op - one ioctl
- * @run: the handler. It sees only kernel memory, and may change the lock's mode.
+ * @run: the handler. It sees only kernel memory, and may return with the tree lock or without.
  * @flags: the header flags that it knows
  * @size: the size of its argument
  * @min_size: the size that its argument had when it was first released
@@ -32,8 +36,8 @@ enum ut_needs {
  * @entry_size: the size of that listing's entries
  * @min_entry_size: the size that they had when it was first released
  * @replies: the argument is copied back
+ * @reports: it is copied back on failure too
  * @needs: &enum ut_needs
- * @mode: the &enum ut_lock_mode in which @run starts
  */
 struct ut_op {
 	int (*run)(struct ut_request *req);
@@ -45,8 +49,8 @@ struct ut_op {
 	u16 entry_size;
 	u16 min_entry_size;
 	bool replies;
+	bool reports;
 	u8 needs;
-	u8 mode;
 };
 
 /* The argument is a struct @type, whose last field was @last when the call was first released. */
@@ -65,6 +69,7 @@ struct ut_op {
 const struct ut_op *ut_find_op(unsigned int number);
 
 int ut_run_batch(struct ut_request *req);
+int ut_run_call(struct ut_request *req);
 
 int ut_status_version(struct ut_request *req);
 int ut_status_pool(struct ut_request *req);
@@ -82,8 +87,28 @@ int ut_take_range(struct ut_request *req);
 int ut_take_bar(struct ut_request *req);
 int ut_take_device(struct ut_request *req);
 
-struct ut_cap *ut_file_cap(struct ut_call *call, struct file *filp, int fd);
-int ut_identify_for(struct ut_request *req, u64 address);
+/**
+ * struct ut_export - a capability on its way into a descriptor
+ * @cap: the capability, which is new
+ * @demand: what ut_find_demand() gave
+ * @address: where its parent is, for errors
+ * @pinnable: its mappings are to be pinnable
+ */
+struct ut_export {
+	struct ut_cap *cap;
+	struct ut_cap *demand;
+	u64 address;
+	bool pinnable;
+};
+
+int ut_file_give(struct ut_call *call, struct ut_file *file, const struct ut_export *export);
+struct ut_cap *ut_find_in_file(struct ut_request *req, int fd);
+
+int ut_run_in_cspace(struct ut_request *req, int (*op)(struct ut_request *req));
+int ut_enter_for(struct ut_request *req, u64 address);
+int ut_enter_outside(struct ut_request *req);
+int ut_check_cspace(struct ut_call *call);
+
 void ut_status_read(struct ut_cmd_pool *status);
 bool ut_is_privileged(const struct ut_file *file);
 

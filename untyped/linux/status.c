@@ -4,11 +4,11 @@
  */
 #include <linux/sched.h>
 
-#include "pmm/compat.h"
+#include "untyped/compat.h"
 #include "untyped/device/hardware.h"
 #include "untyped/linux/module.h"
 #include "untyped/linux/ops.h"
-#include "untyped/mem/untyped.h"
+#include "untyped/source/untyped.h"
 
 /* The first chunk of each slab page is its header. */
 static u32 chunk_cost(u32 size)
@@ -36,7 +36,7 @@ int ut_status_version(struct ut_request *req)
 		.max_cnode_bits = UT_MAX_CNODE_BITS,
 		.max_entries = UT_MAX_ENTRIES,
 		.cap_cost = chunk_cost(UT_SLOT_SIZE),
-		.descriptor_cost = chunk_cost(UT_DESCRIPTOR_SIZE),
+		.descriptor_cost = chunk_cost(UT_RECORD_SIZE),
 	};
 	return 0;
 }
@@ -46,7 +46,7 @@ static u64 zone_size(enum pmm_zone_id id)
 	return ut_bytes(ut_pool.pmm.zones[id].end - ut_pool.pmm.zones[id].start);
 }
 
-/* Fills in all but the header. Needs the capability lock. */
+/* Fills in all but the header. Needs the tree lock. */
 void ut_status_read(struct ut_cmd_pool *status)
 {
 	struct pmm *pmm = &ut_pool.pmm;
@@ -59,7 +59,7 @@ void ut_status_read(struct ut_cmd_pool *status)
 	status->untyped_free = ut_bytes(pmm_free_count(pmm, PMM_ZONE_UNTYPED));
 	status->pmm_size = zone_size(PMM_ZONE_KERNEL);
 	status->pmm_free = ut_bytes(pmm_free_count(pmm, PMM_ZONE_KERNEL));
-	status->pmm_spare = ut_bytes(atomic_read(&ut_pool.spare));
+	status->pmm_spare = ut_bytes(ut_pool.spare);
 	status->slots = ut_pool.nr_slots;
 	status->claims = ut_pool.nr_claims;
 }
@@ -69,14 +69,16 @@ int ut_status_pool(struct ut_request *req)
 	struct ut_cmd_pool *cmd = req->cmd;
 
 	ut_status_read(cmd);
+	ut_call_unlock(&req->call);
 	if (!ut_is_privileged(req->file))
 		cmd->phys = 0;
 	return 0;
 }
 
+/* The tree lock keeps an untyped that owns a frame in being. */
 static enum ut_use use_of(u32 frame)
 {
-	const struct pmm_meta *meta = pmm_meta(&ut_pool.pmm, frame);
+	struct pmm_owner owner = pmm_owner(&ut_pool.pmm, frame);
 	static const enum ut_use in_untyped[] = {
 		[PMM_UNTYPED_IDLE] = UT_USE_UNTYPED,
 		[PMM_UNTYPED_FREE_LIST] = UT_USE_FREE_LIST,
@@ -84,14 +86,14 @@ static enum ut_use use_of(u32 frame)
 		[PMM_UNTYPED_FRAME] = UT_USE_FRAME,
 	};
 
-	switch (meta->tag) {
+	switch (owner.tag) {
 	case PMM_FREE:
 		return UT_USE_FREE;
 	case PMM_UNTYPED_RESERVED:
-		if (meta->subkind == PMM_UNTYPED_FREE_LIST &&
-		    frame >= ut_untyped_mark(ut_from_id(&ut_pool, meta->owner)))
+		if (owner.subkind == PMM_UNTYPED_FREE_LIST &&
+		    frame >= ut_untyped_mark(ut_from_id(&ut_pool, owner.id)))
 			return UT_USE_UNTYPED;
-		return in_untyped[meta->subkind];
+		return in_untyped[owner.subkind];
 	case PMM_MO_DATA:
 		return UT_USE_MO_DATA;
 	case PMM_MO_META:
@@ -99,30 +101,34 @@ static enum ut_use use_of(u32 frame)
 	case PMM_EMERGENCY_RESERVE:
 		return UT_USE_RESERVE;
 	default:
-		if (meta->subkind == PMM_KERNEL_PINNED)
+		if (owner.subkind == PMM_KERNEL_PINNED)
 			return UT_USE_PINNED;
-		return meta->subkind == PMM_KERNEL_COW_POOL ? UT_USE_COW_POOL : UT_USE_KERNEL;
+		return owner.subkind == PMM_KERNEL_COW_POOL ? UT_USE_COW_POOL : UT_USE_KERNEL;
 	}
 }
 
-/* The exclusive lock keeps every frame with its owner. */
+/* Frames go on changing hands meanwhile, so each is shown as it was at some moment. */
 int ut_status_pool_map(struct ut_request *req)
 {
-	struct pmm *pmm = &ut_pool.pmm;
-	u32 start, end;
+	struct ut_pool_run *run = NULL;
+	struct ut_call *call = &req->call;
+	enum ut_use use, last = UT_USE_FREE;
+	int ret = 0;
+	u32 frame;
 
-	for (start = 0; start < pmm->nr_frames; start = end) {
-		enum ut_use use = use_of(start);
-		struct ut_pool_run *run = ut_sink_next(req->call.sink);
-
-		for (end = start; end < pmm->nr_frames && use_of(end) == use; end++)
-			if (end % UT_HUGE_PAGES == 0)
-				cond_resched();
-		if (run) {
-			run->offset = ut_bytes(start);
-			run->size = ut_bytes(end - start);
-			run->use = use;
+	for (frame = 0; frame < ut_pool.pmm.nr_frames && !ret; frame++) {
+		use = use_of(frame);
+		if (!frame || use != last) {
+			run = ut_sink_next(call->sink);
+			if (run)
+				*run = (struct ut_pool_run){ .offset = ut_bytes(frame), .use = use };
 		}
+		if (run)
+			run->size += PAGE_SIZE;
+		last = use;
+		ut_relax_step(&ut_pool, frame);
+		if (frame % SZ_4K == 0)
+			ret = ut_call_check(call);
 	}
-	return 0;
+	return ret;
 }

@@ -3,14 +3,12 @@
  * Frames: contiguous memory that can be mapped.
  */
 #include <linux/io.h>
-#include <linux/sched.h>
 
-#include "untyped/cap/grant.h"
 #include "untyped/mem/frame.h"
-#include "untyped/mem/freelist.h"
+#include "untyped/source/freelist.h"
 #include "untyped/mem/pin.h"
 
-static_assert(sizeof(struct ut_frame) <= UT_DESCRIPTOR_SIZE);
+static_assert(sizeof(struct ut_frame) <= UT_RECORD_SIZE);
 
 static void frame_lookup(struct ut_pool *pool, struct ut_mappable *m, u32 index, u32 most,
 			 struct ut_run *run)
@@ -27,8 +25,10 @@ static const struct ut_page_ops frame_page_ops = {
 };
 
 /* Refuses a known cache mode that this kind of memory cannot have. */
-int ut_frame_check_cache(struct ut_call *call, bool device, u32 cache)
+static int frame_suits(struct ut_call *call, bool device, const struct ut_shape *shape)
 {
+	u32 cache = shape->cache;
+
 	if (device && cache == UT_CACHE_CACHED)
 		return ut_fail(call, UT_ERR_INVALID_OPERATION, UT_NO_CAP,
 			       "device memory cannot be cached");
@@ -47,19 +47,83 @@ static int frame_measure(struct ut_call *call, const struct ut_shape *shape,
 	return ut_measure_pages(call, shape, PAGE_SHIFT, extent);
 }
 
-/* With PAT, a mapping gets the type that is reserved for its range, not its own. */
-static int reserve_cache_mode(struct ut_pool *pool, struct ut_mappable *m)
+/* Changing a cache mode flushes the range, which Linux does with no chance to reschedule. */
+static u64 cache_step(u64 phys, u64 end)
 {
-	u64 phys = m->obj.phys, size = m->obj.size;
+	u64 huge = ut_bytes(UT_HUGE_PAGES);
 
-	if (m->device)
-		return m->cache == UT_CACHE_UNCACHED ? 0 : arch_io_reserve_memtype_wc(phys, size);
-	if (m->cache == UT_CACHE_CACHED)
-		return 0;
+	cond_resched();
+	return min(end - phys, huge - (phys & (huge - 1)));
+}
 
-	/* The zeroes have to be in memory, and so written before the cache is flushed. */
-	pmm_scrub(&pool->pmm, pmm_phys_to_frame(&pool->pmm, phys), m->pages);
-	return pool->host->set_cache(phys, size, m->cache);
+static void make_cached(struct ut_pool *pool, u64 phys, u64 end)
+{
+	u64 size;
+
+	for (; phys < end; phys += size) {
+		size = cache_step(phys, end);
+		pool->host->set_cache(phys, size, UT_CACHE_CACHED);
+	}
+}
+
+/* Gives cached RAM another mode, or leaves it as it is. Returns 0 or an errno. */
+static int make_uncached(struct ut_pool *pool, const struct ut_object *obj, enum ut_cache cache)
+{
+	u64 phys, size, end = obj->phys + obj->size;
+	int ret;
+
+	for (phys = obj->phys; phys < end; phys += size) {
+		size = cache_step(phys, end);
+		ret = fatal_signal_pending(current) ? -EINTR :
+						      pool->host->set_cache(phys, size, cache);
+		if (ret) {
+			make_cached(pool, obj->phys, phys);
+			return ret;
+		}
+	}
+	return 0;
+}
+
+/**
+ * ut_frame_set_cache() - change the cache mode of a RAM Frame, and keep its contents
+ * @pool: the pool
+ * @frame: the Frame, which has no page-table entry, hold or pin
+ * @cache: the new mode; not the default
+ *
+ * Context: Needs the commit_lock.
+ * Return: 0, or an errno, after which the Frame is cached.
+ */
+int ut_frame_set_cache(struct ut_pool *pool, struct ut_frame *frame, enum ut_cache cache)
+{
+	struct ut_mappable *m = &frame->map;
+	int ret = 0;
+
+	if (m->cache != UT_CACHE_CACHED)
+		make_cached(pool, m->obj.phys, m->obj.phys + m->obj.size);
+	if (cache != UT_CACHE_CACHED)
+		ret = make_uncached(pool, &m->obj, cache);
+	WRITE_ONCE(m->cache, ret ? UT_CACHE_CACHED : cache);
+	return ret;
+}
+
+/* With PAT, a mapping gets the type that is reserved for its range, not its own. */
+static int reserve_cache_mode(struct ut_call *call, struct ut_mappable *m)
+{
+	int ret = 0;
+
+	if (m->device && m->cache == UT_CACHE_WRITE_COMBINED)
+		ret = arch_io_reserve_memtype_wc(m->obj.phys, m->obj.size);
+	else if (!m->device && m->cache != UT_CACHE_CACHED)
+		ret = make_uncached(call->pool, &m->obj, m->cache);
+
+	if (ret == -EINTR)
+		return ut_call_check(call);
+	if (ret == -ENOMEM)
+		return ut_fail_linux(call, "changing the cache mode");
+	if (ret)
+		return ut_fail(call, UT_ERR_BUSY, UT_NO_CAP,
+			       "the range is mapped elsewhere with another cache mode");
+	return 0;
 }
 
 static void restore_cache_mode(struct ut_pool *pool, struct ut_mappable *m)
@@ -67,15 +131,42 @@ static void restore_cache_mode(struct ut_pool *pool, struct ut_mappable *m)
 	if (m->device && m->cache == UT_CACHE_WRITE_COMBINED)
 		arch_io_free_memtype_wc(m->obj.phys, m->obj.size);
 	else if (!m->device && m->cache != UT_CACHE_CACHED)
-		pool->host->set_cache(m->obj.phys, m->obj.size, UT_CACHE_CACHED);
+		make_cached(pool, m->obj.phys, m->obj.phys + m->obj.size);
 }
 
-static int frame_init(struct ut_call *call, struct ut_object *obj, const struct ut_shape *shape)
+static int clear(struct ut_call *call, u32 frame, u32 count)
+{
+	int ret = 0;
+	u32 n;
+
+	for (; count && !ret; frame += n, count -= n) {
+		n = min(count, UT_HUGE_PAGES);
+		pmm_scrub(&call->pool->pmm, frame, n);
+		if (n < count) {
+			cond_resched();
+			ret = ut_call_check(call);
+		}
+	}
+	return ret;
+}
+
+/* A Frame that comes straight from the pool counts towards the size of its claim. */
+static void count_in_claim(struct ut_pool *pool, struct ut_object *obj, s64 bytes)
+{
+	if (obj->parent)
+		return;
+	ut_lock(pool);
+	ut_payer(obj)->size += bytes;
+	ut_unlock(pool);
+}
+
+static int frame_prepare(struct ut_call *call, struct ut_object *obj, const struct ut_shape *shape)
 {
 	struct ut_untyped *ut = ut_parent_untyped(obj);
 	struct ut_frame *frame = ut_to_frame(obj);
 	struct ut_mappable *m = &frame->map;
 	struct ut_pool *pool = call->pool;
+	u32 first = pmm_phys_to_frame(&pool->pmm, obj->phys);
 	int ret;
 
 	if (obj->size > ut_bytes(UT_MAX_PAGES))
@@ -88,21 +179,18 @@ static int frame_init(struct ut_call *call, struct ut_object *obj, const struct 
 	if (!m->cache)
 		m->cache = m->device ? UT_CACHE_UNCACHED : UT_CACHE_CACHED;
 
-	ret = reserve_cache_mode(pool, m);
-	if (ret == -ENOMEM)
-		return ut_fail_linux(call, "changing the cache mode");
+	/* The zeroes have to be in memory, and so written before the cache is flushed. */
+	ret = clear(call, first, m->device ? 0 : m->pages) ?: reserve_cache_mode(call, m);
 	if (ret)
-		return ut_fail(call, UT_ERR_BUSY, UT_NO_CAP,
-			       "the range is mapped elsewhere with another cache mode");
+		return ret;
 
-	ut_store_init(&frame->store);
-	ut_mappable_join(m, &frame->store);
+	ut_family_init(&frame->family);
+	ut_mappable_join(m, &frame->family);
 	if (!m->device)
-		pmm_transfer(&pool->pmm, pmm_phys_to_frame(&pool->pmm, obj->phys), m->pages,
+		pmm_transfer(&pool->pmm, first, m->pages,
 			     ut_untyped_owner(pool, ut, PMM_UNTYPED_IDLE),
 			     ut_frame_owner(pool, frame), 0, 0);
-	if (!ut)
-		ut_account_grant(ut_slab_account(obj))->size += obj->size;
+	count_in_claim(pool, obj, obj->size);
 	return 0;
 }
 
@@ -110,93 +198,47 @@ static void frame_describe(struct ut_object *obj, struct ut_cap_info *info)
 {
 	ut_mappable_describe(ut_to_mappable(obj), info);
 	info->phys = obj->phys;
-	info->cache = ut_to_mappable(obj)->cache;
+	info->cache = READ_ONCE(ut_to_mappable(obj)->cache);
 }
 
 static void give_back(struct ut_pool *pool, struct ut_frame *frame)
 {
-	struct ut_untyped *ut = ut_parent_untyped(&frame->map.obj);
-	u32 at = pmm_phys_to_frame(&pool->pmm, frame->map.obj.phys), end = at + frame->map.pages;
+	struct ut_object *obj = &frame->map.obj;
+	u32 at = pmm_phys_to_frame(&pool->pmm, obj->phys), end = at + frame->map.pages;
 	struct pmm_owner owner = ut_frame_owner(pool, frame);
 	bool pinned;
 	u32 n;
 
 	for (; at < end; at += n) {
-		n = ut_pins_run(pool, &frame->store, at, end - at, &pinned);
-		if (pinned) {
-			ut_pins_detain(pool, at, n, owner, ut);
-			if (ut)
-				ut->pinned += n;
-		} else {
-			ut_pages_vacate(pool, &frame->map.obj, at, n, owner, PMM_STALE);
-		}
-		cond_resched();
+		n = ut_pins_run(pool, &frame->family, at, end - at, &pinned);
+		if (pinned)
+			ut_pins_keep(pool, at, n, owner, ut_parent_untyped(obj));
+		else
+			ut_pages_vacate(pool, obj, at, n, owner, PMM_STALE);
+		ut_pace(at + n < end);
 	}
 }
 
-static void frame_destroy(struct ut_pool *pool, struct ut_object *obj)
+static void frame_destroy(struct ut_call *call, struct ut_object *obj)
 {
 	struct ut_frame *frame = ut_to_frame(obj);
 
-	restore_cache_mode(pool, &frame->map);
-	if (!frame->map.device && !frame->donated)
-		give_back(pool, frame);
-	if (!obj->parent)
-		ut_account_grant(ut_slab_account(obj))->size -= obj->size;
-	mutex_destroy(&frame->store.commit_lock);
+	restore_cache_mode(call->pool, &frame->map);
+	if (!frame->map.device && !frame->map.donated)
+		give_back(call->pool, frame);
+	count_in_claim(call->pool, obj, -obj->size);
+	mutex_destroy(&frame->family.commit_lock);
 }
 
 const struct ut_type_ops ut_frame_type = {
 	.id = UT_TYPE_FRAME,
 	.struct_size = sizeof(struct ut_frame),
 	.shape_fields = UT_SHAPE_SIZE | UT_SHAPE_ALIGN | UT_SHAPE_CACHE,
-	.described = true,
+	.has_record = true,
+	.suits = frame_suits,
 	.measure = frame_measure,
-	.init = frame_init,
+	.prepare = frame_prepare,
 	.describe = frame_describe,
+	.survey = ut_pins_survey,
 	.destroy = frame_destroy,
 };
-
-/* Zeroes up to @most frames from @at on, if a Frame has them. Returns how many it covered. */
-static u32 scrub_step(struct ut_pool *pool, u32 at, u32 most)
-{
-	struct ut_frame *frame;
-	struct pmm_meta meta;
-	u32 first;
-
-	if (pmm_lookup(&pool->pmm, at, &meta) || meta.tag != PMM_UNTYPED_RESERVED ||
-	    meta.subkind != PMM_UNTYPED_FRAME)
-		return 1;
-
-	frame = ut_from_id(pool, meta.owner);
-	first = pmm_phys_to_frame(&pool->pmm, frame->map.obj.phys);
-	most = min(most, first + frame->map.pages - at);
-	ut_mappable_lock(&frame->map);
-	pmm_scrub(&pool->pmm, at, most);
-	ut_mappable_unlock(&frame->map);
-	return most;
-}
-
-/*
- * Zeroes the Frames that retype has just made. Beyond a huge page's worth, it lets
- * others have the capability lock, and so finds the Frames again by address.
- */
-void ut_frames_scrub(struct ut_call *call, struct ut_object *first, u64 count, u64 stride)
-{
-	struct ut_pool *pool = call->pool;
-	u32 at, end, n, held = 0;
-
-	if (ut_to_mappable(first)->device)
-		return;
-
-	at = pmm_phys_to_frame(&pool->pmm, first->phys);
-	end = at + (((count - 1) * stride + first->size) >> PAGE_SHIFT);
-	for (; at < end; at += n, held += n) {
-		if (held >= UT_HUGE_PAGES) {
-			ut_call_relock(call, UT_SHARED);
-			cond_resched();
-			held = 0;
-		}
-		n = scrub_step(pool, at, min(end - at, UT_HUGE_PAGES));
-	}
-}

@@ -10,13 +10,11 @@
 /**
  * struct ut_frame - a Frame
  * @map: the header
- * @store: of which it is the only member
- * @donated: its pages went to a COW pool, so it has none to give back
+ * @family: of which it is the only member
  */
 struct ut_frame {
 	struct ut_mappable map;
-	struct ut_store store;
-	bool donated;
+	struct ut_family family;
 };
 
 extern const struct ut_type_ops ut_frame_type;
@@ -32,7 +30,6 @@ static inline struct pmm_owner ut_frame_owner(const struct ut_pool *pool,
 	return PMM_OWNER(PMM_UNTYPED_RESERVED, PMM_UNTYPED_FRAME, ut_id(pool, frame));
 }
 
-int ut_frame_check_cache(struct ut_call *call, bool device, u32 cache);
-void ut_frames_scrub(struct ut_call *call, struct ut_object *first, u64 count, u64 stride);
+int ut_frame_set_cache(struct ut_pool *pool, struct ut_frame *frame, enum ut_cache cache);
 
 #endif

@@ -43,7 +43,7 @@ static int check_run(struct ut_call *call, u64 address, const struct ut_run *run
 
 /**
  * ut_hold_prepare() - check that a range can be held, and finish zeroing it
- * @call: with the exclusive lock, which it keeps until ut_hold_add()
+ * @call: with the commit_lock, which it keeps until ut_hold_add()
  * @address: where @cap is, for the error
  * @cap: a Frame or MemoryObject
  * @rights: what the capabilities that lent the pages must have had
@@ -63,40 +63,60 @@ int ut_hold_prepare(struct ut_call *call, u64 address, struct ut_cap *cap, u8 ri
 	if (ret)
 		return ret;
 
-	ut_mappable_lock(m);
 	ut_for_each_run(call->pool, m, first, (u32)(first + count), index, run) {
-		ret = check_run(call, address, &run, index, rights);
+		ret = check_run(call, address, &run, index, rights) ?: ut_call_check(call);
 		if (ret)
 			break;
 		ut_mappable_scrub(call->pool, m, &run);
 	}
-	ut_mappable_unlock(m);
 	return ret;
 }
 
-static void hold_cut(struct ut_pool *pool, struct ut_tie *tie)
+static void release(struct ut_call *call, struct ut_hold *hold)
+{
+	holds_remove(hold, &hold->object->holds);
+	RB_CLEAR_NODE(&hold->node);
+	hold->release(call, hold);
+}
+
+static bool hold_cut(struct ut_call *call, struct ut_tie *tie)
 {
 	struct ut_hold *hold = container_of(tie, struct ut_hold, tie);
 
-	holds_remove(hold, &hold->object->holds);
-	hold->release(pool, hold);
+	ut_mappable_lock(hold->object);
+	if (!RB_EMPTY_NODE(&hold->node))
+		release(call, hold);
+	ut_mappable_unlock(hold->object);
+	return true;
 }
 
-void ut_hold_add(struct ut_hold *hold, struct ut_cap *cap, u32 first, u32 count,
-		 void (*release)(struct ut_pool *pool, struct ut_hold *hold))
+/* Holds a range that has passed ut_hold_prepare(). The caller uses @cap. Takes the tree lock. */
+void ut_hold_add(struct ut_pool *pool, struct ut_hold *hold, struct ut_cap *cap, u32 first,
+		 u32 count, void (*on_release)(struct ut_call *call, struct ut_hold *hold))
 {
 	hold->object = ut_to_mappable(cap->object);
 	hold->first = first;
 	hold->count = count;
-	hold->release = release;
+	hold->release = on_release;
 	holds_insert(hold, &hold->object->holds);
+
+	ut_lock(pool);
 	ut_tie_add(cap, &hold->tie, hold_cut);
+	ut_unlock(pool);
+}
+
+/* The hold of @m that follows @after, or the first, that has a page of the range. */
+struct ut_hold *ut_hold_next(struct ut_mappable *m, struct ut_hold *after, u32 first, u32 count)
+{
+	u32 last = first + count - 1;
+
+	return after ? holds_iter_next(after, first, last) : holds_iter_first(&m->holds, first, last);
 }
 
 /* Fails with Busy if part of a range of @m, which is at @address, is held. */
 int ut_check_unheld(struct ut_call *call, u64 address, struct ut_mappable *m, u32 first, u32 count)
 {
-	struct ut_hold *hold = holds_iter_first(&m->holds, first, first + count - 1);
+	struct ut_hold *hold = ut_hold_next(m, NULL, first, count);
 
 	if (!hold)
 		return 0;
@@ -105,13 +125,13 @@ int ut_check_unheld(struct ut_call *call, u64 address, struct ut_mappable *m, u3
 		       first_of(hold), last_of(hold));
 }
 
-/* Ends every hold that has a page of the range. */
-void ut_holds_end(struct ut_pool *pool, struct ut_mappable *m, u32 first, u32 count)
+/* Releases every hold that has a page of the range. */
+void ut_holds_release(struct ut_call *call, struct ut_mappable *m, u32 first, u32 count)
 {
 	struct ut_hold *hold;
 
-	while ((hold = holds_iter_first(&m->holds, first, first + count - 1))) {
-		ut_hold_end(pool, hold);
+	while ((hold = ut_hold_next(m, NULL, first, count))) {
+		release(call, hold);
 		cond_resched();
 	}
 }

@@ -9,27 +9,29 @@
 #include <linux/mutex.h>
 #include <linux/rbtree.h>
 
-#include "untyped/cap/cnode.h"
+#include "untyped/source/pinned.h"
 
-struct ut_region;
+struct ut_cow_pool;
 
 /**
- * struct ut_store - the owner of some frames, on behalf of the objects that show them
- * @commit_lock: protects the frames' FrameMeta, the members' pages and lengths,
- *	and every page-table entry for them. So does the exclusive capability lock.
- * @members: one Frame, or a MemoryObject and its snapshots, whose hidden parent
- *	this is. Under the capability lock.
- * @nr_members: how many; likewise
- * @pinnable: its descriptors whose mappings can be pinned; likewise
- * @exposed: Linux has been given its pages at some time, and may still hold some.
- *	Under @commit_lock.
+ * struct ut_family - the owner of some frames, on behalf of the objects that show them
+ * @commit_lock: protects the rest of this struct, the frames' FrameMeta, the members'
+ *	pages, holds and reverse maps, and every page-table entry for the frames
+ * @members: one Frame, or a MemoryObject and its snapshots
+ * @nr_members: how many
+ * @pinnable: its descriptors whose mappings can be pinned
+ * @counted: the members' regions that the frames' map_count includes
+ * @uncounted: their other regions
+ * @may_be_pinned: Linux has been given its pages at some time, and may still have some
  */
-struct ut_store {
+struct ut_family {
 	struct mutex commit_lock; /* see above */
 	struct list_head members;
 	u32 nr_members;
 	u32 pinnable;
-	bool exposed;
+	u32 counted;
+	u32 uncounted;
+	bool may_be_pinned;
 };
 
 /**
@@ -51,45 +53,64 @@ struct ut_run {
 struct ut_mappable;
 
 /**
+ * struct ut_fault_means - what a fault has, to fill a hole or copy a shared page with
+ * @demand: the loan that fills holes, if any
+ * @payer: who pays for radix nodes
+ * @cow: the COW pool, or NULL
+ */
+struct ut_fault_means {
+	const struct ut_ref *demand;
+	struct ut_grant *payer;
+	struct ut_cow_pool *cow;
+};
+
+/**
  * struct ut_page_ops - how an object finds its pages. Called under its commit_lock.
  * @lookup: describes from 1 to @most pages, from @index on
- * @fix: fills the hole or copies the shared page at @index, which @run describes,
- *	for a fault through @region. Returns 0 or an &enum ut_fault_cause.
+ * @fix: fills the hole or copies the shared page at @index, which @run describes.
+ *	Returns 0 or an &enum ut_fault_cause.
  */
 struct ut_page_ops {
 	void (*lookup)(struct ut_pool *pool, struct ut_mappable *m, u32 index, u32 most,
 		       struct ut_run *run);
-	int (*fix)(struct ut_pool *pool, struct ut_region *region, u32 index,
-		   const struct ut_run *run);
+	int (*fix)(struct ut_call *call, struct ut_mappable *m, u32 index, const struct ut_run *run,
+		   const struct ut_fault_means *means);
 };
 
 /**
  * struct ut_mappable - the start of a Frame or a MemoryObject
  * @obj: the header
  * @ops: its type's
- * @store: who owns its frames
- * @member: in the members of @store
- * @regions: an interval tree by page of the object, under the capability lock
- * @holds: another, of &struct ut_hold
- * @nr_regions: how many regions
- * @pages: its length, under the commit_lock
+ * @family: who owns its frames; constant once the object has a capability
+ * @member: in the members of @family
+ * @counted: an interval tree, by page of the object, of its counted regions
+ * @uncounted: another, of the regions that are not counted and may have entries
+ * @swept: the regions that are not counted and have none
+ * @holds: an interval tree of &struct ut_hold
+ * @nr_regions: how many regions, of all three kinds
+ * @pages: its length
  * @cache: an &enum ut_cache, never the default
- * @shows_shared: a shared page may have been mapped since the last snapshot zapped
- *	them all; under the commit_lock
- * @device: its pages are not the pool's, and have no FrameMeta
+ * @shows_shared: a shared page may have been mapped since the last snapshot zapped them all
+ * @device: its pages are not the pool's, and have no FrameMeta; constant
+ * @donated: a Frame whose pages went to a COW pool, so that it has none to give back
+ *
+ * From @member on, the fields are under the commit_lock. Reports read them without it.
  */
 struct ut_mappable {
 	struct ut_object obj;
 	const struct ut_page_ops *ops;
-	struct ut_store *store;
+	struct ut_family *family;
 	struct list_head member;
-	struct rb_root_cached regions;
+	struct rb_root_cached counted;
+	struct rb_root_cached uncounted;
+	struct hlist_head swept;
 	struct rb_root_cached holds;
 	u32 nr_regions;
 	u32 pages;
 	u8 cache;
 	bool shows_shared;
 	bool device;
+	bool donated;
 };
 
 static inline struct ut_mappable *ut_to_mappable(struct ut_object *obj)
@@ -115,17 +136,18 @@ static inline bool ut_has_holds(const struct ut_mappable *m)
 
 static inline void ut_mappable_lock(struct ut_mappable *m)
 {
-	mutex_lock(&m->store->commit_lock);
+	mutex_lock(&m->family->commit_lock);
+}
+
+/* For a handler: drops the tree lock, and takes the commit_lock unless it is killed first. */
+static inline int ut_mappable_enter(struct ut_call *call, struct ut_mappable *m)
+{
+	return ut_call_mutex(call, &m->family->commit_lock);
 }
 
 static inline void ut_mappable_unlock(struct ut_mappable *m)
 {
-	mutex_unlock(&m->store->commit_lock);
-}
-
-static inline unsigned long ut_frame_pfn(const struct ut_pool *pool, u32 frame)
-{
-	return (pool->pmm.phys >> PAGE_SHIFT) + frame;
+	mutex_unlock(&m->family->commit_lock);
 }
 
 static inline u32 ut_run_frame(const struct ut_pool *pool, const struct ut_run *run)
@@ -139,14 +161,12 @@ static inline u32 ut_run_frame(const struct ut_pool *pool, const struct ut_run *
 	     index < (end) && ((m)->ops->lookup(pool, m, index, (end) - index, &(run)), true); \
 	     index += (run).pages, ut_pace(index < (end)))
 
-void ut_store_init(struct ut_store *store);
-void ut_mappable_join(struct ut_mappable *m, struct ut_store *store);
+void ut_family_init(struct ut_family *family);
+void ut_mappable_join(struct ut_mappable *m, struct ut_family *family);
 void ut_mappable_describe(struct ut_mappable *m, struct ut_cap_info *info);
+int ut_check_mappable(struct ut_call *call, u64 address, const struct ut_cap *cap, u8 rights);
 struct ut_cap *ut_find_mappable(struct ut_call *call, u64 address, u8 rights);
 int ut_check_pages(struct ut_call *call, const struct ut_mappable *m, u64 first, u64 count);
 void ut_mappable_scrub(struct ut_pool *pool, struct ut_mappable *m, const struct ut_run *run);
-
-/* With the shared lock. */
-int ut_op_query(struct ut_call *call, struct ut_cmd_query *cmd);
 
 #endif

@@ -2,31 +2,31 @@
 /*
  * The life of a MemoryObject, and its operations.
  */
-#include "untyped/cap/grant.h"
 #include "untyped/mem/cow.h"
 #include "untyped/mem/hold.h"
-#include "untyped/mem/loan.h"
 #include "untyped/mem/pages.h"
+#include "untyped/mem/pin.h"
 #include "untyped/mem/radix.h"
 
 static_assert(sizeof(struct ut_mo) <= UT_MO_SIZE);
-static_assert(sizeof(struct ut_store) <= UT_DESCRIPTOR_SIZE);
 
-static int mo_fix(struct ut_pool *pool, struct ut_region *region, u32 index,
-		  const struct ut_run *run)
+static int mo_fix(struct ut_call *call, struct ut_mappable *m, u32 index, const struct ut_run *run,
+		  const struct ut_fault_means *means)
 {
-	struct ut_mo *mo = ut_to_mo(region->cap->object);
+	struct ut_mo *mo = ut_to_mo(&m->obj);
 	struct ut_shortage shortage;
 	struct ut_loan *loan;
+	s64 filled;
 
 	if (run->present)
-		return ut_cow_break(pool, region, index);
+		return ut_cow_break(call, mo, index, means->cow);
 
-	loan = ut_loan_deref(pool, &region->demand);
-	if (!loan || mo->lost)
+	loan = mo->lost ? NULL : ut_loan_use(call->pool, means->demand);
+	if (!loan)
 		return UT_FAULT_HOLE;
-	if (ut_pages_fill_one(mo, index, loan, ut_region_payer(region), PMM_PATH_FAULT,
-			      &shortage) >= 0)
+	filled = ut_pages_fill(mo, index, 1, loan, means->payer, PMM_PATH_FAULT, &shortage);
+	ut_loan_unuse(call->pool, loan);
+	if (filled >= 0)
 		return 0;
 	return shortage.nodes ? UT_FAULT_RESERVE : UT_FAULT_HOLE;
 }
@@ -59,30 +59,17 @@ static int mo_measure(struct ut_call *call, const struct ut_shape *shape, struct
 
 static int mo_init(struct ut_call *call, struct ut_object *obj, const struct ut_shape *shape)
 {
-	struct ut_store *store = ut_slab_alloc(call->account, UT_SLAB_DESCRIPTOR);
+	struct ut_family *family = ut_family_create(call);
 	struct ut_mappable *m = ut_to_mappable(obj);
 
-	if (!store)
-		return ut_fail_budget(call, UT_ERR_OUT_OF_SLOTS, call->account, 1, "a descriptor");
+	if (IS_ERR(family))
+		return PTR_ERR(family);
 
-	ut_store_init(store);
-	ut_mappable_join(m, store);
+	ut_mappable_join(m, family);
 	m->ops = &mo_page_ops;
 	m->pages = shape_pages(shape);
 	m->cache = UT_CACHE_CACHED;
 	return 0;
-}
-
-/* Takes @mo, which has no pages, out of its store. The last member frees the store. */
-void ut_mo_leave_store(struct ut_mo *mo)
-{
-	struct ut_mappable *m = &mo->map;
-
-	list_del(&m->member);
-	if (!--m->store->nr_members) {
-		mutex_destroy(&m->store->commit_lock);
-		ut_slab_free(m->store);
-	}
 }
 
 static void mo_describe(struct ut_object *obj, struct ut_cap_info *info)
@@ -90,30 +77,40 @@ static void mo_describe(struct ut_object *obj, struct ut_cap_info *info)
 	struct ut_mo *mo = ut_to_mo(obj);
 
 	ut_mappable_describe(&mo->map, info);
-	ut_mappable_lock(&mo->map);
-	info->size = ut_bytes(mo->map.pages);
-	info->committed = ut_entry_value(mo->root);
-	if (mo->lost || mo->incomplete)
+	info->size = ut_bytes(data_race(mo->map.pages));
+	info->committed = ut_entry_value(data_race(mo->root));
+	if (data_race(mo->lost || mo->incomplete))
 		info->flags |= UT_INFO_LOST;
-	ut_mappable_unlock(&mo->map);
 }
 
-static bool mo_drain(struct ut_pool *pool, struct ut_object *obj)
+static bool mo_drain(struct ut_call *call, struct ut_object *obj)
 {
 	struct ut_mo *mo = ut_to_mo(obj);
+	bool empty;
 
-	if (mo->root) {
-		ut_mappable_lock(&mo->map);
-		ut_pages_drop_step(pool, mo, &mo->drained, UT_RADIX_END);
-		ut_mappable_unlock(&mo->map);
-	}
-	return !mo->root;
+	ut_mappable_lock(&mo->map);
+	/* A write to another member must not make a copy for this one, or fail for want of it. */
+	mo->lost = true;
+	if (mo->root)
+		ut_pages_drop_step(call, mo, &mo->drained, UT_RADIX_END);
+	empty = !mo->root;
+	ut_mappable_unlock(&mo->map);
+	return empty;
 }
 
-static void mo_destroy(struct ut_pool *pool, struct ut_object *obj)
+static void mo_destroy(struct ut_call *call, struct ut_object *obj)
 {
-	ut_loan_release(pool, &ut_to_mo(obj)->payer);
-	ut_mo_leave_store(ut_to_mo(obj));
+	struct ut_mappable *m = ut_to_mappable(obj);
+
+	ut_mappable_lock(m);
+	list_del(&m->member);
+	m->family->nr_members--;
+	ut_mappable_unlock(m);
+
+	ut_lock(call->pool);
+	ut_loan_drop_client(call, &ut_to_mo(obj)->payer);
+	ut_family_put(m->family);
+	ut_unlock(call->pool);
 }
 
 const struct ut_type_ops ut_mo_type = {
@@ -124,22 +121,21 @@ const struct ut_type_ops ut_mo_type = {
 	.measure = mo_measure,
 	.init = mo_init,
 	.describe = mo_describe,
+	.survey = ut_pins_survey,
 	.drain = mo_drain,
 	.destroy = mo_destroy,
 };
 
 static struct ut_cap *find_source(struct ut_call *call, u64 address)
 {
-	struct ut_grant *grant = ut_account_grant(call->account);
+	struct ut_grant *grant = call->grant;
 
 	if (address != UT_NO_CAP)
 		return ut_find_page_source(call, address);
 	if (!grant->fallback)
 		return ERR_PTR(ut_fail(call, UT_ERR_NOT_PERMITTED, UT_NO_CAP,
 				       "this grant has no fallback pages; name an untyped"));
-	if (!ut_cap_is_live(grant->cap))
-		return ERR_PTR(ut_fail(call, UT_ERR_REVOKED, UT_SELF, "this grant has ended"));
-	return grant->cap;
+	return ut_call_use(call, grant->cap);
 }
 
 /* Context: Under the commit_lock of @mo, which is at @address. */
@@ -157,7 +153,7 @@ int ut_fail_shortage(struct ut_call *call, const struct ut_shortage *shortage, u
 	int ret;
 
 	if (shortage->nodes)
-		return ut_fail_budget(call, UT_ERR_NOT_ENOUGH_MEMORY, call->account,
+		return ut_fail_budget(call, UT_ERR_NOT_ENOUGH_MEMORY, call->grant,
 				      shortage->needed, "the object's radix nodes");
 
 	ret = ut_fail(call, UT_ERR_NOT_ENOUGH_MEMORY, untyped, "the %s has too few pages left",
@@ -167,107 +163,106 @@ int ut_fail_shortage(struct ut_call *call, const struct ut_shortage *shortage, u
 	return ret;
 }
 
-/* Zeroes pages from @index on, and stops after a huge page's worth. Returns where. */
-static u32 scrub_step(struct ut_pool *pool, struct ut_mappable *m, u32 first, u32 end)
+/*
+ * Clears the pages of a range, and unlocks @m. Between huge pages it lets others have the
+ * object, and stops if the call should: what is left is cleared when it is first exposed.
+ */
+static void scrub_and_unlock(struct ut_call *call, struct ut_mappable *m, u32 first, u32 end)
 {
-	struct ut_run run;
 	u32 index, done = 0;
+	struct ut_run run;
 
-	ut_for_each_run(pool, m, first, end, index, run) {
-		if (done >= UT_HUGE_PAGES)
-			break;
-		ut_mappable_scrub(pool, m, &run);
+	for (index = first; index < end; index += run.pages) {
+		if (done >= UT_HUGE_PAGES) {
+			ut_mappable_unlock(m);
+			cond_resched();
+			if (ut_call_should_stop(call))
+				return;
+			ut_mappable_lock(m);
+			done = 0;
+		}
+		ut_pages_lookup(call->pool, m, index, end - index, &run);
+		ut_mappable_scrub(call->pool, m, &run);
 		done += run.present ? run.pages : 1;
 	}
-	return index;
+	ut_mappable_unlock(m);
 }
 
-/* Finishes zeroing a commit, letting others have the capability lock as it goes. */
-static noinline void scrub_rest(struct ut_call *call, struct ut_cap *cap, u32 index, u32 end)
+/* Returns the holes that it filled, or an errno. With @data, the range is one page. */
+static s64 commit(struct ut_call *call, const struct ut_cmd_commit *cmd, struct ut_mo *mo,
+		  struct ut_loan *loan, const void *data)
 {
-	struct ut_ref ref = ut_cap_ref(call->pool, cap);
-
-	while (index < end) {
-		ut_call_relock(call, UT_SHARED);
-		cap = ut_cap_deref(call->pool, &ref);
-		if (!cap)
-			return;
-		ut_mappable_lock(ut_to_mappable(cap->object));
-		index = scrub_step(call->pool, ut_to_mappable(cap->object), index, end);
-		ut_mappable_unlock(ut_to_mappable(cap->object));
-	}
-}
-
-static int commit(struct ut_call *call, struct ut_cmd_commit *cmd, struct ut_cap *cap,
-		  struct ut_loan *loan)
-{
-	struct ut_mo *mo = ut_to_mo(cap->object);
-	u32 end = cmd->first + cmd->count, scrubbed = end;
 	struct ut_shortage shortage;
 	s64 filled;
-	int ret;
 
-	ut_mappable_lock(&mo->map);
-	ret = ut_check_pages(call, &mo->map, cmd->first, cmd->count) ?:
-	      ut_check_not_lost(call, cmd->mo, mo);
-	if (ret) {
-		ut_mappable_unlock(&mo->map);
-		return ret;
-	}
-	if (cmd->count == 1) {
-		filled = ut_pages_fill_one(mo, cmd->first, loan, call->account, PMM_PATH_CALL,
-					   &shortage);
-	} else {
-		filled = ut_pages_fill(mo, cmd->first, cmd->count, loan, call->account,
-				       PMM_PATH_CALL, &shortage);
-		if (filled > 0)
-			scrubbed = scrub_step(call->pool, &mo->map, cmd->first, end);
-	}
-	ut_mappable_unlock(&mo->map);
-	if (filled < 0)
-		return ut_fail_shortage(call, &shortage, cmd->untyped);
+	filled = ut_mappable_enter(call, &mo->map);
+	if (filled)
+		return filled;
 
-	cmd->committed = filled;
-	if (scrubbed < end)
-		scrub_rest(call, cap, scrubbed, end);
-	return 0;
+	filled = ut_check_pages(call, &mo->map, cmd->first, cmd->count) ?:
+		 ut_check_not_lost(call, cmd->mo, mo);
+	if (!filled) {
+		filled = ut_pages_fill(mo, cmd->first, cmd->count, loan, call->grant, PMM_PATH_CALL,
+				       &shortage);
+		if (filled < 0)
+			filled = ut_fail_shortage(call, &shortage, cmd->untyped);
+	}
+	if (filled > 0 && data)
+		ut_pages_write(call->pool, mo, cmd->first, data);
+	scrub_and_unlock(call, &mo->map, cmd->first,
+			 cmd->first + (filled > 0 && !data ? cmd->count : 0));
+	return filled;
 }
 
-int ut_op_commit(struct ut_call *call, struct ut_cmd_commit *cmd)
+static s64 find_and_commit(struct ut_call *call, const struct ut_cmd_commit *cmd, const void *data)
 {
 	struct ut_cap *cap, *source;
 	struct ut_loan *loan;
-	int ret;
+	bool new_loan;
+	s64 filled;
 
-again:
 	cap = ut_find_cap(call, cmd->mo, UT_TYPE_MO, UT_RIGHT_WRITE);
 	if (IS_ERR(cap))
 		return PTR_ERR(cap);
 	source = find_source(call, cmd->untyped);
 	if (IS_ERR(source))
 		return PTR_ERR(source);
-
-	loan = ut_loan_find(source);
-	if (loan)
-		return commit(call, cmd, cap, loan);
-
-	/* Only the first commit through a capability adds to the tree. */
-	if (call->mode != UT_EXCLUSIVE) {
-		ret = ut_call_enter(call, UT_EXCLUSIVE);
-		if (ret)
-			return ret;
-		goto again;
-	}
-	loan = ut_loan_open(call, source);
+	loan = ut_loan_open(call, source, &new_loan);
 	if (IS_ERR(loan))
 		return PTR_ERR(loan);
-	ret = commit(call, cmd, cap, loan);
-	if (ret)
-		ut_loan_abort(call->pool, loan);
-	return ret;
+
+	filled = commit(call, cmd, ut_to_mo(cap->object), loan, data);
+	if (filled < 0 && new_loan) {
+		ut_call_lock(call);
+		ut_loan_abort(call, loan);
+	}
+	return filled;
 }
 
-/* Returns the pages that were dropped, or an errno. Needs ut_call_collect(). */
+int ut_op_commit(struct ut_call *call, struct ut_cmd_commit *cmd)
+{
+	s64 filled = find_and_commit(call, cmd, NULL);
+
+	if (filled < 0)
+		return filled;
+	cmd->committed = filled;
+	return 0;
+}
+
+/**
+ * ut_mo_supply() - commit one page with its contents, which nobody sees it without
+ * @call: as for a handler, with the tree lock since ut_call_enter(). May drop the lock.
+ * @cmd: a commit of one page. If that page is present, it is left as it is.
+ * @data: a page of kernel memory, or NULL for zeroes
+ *
+ * Return: 0 or an errno.
+ */
+int ut_mo_supply(struct ut_call *call, const struct ut_cmd_commit *cmd, const void *data)
+{
+	return min_t(s64, find_and_commit(call, cmd, data), 0);
+}
+
+/* Returns the pages that were dropped, or an errno. */
 static s64 drop(struct ut_call *call, u64 address, struct ut_mo *mo, u32 first, u32 count)
 {
 	int ret;
@@ -275,7 +270,7 @@ static s64 drop(struct ut_call *call, u64 address, struct ut_mo *mo, u32 first, 
 	ret = ut_has_holds(&mo->map) ? ut_check_unheld(call, address, &mo->map, first, count) : 0;
 	if (ret)
 		return ret;
-	return ut_pages_drop(call->pool, mo, first, count);
+	return ut_pages_drop(call, mo, first, count);
 }
 
 int ut_op_decommit(struct ut_call *call, struct ut_cmd_decommit *cmd)
@@ -286,17 +281,17 @@ int ut_op_decommit(struct ut_call *call, struct ut_cmd_decommit *cmd)
 
 	if (IS_ERR(cap))
 		return PTR_ERR(cap);
-
 	mo = ut_to_mo(cap->object);
-	ut_mappable_lock(&mo->map);
+	dropped = ut_mappable_enter(call, &mo->map);
+	if (dropped)
+		return dropped;
+
 	dropped = ut_check_pages(call, &mo->map, cmd->first, cmd->count) ?:
 		  drop(call, cmd->mo, mo, cmd->first, cmd->count);
 	ut_mappable_unlock(&mo->map);
 	if (dropped < 0)
 		return dropped;
-
 	cmd->decommitted = dropped;
-	ut_call_collect(call);
 	return 0;
 }
 
@@ -308,20 +303,15 @@ int ut_op_resize(struct ut_call *call, struct ut_cmd_resize *cmd)
 
 	if (IS_ERR(cap))
 		return PTR_ERR(cap);
-	ret = check_length(call, cmd->pages);
+	mo = ut_to_mo(cap->object);
+	ret = check_length(call, cmd->pages) ?: ut_mappable_enter(call, &mo->map);
 	if (ret)
 		return ret;
 
-	mo = ut_to_mo(cap->object);
-	ut_mappable_lock(&mo->map);
 	if (cmd->pages < mo->map.pages)
 		ret = drop(call, cmd->mo, mo, cmd->pages, mo->map.pages - cmd->pages);
 	if (ret >= 0)
 		mo->map.pages = cmd->pages;
 	ut_mappable_unlock(&mo->map);
-	if (ret < 0)
-		return ret;
-
-	ut_call_collect(call);
-	return 0;
+	return min_t(s64, ret, 0);
 }

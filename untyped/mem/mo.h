@@ -5,13 +5,13 @@
 #ifndef UT_MEM_MO_H
 #define UT_MEM_MO_H
 
-#include "untyped/mem/mappable.h"
+#include "untyped/mem/family.h"
 
 struct ut_shortage;
 
 /**
  * struct ut_mo - a MemoryObject
- * @map: the header. Its store is a chunk from the PMM, shared with its snapshots.
+ * @map: the header. Its family is a &struct ut_mo_family.
  * @root: its radix tree, under the commit_lock
  * @payer: a snapshot's loan for the pages that are copied for it. It never changes,
  *	and goes stale if the loan is revoked. An original has none.
@@ -46,19 +46,18 @@ static inline bool ut_mo_is_snapshot(const struct ut_mo *mo)
 
 static inline struct pmm_owner ut_mo_owner(const struct ut_pool *pool, const struct ut_mo *mo)
 {
-	return PMM_OWNER(PMM_MO_DATA, 0, ut_id(pool, mo->map.store));
+	return ut_family_owner(pool, mo->map.family);
 }
 
-void ut_mo_leave_store(struct ut_mo *mo);
 int ut_check_not_lost(struct ut_call *call, u64 address, const struct ut_mo *mo);
 int ut_fail_shortage(struct ut_call *call, const struct ut_shortage *shortage, u64 untyped);
 
-/* These start with the shared lock, and may leave it held either way. */
+int ut_mo_supply(struct ut_call *call, const struct ut_cmd_commit *cmd, const void *data);
+
+/* Context: Handlers, which start with the tree lock. The last is in snapshot.c. */
 int ut_op_commit(struct ut_call *call, struct ut_cmd_commit *cmd);
 int ut_op_decommit(struct ut_call *call, struct ut_cmd_decommit *cmd);
 int ut_op_resize(struct ut_call *call, struct ut_cmd_resize *cmd);
-
-/* In snapshot.c. With the exclusive lock. */
 int ut_op_snapshot(struct ut_call *call, struct ut_cmd_snapshot *cmd);
 
 #endif

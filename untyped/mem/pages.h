@@ -1,15 +1,14 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
  * Putting pages into a MemoryObject and taking them out, with its radix tree,
- * FrameMeta, loans and mappings kept in step. The caller holds the commit_lock,
- * except for ut_pages_recall().
+ * FrameMeta, loans and mappings kept in step.
+ *
+ * Context: Everything here needs the commit_lock.
  */
 #ifndef UT_MEM_PAGES_H
 #define UT_MEM_PAGES_H
 
 #include "untyped/mem/mo.h"
-
-struct ut_loan;
 
 /**
  * struct ut_shortage - why pages could not be added
@@ -26,11 +25,11 @@ struct ut_shortage {
 void ut_pages_lookup(struct ut_pool *pool, struct ut_mappable *m, u32 index, u32 most,
 		     struct ut_run *run);
 s64 ut_pages_fill(struct ut_mo *mo, u32 first, u32 count, struct ut_loan *loan,
-		  struct ut_account *account, enum pmm_path how, struct ut_shortage *shortage);
-s64 ut_pages_fill_one(struct ut_mo *mo, u32 index, struct ut_loan *loan, struct ut_account *account,
-		      enum pmm_path how, struct ut_shortage *shortage);
-u32 ut_pages_drop(struct ut_pool *pool, struct ut_mo *mo, u32 first, u32 count);
-u32 ut_pages_drop_step(struct ut_pool *pool, struct ut_mo *mo, u64 *index, u64 end);
-u32 ut_pages_recall(struct ut_pool *pool, u32 frame);
+		  struct ut_grant *payer, enum pmm_path how, struct ut_shortage *shortage);
+void ut_pages_write(struct ut_pool *pool, struct ut_mo *mo, u32 index, const void *data);
+u32 ut_pages_drop(struct ut_call *call, struct ut_mo *mo, u32 first, u32 count);
+u32 ut_pages_drop_step(struct ut_call *call, struct ut_mo *mo, u64 *index, u64 end);
+void ut_pages_repay(struct ut_call *call, struct ut_family *family, struct ut_loan *loan, u32 frame,
+		    u32 count);
 
 #endif

@@ -26,7 +26,6 @@ void ut_radix_walk(struct ut_pool *pool, u64 *root, u64 index, struct ut_path *p
 	u64 *entry = root;
 	int level;
 
-#pragma GCC unroll 4
 	for (level = 0; level < UT_RADIX_LEVELS; level++) {
 		size_t frame = ut_entry_frame(*entry);
 
@@ -78,7 +77,9 @@ void ut_nodes_count(struct ut_nodes *nodes, int depth, u64 first, u64 end)
 
 static void free_node(struct ut_pool *pool, void *node)
 {
+	ut_lock(pool);
 	ut_page_free(pool, node, PMM_MO_META, PMM_META_RADIX);
+	ut_unlock(pool);
 }
 
 static void *pop_node(struct ut_nodes *nodes)
@@ -91,20 +92,25 @@ static void *pop_node(struct ut_nodes *nodes)
 
 void ut_nodes_free(struct ut_pool *pool, struct ut_nodes *nodes)
 {
-	while (nodes->stack)
+	while (nodes->stack) {
 		free_node(pool, pop_node(nodes));
+		cond_resched();
+	}
 }
 
 /* Gets all the nodes that were counted, or none. */
-bool ut_nodes_alloc(struct ut_nodes *nodes, struct ut_account *account, enum pmm_path how)
+bool ut_nodes_alloc(struct ut_nodes *nodes, struct ut_grant *payer, enum pmm_path how)
 {
 	u64 i;
 
 	for (i = 0; i < nodes->wanted; i++) {
-		void **node = ut_page_alloc(account, PMM_MO_META, PMM_META_RADIX, how);
+		void **node;
 
+		ut_lock(payer->pool);
+		node = ut_page_alloc(payer, PMM_MO_META, PMM_META_RADIX, how);
+		ut_unlock(payer->pool);
 		if (!node) {
-			ut_nodes_free(account->pool, nodes);
+			ut_nodes_free(payer->pool, nodes);
 			return false;
 		}
 		*node = nodes->stack;
@@ -132,7 +138,6 @@ void ut_radix_settle(struct ut_pool *pool, struct ut_path *path, int change)
 	int level;
 
 	ut_leaf_meta(pool, path)->flags &= ~PMM_MARKED;
-#pragma GCC unroll 4
 	for (level = UT_RADIX_LEVELS - 1; level >= 0; level--) {
 		u64 *entry = path->entries[level];
 

@@ -11,7 +11,7 @@
 #ifndef UT_MEM_RADIX_H
 #define UT_MEM_RADIX_H
 
-#include "untyped/cap/account.h"
+#include "untyped/cap/budget.h"
 
 #define UT_RADIX_LEVELS	4
 #define UT_RADIX_SHIFT	UT_HUGE_SHIFT
@@ -109,7 +109,7 @@ struct ut_nodes {
 };
 
 void ut_nodes_count(struct ut_nodes *nodes, int depth, u64 first, u64 end);
-bool ut_nodes_alloc(struct ut_nodes *nodes, struct ut_account *account, enum pmm_path how);
+bool ut_nodes_alloc(struct ut_nodes *nodes, struct ut_grant *payer, enum pmm_path how);
 void ut_nodes_free(struct ut_pool *pool, struct ut_nodes *nodes);
 
 void ut_radix_walk(struct ut_pool *pool, u64 *root, u64 index, struct ut_path *path);

@@ -3,161 +3,186 @@
  * Reverse maps, and the mapping counts that follow from them.
  */
 #include <linux/interval_tree_generic.h>
-#include <linux/sched.h>
 
 #include "untyped/mem/rmap.h"
 
-#define FIRST(region)	((region)->first)
-#define LAST(region)	((region)->last)
+#define FIRST(rmap)	((rmap)->first)
+#define LAST(rmap)	((rmap)->last)
 
-INTERVAL_TREE_DEFINE(struct ut_region, rmap_node, u32, subtree_last, FIRST, LAST, static, rmap)
+INTERVAL_TREE_DEFINE(struct ut_rmap, node, u32, subtree_last, FIRST, LAST, static, tree)
 
-#define for_each_region(m, first, last, region)					\
-	for (region = rmap_iter_first(&(m)->regions, first, last); region;	\
-	     region = rmap_iter_next(region, first, last))
+static_assert(UT_COUNTED_REGIONS < PMM_MAP_COUNT_MAX);
 
-void ut_rmap_link(struct ut_region *region)
+#define for_each_rmap(root, first, last, rmap)					\
+	for (rmap = tree_iter_first(root, first, last); rmap;			\
+	     rmap = tree_iter_next(rmap, first, last))
+
+/* Puts @rmap in the set that its kind names. No frame's count changes. */
+void ut_rmap_link(struct ut_mappable *m, struct ut_rmap *rmap)
 {
-	struct ut_mappable *m = ut_region_object(region);
+	lockdep_assert_held(&m->family->commit_lock);
 
-	rmap_insert(region, &m->regions);
+	if (rmap->kind == UT_RMAP_COUNTED) {
+		tree_insert(rmap, &m->counted);
+		m->family->counted++;
+	} else {
+		if (rmap->kind == UT_RMAP_SWEPT)
+			hlist_add_head(&rmap->swept, &m->swept);
+		else
+			tree_insert(rmap, &m->uncounted);
+		m->family->uncounted++;
+	}
 	m->nr_regions++;
 }
 
-void ut_rmap_unlink(struct ut_region *region)
+void ut_rmap_unlink(struct ut_mappable *m, struct ut_rmap *rmap)
 {
-	struct ut_mappable *m = ut_region_object(region);
-
-	rmap_remove(region, &m->regions);
+	if (rmap->kind == UT_RMAP_COUNTED) {
+		tree_remove(rmap, &m->counted);
+		m->family->counted--;
+	} else {
+		if (rmap->kind == UT_RMAP_SWEPT)
+			hlist_del(&rmap->swept);
+		else
+			tree_remove(rmap, &m->uncounted);
+		m->family->uncounted--;
+	}
 	m->nr_regions--;
 }
 
-/* Removes every page-table entry for a range of @m. They cannot return until it is unlocked. */
-void ut_rmap_zap(struct ut_mappable *m, u32 first, u32 count)
+static void count_pages(struct ut_pool *pool, struct ut_mappable *m, const struct ut_rmap *rmap,
+			bool added)
 {
-	u32 last = first + count - 1;
-	struct ut_region *region;
+	u32 index, end = min(rmap->last + 1, m->pages);
+	struct ut_run run;
 
-	lockdep_assert_held(&m->store->commit_lock);
+	ut_for_each_run(pool, m, rmap->first, end, index, run) {
+		if (run.present && added)
+			pmm_retain_mapping(&pool->pmm, ut_run_frame(pool, &run), run.pages, 1);
+		else if (run.present)
+			pmm_release_mapping(&pool->pmm, ut_run_frame(pool, &run), run.pages, 1);
+	}
+}
 
-	for_each_region(m, first, last, region) {
-		ut_region_zap(region, first, last);
+/* Records a new region of @m, whose first and last pages are set. */
+void ut_rmap_add(struct ut_pool *pool, struct ut_mappable *m, struct ut_rmap *rmap)
+{
+	bool counted = !m->device && m->family->counted < UT_COUNTED_REGIONS;
+
+	rmap->kind = counted ? UT_RMAP_COUNTED : UT_RMAP_SWEPT;
+	ut_rmap_link(m, rmap);
+	if (counted)
+		count_pages(pool, m, rmap, true);
+}
+
+/* Removes the page-table entries of a region, and forgets it. */
+void ut_rmap_remove(struct ut_pool *pool, struct ut_mappable *m, struct ut_rmap *rmap)
+{
+	if (rmap->kind != UT_RMAP_SWEPT)
+		pool->upcalls->zap(rmap, rmap->first, rmap->last);
+	ut_rmap_unlink(m, rmap);
+	if (rmap->kind == UT_RMAP_COUNTED)
+		count_pages(pool, m, rmap, false);
+}
+
+static void zap_tree(struct ut_pool *pool, struct rb_root_cached *root, u32 first, u32 last)
+{
+	struct ut_rmap *rmap;
+
+	for_each_rmap(root, first, last, rmap) {
+		pool->upcalls->zap(rmap, max(first, rmap->first), min(last, rmap->last));
 		cond_resched();
 	}
 }
 
-/*
- * Returns the regions that map page @index, up to the most that FrameMeta counts,
- * and lowers @count to a stretch of pages for which that holds.
- */
-static u32 regions_at(struct ut_mappable *m, u32 index, u32 *count)
+/* Removes every page-table entry for a range of @m. They cannot return until it is unlocked. */
+void ut_rmap_zap(struct ut_pool *pool, struct ut_mappable *m, u32 first, u32 count)
 {
-	u32 last = index + *count - 1, regions = 0;
-	struct ut_region *region;
+	lockdep_assert_held(&m->family->commit_lock);
 
-	for_each_region(m, index, last, region) {
-		if (region->first > index) {
-			*count = min(*count, region->first - index);
-			break;
-		}
-		*count = min(*count, region->last - index + 1);
-		if (++regions == PMM_MAP_COUNT_MAX)
-			break;
+	zap_tree(pool, &m->counted, first, first + count - 1);
+	zap_tree(pool, &m->uncounted, first, first + count - 1);
+}
+
+/*
+ * Empties the uncounted regions, for a caller that is going to zap many small ranges. Those
+ * zaps then meet only the few counted regions, and the ones that have faulted in between.
+ */
+void ut_rmap_sweep(struct ut_pool *pool, struct ut_mappable *m)
+{
+	struct ut_rmap *rmap;
+
+	while ((rmap = tree_iter_first(&m->uncounted, 0, U32_MAX))) {
+		pool->upcalls->zap(rmap, rmap->first, rmap->last);
+		ut_rmap_unlink(m, rmap);
+		rmap->kind = UT_RMAP_SWEPT;
+		ut_rmap_link(m, rmap);
+		cond_resched();
 	}
-	return regions;
 }
 
 /* @m has gained @count frames from @frame on, at @index. */
 void ut_rmap_pages_arrive(struct ut_pool *pool, struct ut_mappable *m, u32 index, u32 frame,
 			  u32 count)
 {
-	u32 done, n, regions;
+	u32 last = index + count - 1, start;
+	struct ut_rmap *rmap;
 
-	if (!m->nr_regions)
-		return;
-
-	for (done = 0; done < count; done += n) {
-		n = count - done;
-		regions = regions_at(m, index + done, &n);
-		if (regions)
-			pmm_retain_mapping(&pool->pmm, frame + done, n, regions);
-		ut_pace(done + n < count);
+	for_each_rmap(&m->counted, index, last, rmap) {
+		start = max(index, rmap->first);
+		pmm_retain_mapping(&pool->pmm, frame + (start - index),
+				   min(last, rmap->last) - start + 1, 1);
 	}
 }
 
-/* Counts the frames of a run afresh, in every member of @store but @except. */
-static void recount(struct ut_pool *pool, struct ut_store *store, struct ut_mappable *except,
-		    u32 first, u32 frame, u32 count)
+/* @m is losing such frames, which the caller has unmapped. */
+void ut_rmap_pages_leave(struct ut_pool *pool, struct ut_mappable *m, u32 index, u32 frame,
+			 u32 count)
 {
-	struct ut_mappable *m;
-	struct ut_run run;
-	u32 i, index;
+	u32 last = index + count - 1, start;
+	struct ut_rmap *rmap;
 
-	for (i = 0; i < count; i++)
-		pmm_set_map_count(&pool->pmm, frame + i, 0);
+	for_each_rmap(&m->counted, index, last, rmap) {
+		start = max(index, rmap->first);
+		pmm_release_mapping(&pool->pmm, frame + (start - index),
+				    min(last, rmap->last) - start + 1, 1);
+	}
+}
 
-	list_for_each_entry(m, &store->members, member) {
+static u32 count_uncounted(struct ut_mappable *m, u32 index)
+{
+	struct ut_rmap *rmap;
+	u32 regions = 0;
+
+	for_each_rmap(&m->uncounted, index, index, rmap)
+		if (++regions == PMM_MAP_COUNT_MAX)
+			return regions;
+	hlist_for_each_entry(rmap, &m->swept, swept) {
+		regions += rmap->first <= index && index <= rmap->last;
+		if (regions == PMM_MAP_COUNT_MAX)
+			break;
 		cond_resched();
-		if (m == except || !m->nr_regions)
-			continue;
-		ut_for_each_run(pool, m, first, first + count, index, run)
-			if (run.present && ut_run_frame(pool, &run) == frame + (index - first))
-				ut_rmap_pages_arrive(pool, m, index, ut_run_frame(pool, &run),
-						     run.pages);
 	}
+	return regions;
 }
 
-/* @region has just been linked or unlinked. */
-void ut_rmap_count_region(struct ut_pool *pool, struct ut_region *region, bool added)
+/* The regions, up to %PMM_MAP_COUNT_MAX, that map @frame, which @m has at @index. */
+u32 ut_rmap_count(struct ut_pool *pool, struct ut_mappable *m, u32 index, u32 frame)
 {
-	struct ut_mappable *m = ut_region_object(region);
-	u32 index, end = min(region->last + 1, m->pages);
+	u32 regions = pmm_meta(&pool->pmm, frame)->map_count;
+	struct ut_family *family = m->family;
 	struct ut_run run;
 
-	if (m->device)
-		return;
+	if (!family->uncounted)
+		return regions;
 
-	ut_for_each_run(pool, m, region->first, end, index, run) {
-		u32 frame = ut_run_frame(pool, &run);
-
-		if (!run.present)
+	list_for_each_entry(m, &family->members, member) {
+		cond_resched();
+		if (!m->nr_regions || index >= m->pages)
 			continue;
-		if (added)
-			pmm_retain_mapping(&pool->pmm, frame, run.pages, 1);
-		else if (pmm_release_mapping(&pool->pmm, frame, run.pages, 1))
-			recount(pool, m->store, NULL, index, frame, run.pages);
+		m->ops->lookup(pool, m, index, 1, &run);
+		if (run.present && ut_run_frame(pool, &run) == frame)
+			regions += count_uncounted(m, index);
 	}
-}
-
-/* The frame that @m has at @index changes from @old to @new. The caller has unmapped it. */
-void ut_rmap_page_replaced(struct ut_pool *pool, struct ut_mappable *m, u32 index, u32 old,
-			   u32 new)
-{
-	u32 count = 1, regions = regions_at(m, index, &count);
-
-	pmm_retain_mapping(&pool->pmm, new, 1, regions);
-	if (pmm_release_mapping(&pool->pmm, old, 1, regions))
-		recount(pool, m->store, m, index, old, 1);
-}
-
-/* @m is about to lose whatever it has in a range. Unmaps it. */
-void ut_rmap_pages_leave(struct ut_pool *pool, struct ut_mappable *m, u32 first, u32 count)
-{
-	u32 index, done, n, regions;
-	struct ut_run run;
-
-	if (!rmap_iter_first(&m->regions, first, first + count - 1))
-		return;
-
-	ut_rmap_zap(m, first, count);
-	ut_for_each_run(pool, m, first, first + count, index, run) {
-		for (done = 0; run.present && done < run.pages; done += n) {
-			u32 frame = ut_run_frame(pool, &run) + done;
-
-			n = run.pages - done;
-			regions = regions_at(m, index + done, &n);
-			if (regions && pmm_release_mapping(&pool->pmm, frame, n, regions))
-				recount(pool, m->store, m, index + done, frame, n);
-		}
-	}
+	return min_t(u32, regions, PMM_MAP_COUNT_MAX);
 }

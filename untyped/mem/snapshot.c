@@ -8,7 +8,7 @@
 #include "untyped/mem/pages.h"
 #include "untyped/mem/pin.h"
 #include "untyped/mem/radix.h"
-#include "untyped/mem/retype.h"
+#include "untyped/source/retype.h"
 #include "untyped/mem/rmap.h"
 
 /**
@@ -17,8 +17,8 @@
  * @from: the object
  * @clone: the new object
  * @payer: the loan that pays for the clone's copies
- * @foreign: the loan that paid for the copies in @from, unless that is @payer. The clone
- *	must outlive this loan, so it shares none of them.
+ * @foreign: the loan that paid for the copies in @from, unless that is @payer or is dead.
+ *	The clone must outlive this loan, so it shares none of them.
  * @nodes: for the clone's tree
  * @copies: how many pages of @from are such copies
  */
@@ -74,6 +74,7 @@ static void copy_page_now(struct snapshot *s, u32 index)
 	copy = ut_cow_copy(s->pool, ut_entry(frame, ut_id(s->pool, s->payer)),
 			   *ut_path_leaf(&path));
 	ut_cow_replace(s->pool, s->clone, &path, index, copy);
+	cond_resched();
 }
 
 static void share_frames(struct ut_pool *pool, u32 frame, u32 count)
@@ -108,16 +109,22 @@ static void clone_leaf(struct snapshot *s, struct ut_path *from, u32 index)
 }
 
 /* A write makes one copy for each run of members with one payer, so those are kept together. */
-static void join_store(struct snapshot *s)
+static void join_family(struct snapshot *s)
 {
-	struct ut_store *store = s->from->map.store;
+	struct ut_family *family = s->from->map.family;
 	struct ut_mo *mo;
 
-	ut_mo_leave_store(s->clone);
-	ut_mappable_join(&s->clone->map, store);
+	list_del(&s->clone->map.member);
+	ut_lock(s->pool);
+	ut_family_put(s->clone->map.family);
+	ut_to_mo_family(family)->refs++;
+	s->clone->payer = ut_loan_add_client(s->pool, s->payer);
+	ut_unlock(s->pool);
+
+	ut_mappable_join(&s->clone->map, family);
 	mo = s->clone;
-	list_for_each_entry_continue_reverse(mo, &store->members, map.member) {
-		if (ut_loan_deref(s->pool, &mo->payer) == s->payer) {
+	list_for_each_entry_continue_reverse(mo, &family->members, map.member) {
+		if (mo->payer.generation == s->clone->payer.generation) {
 			list_move(&s->clone->map.member, &mo->map.member);
 			break;
 		}
@@ -134,12 +141,15 @@ static int clone_pages(struct ut_call *call, const struct ut_cmd_snapshot *cmd, 
 	if (ret)
 		return ret;
 
-	s->foreign = ut_loan_deref(s->pool, &s->from->payer);
+	/* Only its address is wanted, and while the object has a page of it, the loan stays. */
+	s->foreign = ut_loan_use(s->pool, &s->from->payer);
+	if (s->foreign)
+		ut_loan_unuse(s->pool, s->foreign);
 	if (s->foreign == s->payer)
 		s->foreign = NULL;
 	visit_leaves(s, count_leaf);
-	if (!ut_nodes_alloc(&s->nodes, call->account, PMM_PATH_CALL))
-		return ut_fail_budget(call, UT_ERR_NOT_ENOUGH_MEMORY, call->account,
+	if (!ut_nodes_alloc(&s->nodes, call->grant, PMM_PATH_CALL))
+		return ut_fail_budget(call, UT_ERR_NOT_ENOUGH_MEMORY, call->grant,
 				      s->nodes.wanted, "the snapshot's radix nodes");
 	if (s->copies && !ut_loan_begin(s->payer, s->copies, &shortage.available)) {
 		ut_nodes_free(s->pool, &s->nodes);
@@ -147,12 +157,13 @@ static int clone_pages(struct ut_call *call, const struct ut_cmd_snapshot *cmd, 
 		return ut_fail_shortage(call, &shortage, cmd->untyped);
 	}
 
+	ut_family_note(s->from->map.family, s->payer);
 	visit_leaves(s, clone_leaf);
 	if (s->copies)
 		ut_loan_end(s->payer, 0);
 	s->clone->map.pages = s->from->map.pages;
 	s->clone->incomplete = s->from->incomplete;
-	join_store(s);
+	join_family(s);
 	return 0;
 }
 
@@ -161,7 +172,7 @@ static int stop_writers(struct ut_call *call, u64 address, struct ut_mappable *m
 {
 	int ret;
 
-	if (m->store->nr_members == UT_MAX_SHARERS)
+	if (m->family->nr_members == UT_MAX_SHARERS)
 		return ut_fail(call, UT_ERR_BUSY, address,
 			       "an object and its snapshots number at most %d", UT_MAX_SHARERS);
 	ret = ut_check_unheld(call, address, m, 0, UT_MAX_PAGES);
@@ -169,48 +180,74 @@ static int stop_writers(struct ut_call *call, u64 address, struct ut_mappable *m
 		return ret;
 
 	/* Pins are counted afterwards, because KVM can take one through any entry. */
-	ut_mappable_lock(m);
-	ut_rmap_zap(m, 0, m->pages);
+	ut_rmap_zap(call->pool, m, 0, m->pages);
 	m->shows_shared = false;
-	ut_mappable_unlock(m);
 	return ut_check_unpinned(call, address, m);
 }
 
-/* Makes the clone, with @rights at most. Leaves nothing behind if it fails. */
+/* The clone has no capability until it has all its pages, so no other call can reach it. */
 static int make_clone(struct ut_call *call, const struct ut_cmd_snapshot *cmd, struct snapshot *s,
-		      u8 rights)
+		      struct ut_cap *source, u8 rights)
 {
-	struct ut_cmd_retype retype = {
-		.hdr.flags = UT_RETYPE_REUSABLE,
-		.untyped = cmd->untyped,
-		.dest = cmd->dest,
-		.shape.type = UT_TYPE_MO,
-		.count = 1,
+	struct ut_carving carving = {
+		.source = source,
+		.address = cmd->untyped,
+		.shape = { .type = UT_TYPE_MO, .size = PAGE_SIZE },
 	};
+	u32 *dest = ut_reserve_slots(call, cmd->dest, 1);
+	struct ut_object *clone;
 	struct ut_cap *cap;
 	int ret;
 
-	ret = ut_retype(call, &retype, &cap);
+	if (IS_ERR(dest))
+		return PTR_ERR(dest);
+	clone = ut_carve(call, &carving);
+	if (IS_ERR(clone))
+		return PTR_ERR(clone);
+	s->clone = ut_to_mo(clone);
+	s->clone->expendable = cmd->hdr.flags & UT_SNAPSHOT_EXPENDABLE;
+
+	ut_call_unlock(call);
+	ret = clone_pages(call, cmd, s);
 	if (ret)
 		return ret;
-	cap->rights &= rights;
-	s->clone = ut_to_mo(cap->object);
-	s->clone->expendable = cmd->hdr.flags & UT_SNAPSHOT_EXPENDABLE;
-	s->clone->payer = ut_loan_hold(s->pool, s->payer);
 
-	ut_mappable_lock(&s->from->map);
-	ret = clone_pages(call, cmd, s);
-	ut_mappable_unlock(&s->from->map);
+	ut_call_lock(call);
+	cap = ut_cap_create(call, call->grant, source, clone, source->rights & rights);
+	if (IS_ERR(cap))
+		return PTR_ERR(cap);
+	ut_cap_install(call->pool, cap, dest);
+	return 0;
+}
+
+/* Needs the commit_lock of the object that @cap names, and may return with the tree lock. */
+static int snapshot_locked(struct ut_call *call, const struct ut_cmd_snapshot *cmd,
+			   struct ut_cap *cap, struct ut_cap *source)
+{
+	struct snapshot s = { .pool = call->pool, .from = ut_to_mo(cap->object) };
+	bool new_loan;
+	int ret;
+
+	ret = stop_writers(call, cmd->mo, &s.from->map);
 	if (ret)
-		ut_cap_abort(s->pool, cap);
+		return ret;
+
+	ut_call_lock(call);
+	s.payer = ut_loan_open(call, source, &new_loan);
+	if (IS_ERR(s.payer))
+		return PTR_ERR(s.payer);
+	ret = make_clone(call, cmd, &s, source, cap->rights);
+	if (ret && new_loan) {
+		ut_call_lock(call);
+		ut_loan_abort(call, s.payer);
+	}
 	return ret;
 }
 
 int ut_op_snapshot(struct ut_call *call, struct ut_cmd_snapshot *cmd)
 {
-	struct snapshot s = { .pool = call->pool };
 	struct ut_cap *cap, *source;
-	bool had_loan;
+	struct ut_mappable *m;
 	int ret;
 
 	cap = ut_find_cap(call, cmd->mo, UT_TYPE_MO, UT_RIGHT_READ | UT_RIGHT_WRITE);
@@ -219,17 +256,13 @@ int ut_op_snapshot(struct ut_call *call, struct ut_cmd_snapshot *cmd)
 	source = ut_find_page_source(call, cmd->untyped);
 	if (IS_ERR(source))
 		return PTR_ERR(source);
-	s.from = ut_to_mo(cap->object);
-	ret = stop_writers(call, cmd->mo, &s.from->map);
+	m = ut_to_mappable(cap->object);
+	ret = ut_mappable_enter(call, m);
 	if (ret)
 		return ret;
 
-	had_loan = ut_loan_find(source);
-	s.payer = ut_loan_open(call, source);
-	if (IS_ERR(s.payer))
-		return PTR_ERR(s.payer);
-	ret = make_clone(call, cmd, &s, cap->rights);
-	if (ret && !had_loan)
-		ut_loan_abort(call->pool, s.payer);
+	ret = snapshot_locked(call, cmd, cap, source);
+	ut_call_unlock(call);
+	ut_mappable_unlock(m);
 	return ret;
 }

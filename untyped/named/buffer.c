@@ -150,16 +150,6 @@ static loff_t buffer_llseek(struct file *filp, loff_t offset, int whence)
 	return fixed_size_llseek(filp, offset, whence, file_buffer(filp)->named.size);
 }
 
-/* A Frame keeps the cache mode that it was made with. */
-static int ut_file_set_cache(struct file *frame, enum ut_cache cache)
-{
-	struct ut_cmd_info cmd = { .cap = UT_SELF };
-	struct ut_error error;
-
-	return ut_named_call(frame, UT_IOC_INFO, &cmd, &error, NULL) ?:
-	       cmd.info.cache == cache ? 0 : -EBUSY;
-}
-
 /* Gives the Frame the cache mode that a file's @flags ask for. Context: the buffer's lock. */
 static int set_cache(struct ut_named_buffer *buffer, unsigned int flags)
 {

@@ -11,22 +11,10 @@
 #include <linux/device.h>
 #include <linux/file.h>
 
-#include "pmm/compat.h"
+#include "untyped/compat.h"
 #include "uapi/untyped-names.h"
 #include "untyped/linux/kernel.h"
 #include "untyped/linux/ops.h"
-
-/* The driver core's callbacks took to constant devices in 6.2, and devnode() in 6.3. */
-#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 2, 0)
-#define ut_ownership_const
-#else
-#define ut_ownership_const	const
-#endif
-#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 3, 0)
-#define ut_devnode_const
-#else
-#define ut_devnode_const	const
-#endif
 
 struct ut_named;
 

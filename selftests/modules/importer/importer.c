@@ -10,7 +10,7 @@
 #include <linux/slab.h>
 
 #include "importer.h"
-#include "pmm/compat.h"
+#include "untyped/compat.h"
 
 struct import {
 	struct dma_buf *dmabuf;
