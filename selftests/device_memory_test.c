@@ -226,11 +226,14 @@ TEST_F(bus, a_device_is_one_claims_until_the_last_of_it_goes)
 	EXPECT_OK(cmd_bar(self->fd, DISPLAY_NUMBER, 0, BAR));
 }
 
-TEST_F(bus, only_driver_override_binds)
+TEST_F(bus, only_driver_override_or_new_id_binds)
 {
 	EXPECT_EQ(-ENODEV, write_text("/sys/bus/pci/drivers/untyped/bind", EDU));
-	write_text("/sys/bus/pci/drivers/untyped/new_id", "1234 11e8 ffffffff ffffffff 0 0 0");
-	EXPECT_FALSE(has_file(EDU, "driver"));
+	EXPECT_EQ(0, write_text("/sys/bus/pci/drivers/untyped/new_id", "1234 11e8"));
+	EXPECT_OK(cmd_open(self->fd, EDU, 0, DEVICE));
+	EXPECT_FALSE(has_file(DISPLAY, "driver"));
+	EXPECT_EQ(0, pci_unbind(EDU));
+	EXPECT_EQ(0, pci_bind(EDU));
 	EXPECT_EQ(0, write_text("/sys/bus/pci/drivers/untyped/remove_id", "1234 11e8"));
 
 	EXPECT_EQ(-EBUSY, pci_bind(DISK));

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /*
- * The PCI driver, which takes a function only through its driver_override.
+ * The PCI driver, which takes a function only through its driver_override or new_id.
  */
 #include <linux/module.h>
 #include <linux/pci.h>
@@ -207,9 +207,6 @@ static int ut_pci_probe(struct pci_dev *pdev, const struct pci_device_id *id)
 	struct ut_hardware *hw;
 	int ret;
 
-	/* An ID from new_id would take every free device that has it. */
-	if (!id->override_only)
-		return -ENODEV;
 	if (pdev->hdr_type != PCI_HEADER_TYPE_NORMAL)
 		return dev_err_probe(&pdev->dev, -EINVAL, "a bridge cannot be bound\n");
 
