@@ -4,6 +4,7 @@
  * and scripts/tests/test_iommu.py runs the suite in a guest that has one.
  */
 #include "device.h"
+#include "seeded.h"
 
 enum { BUFFER = FREE, SPARE, MO, DMA, SECOND, THIRD, COPIED, MEMORY, CLONE, FILLER = 100 };
 
@@ -344,6 +345,40 @@ TEST_F(edu, bus_addresses_are_distinct_and_are_used_again)
 	ASSERT_OK(cmd_dma_unmap(self->fd, DMA));
 	EXPECT_REFUSED_AT(OVERLAP, BUFFER, cmd_dma_map_all(self->fd, BUFFER, DMA));
 	EXPECT_EQ(first, DMA_MAP(self->fd, BUFFER, DMA, BOTH_WAYS, .length = PAGE).address);
+}
+
+#define RUNS		150
+#define LONGEST_RUN	6
+
+/* With no IOMMU the address is the physical one, and only the overlaps are of interest. */
+TEST_F(edu, random_mappings_get_the_lowest_free_addresses_and_never_overlap)
+{
+	bool used[2 * RUNS * LONGEST_RUN] = {};
+	struct { __u64 at, pages; } runs[RUNS] = {};
+
+	random_state = FIRST_SEED;
+	MAKE_PAGES(FRAME, RUNS * LONGEST_RUN, BUFFER);
+	for (int round = 0; round < 3000; round++) {
+		__u64 i = below(RUNS), offset = i * LONGEST_RUN * PAGE, at = 0, address;
+
+		if (runs[i].pages) {
+			ASSERT_EQ(-EADDRINUSE,
+				  cmd_dma_map(self->fd, DEVICE, BUFFER, BOTH_WAYS,
+					      offset + below(runs[i].pages) * PAGE, PAGE, DMA));
+			ASSERT_OK(cmd_dma_unmap(self->fd, FILLER + i));
+			memset(used + runs[i].at, false, runs[i].pages);
+			runs[i].pages = 0;
+			continue;
+		}
+		runs[i].pages = 1 + below(LONGEST_RUN);
+		while (memchr(used + at, true, runs[i].pages))
+			at++;
+		memset(used + at, true, runs[i].pages);
+		runs[i].at = at;
+		address = DMA_MAP(self->fd, BUFFER, FILLER + i, BOTH_WAYS, .offset = offset,
+				  .length = runs[i].pages * PAGE).address;
+		ASSERT_EQ(self->isolated ? MIB + at * PAGE : CAP(BUFFER).phys + offset, address);
+	}
 }
 
 TEST_F(edu, mapping_checks_rights_types_and_ranges)

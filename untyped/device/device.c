@@ -158,7 +158,6 @@ struct ut_device *ut_device_take(struct ut_call *call, struct ut_hardware *hw,
 	device->anchor = ut_cap_ref(call->pool, *anchor);
 	rwlock_init(&device->sync_lock);
 	mutex_init(&device->lock);
-	INIT_LIST_HEAD(&device->mappings);
 	if (hw) {
 		hw->holder = device;
 		log_opened(call, hw);

@@ -22,7 +22,6 @@
  * @sync_lock: read to sync a part of a mapping, and written to stop a mapping
  * @unsafe: the device may master the bus although nothing isolates it; constant
  * @lock: protects what follows, and what the holder has set up in the hardware
- * @mappings: for an isolated device, its scatter lists in order of bus address
  * @masters: its DMA mappings and its bound MSIs
  * @halted: the device may not master the bus until @masters has fallen to 0
  */
@@ -37,7 +36,6 @@ struct ut_device {
 	bool unsafe;
 
 	struct mutex lock; /* see above */
-	struct list_head mappings;
 	u32 masters;
 	bool halted;
 };

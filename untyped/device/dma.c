@@ -10,7 +10,6 @@
 
 #include "untyped/device/binding.h"
 #include "untyped/device/dma.h"
-#include "untyped/device/iommu.h"
 #include "untyped/device/master.h"
 #include "untyped/device/scatter.h"
 #include "untyped/mem/hold.h"
@@ -87,7 +86,6 @@ static void dma_stop(struct ut_binding *binding, struct ut_object *obj)
 			ut_master_halt(device);
 		ut_master_put(device);
 		ut_scatter_unmap(device->hw, list);
-		list_del(&list->node);
 	}
 	mutex_unlock(&device->lock);
 	kvfree(list);
@@ -173,50 +171,25 @@ static int look_up(struct ut_call *call, const struct ut_cmd_dma_map *cmd, struc
 	return PTR_ERR_OR_ZERO(r->dest);
 }
 
-/* Gives @list the lowest free bus addresses. Returns what it goes before, or NULL. */
-static struct list_head *place(const struct dma_request *r, struct ut_scatter *list)
-{
-	u64 *address = &list->address, size = list->size;
-	struct ut_device *device = r->device;
-	struct ut_scatter *next;
-
-	if (!ut_device_is_isolated(device))
-		return &device->mappings;
-
-	list_for_each_entry(next, &device->mappings, node) {
-		if (!ut_iommu_fit(device->hw, address, size, r->last))
-			return NULL;
-		if (*address + size <= next->address)
-			return &next->node;
-		*address = max(*address, next->address + next->size);
-	}
-	return ut_iommu_fit(device->hw, address, size, r->last) ? &device->mappings : NULL;
-}
-
 /* Shows the pages to the device, and fills in the reply. */
 static int map_list(struct ut_call *call, struct ut_cmd_dma_map *cmd, const struct dma_request *r,
 		    struct ut_scatter *list)
 {
 	u32 pieces = ut_device_is_isolated(r->device) ? 1 : list->count;
-	struct list_head *next = place(r, list);
 	int ret;
 
-	if (!next)
-		return ut_fail(call, UT_ERR_INVALID_OPERATION, cmd->device,
-			       "the device has too few bus addresses left below its limit");
 	if (pieces > 1 && !(cmd->hdr.flags & UT_DMA_SCATTER))
 		return ut_fail(call, UT_ERR_INVALID_OPERATION, cmd->memory,
 			       "the range is in %u pieces; use a Frame, or UT_DMA_SCATTER", pieces);
 
 	list->writable = cmd->hdr.flags & UT_DMA_FROM_DEVICE;
-	ret = ut_scatter_map(call, r->device->hw, list, r->last);
+	ret = ut_scatter_map(call, cmd->device, r->device->hw, list, r->last);
 	if (ret)
 		return ret;
-	list_add_tail(&list->node, next);
 	ut_master_get(r->device);
 
-	cmd->length = list->size;
-	cmd->address = list->address;
+	cmd->length = list->iova.size;
+	cmd->address = list->iova.address;
 	cmd->segments = pieces;
 	return 0;
 }
@@ -345,7 +318,7 @@ int ut_op_dma_segments(struct ut_call *call, struct ut_cmd_cap_list *cmd)
 	if (!list)
 		ret = ut_fail_unbound(call, cmd->cap, UT_TYPE_DMA);
 	else if (ut_device_is_isolated(device))
-		list_segment(call, list->address, list->size);
+		list_segment(call, list->iova.address, list->iova.size);
 	else
 		for (i = 0; i < list->count; i++)
 			list_segment(call, list->segments[i].handle, list->segments[i].size);

@@ -76,16 +76,18 @@ struct ut_lines {
 };
 
 /**
- * struct ut_isolation - a private IOMMU domain. Changes only while the device is not open.
+ * struct ut_isolation - a private IOMMU domain, which is set up while the device is not open
  * @domain: the domain, or NULL
  * @group: the device's group, whose DMA this module owns while there is a @domain
  * @reserved: the &struct iommu_resv_region that no mapping may use
+ * @mapped: the &struct ut_iova that are in use, by address. Under the Device's lock.
  * @obstacle: why a device that is behind an IOMMU has no @domain
  */
 struct ut_isolation {
 	struct iommu_domain *domain;
 	struct iommu_group *group;
 	struct list_head reserved;
+	struct rb_root mapped;
 	const char *obstacle;
 };
 

@@ -3,6 +3,7 @@
  * Giving a device an IOMMU domain of its own, in which it reaches only what is mapped.
  */
 #include <linux/iommu.h>
+#include <linux/rbtree_augmented.h>
 #include <linux/slab.h>
 
 #include "untyped/compat.h"
@@ -114,7 +115,7 @@ void ut_iommu_release(struct ut_hardware *hw)
 }
 
 /**
- * ut_iommu_fit() - find bus addresses that the IOMMU can translate
+ * fit() - find bus addresses that the IOMMU can translate
  * @hw: the device
  * @address: in: the lowest that will do. Out: the start of the first range that fits.
  * @size: the size of the range. A large one is aligned for the IOMMU's huge pages.
@@ -122,7 +123,7 @@ void ut_iommu_release(struct ut_hardware *hw)
  *
  * Return: whether there is such a range. It may be mapped already.
  */
-bool ut_iommu_fit(struct ut_hardware *hw, u64 *address, u64 size, u64 last)
+static bool fit(struct ut_hardware *hw, u64 *address, u64 size, u64 last)
 {
 	struct iommu_domain_geometry *geometry = &hw->isolation.domain->geometry;
 	u64 align = size >= ut_bytes(UT_HUGE_PAGES) ? ut_bytes(UT_HUGE_PAGES) : PAGE_SIZE;
@@ -149,6 +150,87 @@ again:
 	}
 	*address = at;
 	return true;
+}
+
+static struct ut_iova *to_iova(const struct rb_node *node)
+{
+	return rb_entry_safe(node, struct ut_iova, node);
+}
+
+static u64 gap_of(const struct ut_iova *iova)
+{
+	return iova->gap;
+}
+
+static u64 end_of(const struct ut_iova *iova)
+{
+	return iova ? iova->address + iova->size : 0;
+}
+
+RB_DECLARE_CALLBACKS_MAX(static, gaps, struct ut_iova, node, u64, widest, gap_of)
+
+static void set_gap(struct ut_iova *iova, u64 gap)
+{
+	iova->gap = gap;
+	gaps.propagate(&iova->node, NULL);
+}
+
+/* Sets the address of @iova to the lowest that fits in a gap of the subtree at @node. */
+static bool fit_in_gap(struct ut_hardware *hw, struct rb_node *node, struct ut_iova *iova, u64 last)
+{
+	struct ut_iova *next;
+
+	/* The recursion is no deeper than the tree. */
+	for (; (next = to_iova(node)) && next->widest >= iova->size; node = node->rb_right) {
+		if (fit_in_gap(hw, node->rb_left, iova, last))
+			return true;
+		iova->address = next->address - next->gap;
+		if (next->gap >= iova->size &&
+		    fit(hw, &iova->address, iova->size, min(last, next->address - 1)))
+			return true;
+		if (next->address > last)
+			break;
+	}
+	return false;
+}
+
+/* Gives @iova, whose size is set, the lowest free addresses. False if they end above @last. */
+bool ut_iova_alloc(struct ut_hardware *hw, struct ut_iova *iova, u64 last)
+{
+	struct rb_root *root = &hw->isolation.mapped;
+	struct rb_node **link = &root->rb_node, *parent = NULL;
+	struct ut_iova *next;
+
+	if (!fit_in_gap(hw, root->rb_node, iova, last)) {
+		iova->address = end_of(to_iova(rb_last(root)));
+		if (!fit(hw, &iova->address, iova->size, last))
+			return false;
+	}
+
+	while (*link) {
+		parent = *link;
+		link = iova->address < to_iova(parent)->address ? &parent->rb_left :
+								  &parent->rb_right;
+	}
+	iova->gap = 0;
+	iova->widest = 0;
+	rb_link_node(&iova->node, parent, link);
+	rb_insert_augmented(&iova->node, root, &gaps);
+
+	set_gap(iova, iova->address - end_of(to_iova(rb_prev(&iova->node))));
+	next = to_iova(rb_next(&iova->node));
+	if (next)
+		set_gap(next, next->address - end_of(iova));
+	return true;
+}
+
+void ut_iova_free(struct ut_hardware *hw, struct ut_iova *iova)
+{
+	struct ut_iova *next = to_iova(rb_next(&iova->node));
+
+	rb_erase_augmented(&iova->node, &hw->isolation.mapped, &gaps);
+	if (next)
+		set_gap(next, next->gap + iova->gap + iova->size);
 }
 
 int ut_iommu_map(struct ut_hardware *hw, u64 address, phys_addr_t phys, size_t size, bool write)

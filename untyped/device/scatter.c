@@ -8,7 +8,6 @@
 #include <linux/dma-mapping.h>
 #include <linux/slab.h>
 
-#include "untyped/device/iommu.h"
 #include "untyped/device/scatter.h"
 
 /* Bytes that are synced in one hold of a spinlock. */
@@ -48,8 +47,7 @@ struct ut_scatter *ut_scatter_gather(struct ut_call *call, struct ut_mappable *m
 	list = kvzalloc(struct_size(list, segments, segments), GFP_KERNEL_ACCOUNT | __GFP_NOWARN);
 	if (!list)
 		return ERR_PTR(ut_fail_linux(call, "a scatter list"));
-	INIT_LIST_HEAD(&list->node);
-	list->size = ut_bytes(count);
+	list->iova.size = ut_bytes(count);
 	list->count = walk(call->pool, m, first, count, list->segments);
 	return list;
 }
@@ -103,14 +101,16 @@ static int get_handle(struct ut_call *call, struct ut_hardware *hw, const struct
 		       "Linux would put a bounce buffer in its place (swiotlb=force, or encryption)");
 }
 
-/* Undoes the mapping of the first @count segments. */
-static void unmap(struct ut_hardware *hw, const struct ut_scatter *list, u32 count)
+/* Undoes the mapping of the first @count segments, and frees the bus addresses. */
+static void unmap(struct ut_hardware *hw, struct ut_scatter *list, u32 count)
 {
 	const struct ut_segment *segments = list->segments;
 
 	if (count && hw->isolation.domain)
-		ut_iommu_unmap(hw, list->address,
+		ut_iommu_unmap(hw, list->iova.address,
 			       segments[count - 1].offset + segments[count - 1].size);
+	if (hw->isolation.domain)
+		ut_iova_free(hw, &list->iova);
 	while (count--) {
 		put_handle(hw, list, &segments[count]);
 		cond_resched();
@@ -132,7 +132,7 @@ static int map_segment(struct ut_call *call, struct ut_hardware *hw, const struc
 	if (!isolated)
 		return 0;
 
-	ret = ut_iommu_map(hw, list->address + segment->offset, segment->phys, segment->size,
+	ret = ut_iommu_map(hw, list->iova.address + segment->offset, segment->phys, segment->size,
 			   list->writable);
 	if (!ret)
 		return 0;
@@ -146,16 +146,22 @@ static int map_segment(struct ut_call *call, struct ut_hardware *hw, const struc
 /**
  * ut_scatter_map() - let a device reach the pages, with the CPU's writes in them
  * @call: for the error
+ * @address: where the Device capability is, for the error
  * @hw: the device
- * @list: the pages. For an isolated device, the caller has chosen the address.
+ * @list: the pages, whose bus address this sets
  * @last: the highest bus address that the device reaches
  *
  * Return: 0, or an errno with nothing mapped.
  */
-int ut_scatter_map(struct ut_call *call, struct ut_hardware *hw, struct ut_scatter *list, u64 last)
+int ut_scatter_map(struct ut_call *call, u64 address, struct ut_hardware *hw,
+		   struct ut_scatter *list, u64 last)
 {
 	int ret;
 	u32 i;
+
+	if (hw->isolation.domain && !ut_iova_alloc(hw, &list->iova, last))
+		return ut_fail(call, UT_ERR_INVALID_OPERATION, address,
+			       "the device has too few bus addresses left below its limit");
 
 	for (i = 0; i < list->count; i++) {
 		ret = ut_call_check(call) ?: map_segment(call, hw, list, &list->segments[i], last);
@@ -166,7 +172,7 @@ int ut_scatter_map(struct ut_call *call, struct ut_hardware *hw, struct ut_scatt
 		cond_resched();
 	}
 	if (!hw->isolation.domain)
-		list->address = list->segments[0].handle;
+		list->iova.address = list->segments[0].handle;
 	return 0;
 }
 

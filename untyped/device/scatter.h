@@ -5,7 +5,7 @@
 #ifndef UT_DEVICE_SCATTER_H
 #define UT_DEVICE_SCATTER_H
 
-#include "untyped/device/hardware.h"
+#include "untyped/device/iommu.h"
 #include "untyped/mem/mappable.h"
 
 /**
@@ -24,17 +24,14 @@ struct ut_segment {
 
 /**
  * struct ut_scatter - a scatter list, in Linux's memory and charged to the caller's cgroup
- * @node: for an isolated device, in the mappings of its Device
- * @address: the bus address of the first segment. In a private domain the rest follow it.
- * @size: the size of all the segments
+ * @iova: the size of all the segments, and the bus address of the first. Only in a private
+ *	domain do the rest follow it, and is it in a tree.
  * @writable: the device may write to them
  * @count: the length of @segments
  * @segments: in the order of the object's pages
  */
 struct ut_scatter {
-	struct list_head node;
-	u64 address;
-	u64 size;
+	struct ut_iova iova;
 	bool writable;
 	u32 count;
 	struct ut_segment segments[];
@@ -45,7 +42,8 @@ struct ut_scatter *ut_scatter_gather(struct ut_call *call, struct ut_mappable *m
 				     u32 count);
 
 /* Context: Both need the Device's lock, and sleep. */
-int ut_scatter_map(struct ut_call *call, struct ut_hardware *hw, struct ut_scatter *list, u64 last);
+int ut_scatter_map(struct ut_call *call, u64 address, struct ut_hardware *hw,
+		   struct ut_scatter *list, u64 last);
 void ut_scatter_unmap(struct ut_hardware *hw, struct ut_scatter *list);
 
 /* Context: Needs the Device's sync_lock. */
