@@ -89,6 +89,35 @@ class WithAnIommu(sections.Guest):
         self.assert_words("reset", "0x00000001 0x00000001 0x00000000")
 
 
+class WithHolesBesideRam(sections.Guest):
+    """Linux has struct pages for these holes, since each shares a section."""
+
+    @classmethod
+    def setUpClass(cls) -> None:
+        cls.boot({
+            "hidden": """
+                run() { utctl run --range 0x10000000:32M -- sh -c "
+                    utctl retype 17 frame 100; $1"; }
+                run 'utctl poke 100 0 0x1234abcd'; run 'utctl peek 100 0'""",
+            "past the end": "utctl run --range 0x1e000000:4K -- "
+                            "utctl info 17 size",
+            "ram": """for r in 0xffff000:8K 0x11fff000:8K 0x100000:4K; do
+                utctl run --range $r -- true; done""",
+            "firmware": "utctl run --range 0xf0000:4K -- true",
+        }, "--mem", "448M", "--param", "size=32M",
+            "--append", "memmap=32M$0x10000000")
+
+    def test_memory_that_is_hidden_from_linux_is_lent_as_it_is(self) -> None:
+        self.assert_words("hidden", "0x1234abcd")
+
+    def test_addresses_past_the_end_of_ram_are_lent(self) -> None:
+        self.assert_words("past the end", "4096")
+
+    def test_what_linux_uses_is_refused(self) -> None:
+        self.assertEqual(self.output["ram"].count("has RAM in it"), 3)
+        self.assertRegex(self.output["firmware"], "^utctl: Busy: ")
+
+
 class WithForcedBouncing(sections.Guest):
     def test_dma_is_refused(self) -> None:
         self.boot({"map": f"utctl run --device 00:04.0 -- sh -c "

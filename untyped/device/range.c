@@ -110,20 +110,14 @@ static struct ut_range *make_untyped(struct ut_call *call, struct ut_device *dev
 	return range;
 }
 
-/* What firmware has set aside is not "System RAM", but Linux still keeps pages for it. */
+/*
+ * Only the address map knows. pfn_valid() is true for a whole section, which can have holes
+ * and registers in it. Firmware's tables are not RAM here, but are busy, and so are refused.
+ */
 bool ut_is_ram(const struct resource *range)
 {
-	u64 pfn, last = range->end >> PAGE_SHIFT;
-
-	if (region_intersects(range->start, min_t(u64, resource_size(range), SIZE_MAX),
-			      IORESOURCE_SYSTEM_RAM, IORES_DESC_NONE) != REGION_DISJOINT)
-		return true;
-	for (pfn = range->start >> PAGE_SHIFT; pfn < last; pfn += SZ_1M >> PAGE_SHIFT) {
-		if (pfn_valid(pfn))
-			return true;
-		cond_resched();
-	}
-	return pfn_valid(last);
+	return region_intersects(range->start, min_t(u64, resource_size(range), SIZE_MAX),
+				 IORESOURCE_SYSTEM_RAM, IORES_DESC_NONE) != REGION_DISJOINT;
 }
 
 static struct resource physical_range(const struct ut_cmd_device_range *cmd)

@@ -12,7 +12,7 @@ static inline bool ut_overlap(const struct resource *a, const struct resource *b
 	return a->start <= b->end && b->start <= a->end;
 }
 
-/* Context: With no lock of the module's, and using no capability. Both sleep. */
+/* Context: With no lock of the module's, and using no capability. The second sleeps. */
 bool ut_is_ram(const struct resource *range);
 int ut_range_check(struct ut_call *call, const struct ut_cmd_device_range *cmd);
 
