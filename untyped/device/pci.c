@@ -209,6 +209,10 @@ static int ut_pci_probe(struct pci_dev *pdev, const struct pci_device_id *id)
 
 	if (pdev->hdr_type != PCI_HEADER_TYPE_NORMAL)
 		return dev_err_probe(&pdev->dev, -EINVAL, "a bridge cannot be bound\n");
+	/* The holder of a physical function can reach and disturb its virtual functions. */
+	if (pci_num_vf(pdev))
+		return dev_err_probe(&pdev->dev, -EBUSY,
+				     "it has virtual functions; write 0 to sriov_numvfs under its own driver first\n");
 
 	function = devm_kzalloc(&pdev->dev, sizeof(*function), GFP_KERNEL);
 	if (!function)
