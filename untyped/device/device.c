@@ -14,7 +14,7 @@
 #define LAST_DEVICE_SLOT	15
 
 static_assert(sizeof(struct ut_device) <= UT_RECORD_SIZE);
-static_assert(LAST_DEVICE_SLOT < BIT(UT_MIN_CNODE_BITS));
+static_assert(!(LAST_DEVICE_SLOT >> UT_MIN_CNODE_BITS));
 
 static void let_go(struct ut_pool *pool, struct ut_device *device, bool revoked)
 {
