@@ -23,7 +23,9 @@ MAP_A_FRAME = "utctl retype 16 frame 100; utctl dma-map 8 100 101"
 SCRIPTS = {
     "isolated": """utctl run --user nobody --device 00:04.0 -- \
         utctl device-info 8 dma""",
+    "log": "dmesg | grep -o 'untyped 0000:00:04.0: .*'",
     "suite": "device_dma_test",
+    "races": "device_race_test",
     "faults": "dmesg | grep 'DMA Write.*00:04.0'",
     "group": f"""
         try() {{
@@ -63,8 +65,10 @@ SCRIPTS = {
 class WithAnIommu(sections.Guest):
     @classmethod
     def setUpClass(cls) -> None:
-        with sections.suite("device_dma_test") as suite:
+        with sections.suite("device_dma_test") as suite, \
+                sections.suite("device_race_test") as races:
             cls.boot(SCRIPTS, "--append", "intel_iommu=on", "--file", suite,
+                     "--file", races,
                      "--qemu", " ".join(f"-device {d}" for d in DEVICES))
 
     def test_a_delegate_needs_no_option(self) -> None:
@@ -73,6 +77,16 @@ class WithAnIommu(sections.Guest):
     def test_dma_works_and_a_revoked_buffer_is_unchanged(self) -> None:
         self.assert_suite_passed("suite")
         self.assertIn("fault addr", self.output["faults"])
+
+    def test_bindings_end_safely_in_races(self) -> None:
+        self.assert_suite_passed("races")
+
+    def test_the_log_says_who_had_the_device(self) -> None:
+        self.assertRegex(self.output["log"],
+                         r"^.*: bound\n"
+                         r".*: opened by claim (\d+) \(pid \d+, uid 0\)\n"
+                         r".*: (revoked from|let go by) claim \1\n"
+                         r".*: unbound\n$")
 
     def test_a_group_that_a_driver_is_in_gets_no_dma(self) -> None:
         self.assertRegex(self.output["group"],
