@@ -15,7 +15,8 @@ USER_C = ("tools", "selftests")
 RIG_TESTS = "scripts/tests"
 SCRIPTS = (".ci", "scripts", "Documentation", *USER_C)
 # From the bottom up.
-LAYERS = ("uapi/", "pmm/", "untyped/cap/", "untyped/mem/", "untyped/ipc/",
+LAYERS = ("uapi/", "pmm/", "untyped/compat.h", "untyped/cap/",
+          "untyped/source/", "untyped/mem/", "untyped/map/", "untyped/ipc/",
           "untyped/audit/", "untyped/device/", "untyped/types.",
           "untyped/linux/", "untyped/named/")
 
@@ -109,13 +110,37 @@ def _layer(path: str) -> int:
                 if path.startswith(start))
 
 
+def _upward_includes(files: list[Path]) -> list[str]:
+    return [f"{file}: includes {header}, which is in a layer above it\n"
+            for file in files
+            for header in re.findall(r'^#include "(.+)"',
+                                     (host.ROOT / file).read_text(), re.M)
+            if _layer(header) > _layer(str(file))]
+
+
+def _symbols(compiled: Path, which: str) -> list[str]:
+    return host.run(["nm", "--extern-only", "--just-symbols", which,
+                     compiled]).split()
+
+
+def _upward_calls(files: list[Path]) -> list[str]:
+    """A declaration can be anywhere, so this goes by what the linker sees."""
+    with project.modules(kernels.get("cma")) as built:
+        objects = {file: built / file.with_suffix(".o") for file in files
+                   if file.suffix == ".c"
+                   and (built / file.with_suffix(".o")).exists()}
+        homes = {symbol: file for file, compiled in objects.items()
+                 for symbol in _symbols(compiled, "--defined-only")}
+        return [f"{file}: uses {symbol} of {homes[symbol]}, which is in a "
+                "layer above it\n"
+                for file, compiled in objects.items()
+                for symbol in _symbols(compiled, "--undefined-only")
+                if _layer(str(homes.get(symbol, file))) > _layer(str(file))]
+
+
 def layers() -> str:
-    return "".join(
-        f"{file}: includes {header}, which is in a layer above it\n"
-        for file in _c_files("uapi", "pmm", "untyped")
-        for header in re.findall(r'^#include "(.+)"',
-                                 (host.ROOT / file).read_text(), re.MULTILINE)
-        if _layer(header) > _layer(str(file)))
+    files = _c_files("uapi", "pmm", "untyped")
+    return "".join(_upward_includes(files) + _upward_calls(files))
 
 
 def kernel_warnings() -> str:
