@@ -31,7 +31,7 @@ ccflags-$(CONFIG_UNTYPED_AUDIT) += -DCONFIG_UNTYPED_AUDIT=1
 endif
 
 obj-$(CONFIG_UNTYPED) += untyped.o
-untyped-y := $(lower) $(addprefix pmm/, board.o cma.o contig.o region.o)
+untyped-y := $(lower) $(addprefix pmm/, board.o cma.o contig.o memory.o)
 untyped-y += $(addprefix untyped/linux/, audit.o buffer.o cache.o caller.o \
 	debugfs.o device.o dmabuf.o export.o file.o host.o inode.o ioctl.o mmap.o \
 	module.o opener.o ops.o pager.o parked.o pinwatch.o status.o trace.o \

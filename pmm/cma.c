@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /*
- * Taking the region from a CMA area.
+ * Taking the pool from a CMA area.
  */
 #include <linux/dma-mapping.h>
 #include <linux/highmem.h>
@@ -77,17 +77,17 @@ static void pmm_cma_trim(struct pmm_cma *cma, phys_addr_t start, phys_addr_t end
 
 /*
  * CMA gives the lowest range that fits, so successive pieces adjoin until they
- * meet an obstacle, and the region then starts again above it. Pieces that are no
+ * meet an obstacle, and the pool then starts again above it. Pieces that are no
  * use are held until the end, so that each allocation makes progress.
  */
-static bool pmm_cma_gather(struct pmm_region *region)
+static bool pmm_cma_gather(struct pmm_memory *memory)
 {
-	unsigned long align = pmm_region_align();
+	unsigned long align = pmm_memory_align();
 	phys_addr_t start = 0, end = 0;
 
-	while (end < start + region->size) {
-		size_t size = min_t(u64, ALIGN(start + region->size, align) - end, PMM_CMA_STEP);
-		struct pmm_cma_piece *piece = pmm_cma_grow(region->cma, size);
+	while (end < start + memory->size) {
+		size_t size = min_t(u64, ALIGN(start + memory->size, align) - end, PMM_CMA_STEP);
+		struct pmm_cma_piece *piece = pmm_cma_grow(memory->cma, size);
 		phys_addr_t at;
 
 		if (!piece || fatal_signal_pending(current))
@@ -99,26 +99,26 @@ static bool pmm_cma_gather(struct pmm_region *region)
 			end = at + size;
 		cond_resched();
 	}
-	region->phys = start;
-	pmm_cma_trim(region->cma, start, start + region->size);
+	memory->phys = start;
+	pmm_cma_trim(memory->cma, start, start + memory->size);
 	return true;
 }
 
-void pmm_cma_release(struct pmm_region *region)
+void pmm_cma_release(struct pmm_memory *memory)
 {
-	pmm_cma_trim(region->cma, 0, 0);
-	if (!IS_ERR(region->cma->pdev))
-		of_reserved_mem_device_release(&region->cma->pdev->dev);
-	platform_device_unregister(region->cma->pdev);
-	kfree(region->cma);
-	region->cma = NULL;
+	pmm_cma_trim(memory->cma, 0, 0);
+	if (!IS_ERR(memory->cma->pdev))
+		of_reserved_mem_device_release(&memory->cma->pdev->dev);
+	platform_device_unregister(memory->cma->pdev);
+	kfree(memory->cma);
+	memory->cma = NULL;
 }
 
 /*
  * cma_alloc() is not exported. The DMA API reaches it, given a device with no limits.
  * The area is the memory-region of @node, or the default one if that is NULL.
  */
-int pmm_cma_reserve(struct pmm_region *region, struct device_node *node)
+int pmm_cma_reserve(struct pmm_memory *memory, struct device_node *node)
 {
 	struct platform_device_info info = {
 		.name = "untyped-region",
@@ -130,17 +130,17 @@ int pmm_cma_reserve(struct pmm_region *region, struct device_node *node)
 	if (!IS_ENABLED(CONFIG_DMA_CMA))
 		return -ENOMEM;
 
-	region->cma = kmalloc(sizeof(*region->cma), GFP_KERNEL);
-	if (!region->cma)
+	memory->cma = kmalloc(sizeof(*memory->cma), GFP_KERNEL);
+	if (!memory->cma)
 		return -ENOMEM;
-	INIT_LIST_HEAD(&region->cma->pieces);
-	region->cma->pdev = platform_device_register_full(&info);
-	err = PTR_ERR_OR_ZERO(region->cma->pdev);
+	INIT_LIST_HEAD(&memory->cma->pieces);
+	memory->cma->pdev = platform_device_register_full(&info);
+	err = PTR_ERR_OR_ZERO(memory->cma->pdev);
 	if (!err && node)
-		err = of_reserved_mem_device_init_by_idx(&region->cma->pdev->dev, node, 0);
-	if (!err && pmm_cma_gather(region))
+		err = of_reserved_mem_device_init_by_idx(&memory->cma->pdev->dev, node, 0);
+	if (!err && pmm_cma_gather(memory))
 		return 0;
 
-	pmm_cma_release(region);
+	pmm_cma_release(memory);
 	return err ?: -ENOMEM;
 }

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /*
- * Taking the region by emptying a range of ordinary memory, for a kernel with no CMA.
+ * Taking the pool by emptying a range of ordinary memory, for a kernel with no CMA.
  */
 #include <linux/memory_hotplug.h>
 #include <linux/sched/signal.h>
@@ -57,9 +57,9 @@ static unsigned long pmm_contig_take(unsigned long pfn, unsigned long count)
  * Search a zone from the top. Each try ends below the obstacle that stopped the
  * last, so the work is linear in the size of the zone.
  */
-static bool pmm_contig_search(struct pmm_region *region, struct zone *zone, unsigned long align)
+static bool pmm_contig_search(struct pmm_memory *memory, struct zone *zone, unsigned long align)
 {
-	unsigned long count = region->size >> PAGE_SHIFT, end = zone_end_pfn(zone);
+	unsigned long count = memory->size >> PAGE_SHIFT, end = zone_end_pfn(zone);
 
 	while (end >= count && !fatal_signal_pending(current)) {
 		unsigned long pfn = ALIGN_DOWN(end - count, align), good;
@@ -70,7 +70,7 @@ static bool pmm_contig_search(struct pmm_region *region, struct zone *zone, unsi
 		if (good == count)
 			good = pmm_contig_take(pfn, count);
 		if (good == count) {
-			region->phys = PFN_PHYS(pfn);
+			memory->phys = PFN_PHYS(pfn);
 			return true;
 		}
 		end = pfn + good;
@@ -79,11 +79,11 @@ static bool pmm_contig_search(struct pmm_region *region, struct zone *zone, unsi
 	return false;
 }
 
-int pmm_contig_reserve(struct pmm_region *region)
+int pmm_contig_reserve(struct pmm_memory *memory)
 {
-	unsigned long count = region->size >> PAGE_SHIFT;
-	unsigned long least = pmm_region_align() >> PAGE_SHIFT;
-	unsigned long best = rounddown_pow_of_two(min_t(size_t, region->size, SZ_1G)) >> PAGE_SHIFT;
+	unsigned long count = memory->size >> PAGE_SHIFT;
+	unsigned long least = pmm_memory_align() >> PAGE_SHIFT;
+	unsigned long best = rounddown_pow_of_two(min_t(size_t, memory->size, SZ_1G)) >> PAGE_SHIFT;
 	int type, nid;
 
 	/* What is moved out needs somewhere to go, and Linux needs to carry on. */
@@ -98,15 +98,15 @@ int pmm_contig_reserve(struct pmm_region *region)
 
 			if (zone_managed_pages(zone) < count)
 				continue;
-			if ((best > least && pmm_contig_search(region, zone, best)) ||
-			    pmm_contig_search(region, zone, least))
+			if ((best > least && pmm_contig_search(memory, zone, best)) ||
+			    pmm_contig_search(memory, zone, least))
 				return 0;
 		}
 	}
 	return -ENOMEM;
 }
 
-void pmm_contig_release(struct pmm_region *region)
+void pmm_contig_release(struct pmm_memory *memory)
 {
-	pmm_contig_free(PHYS_PFN(region->phys), region->size >> PAGE_SHIFT);
+	pmm_contig_free(PHYS_PFN(memory->phys), memory->size >> PAGE_SHIFT);
 }

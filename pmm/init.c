@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /*
  * The two phases of initialisation. Nothing else uses the PMM during either.
- * All that they set up is inside the region, so there is nothing to tear down.
+ * All that they set up is inside the pool, so there is nothing to tear down.
  */
 #include <linux/string.h>
 
@@ -18,7 +18,7 @@ static void pmm_init_free(struct pmm *pmm, u32 frame, u32 end)
 /**
  * pmm_init_bitmap() - phase 1: set up the bitmap
  * @pmm: the allocator, all of which is overwritten
- * @virt: the region, whatever it holds
+ * @virt: the pool, whatever it holds
  * @phys: its physical address
  * @nr_frames: its size
  * @poison: see &struct pmm
@@ -26,7 +26,7 @@ static void pmm_init_free(struct pmm *pmm, u32 frame, u32 end)
  * From here the kernel zone can be used, but until pmm_init_meta() no owner is
  * recorded, and any call that needs a FrameMeta finds the frame out of range.
  *
- * Return: 0, or -EINVAL if the region is unaligned, too small or too large.
+ * Return: 0, or -EINVAL if the pool is unaligned, too small or too large.
  */
 int pmm_init_bitmap(struct pmm *pmm, void *virt, phys_addr_t phys, u32 nr_frames, bool poison)
 {

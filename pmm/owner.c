@@ -144,7 +144,7 @@ int pmm_move(struct pmm *pmm, u32 frame, u32 count, struct pmm_owner from, struc
  * The frames are left with %PMM_STALE and no other flag. Every error is a
  * refusal: it warns once, is counted, and changes no frame.
  *
- * Return: 0; -ERANGE if the run leaves the region; -EINVAL if @expected is not
+ * Return: 0; -ERANGE if the run leaves the pool; -EINVAL if @expected is not
  * an owner that callers may use; or, for the first frame at fault, -ENOENT if it
  * is free, -EPERM if it is another's and -EBUSY if it is mapped.
  */
@@ -222,7 +222,7 @@ u32 pmm_same_owner(const struct pmm *pmm, u32 frame, u32 most)
 /**
  * pmm_owner() - find out who has a frame
  * @pmm: the allocator
- * @frame: a frame of the region, which may be anybody's
+ * @frame: a frame of the pool, which may be anybody's
  *
  * Context: Does not sleep.
  * Return: the owner at one moment during the call.

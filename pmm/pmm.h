@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
  * The physical memory manager: a bitmap and an owner for every frame of one
- * contiguous region. A frame is named by its number within the region.
+ * contiguous pool. A frame is named by its number within the pool.
  */
 #ifndef PMM_PMM_H
 #define PMM_PMM_H
@@ -16,7 +16,7 @@
 #define PMM_RESERVE_FRAMES	32
 #define PMM_MAP_COUNT_MAX	U8_MAX
 #define PMM_MIN_FRAMES		1024
-/* Owners are 32-bit numbers, and a user makes them from offsets in the region. */
+/* Owners are 32-bit numbers, and a user makes them from offsets in the pool. */
 #define PMM_MAX_SIZE		(128ULL * SZ_1G)
 
 enum pmm_tag {
@@ -66,7 +66,7 @@ enum pmm_flags {
 	PMM_MARKED = BIT(4),
 };
 
-/* The untyped zone is the first seven eighths, so it has the region's alignment. */
+/* The untyped zone is the first seven eighths, so it has the pool's alignment. */
 enum pmm_zone_id {
 	PMM_ZONE_UNTYPED,
 	PMM_ZONE_KERNEL,
@@ -176,8 +176,8 @@ struct pmm_request {
 };
 
 /**
- * struct pmm - the allocator for one region
- * @virt: the region in the direct map
+ * struct pmm - the allocator for one pool
+ * @virt: the pool in the direct map
  * @phys: its physical address
  * @nr_frames: its size
  * @poison: fill frames with junk, and look for writes to free ones

@@ -35,7 +35,7 @@ static unsigned int max_slots;
 module_param(max_slots, uint, 0444);
 MODULE_PARM_DESC(max_slots, "Most capabilities at one time (default: 0, as many as fit)");
 
-struct pmm_region ut_memory;
+struct pmm_memory ut_memory;
 struct ut_pool ut_pool;
 
 static struct miscdevice ut_device = {
@@ -51,9 +51,9 @@ static int __init reserve_from(enum pmm_backing which, u64 bytes)
 	int ret = which == PMM_BACKING_CONTIG ? 0 : pmm_board_find(&board);
 
 	if (!ret && board.node)
-		ret = pmm_region_reserve_board(&ut_memory, size ? bytes : board.size, &board);
+		ret = pmm_memory_reserve_board(&ut_memory, size ? bytes : board.size, &board);
 	else if (!ret)
-		ret = pmm_region_reserve(&ut_memory, bytes, which);
+		ret = pmm_memory_reserve(&ut_memory, bytes, which);
 	of_node_put(board.node);
 	return ret;
 }
@@ -124,7 +124,7 @@ err_inodes:
 err_host:
 	ut_host_exit();
 err_memory:
-	pmm_region_release(&ut_memory);
+	pmm_memory_release(&ut_memory);
 	return ret;
 }
 module_init(ut_init);
@@ -141,7 +141,7 @@ static void __exit ut_exit(void)
 
 	/* Every descriptor holds the module, and every claim ends with its descriptors. */
 	WARN_ON(ut_pool.nr_slots);
-	pmm_region_release(&ut_memory);
+	pmm_memory_release(&ut_memory);
 }
 module_exit(ut_exit);
 

@@ -5,10 +5,10 @@
 #ifndef UT_LINUX_MODULE_H
 #define UT_LINUX_MODULE_H
 
-#include "pmm/region.h"
+#include "pmm/memory.h"
 #include "untyped/cap/pool.h"
 
-extern struct pmm_region ut_memory;
+extern struct pmm_memory ut_memory;
 extern struct ut_pool ut_pool;
 
 void ut_debugfs_init(void);

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /*
- * Choosing where the region comes from, and saying what to do if it cannot be had.
+ * Choosing where the pool comes from, and saying what to do if it cannot be had.
  */
 #define pr_fmt(fmt) "untyped: " fmt
 
@@ -11,10 +11,10 @@
 #include "pmm/board.h"
 #include "pmm/pmm.h"
 
-/* Room in the CMA area for aligning the region, and for the area's other users. */
+/* Room in the CMA area for aligning the pool, and for the area's other users. */
 #define PMM_CMA_SPARE		SZ_32M
 
-static int pmm_region_check(u64 size, enum pmm_backing backing)
+static int pmm_memory_check(u64 size, enum pmm_backing backing)
 {
 	u64 least = (u64)PMM_MIN_FRAMES << PAGE_SHIFT;
 	u64 ram = (u64)(totalram_pages() - totalhigh_pages()) << PAGE_SHIFT;
@@ -45,7 +45,7 @@ static int pmm_region_check(u64 size, enum pmm_backing backing)
 	return 0;
 }
 
-static int pmm_region_fail(u64 size, enum pmm_backing backing)
+static int pmm_memory_fail(u64 size, enum pmm_backing backing)
 {
 	u64 area = ALIGN(size + PMM_CMA_SPARE, SZ_4M) >> 20;
 	u64 mib = ALIGN(size, SZ_1M) >> 20;
@@ -65,45 +65,45 @@ static int pmm_region_fail(u64 size, enum pmm_backing backing)
 }
 
 /**
- * pmm_region_reserve() - take a physically contiguous region from Linux
- * @region: filled in on success
+ * pmm_memory_reserve() - take a physically contiguous pool from Linux
+ * @memory: filled in on success
  * @size: in bytes; whole pages, from %PMM_MIN_FRAMES of them to %PMM_MAX_SIZE
  * @backing: where from; %PMM_BACKING_AUTO tries CMA first
  *
- * The region is aligned to 2 MiB at least, and may hold old data. A failure logs
+ * The pool is aligned to 2 MiB at least, and may hold old data. A failure logs
  * one line that names the fix.
  *
  * Return: 0; -EINVAL for a bad size; -EOPNOTSUPP if the kernel lacks the backing;
  * -EINTR if the caller was killed; or -ENOMEM.
  */
-int pmm_region_reserve(struct pmm_region *region, u64 size, enum pmm_backing backing)
+int pmm_memory_reserve(struct pmm_memory *memory, u64 size, enum pmm_backing backing)
 {
-	int err = pmm_region_check(size, backing);
+	int err = pmm_memory_check(size, backing);
 
 	if (err)
 		return err;
 
-	*region = (struct pmm_region){ .size = size };
-	if (backing != PMM_BACKING_CONTIG && !pmm_cma_reserve(region, NULL))
-		region->backing = PMM_BACKING_CMA;
-	else if (backing != PMM_BACKING_CMA && !pmm_contig_reserve(region))
-		region->backing = PMM_BACKING_CONTIG;
+	*memory = (struct pmm_memory){ .size = size };
+	if (backing != PMM_BACKING_CONTIG && !pmm_cma_reserve(memory, NULL))
+		memory->backing = PMM_BACKING_CMA;
+	else if (backing != PMM_BACKING_CMA && !pmm_contig_reserve(memory))
+		memory->backing = PMM_BACKING_CONTIG;
 	else
-		return pmm_region_fail(size, backing);
+		return pmm_memory_fail(size, backing);
 
-	region->virt = page_address(pfn_to_page(PHYS_PFN(region->phys)));
+	memory->virt = page_address(pfn_to_page(PHYS_PFN(memory->phys)));
 	return 0;
 }
 
 /**
- * pmm_region_reserve_board() - take the region from the board's own CMA area
- * @region: filled in on success
- * @size: as for pmm_region_reserve()
+ * pmm_memory_reserve_board() - take the pool from the board's own CMA area
+ * @memory: filled in on success
+ * @size: as for pmm_memory_reserve()
  * @board: from pmm_board_find(), with a node
  *
- * Return: as for pmm_region_reserve().
+ * Return: as for pmm_memory_reserve().
  */
-int pmm_region_reserve_board(struct pmm_region *region, u64 size, const struct pmm_board *board)
+int pmm_memory_reserve_board(struct pmm_memory *memory, u64 size, const struct pmm_board *board)
 {
 	int err;
 
@@ -112,14 +112,14 @@ int pmm_region_reserve_board(struct pmm_region *region, u64 size, const struct p
 		       board->node, board->size >> 10);
 		return -EINVAL;
 	}
-	err = pmm_region_check(size, PMM_BACKING_CMA);
+	err = pmm_memory_check(size, PMM_BACKING_CMA);
 	if (err)
 		return err;
 
-	*region = (struct pmm_region){ .size = size, .backing = PMM_BACKING_CMA };
-	err = pmm_cma_reserve(region, board->node);
+	*memory = (struct pmm_memory){ .size = size, .backing = PMM_BACKING_CMA };
+	err = pmm_cma_reserve(memory, board->node);
 	if (!err) {
-		region->virt = page_address(pfn_to_page(PHYS_PFN(region->phys)));
+		memory->virt = page_address(pfn_to_page(PHYS_PFN(memory->phys)));
 		return 0;
 	}
 
@@ -136,15 +136,15 @@ int pmm_region_reserve_board(struct pmm_region *region, u64 size, const struct p
 }
 
 /**
- * pmm_region_release() - return all of a region to Linux
- * @region: from pmm_region_reserve(); nobody may have a reference to its pages
+ * pmm_memory_release() - return all of a pool to Linux
+ * @memory: from pmm_memory_reserve(); nobody may have a reference to its pages
  */
-void pmm_region_release(struct pmm_region *region)
+void pmm_memory_release(struct pmm_memory *memory)
 {
-	if (region->backing == PMM_BACKING_CMA)
-		pmm_cma_release(region);
+	if (memory->backing == PMM_BACKING_CMA)
+		pmm_cma_release(memory);
 	else
-		pmm_contig_release(region);
+		pmm_contig_release(memory);
 }
 
 /**
