@@ -83,10 +83,23 @@ static void mo_describe(struct ut_object *obj, struct ut_cap_info *info)
 		info->flags |= UT_INFO_LOST;
 }
 
+/*
+ * A family that never had a page or a snapshot is out of everybody's reach once its object
+ * has died. A retype that fails destroys such objects under the alloc_lock, where the
+ * commit_lock must not be taken.
+ */
+static bool was_never_used(const struct ut_mappable *m)
+{
+	return !READ_ONCE(ut_to_mo_family(m->family)->nr_sources);
+}
+
 static bool mo_drain(struct ut_call *call, struct ut_object *obj)
 {
 	struct ut_mo *mo = ut_to_mo(obj);
 	bool empty;
+
+	if (was_never_used(&mo->map))
+		return true;
 
 	ut_mappable_lock(&mo->map);
 	/* A write to another member must not make a copy for this one, or fail for want of it. */
@@ -102,10 +115,12 @@ static void mo_destroy(struct ut_call *call, struct ut_object *obj)
 {
 	struct ut_mappable *m = ut_to_mappable(obj);
 
-	ut_mappable_lock(m);
-	list_del(&m->member);
-	m->family->nr_members--;
-	ut_mappable_unlock(m);
+	if (!was_never_used(m)) {
+		ut_mappable_lock(m);
+		list_del(&m->member);
+		m->family->nr_members--;
+		ut_mappable_unlock(m);
+	}
 
 	ut_lock(call->pool);
 	ut_loan_drop_client(call, &ut_to_mo(obj)->payer);
