@@ -33,9 +33,9 @@ endif
 obj-$(CONFIG_UNTYPED) += untyped.o
 untyped-y := $(lower) $(addprefix pmm/, board.o cma.o contig.o memory.o)
 untyped-y += $(addprefix untyped/linux/, audit.o buffer.o cache.o caller.o \
-	debugfs.o device.o dmabuf.o export.o file.o host.o inode.o ioctl.o mmap.o \
-	module.o opener.o ops.o pager.o parked.o pinwatch.o status.o trace.o \
-	zeroer.o)
+	debugfs.o device.o dmabuf.o export.o file.o host.o inode.o io.o \
+	ioctl.o mmap.o module.o opener.o ops.o pager.o parked.o pinwatch.o \
+	populate.o status.o trace.o zeroer.o)
 untyped-y += $(addprefix untyped/device/, device.o dma.o hardware.o \
 	iommu.o irq.o line.o master.o port.o range.o scatter.o)
 untyped-y += $(patsubst $(here)/%.c,%.o,$(wildcard $(here)/untyped/named/*.c))

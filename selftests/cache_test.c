@@ -36,16 +36,12 @@ TEST_F(claim, one_range_takes_each_mode_in_turn_and_starts_zero)
 
 TEST_F(claim, what_would_give_a_second_mode_is_refused)
 {
-	int mem = open("/proc/self/mem", O_RDONLY);
-	char byte;
-
 	ASSERT_OK(make_frame(self->fd, UT_CACHE_WRITE_COMBINED));
 	EXPECT_REFUSED(INVALID_OPERATION,
 		       CALL_WITH(self->fd, UT_IOC_EXPORT, ut_cmd_export, .cap = FRAME,
 				 .hdr.flags = UT_EXPORT_PINNABLE, .demand = UT_NO_CAP));
 	MAKE(VSPACE, 0, FRAME + 1);
 	EXPECT_REFUSED(INVALID_OPERATION, cmd_cow_pool(self->fd, FRAME + 1, FRAME, 1, 0));
-	EXPECT_EQ(-1, pread(mem, &byte, 1, (uintptr_t)MAP_CAP(self->fd, FRAME, PAGE)));
 }
 
 TEST_F(claim, uncached_code_runs_or_is_refused_and_never_spins)

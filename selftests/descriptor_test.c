@@ -41,7 +41,7 @@ TEST_F(claim, export_makes_a_child)
 	EXPECT_REFUSED(INVALID_ARGUMENT, cmd_export(self->fd, UNTYPED, UT_RIGHTS_ALL + 1));
 }
 
-TEST_F(claim, descriptor_is_a_device_that_cannot_be_opened_executed_or_truncated)
+TEST_F(claim, descriptor_cannot_be_opened_changed_executed_or_truncated)
 {
 	char *const nothing[] = { NULL };
 	struct stat status;
@@ -51,13 +51,14 @@ TEST_F(claim, descriptor_is_a_device_that_cannot_be_opened_executed_or_truncated
 	MAKE(FRAME, 0, FRAME);
 	fd = EXPORT(FRAME, UT_SAME_RIGHTS);
 	ASSERT_EQ(0, fstat(fd, &status));
-	EXPECT_TRUE(S_ISCHR(status.st_mode));
+	EXPECT_TRUE(S_ISREG(status.st_mode));
 
 	snprintf(path, sizeof(path), "/proc/self/fd/%d", fd);
 	EXPECT_EQ(-1, open(path, O_RDWR));
 	/* Newer kernels make every pseudo file system nodev, and refuse sooner. */
 	EXPECT_TRUE(errno == ENXIO || errno == EACCES);
-	ASSERT_EQ(0, fchmod(fd, 0700));
+	EXPECT_EQ(-1, fchmod(fd, 0700));
+	EXPECT_EQ(EPERM, errno);
 	EXPECT_EQ(-1, execve(path, (char *const []){ path, NULL }, nothing));
 	EXPECT_EQ(EACCES, errno);
 	EXPECT_EQ(-1, ftruncate(fd, 0));

@@ -788,6 +788,9 @@ struct ut_cmd_cap_list {
  * past the end, or anything once the descriptor is revoked, is SIGBUS. A mapping
  * of a VSpace refuses mprotect(), and with PROT_EXEC shows only the regions that
  * have the execute right. A VSpace has at most 1,024 descriptors (Busy).
+ *
+ * A Frame or MemoryObject descriptor also has a size, for fstat() and lseek(). Unless it
+ * is device memory, it takes read() and write() up to its rights.
  */
 struct ut_cmd_export {
 	struct ut_header hdr;
@@ -1114,6 +1117,29 @@ struct ut_cmd_snapshot {
 };
 
 #define UT_IOC_SNAPSHOT	UT_IOC(0x44)
+
+#define UT_POPULATE_READ	(1 << 0)
+
+/**
+ * struct ut_cmd_populate - UT_IOC_POPULATE: take a mapping's faults now, on any descriptor
+ * @hdr: %UT_POPULATE_READ prepares for reading only, and so copies no shared page
+ * @address: in the calling process, within mappings of any of this module's descriptors
+ * @length: in bytes; not 0
+ *
+ * Does what touching each page of the range would: a write where the mapping and the region
+ * allow one, and otherwise a read. No byte changes, and no pager is asked.
+ *
+ * The call stops at the first page that cannot be had, and those before it stay populated.
+ * NotMapped: a hole that nothing fills, a gap in a VSpace, or the object's end.
+ * NotEnoughMemory: a shared page cannot be copied. BadAddress: other memory, or none.
+ */
+struct ut_cmd_populate {
+	struct ut_header hdr;
+	__aligned_u64 address;
+	__aligned_u64 length;
+};
+
+#define UT_IOC_POPULATE	UT_IOC(0x45)
 
 /* VSpaces. An address is an offset in the VSpace's descriptor; all are in whole pages. */
 

@@ -26,6 +26,7 @@ static inline void ut_vm_flags_mod(struct vm_area_struct *vma, vm_flags_t set, v
 	vma->vm_flags = (vma->vm_flags | set) & ~clear;
 }
 
+#define mnt_idmap	user_namespace
 #define iommu_map(domain, iova, phys, size, prot, gfp)	iommu_map(domain, iova, phys, size, prot)
 #else
 #define ut_vm_flags_mod	vm_flags_mod
@@ -33,6 +34,7 @@ static inline void ut_vm_flags_mod(struct vm_area_struct *vma, vm_flags_t set, v
 
 #if LINUX_VERSION_CODE < KERNEL_VERSION(6, 6, 0)
 #define release_fault_lock(vmf)	mmap_read_unlock((vmf)->vma->vm_mm)
+#define generic_fillattr(idmap, mask, inode, stat)	generic_fillattr(idmap, inode, stat)
 #endif
 
 #ifndef cpu_dcache_is_aliasing

@@ -80,6 +80,17 @@ int ut_mmap(int cs, __u64 cap, unsigned int rights, struct ut_mapping *mapping)
 	return establish(cs, cap, UT_NO_CAP, 0, info.size, rights, mapping);
 }
 
+int ut_populate(int fd, const void *data, size_t size, unsigned int flags)
+{
+	struct ut_cmd_populate cmd = {
+		.hdr.flags = flags,
+		.address = (uintptr_t)data,
+		.length = size,
+	};
+
+	return UT_CALL(fd, UT_IOC_POPULATE, &cmd);
+}
+
 void ut_munmap(struct ut_mapping *mapping)
 {
 	if (mapping->data)

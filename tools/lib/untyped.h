@@ -282,6 +282,18 @@ int ut_mmap_range(int cs, __u64 cap, __u64 demand, __u64 offset, __u64 size,
 		  unsigned int rights, struct ut_mapping *mapping);
 
 /**
+ * ut_populate() - take a mapping's faults now, which MAP_POPULATE cannot do
+ * @fd: any descriptor of the module, such as a CSpace or a buffer's
+ * @data: the start of a range in mappings of capabilities
+ * @size: in bytes
+ * @flags: 0 to prepare for all that the mapping allows, or %UT_POPULATE_READ
+ *
+ * Holes are filled from the demand source, and pages that a snapshot shares are copied,
+ * as a touch would do. After a failure, the pages before the one at fault stay populated.
+ */
+int ut_populate(int fd, const void *data, size_t size, unsigned int flags);
+
+/**
  * ut_munmap() - undo ut_mmap() or ut_mmap_range()
  * @mapping: the mapping; nothing happens if it was unmapped, or never made
  */

@@ -10,6 +10,7 @@
 
 #include "untyped/cap/cspace.h"
 #include "untyped/linux/inode.h"
+#include "untyped/linux/io.h"
 #include "untyped/linux/kernel.h"
 #include "untyped/linux/module.h"
 #include "untyped/mem/frame.h"
@@ -135,6 +136,10 @@ const struct file_operations ut_file_ops = {
 	.owner = THIS_MODULE,
 	.open = ut_file_open,
 	.release = ut_file_release,
+	.llseek = ut_file_llseek,
+	.read_iter = ut_file_read_write,
+	.write_iter = ut_file_read_write,
+	.fsync = ut_file_fsync,
 	.unlocked_ioctl = ut_file_ioctl,
 	.compat_ioctl = compat_ptr_ioctl,
 	.poll = ut_file_poll,

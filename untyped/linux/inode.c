@@ -11,6 +11,7 @@
 #include "untyped/compat.h"
 #include "untyped/linux/file.h"
 #include "untyped/linux/inode.h"
+#include "untyped/linux/io.h"
 
 #define UT_FS_MAGIC	0x756e7479
 
@@ -53,6 +54,36 @@ static void ut_evict_inode(struct inode *inode)
 	clear_inode(inode);
 	module_put(inode->i_private);
 }
+
+/*
+ * Programs believe the size only of a regular file, so memory is reported as one. To Linux
+ * the inode stays a device, which nobody can truncate, execute or swap to.
+ */
+static int ut_getattr(struct mnt_idmap *idmap, const struct path *path, struct kstat *stat,
+		      u32 mask, unsigned int flags)
+{
+	struct inode *inode = d_inode(path->dentry);
+	struct ut_file *file = &to_ut_inode(inode)->file;
+
+	generic_fillattr(idmap, mask, inode, stat);
+	if (ut_file_is_memory(file)) {
+		stat->mode = S_IFREG | (stat->mode & S_IALLUGO);
+		stat->size = max_t(loff_t, ut_file_size(file), 0);
+		/* With fewer blocks, an archiver may take the whole file for a hole. */
+		stat->blocks = stat->size >> 9;
+	}
+	return 0;
+}
+
+static int ut_setattr(struct mnt_idmap *idmap, struct dentry *dentry, struct iattr *attr)
+{
+	return -EPERM;
+}
+
+static const struct inode_operations ut_inode_ops = {
+	.getattr = ut_getattr,
+	.setattr = ut_setattr,
+};
 
 static const struct super_operations ut_super_ops = {
 	.statfs = simple_statfs,
@@ -121,6 +152,17 @@ bool ut_inode_is_ours(const struct inode *inode)
 	return inode->i_sb == ut_mount->mnt_sb;
 }
 
+/*
+ * By default, a core file has a shared mapping only if its inode has no links. Dropping the
+ * link changes a counter that all CPUs share, so it is left until a mapping can be dumped.
+ */
+void ut_inode_unlink(struct inode *inode)
+{
+	spin_lock(&inode->i_lock);
+	clear_nlink(inode);
+	spin_unlock(&inode->i_lock);
+}
+
 /* A descriptor with a new inode and no capability, or an ERR_PTR. */
 struct file *ut_inode_file(const char *name)
 {
@@ -137,7 +179,8 @@ struct file *ut_inode_file(const char *name)
 	 * that has no type. A device cannot be executed or truncated either.
 	 */
 	inode->i_flags &= ~S_ANON_INODE;
-	inode->i_mode = S_IFCHR | (inode->i_mode & S_IALLUGO);
+	inode->i_mode = S_IFCHR | 0600;
+	inode->i_op = &ut_inode_ops;
 
 	/* Always writable, or Linux would not let a mapping be shared. Rights decide. */
 	filp = alloc_file_pseudo(inode, ut_mount, name, O_RDWR, &ut_file_ops);
@@ -146,6 +189,7 @@ struct file *ut_inode_file(const char *name)
 		return filp;
 	}
 	__module_get(ut_file_ops.owner);
+	filp->f_mode |= FMODE_PREAD | FMODE_PWRITE | FMODE_ATOMIC_POS;
 
 	file = &to_ut_inode(inode)->file;
 	memset(file, 0, sizeof(*file));

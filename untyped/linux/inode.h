@@ -10,6 +10,7 @@
 int ut_inodes_init(void);
 void ut_inodes_exit(void);
 struct file *ut_inode_file(const char *name);
+void ut_inode_unlink(struct inode *inode);
 bool ut_inode_is_ours(const struct inode *inode);
 
 #endif

@@ -14,6 +14,9 @@
 #include "untyped/compat.h"
 #include "untyped/linux/file.h"
 #include "untyped/linux/host.h"
+#include "untyped/linux/inode.h"
+#include "untyped/linux/io.h"
+#include "untyped/linux/mmap.h"
 #include "untyped/linux/module.h"
 #include "untyped/linux/pager.h"
 #include "untyped/linux/trace.h"
@@ -347,45 +350,16 @@ static vm_fault_t ut_vm_map_pages(struct vm_fault *vmf, pgoff_t first, pgoff_t l
 	return 0;
 }
 
-/* Copies within one page, for a debugger. Returns whether it could. */
-static bool access_page(struct ut_call *call, struct vm_area_struct *vma, unsigned long addr,
-			void *buf, size_t len, bool write)
-{
-	struct ut_space *space = enter_vma(call, vma);
-	u64 address = space_address(vma, addr);
-	struct ut_fault fault;
-	bool fixed, done;
-	struct ut_run run;
-	void *memory;
-
-	if (!space || ut_fault_begin(&fault, call, space, address,
-				     UT_RIGHT_READ | (write ? UT_RIGHT_WRITE : 0)))
-		return false;
-
-	done = fault.object->cache == UT_CACHE_CACHED &&
-	       !ut_fault_resolve(&fault, address, write, &run, &fixed);
-	if (done) {
-		memory = pmm_virt(&ut_pool.pmm, ut_run_frame(&ut_pool, &run));
-		memory += offset_in_page(addr);
-		memcpy(write ? memory : buf, write ? buf : memory, len);
-	}
-	ut_fault_end(&fault);
-	return done;
-}
-
+/* Copies within one page, for a debugger. */
 static int ut_vm_access(struct vm_area_struct *vma, unsigned long addr, void *buf, int len,
 			int write)
 {
+	u64 offset = ut_bytes(space_address(vma, addr)) + offset_in_page(addr);
 	size_t part = min_t(size_t, len, PAGE_SIZE - offset_in_page(addr));
-	struct ut_call call;
-	bool done;
 
 	if (write && !(vma->vm_flags & VM_WRITE))
 		return -EACCES;
-
-	done = access_page(&call, vma, addr, buf, part, write);
-	ut_call_leave(&call);
-	return done ? part : -EIO;
+	return ut_file_copy(vma_file(vma), offset, buf, part, write);
 }
 
 static int ut_vm_mprotect(struct vm_area_struct *vma, unsigned long start, unsigned long end,
@@ -431,11 +405,38 @@ static const struct vm_operations_struct ut_pinnable_vm_ops = {
 	.mprotect = ut_vm_mprotect,
 };
 
+bool ut_vma_is_ours(const struct vm_area_struct *vma)
+{
+	return vma->vm_ops == &ut_vm_ops || vma->vm_ops == &ut_pinnable_vm_ops;
+}
+
+/* Why a fault has failed: an &enum ut_fault_cause or a stand-in, or 0 if the page is there. */
+int ut_vma_fault_cause(const struct vm_area_struct *vma, unsigned long addr, bool write)
+{
+	u64 address = space_address(vma, addr);
+	int cause = UT_FAULT_REVOKED;
+	struct ut_fault fault;
+	struct ut_call call;
+	struct ut_run run;
+	bool fixed;
+
+	if (!ut_file_enter(&call, &ut_pool, vma_file(vma)))
+		cause = ut_fault_begin(&fault, &call, vma_file(vma)->view.space, address,
+				       rights_needed(vma, write));
+	if (!cause) {
+		cause = ut_fault_resolve(&fault, address, write, &run, &fixed);
+		ut_fault_end(&fault);
+	}
+	ut_call_leave(&call);
+	return cause;
+}
+
 int ut_file_map(struct ut_file *file, struct vm_area_struct *vma)
 {
-	vm_flags_t kind = VM_PFNMAP | VM_IO | VM_HUGEPAGE;
+	vm_flags_t kind = VM_PFNMAP | VM_IO | VM_HUGEPAGE | VM_DONTDUMP;
 	u8 cache = UT_CACHE_CACHED;
 	vm_flags_t denied = 0;
+	bool dump = false;
 	struct ut_cap *cap;
 	int rights;
 
@@ -450,6 +451,9 @@ int ut_file_map(struct ut_file *file, struct vm_area_struct *vma)
 	if (cap && ut_cap_is_mappable(cap)) {
 		cache = ut_to_mappable(cap->object)->cache;
 		rights &= ~ut_mappable_denies(ut_to_mappable(cap->object));
+		/* Dumping a MemoryObject would touch its holes, and so commit them. */
+		if (unlikely(file->view.pinnable))
+			dump = ut_cap_type(cap) == UT_TYPE_FRAME;
 	}
 	ut_unlock(&ut_pool);
 	if (rights < 0)
@@ -464,10 +468,11 @@ int ut_file_map(struct ut_file *file, struct vm_area_struct *vma)
 
 	vma->vm_ops = &ut_vm_ops;
 	if (file->view.pinnable) {
-		kind = VM_MIXEDMAP;
+		kind = VM_MIXEDMAP | (dump ? 0 : VM_DONTDUMP);
 		vma->vm_ops = &ut_pinnable_vm_ops;
+		ut_inode_unlink(file->view.mapping->host);
 	}
-	ut_vm_flags_mod(vma, kind | VM_DONTDUMP | VM_DONTEXPAND, denied);
+	ut_vm_flags_mod(vma, kind | VM_DONTEXPAND, denied);
 	/* mprotect() rewrites entries from this, on arm64 with their cache mode. */
 	vma->vm_page_prot = ut_cache_prot(cache, vma->vm_page_prot);
 	vma->vm_private_data = file;

@@ -189,6 +189,7 @@ static const struct ut_op ops[] = {
 	OP(QUERY, ut_cmd_query, map_count, do_query, HOLDER, REPLIES),
 	OP(SNAPSHOT, ut_cmd_snapshot, untyped, do_snapshot, CSPACE,
 	   .flags = UT_SNAPSHOT_EXPENDABLE),
+	OP(POPULATE, ut_cmd_populate, length, ut_populate, ANYONE, .flags = UT_POPULATE_READ),
 
 	OP(MAP, ut_cmd_map, reserved, do_map, CSPACE, RESERVED(ut_cmd_map)),
 	OP(UNMAP, ut_cmd_range, reserved, do_unmap, CSPACE, RESERVED(ut_cmd_range)),
