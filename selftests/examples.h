@@ -118,6 +118,8 @@ static inline bool fill_example(__u32 request, void *arg)
 	EXAMPLE(RESIZE, ut_cmd_resize, .mo = W_MO, .pages = 3);
 	EXAMPLE(QUERY, ut_cmd_query, .cap = W_MO, .count = 8);
 	EXAMPLE(SNAPSHOT, ut_cmd_snapshot, .mo = W_MO, .dest = W_EMPTY, .untyped = W_SPARE);
+	EXAMPLE(POPULATE, ut_cmd_populate, .hdr.flags = UT_POPULATE_READ,
+		.address = (uintptr_t)world.window, .length = PAGE);
 	EXAMPLE(MAP, ut_cmd_map, .vspace = W_VSPACE, .cap = W_MO, .demand = W_SPARE,
 		.address = 8 * PAGE, .length = 2 * PAGE, .rights = READ_WRITE);
 	EXAMPLE(UNMAP, ut_cmd_range, .vspace = W_VSPACE, .address = PAGE, .length = PAGE);
