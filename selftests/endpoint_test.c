@@ -218,7 +218,7 @@ TEST_F(claim, taken_call_ends_only_for_a_fatal_signal)
 		DO_IPC(self->fd, CALL, EP, FOREVER);
 	token = RECEIVE(EP, FOREVER).token;
 	kill(pid, SIGUSR1);
-	ASSERT_TRUE(reaches_state(pid, 'D'));
+	AWAIT_SLEEP(pid);
 	ANSWER(EP, .token = token);
 	JOIN(pid);
 

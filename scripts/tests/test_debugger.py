@@ -1,0 +1,69 @@
+# SPDX-License-Identifier: GPL-2.0-only
+"""gdb and AddressSanitizer stop every thread, one that awaits a reply too."""
+
+import re
+import tempfile
+import unittest
+from pathlib import Path
+
+from rig import apt, host, project
+from test_vm import vm
+
+SOURCE = Path(__file__).parent / "clients/breakpoint.c"
+GDB = Path("/usr/bin/gdb")
+
+# Each "next" lets the client run, and stops it again.
+SCRIPT = """
+for mode in call fault; do
+    echo "@@ gdb-$mode"
+    /files/gdb -batch -nx -ex 'break serve' -ex run -ex 'info threads' \
+        -ex next -ex next -ex continue --args /files/plain $mode 2>&1
+    echo "@@ asan-$mode"
+    /files/sanitized $mode leave 2>&1
+    echo "status $?"
+done
+utctl check >&2
+"""
+
+
+class WaitingClient(unittest.TestCase):
+    output: dict[str, str]
+
+    @classmethod
+    def setUpClass(cls) -> None:
+        apt.need("gdb")
+        with tempfile.TemporaryDirectory() as directory:
+            work = Path(directory)
+            with project.tools() as tools:
+                for name, flags in (("plain", []),
+                                    ("sanitized", ["-fsanitize=address"])):
+                    host.run(["gcc", "-g", "-Wall", "-Werror", "-pthread",
+                              *flags, SOURCE, f"-I{tools}/include",
+                              f"-L{tools}/lib", "-luntyped",
+                              "-o", work / name])
+            result = vm("--mem", "1G", "--timeout", "600",
+                        *(f"--file={file}" for file in (GDB, *work.iterdir())),
+                        "--", "sh", "-c", SCRIPT)
+        if result.returncode:
+            raise host.RigError((result.stdout + result.stderr).decode())
+        parts = re.split(r"^@@ (\S+)\n", result.stdout.decode(), flags=re.M)
+        cls.output = dict(zip(parts[1::2], parts[2::2]))
+
+    def check_gdb(self, mode: str, outcome: str) -> None:
+        output = self.output[f"gdb-{mode}"]
+        self.assertIn("hit Breakpoint 1, serve", output)
+        self.assertRegex(output, r"(?m)^  2 +(Thread|LWP) ")
+        self.assertIn(f"{outcome}\nthe server heard from it once\n", output)
+        self.assertIn("exited normally", output)
+
+    def test_gdb_stops_in_a_server(self) -> None:
+        self.check_gdb("call", "the client got 42")
+
+    def test_gdb_stops_in_a_pager(self) -> None:
+        self.check_gdb("fault", "the client read 0")
+
+    def test_the_leak_check_at_exit_finishes(self) -> None:
+        for mode in "call", "fault":
+            with self.subTest(mode):
+                self.assertEqual(self.output[f"asan-{mode}"],
+                                 "the server leaves\nstatus 0\n")
