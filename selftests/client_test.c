@@ -112,8 +112,6 @@ static bool is_at_rest(const struct client *client)
 		return state_of(client->pid) == 'T';
 	if (client->phase == FINISHED)
 		return client->desk->done;
-	if (client->phase == TAKEN)
-		return true;
 	return client->phase == IDLE || (client->desk->started && state_of(client->pid) == 'S');
 }
 
@@ -302,9 +300,6 @@ static void disturb(struct server *server, struct client *client)
 	struct __test_metadata *_metadata = server->metadata;
 	int number = SIGCONT;
 
-	/* A client whose message has been taken sleeps until its answer, or a fatal signal. */
-	if (client->phase == TAKEN)
-		return;
 	if (!client->stopped)
 		number = one_in(3) ? SIGUSR1 : SIGSTOP;
 	ASSERT_EQ(0, kill(client->pid, number));
@@ -375,7 +370,7 @@ SEEDED_TEST(window, each_request_is_delivered_and_answered_once)
 	       server.stops[WAITING], server.stops[TAKEN]);
 	for (int i = 0; steps >= 500 && i < NR_REQUESTS; i++)
 		EXPECT_NE(0, server.finished[i]);
-	EXPECT_TRUE(steps < 500 || server.stops[WAITING]);
+	EXPECT_TRUE(steps < 500 || (server.stops[WAITING] && server.stops[TAKEN]));
 }
 
 TEST_HARNESS_MAIN
