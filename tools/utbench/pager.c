@@ -49,38 +49,28 @@ static void take_faults(char *data, pid_t server)
 	unmap(data, SIZE);
 }
 
-/* One system call a fault: commit the page, reply, and wait for the next. */
+/* Like the peer, it supplies each page's contents. The same call waits for the next fault. */
 static NO_RETURN void serve_endpoint(void)
 {
-	struct ut_cmd_commit page = {
-		.hdr.size = sizeof(page),
+	struct ut_cmd_serve serve = {
+		.hdr = { .size = sizeof(serve), .flags = UT_SERVE_RECEIVE },
+		.endpoint = SLOT_ENDPOINT,
 		.mo = SLOT_MO,
 		.untyped = UT_SLOT_UNTYPED,
-		.count = 1,
-	};
-	struct ut_cmd_ipc reply = {
-		.hdr.size = sizeof(reply),
-		.endpoint = SLOT_ENDPOINT,
-		.send_cap = UT_NO_CAP,
-		.receive_slot = UT_NO_CAP,
-	};
-	struct ut_cmd_ipc next = reply;
-	const struct ut_batch_entry calls[] = {
-		{ .request = UT_IOC_COMMIT, .arg = (uintptr_t)&page },
-		{ .request = UT_IOC_REPLY, .arg = (uintptr_t)&reply },
-		{ .request = UT_IOC_RECEIVE, .arg = (uintptr_t)&next },
+		.data = (uintptr_t)map_anonymous(page_size, SMALL_PAGES),
+		.deadline = UT_FOREVER,
 	};
 	struct ut_fault_message fault;
 
-	next.deadline = UT_FOREVER;
-	MUST(ut_ioctl, cs, UT_IOC_RECEIVE, &next.hdr);
 	for (size_t i = 0; i < FAULTS; i++) {
-		memcpy(&fault, next.message.data, sizeof(fault));
+		MUST(ut_ioctl, cs, UT_IOC_SERVE, &serve.hdr);
+		memcpy(&fault, serve.message.data, sizeof(fault));
 		check_order(fault.address, i);
-		page.first = i;
-		reply.token = next.token;
-		MUST(ut_batch, cs, calls, COUNT_OF(calls) - (i == FAULTS - 1), NULL);
+		serve.page = i;
 	}
+	serve.hdr.flags = 0;
+	serve.deadline = 0;
+	MUST(ut_ioctl, cs, UT_IOC_SERVE, &serve.hdr);
 	_exit(0);
 }
 
@@ -107,7 +97,7 @@ static double pager_round(void)
 		serve_endpoint();
 	take_faults(map_cap(cs, SLOT_VSPACE, SIZE, HUGE_PAGES), server);
 
-	/* The peer fills each page in its fault, so zeroing ours for the next round counts. */
+	/* Any zeroing that the module does once the pages are free counts too. */
 	decommit(cs, SLOT_MO, 0, FAULTS);
 	clock_start();
 	clock_stop_idle();
