@@ -138,9 +138,6 @@ static inline void abi_read(void)
 			strcpy(open->name, name);
 			strcpy(open->title, title);
 		} else if (sscanf(line, "#define %47s UT_IOC(%x)", name, &number) == 2) {
-			/* The header is ahead of the module. */
-			if (UT_IOC(number) == UT_IOC_SERVE)
-				continue;
 			strcpy(abi_calls[abi_nr_calls].name, name);
 			abi_calls[abi_nr_calls].arg = abi_argument_of(name, mentioned);
 			abi_calls[abi_nr_calls++].request = UT_IOC(number);

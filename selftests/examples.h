@@ -69,6 +69,7 @@ static inline bool fill_second_example(__u32 request, void *arg)
 	EXAMPLE(ROOM, ut_cmd_room, .untyped = UT_NO_CAP);
 	EXAMPLE(SNAPSHOT, ut_cmd_snapshot, .hdr.flags = UT_SNAPSHOT_EXPENDABLE, .mo = W_MO,
 		.dest = W_EMPTY, .untyped = W_SPARE);
+	EXAMPLE(SERVE, ut_cmd_serve, .hdr.flags = UT_SERVE_RECEIVE, .endpoint = W_ENDPOINT);
 	default:
 		return false;
 	}
@@ -135,6 +136,8 @@ static inline bool fill_example(__u32 request, void *arg)
 	EXAMPLE(RECEIVE, ut_cmd_ipc, IPC());
 	EXAMPLE(CALL, ut_cmd_ipc, IPC(.message.length = 8));
 	EXAMPLE(REPLY, ut_cmd_ipc, IPC(.token = 1));
+	EXAMPLE(SERVE, ut_cmd_serve, .endpoint = W_ENDPOINT, .token = 1, .mo = W_MO, .page = 5,
+		.untyped = W_SPARE, .data = (uintptr_t)world.entries);
 	EXAMPLE(DEVICE_RANGE, ut_cmd_device_range, .dest = W_EMPTY, .phys = 60 * GIB, .size = PAGE);
 	EXAMPLE(DEVICE_BAR, ut_cmd_device_bar, .dest = W_EMPTY, .pci.device = 3);
 	EXAMPLE(DEVICE_OPEN, ut_cmd_device_open, .dest = W_EMPTY, .bus = UT_BUS_PCI,

@@ -77,7 +77,8 @@ static __u64 edge_value(const struct abi_field *field, __u64 old)
 	bool looks_like_address = field->size == sizeof(__u64) &&
 				  ((old >= UNTYPED && old <= W_EMPTY) || old >= UT_NO_CAP);
 
-	if (is_named(field, "entries") || is_named(field, "arg"))
+	if (is_named(field, "entries") || is_named(field, "arg") ||
+	    (is_named(field, "data") && field->size == sizeof(__u64)))
 		return edge_pointer();
 	if (is_named(field, "flags") && !one_in(4))
 		return below(8);
@@ -251,6 +252,18 @@ static int make_call(const struct attempt *attempt)
 	return ret;
 }
 
+/* UT_IOC_SERVE answers and then receives, and clears the token to say that it has answered. */
+static bool failed_after_answering(const struct attempt *attempt)
+{
+	struct ut_cmd_serve before, now;
+
+	if (attempt->call->request != UT_IOC_SERVE)
+		return false;
+	memcpy(&before, attempt->arg, sizeof(before));
+	memcpy(&now, attempt->copy, sizeof(now));
+	return before.token && !now.token;
+}
+
 /* Returns what is wrong with the answer, or NULL. */
 static const char *judge(const struct attempt *attempt, int ret)
 {
@@ -275,7 +288,7 @@ static const char *judge(const struct attempt *attempt, int ret)
 	if (wants_detail && (!last_error.code || last_error.code >= UT_ERR_CORRUPT ||
 			     !failed_with(last_error.code, ret)))
 		return "its error is not in form";
-	if (attempt->call->request != UT_IOC_BATCH &&
+	if (attempt->call->request != UT_IOC_BATCH && !failed_after_answering(attempt) &&
 	    memcmp(attempt->copy, attempt->arg, attempt->call->arg->size))
 		return "it failed, and wrote a reply";
 	return NULL;
@@ -284,7 +297,7 @@ static const char *judge(const struct attempt *attempt, int ret)
 /* A listing's entries are written last, after an opener's first call has made its CSpace. */
 static bool may_leave_work_done(const struct attempt *attempt, int ret)
 {
-	return attempt->call->request == UT_IOC_BATCH ||
+	return attempt->call->request == UT_IOC_BATCH || failed_after_answering(attempt) ||
 	       (ret == -EFAULT && attempt->fd == world.fds[FD_FRESH] &&
 		(attempt->call->request == UT_IOC_SLOTS || attempt->call->request == UT_IOC_TREE));
 }
