@@ -4,6 +4,7 @@
 import re
 import tempfile
 import unittest
+import zipfile
 from pathlib import Path
 
 from rig import apt, host, project
@@ -11,9 +12,13 @@ from test_vm import vm
 
 SOURCE = Path(__file__).parent / "clients/breakpoint.c"
 GDB = Path("/usr/bin/gdb")
+LIST_MODULES = ("python import sys, encodings.ascii, encodings.utf_8; "
+                "[print(name, getattr(module, '__file__', '')) "
+                "for name, module in list(sys.modules.items())]")
 
 # Each "next" lets the client run, and stops it again.
 SCRIPT = """
+export PYTHONPATH=/files/python.zip
 for mode in call fault; do
     echo "@@ gdb-$mode"
     /files/gdb -batch -nx -ex 'break serve' -ex run -ex 'info threads' \
@@ -26,6 +31,16 @@ utctl check >&2
 """
 
 
+def pack_python(path: Path) -> None:
+    """Zip the modules without which a gdb that has Python does not start."""
+    found = host.attempt([GDB, "-batch", "-nx", "-ex", LIST_MODULES])
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, file in re.findall(r"(?m)^(\S+) (/.*\.py)$", found.stdout):
+            if file.endswith("/__init__.py"):
+                name += ".__init__"
+            archive.write(file, name.replace(".", "/") + ".py")
+
+
 class WaitingClient(unittest.TestCase):
     output: dict[str, str]
 
@@ -34,6 +49,7 @@ class WaitingClient(unittest.TestCase):
         apt.need("gdb")
         with tempfile.TemporaryDirectory() as directory:
             work = Path(directory)
+            pack_python(work / "python.zip")
             with project.tools() as tools:
                 for name, flags in (("plain", []),
                                     ("sanitized", ["-fsanitize=address"])):
