@@ -137,6 +137,31 @@ TEST_F(named, a_buffer_that_is_made_uncached_is_so_for_everyone)
 	EXPECT_EQ(UT_CACHE_WRITE_COMBINED, FRAME(OPEN(NODE, O_RDWR)).cache);
 }
 
+TEST_F(named, o_sync_changes_the_cache_mode_and_keeps_the_contents)
+{
+	static const struct { const char *mode; int flags; __u32 cache; } steps[] = {
+		{ "1", O_SYNC, UT_CACHE_UNCACHED }, { "1", 0, UT_CACHE_CACHED },
+		{ "2", O_SYNC, UT_CACHE_WRITE_COMBINED }, { "5", 0, UT_CACHE_UNCACHED },
+		{ "0", O_SYNC, UT_CACHE_CACHED }, { "6", 0, UT_CACHE_WRITE_COMBINED },
+	};
+	long long phys;
+
+	NAME("udmabuf0", BUFFER, 0, SIZE);
+	phys = attribute("phys_addr");
+	for (size_t i = 0; i < ARRAY_SIZE(steps); i++) {
+		int fd = OPEN(NODE, O_RDWR | steps[i].flags);
+		char *memory;
+
+		ASSERT_EQ(0, set_attribute("sync_mode", steps[i].mode));
+		memory = MAP_FD(fd, SIZE, PROT_RW);
+		EXPECT_EQ(steps[i].cache, FRAME(fd).cache);
+		EXPECT_EQ(phys, FRAME(fd).phys);
+		EXPECT_TRUE(i ? is_stamped(memory, SIZE / PAGE, i - 1) : !peek(memory));
+		stamp(memory, SIZE / PAGE, i);
+		munmap(memory, SIZE);
+	}
+}
+
 TEST_F(named, a_mapping_in_another_cache_mode_is_refused)
 {
 	NAME("udmabuf0", BUFFER, 0, SIZE);
@@ -229,8 +254,8 @@ TEST_F(named, a_range_is_exported_as_a_dma_buf)
 	EXPECT_EQ(attribute("phys_addr") + MIB, args.address);
 	EXPECT_EQ(FD_CLOEXEC, fcntl(args.fd, F_GETFD));
 	EXPECT_EQ(2 * PAGE, lseek(args.fd, 0, SEEK_END));
-	stamp(MAP_FD(fd, SIZE, PROT_RW) + MIB, 2, 3);
-	EXPECT_TRUE(is_stamped(MAP_FD(args.fd, 2 * PAGE, PROT_READ), 2, 3));
+	stamp(MAP_FD(args.fd, 2 * PAGE, PROT_RW), 2, 3);
+	EXPECT_TRUE(is_stamped(MAP_FD(fd, SIZE, PROT_READ) + MIB, 2, 3));
 
 	args.offset = SIZE - PAGE;
 	EXPECT_EQ(-EINVAL, errno_or(ioctl(fd, EXPORT, &args)));

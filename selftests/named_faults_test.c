@@ -62,7 +62,7 @@ struct example {
 #define THEIRS(node, number, size, ...) \
 	(struct example){ node, number, 0, size, { .words = { __VA_ARGS__ } } }
 
-#define NR_EXAMPLES	12
+#define NR_EXAMPLES	13
 
 static struct example example(unsigned int index)
 {
@@ -96,6 +96,9 @@ static struct example example(unsigned int index)
 		return THEIRS(buffer, UT_IOC_BUFFER_FRAME, 8, 0);
 	case 10:
 		return THEIRS(buffer, _IOR('U', 7, __u64[3]), 24, 0);
+	case 11:
+		name.kind = UT_NAME_GRANT;
+		return OURS(NAME_CREATE, create, .name = name, .cspace = opener);
 	default:
 		return OURS(NAME_DESTROY, name, .name = "still");
 	}

@@ -122,6 +122,109 @@ test_a_run_is_listed_with_its_user_and_device()
 	exits 143 wait $!
 }
 
+# as_user COMMAND: as a service with User= and UNTYPED_GRANT= runs it.
+as_user()
+{
+	UNTYPED_GRANT=fpga su nobody -c "$1"
+}
+
+# denied PATTERN COMMAND
+denied()
+{
+	exits 1 as_user "$2"
+	like "$errors" "utctl: $1"
+}
+
+test_a_user_drives_a_device_from_a_grant()
+{
+	tidy
+	echo "grant fpga --mem 4M --user nobody --device 1234:11e8 --unsafe-dma" >"$conf"
+	ok apply "$conf"
+	ok apply "$conf"
+	shows "*DEVICES${newline}fpga  *grant  nobody  *4M  *0  *4M  *$edu" utctl list
+	for _ in 1 2; do
+		shows 'As user 65534*back by DMA*' as_user "utctl run --mem 4M --device $edu -- ut-edu"
+	done
+	shows '3145728 bytes *' as_user ut-buffer
+	prints 4194304 as_user 'utctl run -- utctl info 16 size'
+	denied 'NotEnoughMemory: *another user of the grant*' 'utctl run --mem 5M -- true'
+	denied 'NotFound: *no device 0000:00:03.0' 'utctl run --mem 1M --device 00:03.0 -- true'
+	denied 'NotPermitted: *' 'utctl run --mem 1M --range 0xfed00000:4K -- true'
+	denied 'Busy: *another opener*' \
+		"utctl run --mem 2M --device $edu -- utctl run --mem 1M --device $edu -- true"
+	prints 0 utctl list fpga used
+
+	echo "grant fpga --mem 4M --user nobody --device $edu" >"$conf"
+	refused Busy 'another --unsafe-dma' apply "$conf"
+	refused Busy '' create grant second --mem 1M --device $edu
+	prints $edu utctl list fpga devices
+	ok destroy fpga
+	[ ! -e /sys/bus/pci/devices/$edu/driver ] || fail "edu is still bound"
+}
+
+test_a_grant_gives_no_more_than_it_lists()
+{
+	tidy
+	ok create grant fpga --mem 4M --user nobody
+	prints read,write,execute,grant,retype as_user 'utctl run --mem all -- utctl info 16 rights'
+	prints read,retype as_user 'utctl run --mem 1M --rights read,retype -- utctl info 16 rights'
+	ok destroy fpga
+	ok create grant fpga --mem 4M --user nobody --device $edu
+	prints refused as_user "utctl run --device $edu -- utctl device-info 8 dma"
+	denied 'NotPermitted: *without --unsafe-dma' "utctl run --device $edu --unsafe-dma -- true"
+	ok destroy fpga
+	ok create grant fpga --mem 4M --user nobody --device $edu --rights read,write,retype
+	prints read,write,retype as_user "utctl run --device $edu -- utctl info 8 rights"
+	denied 'InsufficientRights: *' 'utctl run --rights all -- true'
+}
+
+test_a_killed_driver_leaves_its_grant_whole()
+{
+	local driver
+
+	tidy
+	ok create grant fpga --mem 4M --user nobody --device $edu --unsafe-dma
+	for _ in 1 2 3; do
+		: >"$out.log"
+		UNTYPED_GRANT=fpga su nobody -c \
+			"exec utctl run --exec --mem 4M --device $edu -- ut-edu --stay" >"$out.log" 2>&1 &
+		driver=$!
+		await grep -q 'by DMA\|^ut' "$out.log"
+		shows '*back by DMA*' cat "$out.log"
+		prints 4194304 utctl list fpga used
+		kill -KILL $driver
+		exits 137 wait $driver
+		await sh -c '! pidof utctl'
+		prints 0 utctl list fpga used
+	done
+}
+
+test_a_container_needs_only_the_node()
+{
+	local root="$out.root"
+
+	trap 'utctl destroy --all; rm -r "$out.root"' EXIT
+	ok create grant fpga --mem 4M --user nobody
+	mkdir -m 755 "$root"
+	prints 4194304 unshare -m sh -ec '
+		mount -t tmpfs -o mode=755 tmpfs "$0"
+		for directory in /bin /etc /lib /lib64 /usr; do
+			[ ! -d $directory ] || { mkdir "$0$directory"; mount --bind $directory "$0$directory"; }
+		done
+		mkdir "$0/dev"
+		cp -a /dev/untyped-fpga "$0/dev"
+		UNTYPED_GRANT=fpga chroot "$0" su nobody -c "cd /; utctl run -- utctl info 16 size"' "$root"
+}
+
+test_a_failed_apply_unbinds_its_devices()
+{
+	tidy
+	printf 'grant fpga --mem 1M --device %s\nbuffer null --size 1\n' $edu >"$conf"
+	refused Busy "$conf:2: /dev/null is taken" apply "$conf"
+	prints '' utctl list
+	[ ! -e /sys/bus/pci/devices/$edu/driver ] || fail "edu is still bound"
+}
+
 test_apply_is_all_or_nothing()
 {
 	tidy

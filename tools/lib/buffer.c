@@ -7,11 +7,9 @@
  * room.
  */
 #include <stdatomic.h>
-#include <stdlib.h>
 #include <string.h>
 #include <sys/ioctl.h>
 #include <sys/mman.h>
-#include <untyped-names.h>
 
 #include "private.h"
 
@@ -105,7 +103,7 @@ static void close_buffer(int fd)
 
 static int take_from_pool(struct ut_cmd_buffer *cmd)
 {
-	const char *grant = secure_getenv(UT_GRANT_VARIABLE);
+	const char *grant = ut__grant_name();
 	int opener, err;
 
 	cmd->untyped = UT_NO_CAP;

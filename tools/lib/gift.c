@@ -95,7 +95,10 @@ int ut_give_device(int cs, const char *name, unsigned int rights, unsigned int f
 	int err;
 
 	*gift = no_gift;
-	err = ut__device_name(name, &bus, gift->name) ?: ut_device_bind(gift->name);
+	err = ut__device_name(name, &bus, gift->name);
+	/* A named grant's devices are bound already, and its opener can have no others. */
+	if (!err && !ut__grant_name())
+		err = ut_device_bind(gift->name);
 	if (err < 0)
 		return err;
 	gift->bound = err;

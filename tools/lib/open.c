@@ -129,12 +129,20 @@ static int open_grant(const char *name)
 	return ut__fail_errno(errno, "open the grant");
 }
 
+/* The name in UNTYPED_GRANT, or NULL if that is unset or empty. */
+const char *ut__grant_name(void)
+{
+	const char *name = secure_getenv(UT_GRANT_VARIABLE);
+
+	return name && *name ? name : NULL;
+}
+
 int ut_open_device(void)
 {
-	const char *grant = secure_getenv(UT_GRANT_VARIABLE);
+	const char *grant = ut__grant_name();
 	int fd;
 
-	if (grant && *grant)
+	if (grant)
 		return open_grant(grant);
 	fd = open(UT_DEVICE_PATH, O_RDWR | O_CLOEXEC);
 	if (fd >= 0)
@@ -145,7 +153,7 @@ int ut_open_device(void)
 				UT_DEVICE_PATH);
 	if (errno == EACCES || errno == EPERM)
 		return ut__fail(UT_ERR_NOT_PERMITTED,
-				"no permission to open %s: be root, or have root start you with 'utctl run --user'",
+				"no permission to open %s: be root, set UNTYPED_GRANT, or have root start you with 'utctl run --user'",
 				UT_DEVICE_PATH);
 	return ut__fail_errno(errno, "open " UT_DEVICE_PATH);
 }

@@ -60,6 +60,7 @@ int ut__fail_errno(int number, const char *action);
 /* Gives the bus and the sysfs name of a device that exists. */
 int ut__device_name(const char *text, __u32 *bus, char name[UT_DEVICE_NAME_SIZE]);
 
+const char *ut__grant_name(void);
 bool ut__inherits(void);
 int ut__inherited(void);
 int ut__inherited_unchecked(void);

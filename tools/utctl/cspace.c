@@ -17,6 +17,14 @@ bool inside_run(void)
 	return fd && *fd;
 }
 
+/* Whether an opener is one of a named grant, and not of the pool. */
+bool inside_grant(void)
+{
+	const char *name = getenv(UT_GRANT_VARIABLE);
+
+	return name && *name;
+}
+
 int any_cspace(void)
 {
 	if (chosen < 0)

@@ -41,6 +41,13 @@ static const char * const resource_advice[] = {
 
 static const char *advice_for(const struct ut_error *error)
 {
+	/* Outside a run, the untyped and the budget that ran out are the named grant's. */
+	if (inside_grant() && !inside_run()) {
+		if (error->resource == UT_RESOURCE_UNTYPED || error->resource == UT_RESOURCE_RUN)
+			return "Ask for less, end another user of the grant, or have root enlarge it.";
+		if (error->resource == UT_RESOURCE_BUDGET)
+			return "End another user of the grant, or have root give it a larger --budget.";
+	}
 	if (error->resource && error->resource < COUNT_OF(resource_advice))
 		return resource_advice[error->resource];
 	if (error->code == UT_ERR_BUSY && error->needed)

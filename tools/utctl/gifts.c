@@ -53,8 +53,8 @@ void give_devices(const struct args *args, int cs, unsigned int rights)
 	unsigned int flags = args->value[OPT_RESET] ? UT_OPEN_RESET : 0;
 	__u64 phys, size;
 
-	/* Root can reach all of memory as it is. */
-	if (args->value[OPT_UNSAFE_DMA] || !args->value[OPT_USER])
+	/* Root can reach all of memory as it is. For a named grant, root has decided. */
+	if (args->value[OPT_UNSAFE_DMA] || (!args->value[OPT_USER] && !inside_grant()))
 		flags |= UT_OPEN_UNSAFE_DMA;
 	for (int i = 0; i < args->options; i++) {
 		const char *value = args->given[i].value;

@@ -41,8 +41,15 @@ static int claim_cspace(const struct args *args, const struct request *request)
 	int opener = must(ut_open_device());
 	struct request granted = *request;
 	struct ut_cap_info claimed;
+	__u64 unused, longest;
 
-	claim_memory(opener, request, UT_CLAIM_DIE_WITH_OPENER);
+	/* A service need not repeat the size of a grant that is smaller than the default. */
+	if (inside_grant() && !args->value[OPT_MEM]) {
+		must(ut_room(opener, UT_NO_CAP, &unused, &longest));
+		if (longest && longest < granted.size)
+			granted.size = longest;
+	}
+	claim_memory(opener, &granted, UT_CLAIM_DIE_WITH_OPENER);
 	if (!args->value[OPT_USER] && !request->exact_rights)
 		return must(ut_export(opener, UT_SELF, UT_SAME_RIGHTS, 0));
 
@@ -50,7 +57,7 @@ static int claim_cspace(const struct args *args, const struct request *request)
 	must(ut_info(opener, UT_SLOT_UNTYPED, &claimed));
 	if (!request->exact_rights)
 		granted.rights &= claimed.rights;
-	if (*(getenv(UT_GRANT_VARIABLE) ?: ""))
+	if (inside_grant())
 		granted.grant_flags = 0;
 	return grant_claim(opener, &granted);
 }
@@ -94,7 +101,7 @@ static void run(const struct args *args)
 	hold_signals();
 	atexit(take_back);
 	cs = inside_run() ? carve_cspace(&request) : claim_cspace(args, &request);
-	give_devices(args, cs, request.rights);
+	give_devices(args, cs, request.exact_rights ? request.rights : UT_SAME_RIGHTS);
 	if (args->value[OPT_HEAP])
 		give_heaps(cs);
 	if (args->value[OPT_EXEC] || is_service())

@@ -112,6 +112,7 @@ void *must_grow(void *array, size_t count, size_t size);
 /* cspace.c */
 
 bool inside_run(void);
+bool inside_grant(void);
 int cspace(void);
 int any_cspace(void);
 void use_cspace(int cs);

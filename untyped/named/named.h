@@ -39,7 +39,7 @@ struct ut_kind {
 	const struct file_operations *fops;
 };
 
-extern const struct ut_kind ut_heap_kind, ut_buffer_kind;
+extern const struct ut_kind ut_heap_kind, ut_buffer_kind, ut_grant_kind;
 
 /**
  * struct ut_named - a name, or a private heap

@@ -23,6 +23,7 @@ static struct class names_class = { .name = KBUILD_MODNAME };
 static const struct ut_kind * const kinds[] = {
 	[UT_NAME_HEAP] = &ut_heap_kind,
 	[UT_NAME_BUFFER] = &ut_buffer_kind,
+	[UT_NAME_GRANT] = &ut_grant_kind,
 };
 
 /* The message does not repeat @name, which may hold anything. */
