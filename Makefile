@@ -39,7 +39,7 @@ make deb          the Debian packages, in build/deb
 make clean        remove build/; the cached kernels stay
 
 KERNEL=name       the guest's kernel: cma (default), debug, kcsan,
-                  distro, distro-6.1, latest, arm64 or arm64-16k
+                  distro, distro-6.1, latest, arm64, arm64-16k or arm
 KSRC=dir          build kernels from this source tree, not Debian's
 SUITES='a b'      only these selftest suites
 FILTER='glob'     only these KUnit tests, as suite or suite.test

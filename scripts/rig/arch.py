@@ -9,7 +9,7 @@ class Arch:
     debian: str
     kbuild: str
     cross: str = ""  # the prefix of its compiler and binutils
-    emulator: tuple[str, ...] = ()  # the packages that boot it
+    emulator: tuple[str, ...] = ()  # what to install to boot it
 
     @property
     def compiler(self) -> tuple[str, ...]:
@@ -21,5 +21,5 @@ class Arch:
 
 AMD64 = Arch("amd64", "x86_64", "", ("qemu-system-x86", "busybox-static"))
 ARM64 = Arch("arm64", "arm64", "aarch64-linux-gnu-",
-             ("qemu-system-arm", "busybox-static", "device-tree-compiler"))
-ARMHF = Arch("armhf", "arm", "arm-linux-gnueabihf-")
+             ("busybox-static", "device-tree-compiler"))
+ARMHF = Arch("armhf", "arm", "arm-linux-gnueabihf-", ARM64.emulator)

@@ -123,4 +123,5 @@ class Archive:
 # Debian 12's newest kernels, of both 6.1 and 6.12, are in its security suite.
 STABLE = {architecture: Archive(architecture, "bookworm-security", "bookworm")
           for architecture in ("amd64", "arm64", "armhf")}
+STABLE_BACKPORTS = Archive("amd64", "bookworm-backports", "bookworm")
 BACKPORTS = Archive("amd64", "trixie-backports", "trixie")

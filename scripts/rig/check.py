@@ -35,10 +35,9 @@ def _stage(text: str) -> str:
     name, _, kernel = text.partition(":")
     if name not in STAGES:
         raise argparse.ArgumentTypeError(f"no stage '{name}'")
-    known = list(kernels.ALL) if name == "build" else list(kernels.KERNELS)
-    if kernel and kernel not in known:
+    if kernel and kernel not in kernels.KERNELS:
         raise argparse.ArgumentTypeError(
-            f"no kernel '{kernel}'; there are: {' '.join(known)}")
+            f"no kernel '{kernel}'; there are: {' '.join(kernels.KERNELS)}")
     return text
 
 

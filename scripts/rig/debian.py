@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0-only
-"""Making Debian's kernel packages usable where they are unpacked."""
+"""Making Debian's packages usable where they are unpacked."""
 
 import re
 import shutil
@@ -105,3 +105,18 @@ def busybox(target: Arch) -> Path:
     root = suite.cached(f"busybox-{target.debian}", "busybox-static",
                         lambda into: suite.unpack(["busybox-static"], into))
     return root / "bin/busybox"
+
+
+def arm_emulator(program: str) -> list[str]:
+    """The command for QEMU 10, with the libraries that it was built for.
+
+    Debian 12's own lets unaligned accesses to Device memory through.
+    """
+    suite, package = archive.STABLE_BACKPORTS, "qemu-system-arm"
+    root = suite.cached(
+        package, package,
+        lambda into: suite.unpack(suite.closure(package), into))
+    libraries = [f"{root}/{lib}/x86_64-linux-gnu" for lib in ("lib", "usr/lib")]
+    return [f"{libraries[0]}/ld-linux-x86-64.so.2",
+            "--library-path", ":".join(libraries),
+            f"{root}/usr/bin/{program}", "-L", f"{root}/usr/share/qemu"]

@@ -151,6 +151,8 @@ def to_stderr(data: bytes) -> None:
 def _boot(job: Job, kernel: kernels.Kernel, out: qemu.Sink) -> int:
     memory, cma = plan_memory(job)
     area = f"cma={cma // MIB}M" if kernel.has("DMA_CMA") else ""
+    if area and kernel.has("HIGHMEM"):
+        area += f"@0-{qemu.ARM_HIGH_MEMORY:#x}"
     with tempfile.TemporaryDirectory(prefix="untyped-vm-") as name:
         work = Path(name)
         process = qemu.Process(qemu.Machine(

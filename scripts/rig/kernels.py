@@ -74,19 +74,12 @@ def _from_debian(name: str, target: Arch, series: str, flavour: str) -> Kernel:
     def fetch(root: Path) -> None:
         debian.unpack_image(release, root)
         debian.unpack_headers(release, root)
+        if target is ARMHF:
+            debian.rebuild_modpost(target, root)
 
-    root = release.cached(name, fetch)
+    # Older checkouts keep headers with no image under the name "arm".
+    root = release.cached(flavour if target is ARMHF else name, fetch)
     return _with_image(_debian_headers(name, root, target), root)
-
-
-def _armhf_headers(name: str) -> Headers:
-    release = Release(archive.STABLE[ARMHF.debian], "6.12", "armmp")
-
-    def fetch(root: Path) -> None:
-        debian.unpack_headers(release, root)
-        debian.rebuild_modpost(ARMHF, root)
-
-    return _debian_headers(name, release.cached(name, fetch), ARMHF)
 
 
 def _from_backports(name: str) -> Kernel:
@@ -115,13 +108,8 @@ KERNELS: dict[str, Callable[[str], Kernel]] = {
     "distro-6.1": lambda name: _from_debian(name, AMD64, "6.1", "amd64"),
     "arm64": lambda name: _from_debian(name, ARM64, "6.12", "arm64"),
     "arm64-16k": lambda name: _from_debian(name, ARM64, "6.12", "arm64-16k"),
+    "arm": lambda name: _from_debian(name, ARMHF, "6.12", "armmp"),
     "latest": _from_backports,
-}
-
-# With one that is built for and never booted.
-ALL: dict[str, Callable[[str], Headers]] = {
-    **KERNELS,
-    "arm": _armhf_headers,
 }
 
 
@@ -129,7 +117,3 @@ ALL: dict[str, Callable[[str], Headers]] = {
 def get(name: str) -> Kernel:
     """A kernel, fetched or built first if the cache lacks it."""
     return KERNELS[name](name)
-
-
-def headers(name: str) -> Headers:
-    return ALL[name](name)

@@ -32,7 +32,7 @@ def _check(builds: dict[str, Callable[[], Build]]) -> Tally:
 
 
 def parts(name: str) -> list[Part]:
-    kernel = kernels.headers(name)
+    kernel = kernels.get(name)
     project.need_compiler(kernel.arch)  # here, where it is no warning
     return [partial(_check, {
         "module": partial(project.modules, kernel),

@@ -9,17 +9,32 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from . import host, kvm
-from .arch import AMD64, ARM64, Arch
+from . import debian, host, kvm
+from .arch import AMD64, ARM64, ARMHF, Arch
+
+
+@dataclass(frozen=True)
+class Board:
+    program: str
+    machine: str
+    emulated_cpu: str
+    boot_args: str
+
 
 BOARDS = {
-    AMD64: ("qemu-system-x86_64", "-machine", "q35,sata=off,smbus=off"),
-    ARM64: ("qemu-system-aarch64", "-machine", "virt,gic-version=3"),
+    # The emulator runs "rep movsb" a byte at a time, and counts it so.
+    AMD64: Board("qemu-system-x86_64", "q35,sata=off,smbus=off",
+                 "max,-erms,-fsrm,-la57",
+                 "console=ttyS0 no_timer_check intel_iommu=off"),
+    # Newer cores have pointer authentication, which is slow to emulate.
+    ARM64: Board("qemu-system-aarch64", "virt,gic-version=3", "cortex-a76",
+                 "console=ttyAMA0"),
+    # Without LPAE, the kernel reaches no PCI window above 4 GiB.
+    ARMHF: Board("qemu-system-arm", "virt,highmem=off", "cortex-a15",
+                 "console=ttyAMA0"),
 }
-BOARD_BOOT_ARGS = {
-    AMD64: "console=ttyS0 no_timer_check intel_iommu=off",
-    ARM64: "console=ttyAMA0",
-}
+# Where the 32-bit kernel's high memory starts. No pool can lie above it.
+ARM_HIGH_MEMORY = 0x7000_0000
 SCRATCH_BYTES = 256 << 20
 # So that a test can act while a write is in flight.
 SCRATCH_BYTES_PER_SECOND = 4 << 20
@@ -47,26 +62,26 @@ class Machine:
 
 def boot_args(target: Arch) -> str:
     # At random addresses, the emulator translates libc anew for each program.
-    return (f"{BOARD_BOOT_ARGS[target]} panic=-1 oops=panic mitigations=off "
-            "sysrq_always_enabled norandmaps")
+    return (f"{BOARDS[target].boot_args} panic=-1 oops=panic "
+            "mitigations=off sysrq_always_enabled norandmaps")
 
 
 def processor(target: Arch, image: Path, icount: bool = False) -> list[str]:
     if target is AMD64 and not icount and kvm.works(image):
         return ["-accel", "kvm", "-cpu", "max"]
-    # The emulator runs "rep movsb" a byte at a time, and counts it so. Newer
-    # ARM cores have pointer authentication, which is as slow to emulate.
-    model = "max,-erms,-fsrm,-la57" if target is AMD64 else "cortex-a76"
-    args = ["-accel", "tcg", "-cpu", model]
+    args = ["-accel", "tcg", "-cpu", BOARDS[target].emulated_cpu]
     return args + ["-icount", "shift=0,sleep=off"] if icount else args
 
 
 def _command(machine: Machine, work: Path) -> list[str]:
     base = str(work).replace(",", ",,")
+    board = BOARDS[machine.arch]
+    program = ([board.program] if machine.arch is AMD64
+               else debian.arm_emulator(board.program))
     args = [
         # QEMU must not outlive us, however we die.
         "setpriv", "--pdeathsig", "TERM",
-        *BOARDS[machine.arch],
+        *program, "-machine", board.machine,
         "-nodefaults", "-no-user-config", "-no-reboot", "-display", "none",
         *processor(machine.arch, machine.image, machine.icount),
         "-smp", str(machine.cpus), "-m", f"{machine.memory >> 20}M",

@@ -85,7 +85,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--qemu", type=_words, action="extend", default=[], metavar="ARGS",
         help="more for QEMU's command line")
     add("--dts", type=_file, metavar="PATH",
-        help="device tree source to add to the board's own (arm64)")
+        help="device tree source to add to the board's own (ARM)")
     add("--timeout", type=_seconds, metavar="SECONDS",
         help=f"0 for none (default: {DEFAULT_TIMEOUT}, or none for a shell)")
     add("--kmemleak", action="store_true",
