@@ -127,8 +127,11 @@ enum pmm_run_class {
 	PMM_NR_RUN_CLASSES
 };
 
-/* What a PMD maps wherever page-table entries take 8 bytes. */
-#define PMM_HUGE_FRAMES		(1U << (PAGE_SHIFT - 3))
+/*
+ * What a PMD maps wherever page-table entries take 8 bytes. With 64 KiB pages that is
+ * 512 MiB, too much to spend on alignment, so 2 MiB stands in for it.
+ */
+#define PMM_HUGE_FRAMES		(1U << (PAGE_SHIFT < 16 ? PAGE_SHIFT - 3 : 21 - PAGE_SHIFT))
 
 /**
  * struct pmm_runs - the free frames of a range, as runs that merge with their neighbours

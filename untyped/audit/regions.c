@@ -179,7 +179,7 @@ static int count_maps(struct ut_auditor *audit, struct ut_mappable *m, const str
 
 		for (i = 0; run.present && i < run.pages; i++)
 			audit->maps[ut_run_frame(audit->pool, &run) + i]++;
-		if (ut_audit_spend(audit, UT_AUDIT_STEP + min(run.pages, UT_HUGE_PAGES)))
+		if (ut_audit_spend(audit, UT_AUDIT_STEP + min(run.pages, UT_BATCH_PAGES)))
 			return -EAGAIN;
 	}
 	return ut_audit_step(audit) ? -EAGAIN : 0;

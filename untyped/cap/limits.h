@@ -11,6 +11,8 @@
 #include <linux/sizes.h>
 #include <asm/page.h>
 
+#include "pmm/pmm.h"
+
 #define UT_MIN_CNODE_BITS	4
 #define UT_MAX_CNODE_BITS	16
 #define UT_MIN_UNTYPED_BITS	4
@@ -18,12 +20,17 @@
 /* Pages in a MemoryObject or a VSpace. */
 #define UT_MAX_PAGES		U32_MAX
 
-/* One radix leaf, and one huge page. */
-#define UT_HUGE_SHIFT		(PAGE_SHIFT - 3)
-#define UT_HUGE_PAGES		((u32)BIT(UT_HUGE_SHIFT))
+/* The aligned runs that large objects prefer, so that they can be mapped with huge entries. */
+#define UT_HUGE_PAGES		PMM_HUGE_FRAMES
 
-/* In pages: a root CNode, a page of each slab, and the trees of a few MemoryObjects. */
-#define UT_MIN_BUDGET		24
+/* Pages that a loop clears, flushes or searches between two chances to reschedule. */
+#define UT_BATCH_PAGES		((u32)(SZ_2M >> PAGE_SHIFT))
+
+/*
+ * In pages: a root CNode, a page of each slab, and the trees of a few MemoryObjects. With
+ * 64 KiB pages it has room for one tree, or the default pool would serve only three claims.
+ */
+#define UT_MIN_BUDGET		(PAGE_SHIFT < 16 ? 24 : 12)
 /* A budget defaults to the memory that it serves, shifted by this. */
 #define UT_BUDGET_SHIFT		3
 

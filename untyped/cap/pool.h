@@ -39,7 +39,7 @@ struct ut_upcalls {
 /**
  * struct ut_host_ops - what the lower tiers ask of Linux
  * @set_cache: gets RAM ready to be mapped with an &enum ut_cache, or makes it cached
- *	again, which cannot fail. Takes at most a huge page. Returns 0 or an errno.
+ *	again, which cannot fail. Takes at most %UT_BATCH_PAGES. Returns 0 or an errno.
  * @watch_pins: a pinned page has come back, so call ut_pins_poll() until none is left.
  *	Called under the tree lock.
  */

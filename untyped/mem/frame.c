@@ -50,10 +50,10 @@ static int frame_measure(struct ut_call *call, const struct ut_shape *shape,
 /* Changing a cache mode flushes the range, which Linux does with no chance to reschedule. */
 static u64 cache_step(u64 phys, u64 end)
 {
-	u64 huge = ut_bytes(UT_HUGE_PAGES);
+	u64 batch = ut_bytes(UT_BATCH_PAGES);
 
 	cond_resched();
-	return min(end - phys, huge - (phys & (huge - 1)));
+	return min(end - phys, batch - (phys & (batch - 1)));
 }
 
 static void make_cached(struct ut_pool *pool, u64 phys, u64 end)
@@ -140,7 +140,7 @@ static int clear(struct ut_call *call, u32 frame, u32 count)
 	u32 n;
 
 	for (; count && !ret; frame += n, count -= n) {
-		n = min(count, UT_HUGE_PAGES);
+		n = min(count, UT_BATCH_PAGES);
 		pmm_scrub(&call->pool->pmm, frame, n);
 		if (n < count) {
 			cond_resched();

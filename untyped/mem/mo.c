@@ -188,7 +188,7 @@ static void scrub_and_unlock(struct ut_call *call, struct ut_mappable *m, u32 fi
 	struct ut_run run;
 
 	for (index = first; index < end; index += run.pages) {
-		if (done >= UT_HUGE_PAGES) {
+		if (done >= UT_BATCH_PAGES) {
 			ut_mappable_unlock(m);
 			cond_resched();
 			if (ut_call_should_stop(call))
@@ -196,7 +196,7 @@ static void scrub_and_unlock(struct ut_call *call, struct ut_mappable *m, u32 fi
 			ut_mappable_lock(m);
 			done = 0;
 		}
-		ut_pages_lookup(call->pool, m, index, end - index, &run);
+		ut_pages_lookup(call->pool, m, index, min(end - index, UT_BATCH_PAGES), &run);
 		ut_mappable_scrub(call->pool, m, &run);
 		done += run.present ? run.pages : 1;
 	}

@@ -15,7 +15,7 @@ u32 ut_pins_run(struct ut_pool *pool, const struct ut_family *family, u32 frame,
 	if (!family->may_be_pinned)
 		return most;
 
-	most = min(most, UT_HUGE_PAGES);
+	most = min(most, UT_BATCH_PAGES);
 	while (n < most && !!ut_extra_refs(pool, frame + n) == *pinned)
 		n++;
 	return n;
@@ -32,7 +32,7 @@ static u32 count_run(struct ut_pool *pool, const struct ut_family *family, const
 		if (refs && family->pinnable)
 			refs -= folio_mapcount(pfn_folio(run->pfn + i));
 		pinned += refs > 0;
-		ut_pace(i % UT_HUGE_PAGES == UT_HUGE_PAGES - 1);
+		ut_pace(i % UT_BATCH_PAGES == UT_BATCH_PAGES - 1);
 	}
 	return pinned;
 }

@@ -63,7 +63,7 @@ static u32 take(struct ut_pool *pool, struct ut_untyped *ut, struct pmm_request 
  * ut_pages_take() - take one run of pages for a commit, not zeroed
  * @pool: the pool
  * @ut: an untyped with at least @count pages available
- * @count: in: the pages wanted; a whole huge page gets an aligned run if there
+ * @count: in: the pages wanted; a huge page or more gets an aligned huge page if there
  *	is one. Out: the length of the run, which is at least 1.
  * @to: the new owner
  * @page_idx: for FrameMeta
@@ -74,12 +74,12 @@ static u32 take(struct ut_pool *pool, struct ut_untyped *ut, struct pmm_request 
 u32 ut_pages_take(struct ut_pool *pool, struct ut_untyped *ut, u32 *count, struct pmm_owner to,
 		  u32 page_idx)
 {
-	struct pmm_request request = { PMM_FIT_HIGH, *count, UT_HUGE_PAGES };
+	struct pmm_request request = { PMM_FIT_HIGH, UT_HUGE_PAGES, UT_HUGE_PAGES };
 	u32 frame = PMM_NO_FRAME;
 
 	lockdep_assert_held(&ut->alloc_lock);
 
-	if (*count == UT_HUGE_PAGES)
+	if (*count >= UT_HUGE_PAGES)
 		frame = take(pool, ut, &request, to, page_idx);
 	if (frame == PMM_NO_FRAME) {
 		request = (struct pmm_request){ PMM_FIT_SCRAPS, *count, 1 };

@@ -18,7 +18,7 @@ void ut_loan_describe(struct ut_object *obj, struct ut_cap_info *info)
 bool ut_loan_drain(struct ut_call *call, struct ut_object *obj)
 {
 	struct ut_loan *loan = ut_to_loan(obj);
-	u32 end = min(loan->low + UT_HUGE_PAGES, loan->high);
+	u32 end = min(loan->low + UT_BATCH_PAGES, loan->high);
 	struct ut_pool *pool = call->pool;
 
 	if (!atomic_read(&loan->pages))
