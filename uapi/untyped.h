@@ -1426,8 +1426,8 @@ struct ut_cmd_serve {
  * DOC: Devices
  *
  * UT_IOC_DEVICE_RANGE, UT_IOC_DEVICE_BAR and UT_IOC_DEVICE_OPEN take hardware from
- * Linux. They need an opener and CAP_SYS_RAWIO, and no kernel lockdown. The other
- * calls need only capabilities.
+ * Linux. They need an opener and CAP_SYS_RAWIO. Under kernel lockdown, all that can be
+ * had is UT_IOC_DEVICE_OPEN of a PCI device that is isolated.
  *
  * A Device capability is copied, exported and revoked like any other. Revoking it
  * destroys the untypeds made through it or its descendants, and unbinds their
@@ -1437,6 +1437,9 @@ struct ut_cmd_serve {
  * The read right describes the device, the write right drives it, and the pin
  * right lets it master the bus, which DMA and MSI need. It masters the bus for as
  * long as it has a DMA mapping or a bound MSI.
+ *
+ * A Device's descriptor polls POLLPRI while the device is %UT_DEVICE_FAILED, and POLLHUP
+ * once it is revoked.
  */
 
 /**
@@ -1512,12 +1515,14 @@ enum ut_bus {
 
 #define UT_OPEN_UNSAFE_DMA	(1 << 0)
 #define UT_OPEN_RESET		(1 << 1)
+#define UT_OPEN_NO_RESET	(1 << 2)
 
 /**
  * struct ut_cmd_device_open - UT_IOC_DEVICE_OPEN: get a Device capability
  * @hdr: %UT_OPEN_UNSAFE_DMA lets the device master the bus even if no IOMMU
  *	isolates it. Whoever drives it can then read and write all of memory.
  *	%UT_OPEN_RESET resets it first: InvalidOperation if it has no way to.
+ *	%UT_OPEN_NO_RESET forbids every later reset through this Device.
  * @dest: an empty slot
  * @bus: an &enum ut_bus
  * @reserved: 0
@@ -1526,6 +1531,9 @@ enum ut_bus {
  *	has it, or it is open already.
  *
  * The device is free again once its capabilities and all made through them are gone.
+ *
+ * An opener within a named grant borrows that grant's Device. The device is reset for
+ * each borrower if it is %UT_DEVICE_CAN_RESET, and the borrower cannot decline.
  */
 struct ut_cmd_device_open {
 	struct ut_header hdr;
@@ -1575,13 +1583,21 @@ struct ut_device_part {
 
 /**
  * enum ut_device_state - how a device reaches memory
- * @UT_DEVICE_ISOLATED: through a private IOMMU domain, so only what is mapped
- * @UT_DEVICE_UNSAFE_DMA: directly, as %UT_OPEN_UNSAFE_DMA allowed. With neither of
- *	these two, DMA and MSI are refused.
+ * @UT_DEVICE_ISOLATED: it is translated, and cannot forge interrupts
+ * @UT_DEVICE_UNSAFE_DMA: it is not isolated, and %UT_OPEN_UNSAFE_DMA allowed that. With
+ *	neither of these two, DMA and MSI are refused, unless the device is translated and
+ *	the caller has CAP_SYS_RAWIO.
  * @UT_DEVICE_COHERENT: it sees the CPU's caches, so UT_IOC_DMA_SYNC is not needed
  * @UT_DEVICE_MASTER: it may master the bus now
- * @UT_DEVICE_HALTED: it is not isolated and lost a DMA mapping, so it was stopped.
- *	DMA and MSI are Busy until the rest of its mappings and MSIs are gone.
+ * @UT_DEVICE_HALTED: it is not translated and lost a DMA mapping, so it was stopped.
+ *	DMA and MSI are Busy until the rest of its mappings and MSIs are gone, or
+ *	until it is reset or declared quiet.
+ * @UT_DEVICE_TRANSLATED: it has a private IOMMU domain, and reaches only what is mapped
+ * @UT_DEVICE_CAN_RESET: it has a reset of its own, which is not forbidden
+ * @UT_DEVICE_NO_RESET: it was opened with %UT_OPEN_NO_RESET
+ * @UT_DEVICE_HELD_BACK: something is held back for it: see &struct ut_held_back
+ * @UT_DEVICE_FAILED: PCI Express has reported an uncorrectable error since it was opened,
+ *	reset or declared quiet. It may have lost transfers, and all its state.
  */
 enum ut_device_state {
 	UT_DEVICE_ISOLATED = 1 << 0,
@@ -1589,6 +1605,11 @@ enum ut_device_state {
 	UT_DEVICE_COHERENT = 1 << 2,
 	UT_DEVICE_MASTER = 1 << 3,
 	UT_DEVICE_HALTED = 1 << 4,
+	UT_DEVICE_TRANSLATED = 1 << 5,
+	UT_DEVICE_CAN_RESET = 1 << 6,
+	UT_DEVICE_NO_RESET = 1 << 7,
+	UT_DEVICE_HELD_BACK = 1 << 8,
+	UT_DEVICE_FAILED = 1 << 9,
 };
 
 /**
@@ -1665,6 +1686,33 @@ struct ut_cmd_irq_bind {
 
 #define UT_IOC_IRQ_BIND	UT_IOC(0x75)
 
+/**
+ * struct ut_cmd_irq_eventfd - UT_IOC_IRQ_EVENTFD: deliver an interrupt to an eventfd
+ * @hdr: no flags
+ * @device: as in &struct ut_cmd_irq_bind
+ * @dest: an empty slot for a bound IrqHandler, which is a child of @device. The
+ *	caller's budget pays for it, so no untyped is needed.
+ * @fd: an eventfd (BadDescriptor)
+ * @kind: as in &struct ut_cmd_irq_bind
+ * @index: as in &struct ut_cmd_irq_bind
+ * @vectors: as in &struct ut_cmd_irq_bind
+ *
+ * Each MSI or MSI-X message adds 1 to the eventfd, and needs no acknowledgement. A wired
+ * interrupt adds 1 and is masked until UT_IOC_IRQ_ACK. The end of the binding adds 1 too,
+ * so that a reader wakes up.
+ */
+struct ut_cmd_irq_eventfd {
+	struct ut_header hdr;
+	__aligned_u64 device;
+	__aligned_u64 dest;
+	__s32 fd;
+	__u32 kind;
+	__u32 index;
+	__u32 vectors;
+};
+
+#define UT_IOC_IRQ_EVENTFD UT_IOC(0x6f)
+
 /*
  * Unmasks an IrqHandler, on any descriptor. Takes a struct ut_cmd_cap with the
  * write right. NotFound if it is not bound.
@@ -1729,16 +1777,19 @@ struct ut_cmd_io {
 #define UT_DMA_TO_DEVICE	(1 << 0)
 #define UT_DMA_FROM_DEVICE	(1 << 1)
 #define UT_DMA_SCATTER		(1 << 2)
+#define UT_DMA_AT		(1 << 3)
+#define UT_DMA_AT_OR_ABOVE	(1 << 4)
 
 /**
  * struct ut_cmd_dma_map - UT_IOC_DMA_MAP: let a device reach memory
  * @hdr: one or both of %UT_DMA_TO_DEVICE and %UT_DMA_FROM_DEVICE, which needs the
  *	write right on @memory. %UT_DMA_SCATTER accepts more than one segment;
- *	without it that is InvalidOperation.
+ *	without it that is InvalidOperation. At most one of %UT_DMA_AT and
+ *	%UT_DMA_AT_OR_ABOVE makes @address an input.
  * @device: a Device with the write and pin rights. NotPermitted unless it is
  *	isolated or was opened with %UT_OPEN_UNSAFE_DMA.
  * @memory: a RAM Frame or a MemoryObject with the read and pin rights, and the phys
- *	right if the device is not isolated. The range has no hole (NotMapped), shares
+ *	right if the device is not translated. The range has no hole (NotMapped), shares
  *	no page with a snapshot (Busy), and is not mapped for this device (Overlap).
  *	Pin and phys are needed too of the capabilities that committed its pages.
  * @dest: an empty slot for the mapping, which is a child of @memory
@@ -1746,14 +1797,21 @@ struct ut_cmd_io {
  * @length: in: its length in whole pages, or 0 for all the rest. Out: its length.
  * @limit: the bus addresses end at or below this; 0 for no limit. Memory that the
  *	device cannot reach is InvalidOperation: it is never bounced.
- * @address: out: the bus address of the first byte
- * @segments: out: the runs of bus addresses; always 1 for an isolated device
+ * @address: out: the bus address of the first byte. With %UT_DMA_AT, in: the one to use,
+ *	in whole pages. That is Overlap if any of the range is mapped, Busy if any is held
+ *	back, and InvalidOperation if the device cannot use it. With %UT_DMA_AT_OR_ABOVE,
+ *	in: the lowest that will do.
+ * @segments: out: the runs of bus addresses; always 1 for a translated device
+ *
+ * Unless it is chosen, the bus address is as aligned as a Frame was asked to be. A device
+ * that is not translated has one address for a page, so choosing only checks that address.
  *
  * While it is mapped the range cannot be decommitted, cut off or snapshotted (Busy).
  * The mapping ends with its last capability, when @memory is deleted, when its pages
  * are taken back, and when @device is revoked. A capability that outlives it gives
- * NotMapped. An isolated device has lost the pages by the time that such a call
- * returns. Any other PCI device is halted, unless the call is UT_IOC_DMA_UNMAP.
+ * NotMapped. A translated device has lost the pages by the time that such a call
+ * returns. Unless the call is UT_IOC_DMA_UNMAP, any other PCI device is halted; and
+ * see &struct ut_held_back.
  */
 struct ut_cmd_dma_map {
 	struct ut_header hdr;
@@ -1782,7 +1840,7 @@ struct ut_cmd_dma_map {
  *
  * UT_IOC_DMA_SEGMENTS lists them in the order of the memory, on any descriptor. It
  * takes a &struct ut_cmd_cap_list with the pin right, and the phys right if the
- * device is not isolated.
+ * device is not translated.
  */
 struct ut_dma_segment {
 	__aligned_u64 address;
@@ -1813,5 +1871,57 @@ struct ut_cmd_dma_sync {
 };
 
 #define UT_IOC_DMA_SYNC	UT_IOC(0x7f)
+
+/*
+ * Resets a device, on any descriptor. Takes a struct ut_cmd_cap with the write right.
+ * InvalidOperation if it has no reset of its own, and NotPermitted if it was opened with
+ * UT_OPEN_NO_RESET. Its untypeds, interrupts, ports and DMA mappings stay as they are.
+ * What was held back for it is released, and it is no longer halted or failed.
+ */
+#define UT_IOC_DEVICE_RESET UT_IOC(0x6e)
+
+/*
+ * Declares that a device has given up every transfer to a mapping that has ended, with the
+ * effects that a reset has on the module. On any descriptor. Takes a struct ut_cmd_cap
+ * with the write and pin rights.
+ */
+#define UT_IOC_DEVICE_QUIET UT_IOC(0x6d)
+
+/**
+ * struct ut_held_back - what a device may still be writing to
+ * @name: its name in sysfs
+ * @addresses: bytes of bus addresses
+ * @memory: bytes of RAM
+ *
+ * A device may be in mid-transfer when a mapping ends in any way but UT_IOC_DMA_UNMAP. If
+ * it is translated, those bus addresses are held back: they are given out again only when
+ * nothing else fits, the oldest first. If it is a platform device that is not, nothing can
+ * stop it, and the pages are held back: they count as pinned in their untyped. Both outlast
+ * the holder and the binding to the driver.
+ *
+ * UT_IOC_HELD_BACK lists the devices that have any. It takes a &struct ut_cmd_list, and
+ * needs CAP_SYS_ADMIN.
+ */
+struct ut_held_back {
+	char name[UT_DEVICE_NAME_SIZE];
+	__aligned_u64 addresses;
+	__aligned_u64 memory;
+};
+
+#define UT_IOC_HELD_BACK UT_IOC(0x6c)
+
+/**
+ * struct ut_cmd_release - UT_IOC_RELEASE: release what is held back for a device
+ * @hdr: no flags
+ * @name: as in &struct ut_held_back, NUL-terminated. NotFound if nothing is held back.
+ *
+ * Needs CAP_SYS_ADMIN. The device need not be open or bound.
+ */
+struct ut_cmd_release {
+	struct ut_header hdr;
+	char name[UT_DEVICE_NAME_SIZE];
+};
+
+#define UT_IOC_RELEASE	UT_IOC(0x6b)
 
 #endif

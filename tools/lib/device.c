@@ -44,6 +44,24 @@ int ut_device_memory(int cs, __u64 device, unsigned int index, __u64 dest, __u64
 	return UT_CALL(cs, UT_IOC_DEVICE_MEMORY, &cmd) ?: ut__put(size, cmd.size);
 }
 
+int ut_device_reset(int cs, __u64 device)
+{
+	return ut__call_on(cs, UT_IOC_DEVICE_RESET, device);
+}
+
+int ut_device_quiet(int cs, __u64 device)
+{
+	return ut__call_on(cs, UT_IOC_DEVICE_QUIET, device);
+}
+
+int ut_release_held_back(int cs, const char *name)
+{
+	struct ut_cmd_release cmd = {};
+	__u32 bus;
+
+	return ut__device_name(name, &bus, cmd.name) ?: UT_CALL(cs, UT_IOC_RELEASE, &cmd);
+}
+
 int ut_irq_bind(int cs, __u64 handler, __u64 device, __u64 notification, unsigned int kind,
 		unsigned int index, unsigned int vectors)
 {
@@ -57,6 +75,21 @@ int ut_irq_bind(int cs, __u64 handler, __u64 device, __u64 notification, unsigne
 	};
 
 	return UT_CALL(cs, UT_IOC_IRQ_BIND, &cmd);
+}
+
+int ut_irq_eventfd(int cs, __u64 device, int eventfd, unsigned int kind, unsigned int index,
+		   unsigned int vectors, __u64 dest)
+{
+	struct ut_cmd_irq_eventfd cmd = {
+		.device = device,
+		.dest = dest,
+		.fd = eventfd,
+		.kind = kind,
+		.index = index,
+		.vectors = vectors,
+	};
+
+	return UT_CALL(cs, UT_IOC_IRQ_EVENTFD, &cmd);
 }
 
 int ut_irq_ack(int cs, __u64 handler)
@@ -124,6 +157,11 @@ int ut_dma_map_range(int cs, __u64 device, __u64 memory, __u64 offset, __u64 len
 		.limit = limit,
 	};
 
+	if (flags & (UT_DMA_AT | UT_DMA_AT_OR_ABOVE)) {
+		if (!address)
+			return ut__fail(UT_ERR_INVALID_ARGUMENT, "no bus address was given");
+		cmd.address = *address;
+	}
 	return UT_CALL(cs, UT_IOC_DMA_MAP, &cmd) ?: ut__put(address, cmd.address);
 }
 

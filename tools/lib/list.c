@@ -48,3 +48,11 @@ int ut_dma_segments(int cs, __u64 dma, __u64 first, struct ut_dma_segment *segme
 
 	return UT_CALL(cs, UT_IOC_DMA_SEGMENTS, &cmd) ?: listed(&cmd.list, total);
 }
+
+int ut_held_back(int cs, __u64 first, struct ut_held_back *devices, unsigned int count,
+		 __u64 *total)
+{
+	struct ut_cmd_list cmd = { .list = UT_LISTING(devices, first, count) };
+
+	return UT_CALL(cs, UT_IOC_HELD_BACK, &cmd) ?: listed(&cmd.list, total);
+}

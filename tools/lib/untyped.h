@@ -516,11 +516,20 @@ int ut_device_bar(int cs, const struct ut_pci_address *pci, unsigned int bar, __
 int ut_device_info(int cs, __u64 device, struct ut_device_part *parts, unsigned int count,
 		   struct ut_cmd_device_info *info);
 int ut_device_memory(int cs, __u64 device, unsigned int index, __u64 dest, __u64 *size);
+int ut_device_reset(int cs, __u64 device);
+int ut_device_quiet(int cs, __u64 device);
+
+/* For root. The first returns how many entries it wrote. */
+int ut_held_back(int cs, __u64 first, struct ut_held_back *devices, unsigned int count,
+		 __u64 *total);
+int ut_release_held_back(int cs, const char *name);
 
 /* Interrupts and ports. ut_unbind() undoes either binding. A width is in bytes. */
 
 int ut_irq_bind(int cs, __u64 handler, __u64 device, __u64 notification, unsigned int kind,
 		unsigned int index, unsigned int vectors);
+int ut_irq_eventfd(int cs, __u64 device, int eventfd, unsigned int kind, unsigned int index,
+		   unsigned int vectors, __u64 dest);
 int ut_irq_ack(int cs, __u64 handler);
 int ut_port_bind(int cs, __u64 port, __u64 device, unsigned int bar, unsigned int offset,
 		 unsigned int count);
@@ -529,7 +538,10 @@ int ut_port_read(int cs, __u64 port, unsigned int offset, unsigned int width, __
 int ut_port_write(int cs, __u64 port, unsigned int offset, unsigned int width, __u32 value);
 int ut_config_read(int cs, __u64 device, unsigned int offset, unsigned int width, __u32 *value);
 
-/* DMA. @address is the bus address; @owner is UT_SYNC_FOR_DEVICE or UT_SYNC_FOR_CPU. */
+/*
+ * DMA. @address is the bus address, and is read too with UT_DMA_AT or UT_DMA_AT_OR_ABOVE.
+ * @owner is UT_SYNC_FOR_DEVICE or UT_SYNC_FOR_CPU.
+ */
 
 int ut_dma_map(int cs, __u64 device, __u64 memory, unsigned int flags, __u64 dest, __u64 *address);
 int ut_dma_map_range(int cs, __u64 device, __u64 memory, __u64 offset, __u64 length, __u64 limit,
