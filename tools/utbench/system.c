@@ -233,7 +233,7 @@ void throttle_cgroup(void)
 	char path[sizeof(cgroup) + 32], high[32];
 
 	snprintf(path, sizeof(path), "%s/memory.current", cgroup);
-	snprintf(high, sizeof(high), "%zu", read_number(path) + 64 * page_size);
+	snprintf(high, sizeof(high), "%lu", read_number(path) + 64 * page_size);
 	set_cgroup("memory.high", high);
 }
 
