@@ -122,6 +122,27 @@ test_a_run_is_listed_with_its_user_and_device()
 	exits 143 wait $!
 }
 
+test_a_service_is_listed_like_any_run()
+{
+	utctl run --exec --user nobody --mem 8M -- sh -c '
+		utctl retype 16 frame 100 --size 1M --reusable; echo >"$0"; exec sleep 999' \
+		"$out.service" &
+	await test -s "$out.service"
+	shows "*DEVICES$newline* claim  nobody  *8M  *1M  *7M" utctl list
+	works kill $!
+	exits 143 wait $!
+	await sh -c '! pidof utctl'
+}
+
+test_a_devices_story_is_in_the_log()
+{
+	tidy
+	dmesg -c >/dev/null
+	ok create grant fpga --mem 1M --device $edu
+	ok destroy fpga
+	shows "*$edu: bound*$edu: opened by claim *$edu: revoked from claim *$edu: unbound*" dmesg
+}
+
 # as_user COMMAND: as a service with User= and UNTYPED_GRANT= runs it.
 as_user()
 {

@@ -97,18 +97,16 @@ static void inspect(int cs, struct holding *holding)
 }
 
 /*
- * Fills in @holding from the process that made its claim. Returns the first CSpace
- * that has the claim's untyped, or -1. A run has two: its own, and its command's.
+ * Returns the first CSpace of @pid that has the claim's untyped, or -1. A run has two:
+ * its own, and its command's.
  */
-int inspect_claim(struct holding *holding)
+static int inspect_process(pid_t pid, struct holding *holding)
 {
 	int cspaces[MAX_CSPACES], first = -1;
-	size_t count = holding->claim.phys ? borrow_cspaces(holding->claim.pid, cspaces) : 0;
+	size_t count = borrow_cspaces(pid, cspaces);
 	struct ut_cap_info info;
 	__u64 object = 0;
 
-	/* All of a claim of buffers is in use. */
-	holding->measured = !holding->claim.phys;
 	for (size_t i = 0; i < count; i++) {
 		bool same = !ut_info(cspaces[i], UT_SLOT_UNTYPED, &info) &&
 			    ((info.phys == holding->claim.phys && info.size == holding->claim.size) ||
@@ -124,6 +122,30 @@ int inspect_claim(struct holding *holding)
 			close(cspaces[i]);
 	}
 	return first;
+}
+
+/* Fills in @holding from a process that has its claim. Returns the claim's CSpace, or -1. */
+int inspect_claim(struct holding *holding)
+{
+	const struct dirent *entry;
+	DIR *processes;
+	int cs;
+
+	/* All of a claim of buffers is in use. */
+	holding->measured = !holding->claim.phys;
+	if (holding->measured)
+		return -1;
+	cs = inspect_process(holding->claim.pid, holding);
+	if (cs >= 0)
+		return cs;
+
+	/* Its maker has passed it on, as a daemon or "run --exec" does. */
+	processes = opendir("/proc");
+	while (processes && cs < 0 && (entry = readdir(processes)))
+		cs = inspect_process(atoi(entry->d_name), holding);
+	if (processes)
+		closedir(processes);
+	return cs;
 }
 
 /* @claims is every claim. Returns false if the name has just been destroyed. */

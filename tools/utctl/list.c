@@ -145,7 +145,7 @@ const struct verb list_verbs[] = {
 	  "Show who has what: every name and claim",
 	  "Fields: name kind user size used largest_free devices node group mode cache\n"
 	  "rights phys budget claim pid command. Sizes are in bytes. A claim's name is its\n"
-	  "number. Its use is hidden once the process that made it has let go of it.",
+	  "number. Its use is hidden once no process has its CSpace open.",
 	  "list video used" },
 	{}
 };
