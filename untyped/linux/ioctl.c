@@ -128,7 +128,7 @@ static int check_privilege(struct ut_request *req, u8 needs)
 		lacking = "a descriptor from opening " UT_DEVICE_PATH;
 	else if (needs & UT_NEEDS_OPENER_OR_ADMIN && !ut_is_privileged(req->file))
 		lacking = "CAP_SYS_ADMIN, or a descriptor from opening " UT_DEVICE_PATH;
-	else if (needs & UT_NEEDS_ADMIN && !capable(CAP_SYS_ADMIN))
+	else if (needs & UT_NEEDS_ADMIN && !req->in_kernel && !capable(CAP_SYS_ADMIN))
 		lacking = "CAP_SYS_ADMIN";
 
 	if (lacking)
@@ -327,6 +327,7 @@ static int call_in_kernel(struct ut_request *req, unsigned int number, struct ut
 
 	req->in_kernel = true;
 	ut_call_init(&req->call, &ut_pool, &req->file->handle.ref);
+	req->call.killable = true;
 	ret = run(req, ut_find_op(number));
 	if (ret && error)
 		*error = req->call.error;
@@ -344,6 +345,8 @@ static int call_in_kernel(struct ut_request *req, unsigned int number, struct ut
  * @cmd: its whole argument, with known flags
  * @error: takes the detail of a failure; may be NULL
  * @made: takes the file, for a call that makes a descriptor. No number is installed.
+ *
+ * The call can be killed, and needs no CAP_SYS_ADMIN of the current process.
  *
  * Return: 0 or an errno.
  */
