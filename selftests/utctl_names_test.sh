@@ -199,6 +199,19 @@ test_a_grant_gives_no_more_than_it_lists()
 	denied 'InsufficientRights: *' 'utctl run --rights all -- true'
 }
 
+test_a_grant_that_could_not_work_is_refused()
+{
+	local least
+
+	tidy
+	misused 'needs retype' create grant fpga --mem 1M --rights read,write
+	misused "$edu is given twice" create grant fpga --mem 1M --device $edu --device 1234:11e8
+	refused InvalidArgument 'at least' create grant fpga --mem 1M --device $edu --budget 96K
+	least=${errors##* }
+	ok create grant fpga --mem 1M --device $edu --budget "$least" --user nobody
+	works as_user "utctl run --device $edu -- true"
+}
+
 test_a_killed_driver_leaves_its_grant_whole()
 {
 	local driver

@@ -64,6 +64,19 @@ static void add_devices(struct plan *plan, int opener, int cs)
 	}
 }
 
+/* The grant's own records take part of one smallest budget, and each opener takes a whole one. */
+static void check_grant_budget(const struct plan *plan)
+{
+	struct ut_cmd_version version;
+	__u64 least;
+
+	must(ut_version(any_cspace(), &version));
+	least = (2 + plan->devices.count) * version.min_budget;
+	if (plan->request.budget && plan->request.budget < least)
+		refuse(UT_ERR_INVALID_ARGUMENT, "this grant needs a --budget of at least %s",
+		       brief_size(least));
+}
+
 void create_name(const struct plan *wanted)
 {
 	struct plan *plan;
@@ -75,6 +88,8 @@ void create_name(const struct plan *wanted)
 		/* A name's memory comes from the pool, wherever the caller's own does. */
 		unsetenv(UT_GRANT_VARIABLE);
 	}
+	if (wanted->name.kind == UT_NAME_GRANT)
+		check_grant_budget(wanted);
 	created = must_grow(created, created_count + 1, sizeof(*created));
 	plan = &created[created_count++];
 	*plan = *wanted;

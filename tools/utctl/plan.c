@@ -92,12 +92,18 @@ static void parse_devices(const struct args *args, struct plan *plan)
 	check_devices(args);
 	plan->unsafe_dma = args->value[OPT_UNSAFE_DMA];
 	for (int i = 0; i < args->options; i++) {
+		char *name;
+
 		if (args->given[i].option != OPT_DEVICE)
 			continue;
 		if (plan->devices.count == MAX_DEVICES)
 			usage_error("a grant has at most %d devices", MAX_DEVICES);
-		must(ut_find_device(args->given[i].value,
-				    plan->devices.name[plan->devices.count++]));
+		name = plan->devices.name[plan->devices.count];
+		must(ut_find_device(args->given[i].value, name));
+		for (unsigned int j = 0; j < plan->devices.count; j++)
+			if (!strcmp(plan->devices.name[j], name))
+				usage_error("the device %s is given twice", name);
+		plan->devices.count++;
 	}
 }
 
@@ -121,6 +127,8 @@ void parse_plan(const struct args *args, struct plan *plan)
 		plan->name.cache = UT_CACHE_CACHED;
 	if (kind == UT_NAME_GRANT && !plan->request.exact_rights && !args->value[OPT_DEVICE])
 		plan->request.rights = UT_DELEGATE_RIGHTS;
+	if (!(plan->request.rights & UT_RIGHT_RETYPE))
+		usage_error("--rights needs retype, or nobody could take memory from the grant");
 	parse_owner(args, &plan->name);
 	parse_devices(args, plan);
 }

@@ -35,21 +35,39 @@ static struct request parse_run(const struct args *args)
 	return request;
 }
 
+static void claim_in_grant(const struct args *args, int opener, struct request request)
+{
+	int stand_ins[MAX_OPTIONS], count = 0;
+	__u64 unused, longest;
+
+	/* A service need not repeat the size of a grant that is smaller than the default. */
+	must(ut_room(opener, UT_NO_CAP, &unused, &longest));
+	if (!args->value[OPT_MEM] && longest && longest < request.size)
+		request.size = longest;
+
+	/* The claim may take all the budget that is left, and each device will need an opener. */
+	for (int i = 0; i < args->options; i++) {
+		if (args->given[i].option != OPT_DEVICE)
+			continue;
+		stand_ins[count] = must(ut_open_device());
+		must(ut_budget(stand_ins[count++], NULL, NULL));
+	}
+	claim_memory(opener, &request, UT_CLAIM_DIE_WITH_OPENER);
+	while (count)
+		close(stand_ins[--count]);
+}
+
 /* The opener is never closed or passed on, so the claim ends exactly when utctl does. */
 static int claim_cspace(const struct args *args, const struct request *request)
 {
 	int opener = must(ut_open_device());
 	struct request granted = *request;
 	struct ut_cap_info claimed;
-	__u64 unused, longest;
 
-	/* A service need not repeat the size of a grant that is smaller than the default. */
-	if (inside_grant() && !args->value[OPT_MEM]) {
-		must(ut_room(opener, UT_NO_CAP, &unused, &longest));
-		if (longest && longest < granted.size)
-			granted.size = longest;
-	}
-	claim_memory(opener, &granted, UT_CLAIM_DIE_WITH_OPENER);
+	if (inside_grant())
+		claim_in_grant(args, opener, *request);
+	else
+		claim_memory(opener, request, UT_CLAIM_DIE_WITH_OPENER);
 	if (!args->value[OPT_USER] && !request->exact_rights)
 		return must(ut_export(opener, UT_SELF, UT_SAME_RIGHTS, 0));
 
