@@ -27,7 +27,9 @@ void ut_cap_delete(struct ut_call *call, struct ut_cap *cap)
 	lockdep_assert_held(&call->pool->lock);
 
 	kill(cap, 0);
-	if (cap->state & (UT_CAP_QUEUED | UT_CAP_GONE))
+	/* One that is gone and doomed keeps its slot, to show that its descendants are not. */
+	if (cap->state & (UT_CAP_QUEUED | UT_CAP_BARE) ||
+	    (cap->state & (UT_CAP_GONE | UT_CAP_DOOMED)) == UT_CAP_GONE)
 		return;
 	ut_cap_uninstall(cap);
 	ut_cap_mark(cap, UT_CAP_QUEUED);
