@@ -36,11 +36,12 @@ untyped-y += $(addprefix untyped/linux/, audit.o buffer.o cache.o caller.o \
 	debugfs.o device.o dmabuf.o export.o file.o host.o inode.o io.o \
 	ioctl.o mmap.o module.o opener.o ops.o pager.o parked.o pinwatch.o \
 	populate.o status.o trace.o zeroer.o)
-untyped-y += $(addprefix untyped/device/, device.o dma.o hardware.o \
-	iommu.o irq.o line.o master.o port.o range.o scatter.o)
+untyped-y += $(addprefix untyped/device/, address.o device.o dma.o \
+	hardware.o iommu.o irq.o ledger.o line.o master.o port.o range.o \
+	reset.o scatter.o)
 untyped-y += $(patsubst $(here)/%.c,%.o,$(wildcard $(here)/untyped/named/*.c))
 untyped-$(CONFIG_UNTYPED_AUDIT) += $(audit)
-untyped-$(CONFIG_PCI) += untyped/device/pci.o
+untyped-$(CONFIG_PCI) += untyped/device/pci.o untyped/device/virtio.o
 untyped-$(CONFIG_OF_ADDRESS) += untyped/device/platform.o
 
 obj-$(CONFIG_UNTYPED_KUNIT_TEST) += untyped_kunit.o

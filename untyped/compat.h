@@ -10,6 +10,7 @@
 #include <linux/errno.h>
 #include <linux/fs.h>
 #include <linux/iommu.h>
+#include <linux/irqdomain.h>
 #include <linux/mm.h>
 #include <linux/version.h>
 
@@ -30,6 +31,21 @@ static inline void ut_vm_flags_mod(struct vm_area_struct *vma, vm_flags_t set, v
 #define iommu_map(domain, iova, phys, size, prot, gfp)	iommu_map(domain, iova, phys, size, prot)
 #else
 #define ut_vm_flags_mod	vm_flags_mod
+#endif
+
+#ifndef CONFIG_IOMMU_API
+#define ut_has_isolated_msi(dev, group)	false
+#elif LINUX_VERSION_CODE < KERNEL_VERSION(6, 3, 0)
+#define ut_has_isolated_msi(dev, group) \
+	(irq_domain_check_msi_remap() || device_iommu_capable(dev, IOMMU_CAP_INTR_REMAP))
+#else
+#define ut_has_isolated_msi(dev, group)	iommu_group_has_isolated_msi(group)
+#endif
+
+#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 8, 0)
+#define ut_eventfd_signal(ctx)	eventfd_signal(ctx, 1)
+#else
+#define ut_eventfd_signal	eventfd_signal
 #endif
 
 #if LINUX_VERSION_CODE < KERNEL_VERSION(6, 6, 0)

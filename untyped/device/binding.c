@@ -50,7 +50,7 @@ void ut_bind(struct ut_binding *binding, struct ut_cap *hidden, struct ut_tie *o
  * @call: reaps the hidden capability as it leaves, unless another call has killed it
  * @binding: an object whose other tie is being cut, or whose hold is being released
  *
- * Context: Takes the tree lock and the Device's lock. Waits for no tie or capability.
+ * Context: Takes the tree lock and the device's lock. Waits for no tie or capability.
  */
 void ut_binding_stop(struct ut_call *call, struct ut_binding *binding)
 {
@@ -62,7 +62,7 @@ void ut_binding_stop(struct ut_call *call, struct ut_binding *binding)
 	if (hidden) {
 		if (ut_cap_is_live(hidden))
 			ut_cap_delete(call, hidden);
-		/* This keeps the Device, and so its lock, in being. */
+		/* This keeps the Device in being, and so its device bound. */
 		ut_cap_use(hidden);
 		ut_unlock(pool);
 		binding->ops->stop(binding, hidden->object);

@@ -18,7 +18,7 @@ struct ut_binding;
 
 /**
  * struct ut_binding_ops - how a binding that has set up hardware ends
- * @stop: stops the hardware under the lock of @device, unless it has been stopped.
+ * @stop: stops the hardware under the device's lock, unless it has been stopped.
  *	Runs without the tree lock, and perhaps with a commit_lock.
  * @unbind: optional. Runs once under the tree lock, after @stop and the data path.
  */

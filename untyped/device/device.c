@@ -6,8 +6,10 @@
 #include <linux/nospec.h>
 
 #include "untyped/cap/grant.h"
+#include "untyped/device/ledger.h"
 #include "untyped/device/master.h"
 #include "untyped/device/pci.h"
+#include "untyped/device/reset.h"
 
 /* The slots of a named grant's CSpace in which its openers find Devices. */
 #define FIRST_DEVICE_SLOT	8
@@ -21,8 +23,9 @@ static void let_go(struct ut_pool *pool, struct ut_device *device, bool revoked)
 	struct ut_hardware *hw = device->hw;
 
 	/* Some devices can be told through their registers to master the bus. */
-	if (hw->bus->set_master)
-		hw->bus->set_master(hw, false);
+	mutex_lock(&hw->lock);
+	ut_master_stop(hw);
+	mutex_unlock(&hw->lock);
 	dev_info_ratelimited(hw->dev, "%s claim %llu\n", revoked ? "revoked from" : "let go by",
 			     device->claim);
 
@@ -46,7 +49,6 @@ static void destroy_device(struct ut_call *call, struct ut_object *obj)
 
 	if (device->hw)
 		let_go(pool, device, revoked);
-	mutex_destroy(&device->lock);
 }
 
 static const struct ut_type_ops device_type = {
@@ -61,6 +63,27 @@ static const struct ut_type_ops anchor_type = {
 	.struct_size = sizeof(struct ut_object),
 	.has_record = true,
 };
+
+static __poll_t device_ready(struct ut_waitable *waitable)
+{
+	return READ_ONCE(ut_to_device(&waitable->obj)->hw->failed) ? EPOLLPRI : 0;
+}
+
+/* Marks @hw as failed, and wakes whoever polls its Device. */
+void ut_device_report_failure(struct ut_hardware *hw)
+{
+	struct ut_waitable *waitable;
+
+	WRITE_ONCE(hw->failed, true);
+	ut_lock(hw->pool);
+	if (hw->holder) {
+		waitable = &hw->holder->waitable;
+		spin_lock_irq(&waitable->lock);
+		ut_waitable_notify(waitable, EPOLLPRI);
+		spin_unlock_irq(&waitable->lock);
+	}
+	ut_unlock(hw->pool);
+}
 
 /* Has @call destroy all that reaches @device as it leaves. Returns false if nothing does. */
 bool ut_device_end(struct ut_call *call, struct ut_device *device)
@@ -156,13 +179,18 @@ struct ut_device *ut_device_take(struct ut_call *call, struct ut_hardware *hw,
 	device->hw = hw;
 	device->claim = call->grant->obj.serial;
 	device->anchor = ut_cap_ref(call->pool, *anchor);
-	rwlock_init(&device->sync_lock);
-	mutex_init(&device->lock);
+	ut_waitable_init(&device->waitable, device_ready);
 	if (hw) {
 		hw->holder = device;
 		log_opened(call, hw);
 	}
 	return device;
+}
+
+/* Nothing is allowed to a device whose IOMMU could isolate it, once an obstacle is removed. */
+static bool wants_unsafe(const struct ut_cmd_device_open *cmd, const struct ut_hardware *hw)
+{
+	return cmd->hdr.flags & UT_OPEN_UNSAFE_DMA && !ut_is_isolated(hw) && !hw->isolation.obstacle;
 }
 
 int ut_op_device_open(struct ut_call *call, struct ut_cmd_device_open *cmd, struct ut_hardware *hw)
@@ -177,7 +205,8 @@ int ut_op_device_open(struct ut_call *call, struct ut_cmd_device_open *cmd, stru
 	if (IS_ERR(device))
 		return PTR_ERR(device);
 
-	device->unsafe = cmd->hdr.flags & UT_OPEN_UNSAFE_DMA && !device_iommu_mapped(hw->dev);
+	device->unsafe = wants_unsafe(cmd, hw);
+	device->no_reset = cmd->hdr.flags & UT_OPEN_NO_RESET;
 	cap = ut_cap_create(call, call->grant, anchor, &device->obj, UT_RIGHTS_ALL);
 	if (IS_ERR(cap))
 		return PTR_ERR(cap);
@@ -199,7 +228,7 @@ static bool lent_cut(struct ut_call *call, struct ut_tie *tie)
 	return true;
 }
 
-/* The capability in the CNode @cspace to the Device that @cmd names. The call uses it. */
+/* The capability in the CNode @cspace to the Device that @cmd names. */
 static struct ut_cap *find_by_name(struct ut_call *call, const struct ut_cmd_device_open *cmd,
 				   const struct ut_ref *cspace)
 {
@@ -216,24 +245,68 @@ static struct ut_cap *find_by_name(struct ut_call *call, const struct ut_cmd_dev
 			continue;
 		hw = ut_to_device(cap->object)->hw;
 		if (hw->bus->id == cmd->bus && !strcmp(ut_hardware_name(hw), cmd->name))
-			return ut_call_use(call, cap);
+			return cap;
 	}
 	return ERR_PTR(ut_fail(call, UT_ERR_NOT_FOUND, UT_NO_CAP,
 			       "this named grant has no device %s", cmd->name));
+}
+
+/* The capability that stands for the turn of @opener, NULL if it is nobody's, or an ERR_PTR. */
+static struct ut_cap *find_turn(struct ut_call *call, struct ut_device *device,
+				const struct ut_grant *opener)
+{
+	struct ut_cap *lent = ut_ref_find(call->pool, &device->lent);
+
+	if (!lent || (lent->state & UT_CAP_GONE && lent->state & UT_CAP_BARE))
+		return NULL;
+	if (ut_cap_is_live(lent) && ut_payer(lent) == opener)
+		return lent;
+	return ERR_PTR(ut_fail(call, UT_ERR_BUSY, UT_NO_CAP,
+			       "another opener (%s) has %s until its claim ends",
+			       ut_payer(lent)->comm, ut_hardware_name(device->hw)));
+}
+
+/**
+ * ut_device_check_borrow() - see whether an opener within a named grant can have a device
+ * @call: the opener's, which need not have entered
+ * @cmd: what it asks for
+ * @cspace: the grant's root CNode
+ * @reset: set to whether the device has to be reset first
+ *
+ * Context: Needs the tree lock, and keeps it. A turn starts only under Linux's device lock.
+ * Return: 0 or an errno.
+ */
+int ut_device_check_borrow(struct ut_call *call, const struct ut_cmd_device_open *cmd,
+			   const struct ut_ref *cspace, bool *reset)
+{
+	struct ut_cap *source = find_by_name(call, cmd, cspace), *self, *lent;
+	bool asked = cmd->hdr.flags & UT_OPEN_RESET;
+	struct ut_device *device;
+
+	if (IS_ERR(source))
+		return PTR_ERR(source);
+	device = ut_to_device(source->object);
+	if (asked && (device->no_reset || !(source->rights & UT_RIGHT_WRITE)))
+		return ut_fail(call, UT_ERR_NOT_PERMITTED, UT_NO_CAP,
+			       "this named grant was made with --no-reset, or without the write right");
+	if (wants_unsafe(cmd, device->hw) && !device->unsafe)
+		return ut_fail(call, UT_ERR_NOT_PERMITTED, UT_NO_CAP,
+			       "this named grant was made without --unsafe-dma");
+
+	self = ut_cap_deref(call->pool, call->ref);
+	lent = find_turn(call, device, self ? ut_payer(self) : NULL);
+	*reset = asked || (!lent && !device->no_reset && ut_can_reset(device->hw));
+	return PTR_ERR_OR_ZERO(lent);
 }
 
 /* Finds or makes the capability that the caller's claim pays for while it has the Device. */
 static struct ut_cap *lend(struct ut_call *call, struct ut_cap *source)
 {
 	struct ut_device *device = ut_to_device(source->object);
-	struct ut_cap *lent = ut_ref_find(call->pool, &device->lent);
+	struct ut_cap *lent = find_turn(call, device, call->grant);
 
-	if (lent && ut_cap_is_live(lent) && ut_payer(lent) == call->grant)
-		return ut_call_use(call, lent);
-	if (lent && !(lent->state & UT_CAP_GONE && lent->state & UT_CAP_BARE))
-		return ERR_PTR(ut_fail(call, UT_ERR_BUSY, UT_NO_CAP,
-				       "another opener (%s) has %s until its claim ends",
-				       ut_payer(lent)->comm, ut_hardware_name(device->hw)));
+	if (lent)
+		return IS_ERR(lent) ? lent : ut_call_use(call, lent);
 
 	lent = ut_cap_derive(call, source, source->rights);
 	if (IS_ERR(lent))
@@ -244,25 +317,17 @@ static struct ut_cap *lend(struct ut_call *call, struct ut_cap *source)
 	return lent;
 }
 
-/* DEVICE_OPEN for an opener within the named grant whose root CNode is @cspace. */
+/* DEVICE_OPEN for an opener that has passed ut_device_check_borrow(). */
 int ut_op_device_borrow(struct ut_call *call, struct ut_cmd_device_open *cmd,
 			const struct ut_ref *cspace)
 {
 	struct ut_cap *source = find_by_name(call, cmd, cspace), *lent, *cap;
 	u64 generation = call->pool->generation;
-	struct ut_device *device;
 	u32 *dest;
 
 	if (IS_ERR(source))
 		return PTR_ERR(source);
-	device = ut_to_device(source->object);
-	if (cmd->hdr.flags & UT_OPEN_RESET)
-		return ut_fail(call, UT_ERR_NOT_PERMITTED, UT_NO_CAP,
-			       "a device of a named grant is reset only as the grant is made");
-	if (cmd->hdr.flags & UT_OPEN_UNSAFE_DMA && !device->unsafe &&
-	    !device_iommu_mapped(device->hw->dev))
-		return ut_fail(call, UT_ERR_NOT_PERMITTED, UT_NO_CAP,
-			       "this named grant was made without --unsafe-dma");
+	ut_call_use(call, source);
 	dest = ut_reserve_slots(call, cmd->dest, 1);
 	if (IS_ERR(dest))
 		return PTR_ERR(dest);
@@ -337,6 +402,23 @@ static void list_parts(struct ut_call *call, struct ut_hardware *hw, bool show_p
 	}
 }
 
+/* Needs the device's lock. */
+static u32 state_of(struct ut_device *device)
+{
+	struct ut_hardware *hw = device->hw;
+
+	return (ut_is_isolated(hw) ? UT_DEVICE_ISOLATED : 0) |
+	       (device->unsafe ? UT_DEVICE_UNSAFE_DMA : 0) |
+	       (hw->coherent ? UT_DEVICE_COHERENT : 0) |
+	       (ut_is_master(hw) ? UT_DEVICE_MASTER : 0) |
+	       (hw->halted ? UT_DEVICE_HALTED : 0) |
+	       (ut_is_translated(hw) ? UT_DEVICE_TRANSLATED : 0) |
+	       (ut_can_reset(hw) && !device->no_reset ? UT_DEVICE_CAN_RESET : 0) |
+	       (device->no_reset ? UT_DEVICE_NO_RESET : 0) |
+	       (ut_ledger_holds_back(hw->ledger) ? UT_DEVICE_HELD_BACK : 0) |
+	       (READ_ONCE(hw->failed) ? UT_DEVICE_FAILED : 0);
+}
+
 int ut_op_device_info(struct ut_call *call, struct ut_cmd_device_info *cmd)
 {
 	struct ut_cap *cap = ut_find_cap(call, cmd->device, UT_TYPE_DEVICE, UT_RIGHT_READ);
@@ -347,19 +429,14 @@ int ut_op_device_info(struct ut_call *call, struct ut_cmd_device_info *cmd)
 	if (IS_ERR(cap))
 		return PTR_ERR(cap);
 	device = ut_to_device(cap->object);
-	ret = ut_call_mutex(call, &device->lock);
+	hw = device->hw;
+	ret = ut_call_mutex(call, &hw->lock);
 	if (ret)
 		return ret;
+	cmd->state = state_of(device);
+	mutex_unlock(&hw->lock);
 
-	hw = device->hw;
 	cmd->bus = hw->bus->id;
-	cmd->state = (ut_device_is_isolated(device) ? UT_DEVICE_ISOLATED : 0) |
-		     (device->unsafe ? UT_DEVICE_UNSAFE_DMA : 0) |
-		     (hw->coherent ? UT_DEVICE_COHERENT : 0) |
-		     (ut_is_master(device) ? UT_DEVICE_MASTER : 0) |
-		     (device->halted ? UT_DEVICE_HALTED : 0);
-	mutex_unlock(&device->lock);
-
 	cmd->vendor_id = hw->vendor_id;
 	cmd->device_id = hw->device_id;
 	strscpy_pad(cmd->name, ut_hardware_name(hw), sizeof(cmd->name));
@@ -371,6 +448,7 @@ int ut_op_config_read(struct ut_call *call, struct ut_cmd_io *cmd)
 {
 	struct ut_hardware *hw;
 	struct ut_cap *cap;
+	int ret;
 
 	cap = ut_find_cap(call, cmd->cap, UT_TYPE_DEVICE, UT_RIGHT_READ | UT_RIGHT_PHYS);
 	if (IS_ERR(cap))
@@ -381,5 +459,10 @@ int ut_op_config_read(struct ut_call *call, struct ut_cmd_io *cmd)
 		return ut_fail(call, UT_ERR_INVALID_OPERATION, cmd->cap,
 			       "only a PCI device has configuration space");
 	ut_call_unlock(call);
-	return ut_pci_read_config(call, hw, cmd);
+	ret = ut_hardware_access_begin(call, hw);
+	if (ret)
+		return ret;
+	ret = ut_pci_read_config(call, hw, cmd);
+	ut_hardware_access_end(hw);
+	return ret;
 }

@@ -10,23 +10,23 @@
 
 #include "untyped/device/binding.h"
 #include "untyped/device/dma.h"
+#include "untyped/device/ledger.h"
 #include "untyped/device/master.h"
-#include "untyped/device/scatter.h"
 #include "untyped/mem/hold.h"
 
 /**
  * struct ut_dma - a DMA mapping
  * @binding: the header
  * @hold: on the pages
- * @device: its Device, which lasts while the mapping is bound; constant
+ * @hw: its device, which lasts while the mapping is bound; constant
  * @list: the pages and their bus addresses, or NULL once the mapping has been stopped.
- *	Stopping takes both the lock and the sync_lock of @device.
+ *	Stopping takes both the lock and the access_lock of @hw.
  * @finished: its driver says that the device is done with it
  */
 struct ut_dma {
 	struct ut_binding binding;
 	struct ut_hold hold;
-	struct ut_device *device;
+	struct ut_hardware *hw;
 	struct ut_scatter *list;
 	bool finished;
 };
@@ -36,23 +36,23 @@ static_assert(sizeof(struct ut_dma) <= UT_RECORD_SIZE);
 /**
  * struct dma_request - a call to map that has passed its checks
  * @cap: the Device capability
- * @device: its object
+ * @hw: its device
  * @memory: the Frame or MemoryObject capability
  * @rights: what the call needs of it
  * @dest: the reserved entry
  * @first: the first page
  * @count: how many
- * @last: the highest bus address that the device reaches
+ * @place: the bus addresses that will do
  */
 struct dma_request {
 	struct ut_cap *cap;
-	struct ut_device *device;
+	struct ut_hardware *hw;
 	struct ut_cap *memory;
 	u8 rights;
 	u32 *dest;
 	u32 first;
 	u32 count;
-	u64 last;
+	struct ut_placement place;
 };
 
 static const struct ut_type_ops dma_type = {
@@ -70,24 +70,27 @@ static struct ut_dma *to_dma(struct ut_binding *binding)
 
 static void dma_stop(struct ut_binding *binding, struct ut_object *obj)
 {
-	struct ut_device *device = ut_to_device(obj);
 	struct ut_dma *dma = to_dma(binding);
+	struct ut_hardware *hw = dma->hw;
 	struct ut_scatter *list;
+	bool finished;
 
-	mutex_lock(&device->lock);
+	mutex_lock(&hw->lock);
 	list = dma->list;
 	if (list) {
 		/* A late sync could drop cache lines that the pages' next owner has written. */
-		write_lock(&device->sync_lock);
+		write_lock(&hw->access_lock);
 		dma->list = NULL;
-		write_unlock(&device->sync_lock);
+		write_unlock(&hw->access_lock);
 
-		if (!READ_ONCE(dma->finished) && !ut_device_is_isolated(device))
-			ut_master_halt(device);
-		ut_master_put(device);
-		ut_scatter_unmap(device->hw, list);
+		finished = READ_ONCE(dma->finished);
+		if (!finished && !ut_is_translated(hw))
+			ut_master_halt(hw);
+		ut_master_put(hw);
+		ut_scatter_unmap(hw, list);
+		ut_ledger_remove(hw, list, finished);
 	}
-	mutex_unlock(&device->lock);
+	mutex_unlock(&hw->lock);
 	kvfree(list);
 }
 
@@ -121,10 +124,11 @@ static int check_range(struct ut_call *call, const struct ut_cmd_dma_map *cmd,
 		return ret;
 	r->first = first;
 	r->count = count;
+	r->place.align = count == m->pages ? PAGE_SIZE * BIT_ULL(m->align_order) : PAGE_SIZE;
 	return 0;
 }
 
-/* Needs the commit_lock and the Device's lock. */
+/* Needs the commit_lock and the device's lock. */
 static int check_overlap(struct ut_call *call, const struct ut_cmd_dma_map *cmd,
 			 const struct dma_request *r)
 {
@@ -136,7 +140,7 @@ static int check_overlap(struct ut_call *call, const struct ut_cmd_dma_map *cmd,
 		if (hold->release != dma_release)
 			continue;
 		other = container_of(hold, struct ut_dma, hold);
-		if (other->device == r->device && other->list)
+		if (other->hw == r->hw && other->list)
 			return ut_fail(call, UT_ERR_OVERLAP, cmd->memory,
 				       "the device has page %u mapped already",
 				       max(r->first, hold->first));
@@ -144,25 +148,43 @@ static int check_overlap(struct ut_call *call, const struct ut_cmd_dma_map *cmd,
 	return 0;
 }
 
-static int look_up(struct ut_call *call, const struct ut_cmd_dma_map *cmd, struct dma_request *r)
+static int check_flags(struct ut_call *call, const struct ut_cmd_dma_map *cmd,
+		       struct ut_placement *place)
 {
-	int ret;
+	u32 choice = cmd->hdr.flags & (UT_DMA_AT | UT_DMA_AT_OR_ABOVE);
 
 	if (!(cmd->hdr.flags & (UT_DMA_TO_DEVICE | UT_DMA_FROM_DEVICE)))
 		return ut_fail_argument(call, "give UT_DMA_TO_DEVICE, UT_DMA_FROM_DEVICE or both");
+	if (choice == (UT_DMA_AT | UT_DMA_AT_OR_ABOVE))
+		return ut_fail_argument(call, "give UT_DMA_AT or UT_DMA_AT_OR_ABOVE, not both");
+
+	place->exact = choice == UT_DMA_AT;
+	place->first = choice ? cmd->address : 0;
+	if (place->first & (PAGE_SIZE - 1))
+		return ut_fail_argument(call, "bus address %#llx is not a multiple of the page, %lu",
+					place->first, PAGE_SIZE);
+	return 0;
+}
+
+static int look_up(struct ut_call *call, const struct ut_cmd_dma_map *cmd, struct dma_request *r)
+{
+	int ret = check_flags(call, cmd, &r->place);
+
+	if (ret)
+		return ret;
 	r->cap = ut_find_cap(call, cmd->device, UT_TYPE_DEVICE, UT_RIGHT_WRITE);
 	if (IS_ERR(r->cap))
 		return PTR_ERR(r->cap);
 	ret = ut_master_check(call, cmd->device, r->cap);
 	if (ret)
 		return ret;
-	r->device = ut_to_device(r->cap->object);
-	r->last = min(cmd->limit - 1, r->device->hw->dev->bus_dma_limit ?: U64_MAX);
+	r->hw = ut_to_device(r->cap->object)->hw;
+	r->place.last = min(cmd->limit - 1, r->hw->dev->bus_dma_limit ?: U64_MAX);
 
 	r->rights = UT_RIGHT_READ | UT_RIGHT_PIN;
 	if (cmd->hdr.flags & UT_DMA_FROM_DEVICE)
 		r->rights |= UT_RIGHT_WRITE;
-	if (!ut_device_is_isolated(r->device))
+	if (!ut_is_translated(r->hw))
 		r->rights |= UT_RIGHT_PHYS;
 	r->memory = ut_find_mappable(call, cmd->memory, r->rights);
 	if (IS_ERR(r->memory))
@@ -171,11 +193,33 @@ static int look_up(struct ut_call *call, const struct ut_cmd_dma_map *cmd, struc
 	return PTR_ERR_OR_ZERO(r->dest);
 }
 
+/* A device that is not translated has only one address for a page. */
+static int check_address(struct ut_call *call, const struct dma_request *r, u64 address)
+{
+	if (r->place.exact ? address == r->place.first : address >= r->place.first)
+		return 0;
+	return ut_fail(call, UT_ERR_INVALID_OPERATION, UT_NO_CAP,
+		       "no IOMMU translates for %s, so this memory can only be at %#llx",
+		       ut_hardware_name(r->hw), address);
+}
+
+static int show(struct ut_call *call, const struct dma_request *r, struct ut_scatter *list)
+{
+	int ret = ut_scatter_map(call, r->hw, list, r->place.last);
+
+	if (ret)
+		return ret;
+	ret = check_address(call, r, list->iova.address);
+	if (ret)
+		ut_scatter_unmap(r->hw, list);
+	return ret;
+}
+
 /* Shows the pages to the device, and fills in the reply. */
 static int map_list(struct ut_call *call, struct ut_cmd_dma_map *cmd, const struct dma_request *r,
 		    struct ut_scatter *list)
 {
-	u32 pieces = ut_device_is_isolated(r->device) ? 1 : list->count;
+	u32 pieces = ut_is_translated(r->hw) ? 1 : list->count;
 	int ret;
 
 	if (pieces > 1 && !(cmd->hdr.flags & UT_DMA_SCATTER))
@@ -183,10 +227,17 @@ static int map_list(struct ut_call *call, struct ut_cmd_dma_map *cmd, const stru
 			       "the range is in %u pieces; use a Frame, or UT_DMA_SCATTER", pieces);
 
 	list->writable = cmd->hdr.flags & UT_DMA_FROM_DEVICE;
-	ret = ut_scatter_map(call, cmd->device, r->device->hw, list, r->last);
+	ret = ut_ledger_add(call, r->hw, list, &r->place);
 	if (ret)
 		return ret;
-	ut_master_get(r->device);
+	ret = show(call, r, list);
+	if (ret) {
+		ut_ledger_remove(r->hw, list, true);
+		return ret;
+	}
+	ut_master_get(r->hw);
+	if (ut_is_unstoppable(r->hw))
+		ut_to_mappable(r->memory->object)->family->may_be_pinned = true;
 
 	cmd->length = list->iova.size;
 	cmd->address = list->iova.address;
@@ -204,7 +255,7 @@ static struct ut_cap *create(struct ut_call *call, const struct dma_request *r)
 		return ERR_CAST(dma);
 	dma->binding.obj.origin = r->memory->object->origin;
 	dma->binding.obj.size = ut_bytes(r->count);
-	dma->device = r->device;
+	dma->hw = r->hw;
 	ut_call_own(call, &dma->binding.obj);
 
 	hidden = ut_cap_derive(call, r->cap, 0);
@@ -214,7 +265,7 @@ static struct ut_cap *create(struct ut_call *call, const struct dma_request *r)
 	return ut_cap_create(call, call->grant, r->memory, &dma->binding.obj, r->memory->rights);
 }
 
-/* With the commit_lock and the Device's lock. A mapping that fails dies as the call leaves. */
+/* With the commit_lock and the device's lock. A mapping that fails dies as the call leaves. */
 static int map_locked(struct ut_call *call, struct ut_cmd_dma_map *cmd, const struct dma_request *r)
 {
 	struct ut_scatter *list;
@@ -222,7 +273,7 @@ static int map_locked(struct ut_call *call, struct ut_cmd_dma_map *cmd, const st
 	struct ut_dma *dma;
 	int ret;
 
-	ret = ut_master_check_halted(call, cmd->device, r->device) ?: check_overlap(call, cmd, r);
+	ret = ut_master_check_halted(call, cmd->device, r->hw) ?: check_overlap(call, cmd, r);
 	if (ret)
 		return ret;
 	ut_call_lock(call);
@@ -264,10 +315,10 @@ int ut_op_dma_map(struct ut_call *call, struct ut_cmd_dma_map *cmd)
 	if (ret)
 		return ret;
 
-	ret = check_range(call, cmd, &r) ?: ut_call_mutex(call, &r.device->lock);
+	ret = check_range(call, cmd, &r) ?: ut_call_mutex(call, &r.hw->lock);
 	if (!ret) {
 		ret = map_locked(call, cmd, &r);
-		mutex_unlock(&r.device->lock);
+		mutex_unlock(&r.hw->lock);
 	}
 	ut_mappable_unlock(m);
 	return ret;
@@ -301,28 +352,28 @@ int ut_op_dma_segments(struct ut_call *call, struct ut_cmd_cap_list *cmd)
 {
 	struct ut_binding *binding = ut_find_bound(call, cmd->cap, UT_TYPE_DMA, UT_RIGHT_PIN);
 	const struct ut_scatter *list;
-	struct ut_device *device;
+	struct ut_hardware *hw;
 	int ret = 0;
 	u32 i;
 
 	if (IS_ERR(binding))
 		return PTR_ERR(binding);
-	device = to_dma(binding)->device;
-	if (!ut_device_is_isolated(device))
+	hw = to_dma(binding)->hw;
+	if (!ut_is_translated(hw))
 		ret = PTR_ERR_OR_ZERO(ut_find_cap(call, cmd->cap, UT_TYPE_DMA, UT_RIGHT_PHYS));
-	ret = ret ?: ut_call_mutex(call, &device->lock);
+	ret = ret ?: ut_call_mutex(call, &hw->lock);
 	if (ret)
 		return ret;
 
 	list = to_dma(binding)->list;
 	if (!list)
 		ret = ut_fail_unbound(call, cmd->cap, UT_TYPE_DMA);
-	else if (ut_device_is_isolated(device))
+	else if (ut_is_translated(hw))
 		list_segment(call, list->iova.address, list->iova.size);
 	else
 		for (i = 0; i < list->count; i++)
 			list_segment(call, list->segments[i].handle, list->segments[i].size);
-	mutex_unlock(&device->lock);
+	mutex_unlock(&hw->lock);
 	return ret;
 }
 
@@ -330,16 +381,16 @@ int ut_op_dma_segments(struct ut_call *call, struct ut_cmd_cap_list *cmd)
 static int sync_caches(struct ut_call *call, const struct ut_cmd_dma_sync *cmd, struct ut_dma *dma)
 {
 	u64 offset = cmd->offset, end = offset + cmd->length;
-	struct ut_device *device = dma->device;
+	struct ut_hardware *hw = dma->hw;
 	bool stopped = false;
 
 	while (offset < end && !stopped) {
-		read_lock(&device->sync_lock);
+		read_lock(&hw->access_lock);
 		stopped = !dma->list || ut_call_should_stop(call);
 		if (!stopped)
-			offset += ut_scatter_sync(device->hw, dma->list, offset, end - offset,
+			offset += ut_scatter_sync(hw, dma->list, offset, end - offset,
 						  cmd->hdr.flags & UT_SYNC_FOR_DEVICE);
-		read_unlock(&device->sync_lock);
+		read_unlock(&hw->access_lock);
 		ut_pace(offset < end);
 	}
 	return stopped ? ut_fail_unbound(call, cmd->dma, UT_TYPE_DMA) : 0;
@@ -361,7 +412,7 @@ int ut_op_dma_sync(struct ut_call *call, struct ut_cmd_dma_sync *cmd)
 
 	/* Orders the caller's use of the buffer against its use of the device's registers. */
 	mb();
-	if (to_dma(binding)->device->hw->coherent)
+	if (to_dma(binding)->hw->coherent)
 		return 0;
 	ut_call_unlock(call);
 	return sync_caches(call, cmd, to_dma(binding));

@@ -7,6 +7,7 @@
 #include <linux/iommu.h>
 
 #include "untyped/device/iommu.h"
+#include "untyped/device/ledger.h"
 #include "untyped/device/line.h"
 #include "untyped/device/pci.h"
 #include "untyped/device/platform.h"
@@ -33,6 +34,7 @@ void ut_drivers_unregister(void)
 {
 	ut_platform_unregister();
 	ut_pci_unregister();
+	ut_ledgers_exit();
 }
 
 u64 ut_drivers_features(void)
@@ -42,15 +44,21 @@ u64 ut_drivers_features(void)
 	       (IS_ENABLED(CONFIG_IOMMU_API) ? UT_FEATURE_IOMMU : 0);
 }
 
-void ut_hardware_init(struct ut_hardware *hw, struct device *dev, const struct ut_bus_ops *bus)
+/* Returns 0 or an errno. A probe that fails later has nothing of this to undo. */
+int ut_hardware_init(struct ut_hardware *hw, struct device *dev, const struct ut_bus_ops *bus)
 {
 	hw->dev = dev;
 	hw->bus = bus;
+	hw->pool = drivers_pool;
 	hw->coherent = dev_is_dma_coherent(dev);
 	hw->direct = !ut_iommu_translates(dev);
 	hw->dma_mask = dma_get_mask(dev);
 	INIT_LIST_HEAD(&hw->isolation.reserved);
+	rwlock_init(&hw->access_lock);
+	mutex_init(&hw->lock);
 	dev_set_drvdata(dev, hw);
+	hw->ledger = ut_ledger_open(dev);
+	return PTR_ERR_OR_ZERO(hw->ledger);
 }
 
 /* The last step of a probe that has succeeded. */
@@ -122,7 +130,11 @@ struct ut_hardware *ut_hardware_lock(struct ut_call *call, u32 id, const char *n
 				       "there is no %s %s; see /sys/bus/%s/devices",
 				       bus->name, name, bus->driver->bus->name));
 
-	device_lock(dev);
+	ret = ut_call_mutex(call, &dev->mutex);
+	if (ret) {
+		put_device(dev);
+		return ERR_PTR(ret);
+	}
 	if (dev->driver == bus->driver)
 		return dev_get_drvdata(dev);
 
@@ -148,7 +160,7 @@ void ut_hardware_unlock(struct ut_hardware *hw)
 }
 
 /* Readies a locked device for a new holder. Fails if it still has one. */
-int ut_hardware_prepare(struct ut_call *call, struct ut_hardware *hw, bool reset)
+int ut_hardware_prepare(struct ut_call *call, struct ut_hardware *hw)
 {
 	int ret;
 
@@ -161,16 +173,6 @@ int ut_hardware_prepare(struct ut_call *call, struct ut_hardware *hw, bool reset
 	ut_lines_release(hw);
 	/* Only the device's driver knows its reach, and gives that with each mapping. */
 	dma_set_mask(hw->dev, DMA_BIT_MASK(64));
-	ret = ut_iommu_isolate(call, hw);
-	if (ret || !reset)
-		return ret;
-
-	ret = hw->bus->reset ? hw->bus->reset(hw) : -ENOTTY;
-	if (ret == -ENOTTY)
-		return ut_fail(call, UT_ERR_INVALID_OPERATION, UT_NO_CAP,
-			       "%s has no reset of its own", ut_hardware_name(hw));
-	if (ret)
-		return ut_fail(call, UT_ERR_BUSY, UT_NO_CAP, "%s did not reset: %pe",
-			       ut_hardware_name(hw), ERR_PTR(ret));
-	return 0;
+	WRITE_ONCE(hw->failed, false);
+	return ut_iommu_isolate(call, hw);
 }

@@ -38,7 +38,10 @@ struct ut_hardware;
  * @mask_if_raised: masks the device's line if it is the one that raises it
  * @set_line: masks or unmasks the device's line
  * @set_master: starts or stops bus mastering. Once stopped, no write is on its way.
- * @reset: resets the device alone; -ENOTTY if it cannot be
+ * @can_reset: whether the device can be reset alone
+ * @reset: does that, and restores what Linux has set up in it
+ * @reserve: adds the bus addresses that never reach the IOMMU to a list of
+ *	&struct iommu_resv_region
  *
  * Those from @enable_vectors on are optional.
  */
@@ -56,7 +59,9 @@ struct ut_bus_ops {
 	bool (*mask_if_raised)(struct ut_hardware *hw);
 	void (*set_line)(struct ut_hardware *hw, bool unmasked);
 	void (*set_master)(struct ut_hardware *hw, bool on);
+	bool (*can_reset)(struct ut_hardware *hw);
 	int (*reset)(struct ut_hardware *hw);
+	int (*reserve)(struct ut_hardware *hw, struct list_head *regions);
 };
 
 /**
@@ -80,14 +85,14 @@ struct ut_lines {
  * @domain: the domain, or NULL
  * @group: the device's group, whose DMA this module owns while there is a @domain
  * @reserved: the &struct iommu_resv_region that no mapping may use
- * @mapped: the &struct ut_iova that are in use, by address. Under the Device's lock.
+ * @remapped: with a @domain: the device can raise no interrupt but its own
  * @obstacle: why a device that is behind an IOMMU has no @domain
  */
 struct ut_isolation {
 	struct iommu_domain *domain;
 	struct iommu_group *group;
 	struct list_head reserved;
-	struct rb_root mapped;
+	bool remapped;
 	const char *obstacle;
 };
 
@@ -95,6 +100,7 @@ struct ut_isolation {
  * struct ut_hardware - a device that is bound to the module's driver
  * @dev: the device, whose driver data this is
  * @bus: its bus
+ * @pool: where its Device lives
  * @nr_ranges: the limit of its ranges' indexes
  * @ports: each I/O BAR that could be had
  * @vendor_id: as in &struct ut_cmd_device_info
@@ -102,14 +108,25 @@ struct ut_isolation {
  * @shares_line: its line can be masked at the device, so others may use it too
  * @coherent: its DMA sees the CPU's caches
  * @direct: Linux's DMA API gives it untranslated addresses
+ * @bypasses: it is behind an IOMMU, and uses physical addresses all the same
  * @dma_mask: its DMA mask before it was bound
  * @lines: its interrupts
  * @isolation: its IOMMU domain
+ * @ledger: its bus addresses, and what is held back for it
  * @holder: its Device object, or NULL; under the tree lock
+ * @failed: see %UT_DEVICE_FAILED; under no lock
+ * @access_lock: read for a step of a sync and for an access to a port or to configuration
+ *	space. Written to stop a mapping and to change @pauses.
+ * @paused_node: in the list of devices that are paused
+ * @lock: "the device's lock". Protects what follows, and what the holder has set up.
+ * @masters: its DMA mappings and its bound MSIs
+ * @halted: it may not master the bus until @masters has fallen to 0
+ * @pauses: see reset.h. Changes under Linux's device lock too.
  */
 struct ut_hardware {
 	struct device *dev;
 	const struct ut_bus_ops *bus;
+	struct ut_pool *pool;
 	u32 nr_ranges;
 	void __iomem *ports[UT_NR_BARS];
 	u16 vendor_id;
@@ -117,11 +134,21 @@ struct ut_hardware {
 	bool shares_line;
 	bool coherent;
 	bool direct;
+	bool bypasses;
 	u64 dma_mask;
 
 	struct ut_lines lines;
 	struct ut_isolation isolation;
+	struct ut_ledger *ledger;
 	struct ut_device *holder;
+	bool failed;
+	rwlock_t access_lock;
+	struct list_head paused_node;
+
+	struct mutex lock; /* see above */
+	u32 masters;
+	bool halted;
+	u32 pauses;
 };
 
 static inline const char *ut_hardware_name(const struct ut_hardware *hw)
@@ -129,12 +156,27 @@ static inline const char *ut_hardware_name(const struct ut_hardware *hw)
 	return dev_name(hw->dev);
 }
 
+static inline bool ut_is_translated(const struct ut_hardware *hw)
+{
+	return hw->isolation.domain;
+}
+
+static inline bool ut_is_isolated(const struct ut_hardware *hw)
+{
+	return ut_is_translated(hw) && hw->isolation.remapped;
+}
+
+static inline bool ut_can_reset(struct ut_hardware *hw)
+{
+	return hw->bus->can_reset && hw->bus->can_reset(hw);
+}
+
 int ut_drivers_register(struct ut_pool *pool);
 void ut_drivers_unregister(void);
 u64 ut_drivers_features(void);
 
 /* Context: A bus's probe, remove or notifier. The last two reap, and so sleep. */
-void ut_hardware_init(struct ut_hardware *hw, struct device *dev, const struct ut_bus_ops *bus);
+int ut_hardware_init(struct ut_hardware *hw, struct device *dev, const struct ut_bus_ops *bus);
 void ut_hardware_ready(struct ut_hardware *hw);
 void ut_hardware_remove(struct ut_hardware *hw);
 void ut_hardware_vanishes(const struct resource *range);
@@ -142,6 +184,6 @@ void ut_hardware_vanishes(const struct resource *range);
 /* Context: These three are for a call that has left. */
 struct ut_hardware *ut_hardware_lock(struct ut_call *call, u32 bus, const char *name);
 void ut_hardware_unlock(struct ut_hardware *hw);
-int ut_hardware_prepare(struct ut_call *call, struct ut_hardware *hw, bool reset);
+int ut_hardware_prepare(struct ut_call *call, struct ut_hardware *hw);
 
 #endif

@@ -7,30 +7,12 @@
 
 #include "untyped/device/hardware.h"
 
-/**
- * struct ut_iova - a run of bus addresses in a private domain
- * @node: in the domain's tree
- * @address: the first
- * @size: how many
- * @gap: the unused addresses between this run and the one before
- * @widest: the largest @gap in this subtree
- */
-struct ut_iova {
-	struct rb_node node;
-	u64 address;
-	u64 size;
-	u64 gap;
-	u64 widest;
-};
-
 /* Context: Linux's device lock, and no lock or capability of the module's. */
 bool ut_iommu_translates(struct device *dev);
 int ut_iommu_isolate(struct ut_call *call, struct ut_hardware *hw);
 void ut_iommu_release(struct ut_hardware *hw);
 
-/* Context: The Device's lock, for a device that has a domain. */
-bool ut_iova_alloc(struct ut_hardware *hw, struct ut_iova *iova, u64 last);
-void ut_iova_free(struct ut_hardware *hw, struct ut_iova *iova);
+/* Context: The device's lock, for a device that has a domain. */
 int ut_iommu_map(struct ut_hardware *hw, u64 address, phys_addr_t phys, size_t size, bool write);
 void ut_iommu_unmap(struct ut_hardware *hw, u64 address, size_t size);
 

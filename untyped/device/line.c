@@ -5,25 +5,35 @@
 #include <linux/interrupt.h>
 #include <linux/slab.h>
 
+#include "untyped/compat.h"
 #include "untyped/device/line.h"
+
+static void fire(struct ut_line *line)
+{
+	struct ut_cap *target = line->target;
+
+	if (!line->shared)
+		disable_irq_nosync(line->irq);
+	line->fired = true;
+	if (target)
+		target->object->type->signal(target->object, target->badge);
+	else
+		ut_eventfd_signal(line->eventfd);
+}
 
 static irqreturn_t line_interrupt(int irq, void *data)
 {
 	struct ut_line *line = data;
-	struct ut_cap *target;
 	unsigned long flags;
 
 	if (line->shared && !line->hw->bus->mask_if_raised(line->hw))
 		return IRQ_NONE;
 
 	spin_lock_irqsave(&line->lock, flags);
-	target = line->fired ? NULL : line->target;
-	if (target) {
-		if (!line->shared)
-			disable_irq_nosync(irq);
-		line->fired = true;
-		target->object->type->signal(target->object, target->badge);
-	}
+	if (line->eventfd && !line->wired)
+		ut_eventfd_signal(line->eventfd);
+	else if ((line->target || line->eventfd) && !line->fired)
+		fire(line);
 	spin_unlock_irqrestore(&line->lock, flags);
 	return IRQ_HANDLED;
 }
@@ -35,11 +45,15 @@ static void set_wire(struct ut_line *line, bool unmasked)
 		line->hw->bus->set_line(line->hw, unmasked);
 }
 
-/* @target is a Notification capability that is not reaped before ut_line_disconnect(). */
-void ut_line_connect(struct ut_line *line, struct ut_cap *target)
+/*
+ * Takes either @target, a Notification capability that is not reaped before
+ * ut_line_disconnect(), or the caller's reference on @eventfd.
+ */
+void ut_line_connect(struct ut_line *line, struct ut_cap *target, struct eventfd_ctx *eventfd)
 {
 	spin_lock_irq(&line->lock);
 	line->target = target;
+	line->eventfd = eventfd;
 	set_wire(line, true);
 	if (!line->shared)
 		enable_irq(line->irq);
@@ -49,13 +63,21 @@ void ut_line_connect(struct ut_line *line, struct ut_cap *target)
 /* Masks a connected line. On return, the handler no longer looks at its target. */
 void ut_line_disconnect(struct ut_line *line)
 {
+	struct eventfd_ctx *eventfd = line->eventfd;
+
 	spin_lock_irq(&line->lock);
 	if (!line->shared && !line->fired)
 		disable_irq_nosync(line->irq);
 	set_wire(line, false);
 	line->target = NULL;
+	line->eventfd = NULL;
 	line->fired = false;
 	spin_unlock_irq(&line->lock);
+
+	if (eventfd) {
+		ut_eventfd_signal(eventfd);
+		eventfd_ctx_put(eventfd);
+	}
 }
 
 /* Unmasks a line that has fired. One that has been disconnected since stays masked. */
@@ -83,7 +105,7 @@ void ut_lines_release(struct ut_hardware *hw)
 			free_irq(lines->line[i].irq, &lines->line[i]);
 	if (lines->kind != UT_PART_LINE)
 		hw->bus->disable_vectors(hw);
-	kfree(lines->line);
+	kvfree(lines->line);
 	lines->line = NULL;
 	lines->kind = 0;
 	lines->count = 0;
@@ -91,7 +113,7 @@ void ut_lines_release(struct ut_hardware *hw)
 
 static int enable_lines(struct ut_hardware *hw, u32 kind, u32 count)
 {
-	struct ut_line *line = kcalloc(count, sizeof(*line), GFP_KERNEL_ACCOUNT);
+	struct ut_line *line = kvcalloc(count, sizeof(*line), GFP_KERNEL_ACCOUNT);
 	struct ut_lines *lines = &hw->lines;
 	int ret;
 	u32 i;
@@ -100,7 +122,7 @@ static int enable_lines(struct ut_hardware *hw, u32 kind, u32 count)
 		return -ENOMEM;
 	ret = kind == UT_PART_LINE ? 0 : hw->bus->enable_vectors(hw, kind, count);
 	if (ret) {
-		kfree(line);
+		kvfree(line);
 		return ret;
 	}
 

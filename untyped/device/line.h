@@ -6,10 +6,9 @@
 #ifndef UT_DEVICE_LINE_H
 #define UT_DEVICE_LINE_H
 
-#include "untyped/device/hardware.h"
+#include <linux/eventfd.h>
 
-/* MSI or MSI-X vectors of one device. CPUs have few, and nobody is charged for them. */
-#define UT_MAX_VECTORS	64
+#include "untyped/device/hardware.h"
 
 /**
  * struct ut_line - one interrupt
@@ -19,7 +18,8 @@
  * @shared: it is masked at the device, and not at the interrupt controller
  * @taken: an IrqHandler is bound to it, so it must not be freed; under the tree lock
  * @lock: protects all that follows, and orders masking and unmasking
- * @target: the capability to signal, or NULL. Changes under the Device's lock too.
+ * @target: the capability to signal, or NULL. Changes under the device's lock too.
+ * @eventfd: what to signal in place of @target, or NULL. Changes with it.
  * @fired: it has signalled, and is masked until that is acknowledged
  */
 struct ut_line {
@@ -31,6 +31,7 @@ struct ut_line {
 
 	spinlock_t lock; /* see above */
 	struct ut_cap *target;
+	struct eventfd_ctx *eventfd;
 	bool fired;
 };
 
@@ -39,8 +40,8 @@ struct ut_line *ut_line_request(struct ut_call *call, struct ut_hardware *hw, u3
 				u32 index);
 void ut_lines_release(struct ut_hardware *hw);
 
-/* Context: The Device's lock, for a line that is taken. */
-void ut_line_connect(struct ut_line *line, struct ut_cap *target);
+/* Context: The device's lock, for a line that is taken. */
+void ut_line_connect(struct ut_line *line, struct ut_cap *target, struct eventfd_ctx *eventfd);
 void ut_line_disconnect(struct ut_line *line);
 
 /* Context: No lock, for a line that is taken. Does not sleep. */

@@ -2,13 +2,15 @@
 /*
  * The PCI driver, which takes a function only through its driver_override or new_id.
  */
+#include <linux/iommu.h>
 #include <linux/module.h>
 #include <linux/pci.h>
 
-#include "untyped/device/line.h"
 #include "untyped/device/pci.h"
 #include "untyped/device/port.h"
 #include "untyped/device/range.h"
+#include "untyped/device/reset.h"
+#include "untyped/device/virtio.h"
 
 static_assert(UT_NR_BARS == PCI_STD_NUM_BARS);
 
@@ -17,12 +19,20 @@ static_assert(UT_NR_BARS == PCI_STD_NUM_BARS);
  * @hw: what all buses have
  * @command_lock: held to rewrite its command register, or the interrupt handler
  *	could write back a bus-master bit that a revoke has just cleared
+ * @unmasked: its INTx is to be unmasked; under @command_lock
+ * @resetting: its command register is Linux's for now; under @command_lock
+ * @nr_msi: its MSI vectors
+ * @nr_msix: its MSI-X vectors
  * @no_snoop: it was allowed to bypass the CPU's caches before it was bound
  * @msi_needs_intx: it has the quirk that masking INTx masks MSI too
  */
 struct ut_pci_function {
 	struct ut_hardware hw;
 	spinlock_t command_lock; /* see above */
+	bool unmasked;
+	bool resetting;
+	u16 nr_msi;
+	u16 nr_msix;
 	bool no_snoop;
 	bool msi_needs_intx;
 };
@@ -43,12 +53,10 @@ static u32 pci_count_irqs(struct ut_hardware *hw, enum ut_part_kind kind)
 {
 	struct pci_dev *pdev = to_pci_dev(hw->dev);
 	unsigned int irq = READ_ONCE(pdev->irq);
-	int count;
 
 	if (kind == UT_PART_LINE)
 		return pdev->pin && irq && irq != IRQ_NOTCONNECTED;
-	count = kind == UT_PART_MSI ? pci_msi_vec_count(pdev) : pci_msix_vec_count(pdev);
-	return clamp(count, 0, UT_MAX_VECTORS);
+	return kind == UT_PART_MSI ? to_function(hw)->nr_msi : to_function(hw)->nr_msix;
 }
 
 static int pci_irq(struct ut_hardware *hw, enum ut_part_kind kind, u32 index)
@@ -58,24 +66,29 @@ static int pci_irq(struct ut_hardware *hw, enum ut_part_kind kind, u32 index)
 
 static bool pci_mask_if_raised(struct ut_hardware *hw)
 {
-	spinlock_t *lock = &to_function(hw)->command_lock;
+	struct ut_pci_function *function = to_function(hw);
 	unsigned long flags;
 	bool raised;
 
-	spin_lock_irqsave(lock, flags);
-	raised = pci_check_and_mask_intx(to_pci_dev(hw->dev));
-	spin_unlock_irqrestore(lock, flags);
+	spin_lock_irqsave(&function->command_lock, flags);
+	raised = function->unmasked && !function->resetting &&
+		 pci_check_and_mask_intx(to_pci_dev(hw->dev));
+	if (raised)
+		function->unmasked = false;
+	spin_unlock_irqrestore(&function->command_lock, flags);
 	return raised;
 }
 
 static void pci_set_line(struct ut_hardware *hw, bool unmasked)
 {
-	spinlock_t *lock = &to_function(hw)->command_lock;
+	struct ut_pci_function *function = to_function(hw);
 	unsigned long flags;
 
-	spin_lock_irqsave(lock, flags);
-	pci_intx(to_pci_dev(hw->dev), unmasked);
-	spin_unlock_irqrestore(lock, flags);
+	spin_lock_irqsave(&function->command_lock, flags);
+	function->unmasked = unmasked;
+	if (!function->resetting)
+		pci_intx(to_pci_dev(hw->dev), unmasked);
+	spin_unlock_irqrestore(&function->command_lock, flags);
 }
 
 static int pci_enable_vectors(struct ut_hardware *hw, enum ut_part_kind kind, u32 count)
@@ -95,16 +108,16 @@ static void pci_disable_vectors(struct ut_hardware *hw)
 	pci_free_irq_vectors(to_pci_dev(hw->dev));
 }
 
+/* pci_set_master() would write a bit-field that switching MSI writes too, under another lock. */
 static void pci_master(struct ut_hardware *hw, bool on)
 {
 	struct pci_dev *pdev = to_pci_dev(hw->dev);
 	u16 command;
 
 	spin_lock_irq(&to_function(hw)->command_lock);
-	if (on)
-		pci_set_master(pdev);
-	else
-		pci_clear_master(pdev);
+	if (!pci_read_config_word(pdev, PCI_COMMAND, &command))
+		pci_write_config_word(pdev, PCI_COMMAND, on ? command | PCI_COMMAND_MASTER :
+							      command & ~PCI_COMMAND_MASTER);
 	spin_unlock_irq(&to_function(hw)->command_lock);
 	if (on)
 		return;
@@ -115,9 +128,36 @@ static void pci_master(struct ut_hardware *hw, bool on)
 	pci_read_config_word(pdev, PCI_COMMAND, &command);
 }
 
+static bool pci_can_reset(struct ut_hardware *hw)
+{
+	return READ_ONCE(to_pci_dev(hw->dev)->reset_methods[0]);
+}
+
 static int pci_reset(struct ut_hardware *hw)
 {
 	return pci_reset_function_locked(to_pci_dev(hw->dev));
+}
+
+/* A bridge may send a write to an address in its window to a neighbour, past the IOMMU. */
+static int pci_reserve(struct ut_hardware *hw, struct list_head *regions)
+{
+#ifdef CONFIG_IOMMU_API
+	struct pci_host_bridge *host = pci_find_host_bridge(to_pci_dev(hw->dev)->bus);
+	struct iommu_resv_region *region;
+	struct resource_entry *window;
+
+	resource_list_for_each_entry(window, &host->windows) {
+		if (resource_type(window->res) != IORESOURCE_MEM)
+			continue;
+		region = iommu_alloc_resv_region(window->res->start - window->offset,
+						 min_t(u64, resource_size(window->res), SIZE_MAX),
+						 0, IOMMU_RESV_RESERVED, GFP_KERNEL);
+		if (!region)
+			return -ENOMEM;
+		list_add_tail(&region->list, regions);
+	}
+#endif
+	return 0;
 }
 
 static struct pci_driver ut_pci_driver;
@@ -135,7 +175,9 @@ static const struct ut_bus_ops pci_bus_ops = {
 	.mask_if_raised = pci_mask_if_raised,
 	.set_line = pci_set_line,
 	.set_master = pci_master,
+	.can_reset = pci_can_reset,
 	.reset = pci_reset,
+	.reserve = pci_reserve,
 };
 
 const struct ut_bus_ops *ut_pci_bus(void)
@@ -175,6 +217,7 @@ static void take_control(struct ut_pci_function *function, struct pci_dev *pdev)
 	u16 control;
 
 	spin_lock_init(&function->command_lock);
+	pci_clear_master(pdev);
 	pci_master(&function->hw, false);
 	pci_set_line(&function->hw, false);
 
@@ -217,18 +260,26 @@ static int ut_pci_probe(struct pci_dev *pdev, const struct pci_device_id *id)
 	function = devm_kzalloc(&pdev->dev, sizeof(*function), GFP_KERNEL);
 	if (!function)
 		return -ENOMEM;
-	ret = pci_enable_device(pdev);
+	hw = &function->hw;
+	ret = ut_hardware_init(hw, &pdev->dev, &pci_bus_ops) ?: pci_enable_device(pdev);
 	if (ret)
 		return ret;
 
-	hw = &function->hw;
-	ut_hardware_init(hw, &pdev->dev, &pci_bus_ops);
 	hw->nr_ranges = UT_NR_BARS;
 	hw->vendor_id = pdev->vendor;
 	hw->device_id = pdev->device;
 	hw->shares_line = !pdev->broken_intx_masking;
+	function->nr_msi = max(pci_msi_vec_count(pdev), 0);
+	function->nr_msix = max(pci_msix_vec_count(pdev), 0);
+	if (device_iommu_mapped(&pdev->dev) && ut_virtio_bypasses_iommu(pdev)) {
+		hw->bypasses = true;
+		hw->direct = true;
+		hw->coherent = true;
+	}
 	take_ports(hw, pdev);
 	take_control(function, pdev);
+	/* For the reset of its link that follows a fatal error, which gives no warning. */
+	pci_save_state(pdev);
 	ut_hardware_ready(hw);
 	return 0;
 }
@@ -240,8 +291,62 @@ static void ut_pci_remove(struct pci_dev *pdev)
 	ut_hardware_remove(hw);
 	release_ports(hw, pdev);
 	return_control(to_function(hw), pdev);
+	pci_load_saved_state(pdev, NULL);
 	pci_disable_device(pdev);
 }
+
+static void set_resetting(struct ut_pci_function *function, struct pci_dev *pdev, bool resetting)
+{
+	spin_lock_irq(&function->command_lock);
+	function->resetting = resetting;
+	pci_intx(pdev, function->unmasked && !resetting);
+	spin_unlock_irq(&function->command_lock);
+}
+
+/* Linux calls these two around any reset of the function, such as one through sysfs. */
+static void ut_pci_reset_prepare(struct pci_dev *pdev)
+{
+	struct ut_hardware *hw = pci_get_drvdata(pdev);
+
+	ut_hardware_pause(hw);
+	set_resetting(to_function(hw), pdev, true);
+}
+
+static void ut_pci_reset_done(struct pci_dev *pdev)
+{
+	struct ut_hardware *hw = pci_get_drvdata(pdev);
+
+	/* Restoring the saved state has used it up. */
+	pci_save_state(pdev);
+	set_resetting(to_function(hw), pdev, false);
+	ut_hardware_resume(hw);
+}
+
+/* Without this, Linux would give up on every device below the same port. */
+static pci_ers_result_t ut_pci_error_detected(struct pci_dev *pdev, pci_channel_state_t state)
+{
+	ut_device_report_failure(pci_get_drvdata(pdev));
+	if (state == pci_channel_io_perm_failure)
+		return PCI_ERS_RESULT_DISCONNECT;
+	return state == pci_channel_io_frozen ? PCI_ERS_RESULT_NEED_RESET :
+						PCI_ERS_RESULT_CAN_RECOVER;
+}
+
+/* The holder cannot write configuration space, so the module puts it back. */
+static pci_ers_result_t ut_pci_slot_reset(struct pci_dev *pdev)
+{
+	ut_pci_reset_prepare(pdev);
+	pci_restore_state(pdev);
+	ut_pci_reset_done(pdev);
+	return PCI_ERS_RESULT_RECOVERED;
+}
+
+static const struct pci_error_handlers ut_pci_error_handlers = {
+	.error_detected = ut_pci_error_detected,
+	.slot_reset = ut_pci_slot_reset,
+	.reset_prepare = ut_pci_reset_prepare,
+	.reset_done = ut_pci_reset_done,
+};
 
 static const struct pci_device_id ut_pci_ids[] = {
 	{ PCI_DEVICE_DRIVER_OVERRIDE(PCI_ANY_ID, PCI_ANY_ID, 1) },
@@ -253,6 +358,7 @@ static struct pci_driver ut_pci_driver = {
 	.id_table = ut_pci_ids,
 	.probe = ut_pci_probe,
 	.remove = ut_pci_remove,
+	.err_handler = &ut_pci_error_handlers,
 	.driver_managed_dma = true,
 };
 
@@ -297,7 +403,7 @@ void ut_pci_unregister(void)
 
 static int check_function(struct ut_call *call, struct pci_dev *pdev, const struct resource *range)
 {
-	int bar, ret = 0;
+	int bar, ret;
 
 	for (bar = 0; bar <= PCI_ROM_RESOURCE; bar++)
 		if (is_memory(&pdev->resource[bar]) && ut_overlap(&pdev->resource[bar], range))
@@ -305,7 +411,9 @@ static int check_function(struct ut_call *call, struct pci_dev *pdev, const stru
 	if (bar > PCI_ROM_RESOURCE)
 		return 0;
 
-	device_lock(&pdev->dev);
+	ret = ut_call_mutex(call, &pdev->dev.mutex);
+	if (ret)
+		return ret;
 	if (pdev->dev.driver)
 		ret = ut_fail(call, UT_ERR_BUSY, UT_NO_CAP,
 			      "the range is in BAR %d of %s, which the driver %s has", bar,

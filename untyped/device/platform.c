@@ -9,6 +9,7 @@
 #include <linux/of_address.h>
 #include <linux/of_irq.h>
 #include <linux/platform_device.h>
+#include <linux/pm_runtime.h>
 
 #include "untyped/compat.h"
 #include "untyped/device/platform.h"
@@ -139,6 +140,24 @@ static int check_interrupts(struct ut_platform_device *device)
 	return 0;
 }
 
+/* Touching the registers of a block that has no power or no clock can hang the bus. */
+static int power_on(struct ut_platform_device *device)
+{
+	struct device *dev = device->hw.dev;
+	int ret;
+
+	device->nr_clocks = devm_clk_bulk_get_all(dev, &device->clocks);
+	if (device->nr_clocks < 0)
+		return dev_err_probe(dev, device->nr_clocks, "clocks: each must have a provider\n");
+	ret = devm_pm_runtime_enable(dev) ?: pm_runtime_resume_and_get(dev);
+	if (ret)
+		return dev_err_probe(dev, ret, "it cannot be powered\n");
+	ret = clk_bulk_prepare_enable(device->nr_clocks, device->clocks);
+	if (ret)
+		pm_runtime_put_sync(dev);
+	return ret;
+}
+
 static int ut_platform_probe(struct platform_device *pdev)
 {
 	struct ut_platform_device *device;
@@ -151,16 +170,14 @@ static int ut_platform_probe(struct platform_device *pdev)
 	if (!device)
 		return -ENOMEM;
 
-	ut_hardware_init(&device->hw, dev, &platform_bus_ops);
+	ret = ut_hardware_init(&device->hw, dev, &platform_bus_ops);
+	if (ret)
+		return ret;
 	ret = check_reg(&device->hw) ?: check_interrupts(device);
 	if (ret)
 		return ret;
 
-	/* Touching the registers of a block that has no clock can hang the bus. */
-	device->nr_clocks = devm_clk_bulk_get_all(dev, &device->clocks);
-	if (device->nr_clocks < 0)
-		return dev_err_probe(dev, device->nr_clocks, "clocks: each must have a provider\n");
-	ret = clk_bulk_prepare_enable(device->nr_clocks, device->clocks);
+	ret = power_on(device);
 	if (!ret)
 		ut_hardware_ready(&device->hw);
 	return ret;
@@ -172,6 +189,7 @@ static void ut_platform_remove(struct platform_device *pdev)
 
 	ut_hardware_remove(&device->hw);
 	clk_bulk_disable_unprepare(device->nr_clocks, device->clocks);
+	pm_runtime_put_sync(&pdev->dev);
 }
 
 static const struct of_device_id ut_platform_ids[] = {

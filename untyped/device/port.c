@@ -8,6 +8,7 @@
 #include "untyped/device/binding.h"
 #include "untyped/device/device.h"
 #include "untyped/device/port.h"
+#include "untyped/device/reset.h"
 
 /**
  * struct ut_io_port - an IoPort. All but @binding is valid only while it is bound.
@@ -82,51 +83,60 @@ int ut_check_io(struct ut_call *call, const struct ut_cmd_io *cmd, u32 first, u3
 	return 0;
 }
 
-/* Drops the tree lock. The port stays bound until the call leaves. */
-static int find_port(struct ut_call *call, const struct ut_cmd_io *cmd, u8 rights,
-		     void __iomem **at)
+static u32 read_port(void __iomem *at, u32 width)
 {
-	struct ut_binding *binding = ut_find_bound(call, cmd->cap, UT_TYPE_IO_PORT, rights);
+	return width == 1 ? ioread8(at) : width == 2 ? ioread16(at) : ioread32(at);
+}
+
+static void write_port(void __iomem *at, u32 width, u32 value)
+{
+	if (width == 1)
+		iowrite8(value, at);
+	else if (width == 2)
+		iowrite16(value, at);
+	else
+		iowrite32(value, at);
+}
+
+/* Drops the tree lock. The port stays bound until the call leaves. */
+static int access_port(struct ut_call *call, struct ut_cmd_io *cmd, bool write)
+{
+	u8 right = write ? UT_RIGHT_WRITE : UT_RIGHT_READ;
+	struct ut_binding *binding = ut_find_bound(call, cmd->cap, UT_TYPE_IO_PORT, right);
 	struct ut_io_port *port = to_port(binding);
+	struct ut_hardware *hw;
+	void __iomem *at;
 	int ret;
 
 	if (IS_ERR(binding))
 		return PTR_ERR(binding);
+	hw = ut_to_device(binding->tie.cap->object)->hw;
 	ut_call_unlock(call);
 	ret = ut_check_io(call, cmd, port->first, port->count);
-	*at = port->bar + port->first + cmd->offset;
-	return ret;
+	if (ret)
+		return ret;
+	if (write && (u64)cmd->value >> (cmd->width * BITS_PER_BYTE))
+		return ut_fail_argument(call, "%#x does not fit a width of %u", cmd->value,
+					cmd->width);
+	ret = ut_hardware_access_begin(call, hw);
+	if (ret)
+		return ret;
+
+	at = port->bar + port->first + cmd->offset;
+	if (write)
+		write_port(at, cmd->width, cmd->value);
+	else
+		cmd->value = read_port(at, cmd->width);
+	ut_hardware_access_end(hw);
+	return 0;
 }
 
 int ut_op_port_read(struct ut_call *call, struct ut_cmd_io *cmd)
 {
-	void __iomem *at;
-	int ret;
-
-	ret = find_port(call, cmd, UT_RIGHT_READ, &at);
-	if (ret)
-		return ret;
-	cmd->value = cmd->width == 1 ? ioread8(at) : cmd->width == 2 ? ioread16(at) : ioread32(at);
-	return 0;
+	return access_port(call, cmd, false);
 }
 
 int ut_op_port_write(struct ut_call *call, struct ut_cmd_io *cmd)
 {
-	void __iomem *at;
-	int ret;
-
-	ret = find_port(call, cmd, UT_RIGHT_WRITE, &at);
-	if (ret)
-		return ret;
-	if ((u64)cmd->value >> (cmd->width * BITS_PER_BYTE))
-		return ut_fail_argument(call, "%#x does not fit a width of %u", cmd->value,
-					cmd->width);
-
-	if (cmd->width == 1)
-		iowrite8(cmd->value, at);
-	else if (cmd->width == 2)
-		iowrite16(cmd->value, at);
-	else
-		iowrite32(cmd->value, at);
-	return 0;
+	return access_port(call, cmd, true);
 }

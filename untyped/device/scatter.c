@@ -54,7 +54,7 @@ struct ut_scatter *ut_scatter_gather(struct ut_call *call, struct ut_mappable *m
 
 static bool uses_dma_api(const struct ut_hardware *hw)
 {
-	return !hw->isolation.domain || !hw->coherent;
+	return !hw->bypasses && (!hw->isolation.domain || !hw->coherent);
 }
 
 /* DMA_FROM_DEVICE may drop the cache lines that hold a page's zeroes, and never write them. */
@@ -78,12 +78,16 @@ static int get_handle(struct ut_call *call, struct ut_hardware *hw, const struct
 	dma_addr_t own = phys_to_dma(hw->dev, segment->phys);
 	bool mapped;
 
-	if (!uses_dma_api(hw))
+	if (!uses_dma_api(hw) && !hw->bypasses)
 		return 0;
 	if (hw->direct && (own == DMA_MAPPING_ERROR || own + segment->size - 1 > last))
 		return ut_fail(call, UT_ERR_INVALID_OPERATION, UT_NO_CAP,
 			       "the device reaches only up to %#llx; claim memory below that limit",
 			       last);
+	if (hw->bypasses) {
+		segment->handle = segment->phys;
+		return 0;
+	}
 
 	/* Two devices may share a buffer, so the cache is cleaned apart from the mapping. */
 	segment->handle = dma_map_page_attrs(hw->dev, pfn_to_page(PHYS_PFN(segment->phys)), 0,
@@ -101,7 +105,7 @@ static int get_handle(struct ut_call *call, struct ut_hardware *hw, const struct
 		       "Linux would put a bounce buffer in its place (swiotlb=force, or encryption)");
 }
 
-/* Undoes the mapping of the first @count segments, and frees the bus addresses. */
+/* Undoes the mapping of the first @count segments. */
 static void unmap(struct ut_hardware *hw, struct ut_scatter *list, u32 count)
 {
 	const struct ut_segment *segments = list->segments;
@@ -109,8 +113,6 @@ static void unmap(struct ut_hardware *hw, struct ut_scatter *list, u32 count)
 	if (count && hw->isolation.domain)
 		ut_iommu_unmap(hw, list->iova.address,
 			       segments[count - 1].offset + segments[count - 1].size);
-	if (hw->isolation.domain)
-		ut_iova_free(hw, &list->iova);
 	while (count--) {
 		put_handle(hw, list, &segments[count]);
 		cond_resched();
@@ -146,22 +148,16 @@ static int map_segment(struct ut_call *call, struct ut_hardware *hw, const struc
 /**
  * ut_scatter_map() - let a device reach the pages, with the CPU's writes in them
  * @call: for the error
- * @address: where the Device capability is, for the error
  * @hw: the device
- * @list: the pages, whose bus address this sets
+ * @list: the pages. Their bus address is given if the device is translated, and else is set.
  * @last: the highest bus address that the device reaches
  *
  * Return: 0, or an errno with nothing mapped.
  */
-int ut_scatter_map(struct ut_call *call, u64 address, struct ut_hardware *hw,
-		   struct ut_scatter *list, u64 last)
+int ut_scatter_map(struct ut_call *call, struct ut_hardware *hw, struct ut_scatter *list, u64 last)
 {
 	int ret;
 	u32 i;
-
-	if (hw->isolation.domain && !ut_iova_alloc(hw, &list->iova, last))
-		return ut_fail(call, UT_ERR_INVALID_OPERATION, address,
-			       "the device has too few bus addresses left below its limit");
 
 	for (i = 0; i < list->count; i++) {
 		ret = ut_call_check(call) ?: map_segment(call, hw, list, &list->segments[i], last);

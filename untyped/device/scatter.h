@@ -5,6 +5,7 @@
 #ifndef UT_DEVICE_SCATTER_H
 #define UT_DEVICE_SCATTER_H
 
+#include "untyped/device/address.h"
 #include "untyped/device/iommu.h"
 #include "untyped/mem/mappable.h"
 
@@ -41,12 +42,11 @@ struct ut_scatter {
 struct ut_scatter *ut_scatter_gather(struct ut_call *call, struct ut_mappable *m, u32 first,
 				     u32 count);
 
-/* Context: Both need the Device's lock, and sleep. */
-int ut_scatter_map(struct ut_call *call, u64 address, struct ut_hardware *hw,
-		   struct ut_scatter *list, u64 last);
+/* Context: Both need the device's lock, and sleep. */
+int ut_scatter_map(struct ut_call *call, struct ut_hardware *hw, struct ut_scatter *list, u64 last);
 void ut_scatter_unmap(struct ut_hardware *hw, struct ut_scatter *list);
 
-/* Context: Needs the Device's sync_lock. */
+/* Context: Needs the device's access_lock. */
 size_t ut_scatter_sync(struct ut_hardware *hw, const struct ut_scatter *list, size_t offset,
 		       size_t length, bool for_device);
 

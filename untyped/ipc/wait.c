@@ -245,7 +245,9 @@ static bool watcher_cut(struct ut_call *call, struct ut_tie *tie)
 /* Lets the new descriptor capability @cap be polled, if its type can be. */
 void ut_watcher_open(struct ut_pool *pool, struct ut_watcher *watcher, struct ut_cap *cap)
 {
-	if (ut_cap_type(cap) != UT_TYPE_NOTIFICATION && ut_cap_type(cap) != UT_TYPE_ENDPOINT)
+	enum ut_type type = ut_cap_type(cap);
+
+	if (type != UT_TYPE_NOTIFICATION && type != UT_TYPE_ENDPOINT && type != UT_TYPE_DEVICE)
 		return;
 
 	watcher->on = ut_to_waitable(cap->object);

@@ -14,7 +14,7 @@
 #include "untyped/cap/cnode.h"
 
 /**
- * struct ut_waitable - the start of a Notification or an Endpoint
+ * struct ut_waitable - the start of a Notification, an Endpoint or a Device
  * @obj: the header
  * @lock: protects @watchers and the rest of the object. Interrupts take it.
  * @watchers: those of its descriptors that may have a poller

@@ -6,10 +6,12 @@
 #include <linux/capability.h>
 #include <linux/security.h>
 
+#include "untyped/device/pci.h"
 #include "untyped/device/range.h"
+#include "untyped/device/reset.h"
 #include "untyped/linux/ops.h"
 
-static int check_raw_io(struct ut_request *req, enum lockdown_reason what)
+static int check_raw_io(struct ut_request *req)
 {
 	struct ut_call *call = &req->call;
 
@@ -19,10 +21,15 @@ static int check_raw_io(struct ut_request *req, enum lockdown_reason what)
 	if (!capable(CAP_SYS_RAWIO))
 		return ut_fail(call, UT_ERR_NOT_PERMITTED, UT_NO_CAP,
 			       "this call needs CAP_SYS_RAWIO");
-	if (security_locked_down(what))
-		return ut_fail(call, UT_ERR_NOT_PERMITTED, UT_NO_CAP,
-			       "the kernel is locked down; see kernel_lockdown(7)");
 	return 0;
+}
+
+static int check_lockdown(struct ut_call *call, enum lockdown_reason what)
+{
+	if (!security_locked_down(what))
+		return 0;
+	return ut_fail(call, UT_ERR_NOT_PERMITTED, UT_NO_CAP,
+		       "the kernel is locked down, which allows only an isolated PCI device; see kernel_lockdown(7)");
 }
 
 static int take_range(struct ut_request *req)
@@ -32,8 +39,15 @@ static int take_range(struct ut_request *req)
 
 int ut_take_range(struct ut_request *req)
 {
-	return check_raw_io(req, LOCKDOWN_DEV_MEM) ?: ut_range_check(&req->call, req->cmd) ?:
-	       ut_run_in_cspace(req, take_range);
+	int ret = check_raw_io(req) ?: check_lockdown(&req->call, LOCKDOWN_DEV_MEM);
+
+	if (ret)
+		return ret;
+	/* The removal of a function would miss a range in its BAR that is half made. */
+	ut_pci_freeze();
+	ret = ut_range_check(&req->call, req->cmd) ?: ut_run_in_cspace(req, take_range);
+	ut_pci_thaw();
+	return ret;
 }
 
 /**
@@ -75,7 +89,7 @@ int ut_take_bar(struct ut_request *req)
 	char name[24];
 	int ret;
 
-	ret = check_raw_io(req, LOCKDOWN_PCI_ACCESS);
+	ret = check_raw_io(req) ?: check_lockdown(call, LOCKDOWN_PCI_ACCESS);
 	if (ret)
 		return ret;
 	if (pci->reserved)
@@ -100,33 +114,72 @@ static int take_device(struct ut_request *req)
 	return ut_op_device_open(&req->call, taking->cmd, taking->hw);
 }
 
-static int borrow_device(struct ut_request *req)
+static int open_locked(struct ut_request *req, struct ut_hardware *hw)
+{
+	struct ut_cmd_device_open *cmd = req->cmd;
+	struct ut_call *call = &req->call;
+	int ret = ut_hardware_prepare(call, hw);
+
+	if (!ret && cmd->bus != UT_BUS_PCI)
+		ret = check_lockdown(call, LOCKDOWN_DEV_MEM);
+	else if (!ret && !ut_is_isolated(hw))
+		ret = check_lockdown(call, LOCKDOWN_PCI_ACCESS);
+	if (!ret && cmd->hdr.flags & UT_OPEN_RESET)
+		ret = ut_hardware_reset(call, hw);
+	return ret ?: run_with(req, hw, take_device);
+}
+
+static const struct ut_ref *outer_cspace(const struct ut_request *req)
 {
 	struct ut_file *grant = req->file->within->private_data;
 
-	return ut_op_device_borrow(&req->call, req->cmd, &grant->handle.ref);
+	return &grant->handle.ref;
+}
+
+static int check_borrow(struct ut_request *req, bool *reset)
+{
+	int ret;
+
+	ut_call_lock(&req->call);
+	ret = ut_device_check_borrow(&req->call, req->cmd, outer_cspace(req), reset);
+	ut_call_unlock(&req->call);
+	return ret;
+}
+
+static int borrow_device(struct ut_request *req)
+{
+	return ut_op_device_borrow(&req->call, req->cmd, outer_cspace(req));
+}
+
+static int borrow_locked(struct ut_request *req, struct ut_hardware *hw)
+{
+	bool reset;
+	int ret = check_borrow(req, &reset);
+
+	if (!ret && reset)
+		ret = ut_hardware_reset(&req->call, hw);
+	return ret ?: ut_run_in_cspace(req, borrow_device);
 }
 
 int ut_take_device(struct ut_request *req)
 {
 	struct ut_cmd_device_open *cmd = req->cmd;
+	bool borrows = req->file->within, reset;
 	struct ut_call *call = &req->call;
 	struct ut_hardware *hw;
 	int ret;
 
 	if (strnlen(cmd->name, sizeof(cmd->name)) == sizeof(cmd->name))
 		return ut_fail_argument(call, "the name is not NUL-terminated");
-	if (req->file->within)
-		return ut_run_in_cspace(req, borrow_device);
-	ret = check_raw_io(req, cmd->bus == UT_BUS_PCI ? LOCKDOWN_PCI_ACCESS : LOCKDOWN_DEV_MEM);
+	/* A borrower has no privilege, so it must not lock a device that is not its grant's. */
+	ret = borrows ? check_borrow(req, &reset) : check_raw_io(req);
 	if (ret)
 		return ret;
 
 	hw = ut_hardware_lock(call, cmd->bus, cmd->name);
 	if (IS_ERR(hw))
 		return PTR_ERR(hw);
-	ret = ut_hardware_prepare(call, hw, cmd->hdr.flags & UT_OPEN_RESET) ?:
-	      run_with(req, hw, take_device);
+	ret = borrows ? borrow_locked(req, hw) : open_locked(req, hw);
 	ut_hardware_unlock(hw);
 	return ret;
 }

@@ -12,6 +12,7 @@
 #include <linux/mm.h>
 
 #include "untyped/compat.h"
+#include "untyped/device/reset.h"
 #include "untyped/linux/file.h"
 #include "untyped/linux/host.h"
 #include "untyped/linux/inode.h"
@@ -173,6 +174,18 @@ static void insert_neighbours(struct vm_fault *vmf, struct ut_fault *fault)
 	}
 }
 
+/*
+ * A reset may be waiting for a lock that the faulting thread holds, so the thread only naps
+ * and comes again. In kernel mode it would keep its locks meanwhile, and so it fails.
+ */
+static vm_fault_t wait_for_reset(struct vm_fault *vmf)
+{
+	if (!(vmf->flags & FAULT_FLAG_USER))
+		return VM_FAULT_SIGBUS;
+	schedule_timeout_killable(1);
+	return VM_FAULT_NOPAGE;
+}
+
 /* Drops the tree lock. Returns 0 and sets @ret, or returns an &enum ut_fault_cause. */
 static int try_fault(struct ut_call *call, struct vm_fault *vmf, struct ut_space *space,
 		     vm_fault_t *ret)
@@ -191,6 +204,11 @@ static int try_fault(struct ut_call *call, struct vm_fault *vmf, struct ut_space
 	}
 	if (cause)
 		return cause;
+	if (unlikely(fault.object->device) && ut_registers_are_paused(fault.object->obj.phys)) {
+		ut_fault_end(&fault);
+		*ret = wait_for_reset(vmf);
+		return 0;
+	}
 
 	/* Another thread may have mapped a huge page here while this one waited. */
 	*ret = VM_FAULT_NOPAGE;

@@ -8,8 +8,10 @@
 #include "untyped/device/binding.h"
 #include "untyped/device/dma.h"
 #include "untyped/device/irq.h"
+#include "untyped/device/ledger.h"
 #include "untyped/device/port.h"
 #include "untyped/device/range.h"
+#include "untyped/device/reset.h"
 #include "untyped/ipc/message.h"
 #include "untyped/ipc/notification.h"
 #include "untyped/linux/kernel.h"
@@ -57,7 +59,12 @@ HANDLER(receive)
 HANDLER(reply)
 HANDLER(device_info)
 HANDLER(device_memory)
+HANDLER(device_reset)
+HANDLER(device_quiet)
+HANDLER(held_back)
+HANDLER(release)
 HANDLER(irq_bind)
+HANDLER(irq_eventfd)
 HANDLER(irq_ack)
 HANDLER(port_bind)
 HANDLER(unbind)
@@ -207,11 +214,18 @@ static const struct ut_op ops[] = {
 	OP(REPLY, ut_cmd_ipc, message, do_reply, HOLDER, .flags = UT_REPLY_REFUSE),
 	OP(SERVE, ut_cmd_serve, message, ut_pager_serve, ANYONE, REPORTS, .flags = UT_SERVE_RECEIVE),
 
+	OP(RELEASE, ut_cmd_release, name, do_release, ADMIN),
+	OP(HELD_BACK, ut_cmd_list, list, do_held_back, ADMIN,
+	   LISTS(ut_cmd_list, ut_held_back, memory)),
+	OP(DEVICE_QUIET, ut_cmd_cap, cap, do_device_quiet, HOLDER),
+	OP(DEVICE_RESET, ut_cmd_cap, cap, do_device_reset, HOLDER),
+	OP(IRQ_EVENTFD, ut_cmd_irq_eventfd, vectors, do_irq_eventfd, CSPACE),
 	OP(DEVICE_RANGE, ut_cmd_device_range, size, do_take_range, TAKER),
 	OP(DEVICE_BAR, ut_cmd_device_bar, size, do_take_bar, TAKER, REPLIES,
 	   RESERVED(ut_cmd_device_bar)),
 	OP(DEVICE_OPEN, ut_cmd_device_open, name, do_take_device, TAKER,
-	   RESERVED(ut_cmd_device_open), .flags = UT_OPEN_UNSAFE_DMA | UT_OPEN_RESET),
+	   RESERVED(ut_cmd_device_open),
+	   .flags = UT_OPEN_UNSAFE_DMA | UT_OPEN_RESET | UT_OPEN_NO_RESET),
 	OP(DEVICE_INFO, ut_cmd_device_info, name, do_device_info, HOLDER,
 	   LISTS(ut_cmd_device_info, ut_device_part, size)),
 	OP(DEVICE_MEMORY, ut_cmd_device_memory, size, do_device_memory, CSPACE, REPLIES,
@@ -228,7 +242,8 @@ static const struct ut_op ops[] = {
 	OP(CONFIG_READ, ut_cmd_io, reserved, do_config_read, HOLDER, REPLIES,
 	   RESERVED(ut_cmd_io)),
 	OP(DMA_MAP, ut_cmd_dma_map, segments, do_dma_map, CSPACE, REPLIES,
-	   .flags = UT_DMA_TO_DEVICE | UT_DMA_FROM_DEVICE | UT_DMA_SCATTER),
+	   .flags = UT_DMA_TO_DEVICE | UT_DMA_FROM_DEVICE | UT_DMA_SCATTER | UT_DMA_AT |
+		    UT_DMA_AT_OR_ABOVE),
 	OP(DMA_UNMAP, ut_cmd_cap, cap, do_dma_unmap, CSPACE),
 	OP(DMA_SEGMENTS, ut_cmd_cap_list, list, do_dma_segments, HOLDER,
 	   LISTS(ut_cmd_cap_list, ut_dma_segment, size)),

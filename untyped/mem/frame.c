@@ -174,6 +174,7 @@ static int frame_prepare(struct ut_call *call, struct ut_object *obj, const stru
 
 	m->ops = &frame_page_ops;
 	m->pages = obj->size >> PAGE_SHIFT;
+	m->align_order = ilog2(shape->size ? shape->align ?: PAGE_SIZE : obj->size) - PAGE_SHIFT;
 	m->device = ut && ut->device;
 	m->cache = shape->cache;
 	if (!m->cache)

@@ -90,6 +90,7 @@ struct ut_page_ops {
  * @nr_regions: how many regions, of all three kinds
  * @pages: its length
  * @cache: an &enum ut_cache, never the default
+ * @align_order: a Frame was asked to be aligned to this order of pages; constant
  * @shows_shared: a shared page may have been mapped since the last snapshot zapped them all
  * @device: its pages are not the pool's, and have no FrameMeta; constant
  * @donated: a Frame whose pages went to a COW pool, so that it has none to give back
@@ -108,6 +109,7 @@ struct ut_mappable {
 	u32 nr_regions;
 	u32 pages;
 	u8 cache;
+	u8 align_order;
 	bool shows_shared;
 	bool device;
 	bool donated;

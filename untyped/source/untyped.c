@@ -219,7 +219,8 @@ static int check_unused(struct ut_call *call, u64 address, struct ut_untyped *ut
 		if (!blocking)
 			return 0;
 		ret = ut_fail(call, UT_ERR_BUSY, address,
-			      "pages still pinned by I/O or by a dma-buf's importer: %u", blocking);
+			      "pages still pinned by I/O or by a dma-buf's importer, or held back for a device ('utctl held-back'): %u",
+			      blocking);
 	}
 	ut_fail_detail(call, UT_RESOURCE_NONE, blocking, 0);
 	return ret;

@@ -1,0 +1,213 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/*
+ * Holding back the addresses and pages of transfers that may not have ended.
+ */
+#include <linux/slab.h>
+
+#include "untyped/device/ledger.h"
+
+static LIST_HEAD(ledgers);
+static DEFINE_MUTEX(ledgers_lock);
+
+static struct ut_ledger *find(const char *name)
+{
+	struct ut_ledger *ledger;
+
+	list_for_each_entry(ledger, &ledgers, node)
+		if (!strncmp(ledger->name, name, sizeof(ledger->name) - 1))
+			return ledger;
+	return NULL;
+}
+
+static struct ut_ledger *create(const char *name)
+{
+	struct ut_ledger *ledger = kzalloc(sizeof(*ledger), GFP_KERNEL);
+
+	if (!ledger)
+		return NULL;
+	strscpy(ledger->name, name, sizeof(ledger->name));
+	mutex_init(&ledger->lock);
+	INIT_LIST_HEAD(&ledger->addresses.held);
+	xa_init(&ledger->pages);
+	list_add_tail(&ledger->node, &ledgers);
+	return ledger;
+}
+
+static void free_if_unused(struct ut_ledger *ledger)
+{
+	if (ledger->bound || ut_ledger_holds_back(ledger))
+		return;
+	list_del(&ledger->node);
+	mutex_destroy(&ledger->lock);
+	kfree(ledger);
+}
+
+static void unbind(void *data)
+{
+	struct ut_ledger *ledger = data;
+
+	mutex_lock(&ledgers_lock);
+	ledger->bound = false;
+	free_if_unused(ledger);
+	mutex_unlock(&ledgers_lock);
+}
+
+/* For a probe: the ledger of @dev, which is valid until it is unbound, or an ERR_PTR. */
+struct ut_ledger *ut_ledger_open(struct device *dev)
+{
+	struct ut_ledger *ledger;
+	int ret = 0;
+
+	mutex_lock(&ledgers_lock);
+	ledger = find(dev_name(dev)) ?: create(dev_name(dev));
+	if (!ledger)
+		ret = -ENOMEM;
+	else if (ledger->bound)
+		ret = dev_err_probe(dev, -EEXIST, "a bound device has the same name\n");
+	else
+		ledger->bound = true;
+	mutex_unlock(&ledgers_lock);
+
+	ret = ret ?: devm_add_action_or_reset(dev, unbind, ledger);
+	return ret ? ERR_PTR(ret) : ledger;
+}
+
+/* No page is held back by now, since a pinned page holds the module. */
+void ut_ledgers_exit(void)
+{
+	struct ut_ledger *ledger, *next;
+
+	list_for_each_entry_safe(ledger, next, &ledgers, node) {
+		ut_ledger_release(ledger);
+		free_if_unused(ledger);
+	}
+}
+
+/* Gives @list its bus addresses, if @hw is translated. Returns 0 or an errno. */
+int ut_ledger_add(struct ut_call *call, struct ut_hardware *hw, struct ut_scatter *list,
+		  const struct ut_placement *place)
+{
+	struct ut_ledger *ledger = hw->ledger;
+	int ret;
+
+	if (!ut_is_translated(hw))
+		return 0;
+	mutex_lock(&ledger->lock);
+	ret = ut_iova_alloc(call, hw, &ledger->addresses, &list->iova, place);
+	mutex_unlock(&ledger->lock);
+	return ret;
+}
+
+static void hold_back_pages(struct ut_ledger *ledger, const struct ut_segment *segment)
+{
+	unsigned long pfn = PHYS_PFN(segment->phys), end = pfn + PHYS_PFN(segment->size);
+
+	for (; pfn < end; pfn++) {
+		if (!xa_insert(&ledger->pages, pfn, pfn_to_page(pfn), GFP_KERNEL | __GFP_NOFAIL)) {
+			get_page(pfn_to_page(pfn));
+			ledger->nr_pages++;
+		}
+		cond_resched();
+	}
+}
+
+/**
+ * ut_ledger_remove() - undo ut_ledger_add()
+ * @hw: the device
+ * @list: is no longer mapped, but its object still has the pages. If @hw is unstoppable,
+ *	their family is marked as one whose pages may be pinned.
+ * @finished: the device has no transfer to @list under way, so nothing is held back
+ */
+void ut_ledger_remove(struct ut_hardware *hw, struct ut_scatter *list, bool finished)
+{
+	struct ut_ledger *ledger = hw->ledger;
+	u32 i;
+
+	mutex_lock(&ledger->lock);
+	if (ut_is_translated(hw) && finished)
+		ut_iova_free(&ledger->addresses, &list->iova);
+	else if (ut_is_translated(hw))
+		ut_iova_hold_back(&ledger->addresses, &list->iova);
+	else if (ut_is_unstoppable(hw) && !finished)
+		for (i = 0; i < list->count; i++)
+			hold_back_pages(ledger, &list->segments[i]);
+	mutex_unlock(&ledger->lock);
+}
+
+bool ut_ledger_holds_back(struct ut_ledger *ledger)
+{
+	bool holds;
+
+	mutex_lock(&ledger->lock);
+	holds = ledger->addresses.nr_held || ledger->nr_pages;
+	mutex_unlock(&ledger->lock);
+	return holds;
+}
+
+/* Pages that their objects have given up are free once the next poll of the pins finds them. */
+void ut_ledger_release(struct ut_ledger *ledger)
+{
+	unsigned long pfn;
+	struct page *page;
+
+	mutex_lock(&ledger->lock);
+	ut_addresses_release(&ledger->addresses);
+	xa_for_each(&ledger->pages, pfn, page) {
+		xa_erase(&ledger->pages, pfn);
+		put_page(page);
+		cond_resched();
+	}
+	ledger->nr_pages = 0;
+	mutex_unlock(&ledger->lock);
+}
+
+static void list_ledger(struct ut_call *call, struct ut_ledger *ledger)
+{
+	struct ut_held_back held = {}, *entry;
+
+	mutex_lock(&ledger->lock);
+	held.addresses = ut_addresses_held_back(&ledger->addresses);
+	held.memory = ut_bytes(ledger->nr_pages);
+	mutex_unlock(&ledger->lock);
+
+	memcpy(held.name, ledger->name, sizeof(held.name));
+	entry = held.addresses || held.memory ? ut_sink_next(call->sink) : NULL;
+	if (entry)
+		*entry = held;
+}
+
+int ut_op_held_back(struct ut_call *call, struct ut_cmd_list *cmd)
+{
+	int ret = ut_call_mutex(call, &ledgers_lock);
+	struct ut_ledger *ledger;
+
+	if (ret)
+		return ret;
+	list_for_each_entry(ledger, &ledgers, node)
+		list_ledger(call, ledger);
+	mutex_unlock(&ledgers_lock);
+	return 0;
+}
+
+int ut_op_release(struct ut_call *call, struct ut_cmd_release *cmd)
+{
+	struct ut_ledger *ledger;
+	int ret;
+
+	if (strnlen(cmd->name, sizeof(cmd->name)) == sizeof(cmd->name))
+		return ut_fail_argument(call, "the name is not NUL-terminated");
+	ret = ut_call_mutex(call, &ledgers_lock);
+	if (ret)
+		return ret;
+
+	ledger = find(cmd->name);
+	if (ledger && ut_ledger_holds_back(ledger)) {
+		ut_ledger_release(ledger);
+		free_if_unused(ledger);
+	} else {
+		ret = ut_fail(call, UT_ERR_NOT_FOUND, UT_NO_CAP, "nothing is held back for %s",
+			      cmd->name);
+	}
+	mutex_unlock(&ledgers_lock);
+	return ret;
+}
