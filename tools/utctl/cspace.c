@@ -129,6 +129,14 @@ struct ut_pool_run *list_pool_runs(size_t *count)
 	return runs;
 }
 
+struct ut_held_back *list_held_back(size_t *count)
+{
+	struct ut_held_back *held;
+
+	LIST_ALL(held, count, ut_held_back(any_cspace(), *count, held + *count, room, &total));
+	return held;
+}
+
 struct ut_dma_segment *list_dma_segments(__u64 dma, size_t *count)
 {
 	struct ut_dma_segment *runs;

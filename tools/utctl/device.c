@@ -21,6 +21,8 @@ static const char *dma_name(unsigned int state)
 		return "isolated";
 	if (state & UT_DEVICE_HALTED)
 		return "halted";
+	if (state & UT_DEVICE_TRANSLATED)
+		return "translated";
 	return state & UT_DEVICE_UNSAFE_DMA ? "unsafe" : "refused";
 }
 
@@ -35,6 +37,9 @@ static void report_device(const struct args *args, const struct ut_cmd_device_in
 		FIELD("dma", TEXT, .text = dma_name(info->state)),
 		FIELD("coherent", NUMBER, .value = !!(info->state & UT_DEVICE_COHERENT)),
 		FIELD("master", NUMBER, .value = !!(info->state & UT_DEVICE_MASTER)),
+		FIELD("can_reset", NUMBER, .value = !!(info->state & UT_DEVICE_CAN_RESET)),
+		FIELD("held_back", NUMBER, .value = !!(info->state & UT_DEVICE_HELD_BACK)),
+		FIELD("failed", NUMBER, .value = !!(info->state & UT_DEVICE_FAILED)),
 	};
 
 	report(args, fields, COUNT_OF(fields), args->word[1]);
@@ -86,6 +91,16 @@ static void device_memory(const struct args *args)
 	unsigned int bar = parse_number(args->word[1], "BAR", UINT_MAX);
 
 	must(ut_device_memory(cspace(), device, bar, dest, NULL));
+}
+
+static void device_reset(const struct args *args)
+{
+	call_on_cap(args, ut_device_reset);
+}
+
+static void device_quiet(const struct args *args)
+{
+	call_on_cap(args, ut_device_quiet);
 }
 
 static void irq_bind(const struct args *args)
@@ -141,6 +156,10 @@ static void dma_map(const struct args *args)
 
 	if (args->value[OPT_SCATTER])
 		flags |= UT_DMA_SCATTER;
+	if (args->value[OPT_ADDRESS]) {
+		flags |= UT_DMA_AT;
+		address.value = parse_size(args->value[OPT_ADDRESS], "--address");
+	}
 	must(ut_dma_map_range(cspace(), device, memory, offset, size, limit, flags, dest,
 			      &address.value));
 	report(args, &address, 1, address.name);
@@ -182,8 +201,9 @@ static void dma_sync(const struct args *args)
 const struct verb device_verbs[] = {
 	{ "device-info", "DEVICE [FIELD]", 1, 2, OPT(JSON), device_info,
 	  "Describe a Device, and how it may reach memory",
-	  "Fields: name bus vendor device dma coherent master. dma is isolated (by an\n"
-	  "IOMMU), unsafe, halted, or refused (no IOMMU, and no --unsafe-dma).",
+	  "Fields: name bus vendor device dma coherent master can_reset held_back failed.\n"
+	  "dma is isolated (by an IOMMU), translated (likewise, but it could forge\n"
+	  "interrupts), unsafe, halted, or refused (not isolated, and no --unsafe-dma).",
 	  "device-info 8 dma" },
 	{ "device-parts", "DEVICE", 1, 1, OPT(JSON), device_parts,
 	  "List a Device's BARs and interrupts",
@@ -193,6 +213,14 @@ const struct verb device_verbs[] = {
 	  "Make a device untyped of a memory BAR",
 	  "'utctl run --device' has done this for each BAR, in the slots from 17.",
 	  "device-memory 8 0 17" },
+	{ "device-reset", "DEVICE", 1, 1, 0, device_reset,
+	  "Reset a device, and release what is held back for it",
+	  "Its untypeds, interrupts and DMA mappings stay.",
+	  "device-reset 8" },
+	{ "device-quiet", "DEVICE", 1, 1, 0, device_quiet,
+	  "Declare that a device has given up its old transfers",
+	  "This releases what is held back for it, so stop it through its registers first.",
+	  "device-quiet 8" },
 	{ "irq-bind", "HANDLER DEVICE NOTIFICATION", 3, 3, OPT(KIND) | OPT(INDEX) | OPT(VECTORS),
 	  irq_bind,
 	  "Deliver an interrupt to a Notification",
@@ -209,13 +237,15 @@ const struct verb device_verbs[] = {
 	  "Undo irq-bind or port-bind", NULL,
 	  "detach 121" },
 	{ "dma-map", "DEVICE CAP DEST", 3, 3,
-	  OPT(OFFSET) | OPT(SIZE) | OPT(BELOW) | OPT(DIRECTION) | OPT(SCATTER) | OPT(JSON), dma_map,
+	  OPT(OFFSET) | OPT(SIZE) | OPT(BELOW) | OPT(ADDRESS) | OPT(DIRECTION) | OPT(SCATTER) |
+	  OPT(JSON), dma_map,
 	  "Let a device reach memory, and print the bus address",
 	  "CAP is a frame, or an mo whose range is committed. DEST holds the mapping.",
 	  "dma-map 8 100 101 --direction from-device" },
 	{ "dma-unmap", "DMA", 1, 1, 0, dma_unmap,
 	  "End a mapping that the device has finished with",
-	  "To lose one in any other way halts a device that has no IOMMU.",
+	  "To lose one in any other way halts a device that has no IOMMU, or holds back\n"
+	  "its bus addresses or pages: see 'utctl held-back'.",
 	  "dma-unmap 101" },
 	{ "dma-segments", "DMA", 1, 1, OPT(JSON), dma_segments,
 	  "List a mapping's bus addresses", NULL,
@@ -236,6 +266,29 @@ static void unbind_verb(const struct args *args)
 	must(ut_device_unbind(args->word[0]));
 }
 
+static void held_back(const struct args *args)
+{
+	size_t count;
+	struct ut_held_back *held = list_held_back(&count);
+
+	for (size_t i = 0; i < count; i++) {
+		const struct field fields[] = {
+			FIELD("name", TEXT, .text = held[i].name, .width = 24),
+			FIELD("addresses", BYTES, .value = held[i].addresses, .width = 10),
+			FIELD("memory", BYTES, .value = held[i].memory),
+		};
+
+		report_row(args, fields, COUNT_OF(fields), i);
+	}
+	report_end(args, count);
+	free(held);
+}
+
+static void release(const struct args *args)
+{
+	must(ut_release_held_back(any_cspace(), args->word[0]));
+}
+
 const struct verb binding_verbs[] = {
 	{ "bind", "NAME", 1, 1, 0, bind_verb,
 	  "Give a PCI or platform device to the module",
@@ -244,5 +297,13 @@ const struct verb binding_verbs[] = {
 	{ "unbind", "NAME", 1, 1, 0, unbind_verb,
 	  "Take a device back, revoking all that was made from it", NULL,
 	  "unbind 0000:00:04.0" },
+	{ "held-back", "", 0, 0, OPT(JSON), held_back,
+	  "List the bus addresses and memory that devices may still write to",
+	  "For root. They were mapped when a driver was revoked or killed.",
+	  "held-back" },
+	{ "release", "NAME", 1, 1, 0, release,
+	  "Release what is held back for a device that has stopped",
+	  "For root. A reset does the same, as does 'utctl device-quiet'.",
+	  "release 0000:00:04.0" },
 	{}
 };

@@ -51,7 +51,10 @@ static const char *advice_for(const struct ut_error *error)
 	if (error->resource && error->resource < COUNT_OF(resource_advice))
 		return resource_advice[error->resource];
 	if (error->code == UT_ERR_BUSY && error->needed)
-		return "'utctl decommit' and 'utctl revoke' return pages; pinned ones need their I/O to end.";
+		return "'utctl decommit' and 'utctl revoke' return pages; pinned ones need their I/O to end, or 'utctl release'.";
+	/* The advice for an overlap is about VSpaces. */
+	if (error->code == UT_ERR_OVERLAP && strstr(error->message, "bus address"))
+		return NULL;
 	return error->code < COUNT_OF(code_advice) ? code_advice[error->code] : NULL;
 }
 

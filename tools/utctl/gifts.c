@@ -15,6 +15,8 @@ void check_devices(const struct args *args)
 
 	if (!args->value[OPT_DEVICE] && (args->value[OPT_UNSAFE_DMA] || args->value[OPT_RESET]))
 		usage_error("--%s needs --device", args->value[OPT_RESET] ? "reset" : "unsafe-dma");
+	if (!args->value[OPT_DEVICE] && args->value[OPT_NO_RESET])
+		usage_error("--no-reset needs --device");
 	for (int i = 0; i < args->options; i++)
 		if (args->given[i].option == OPT_RANGE)
 			parse_physical_range(args->given[i].value, &phys, &size);
@@ -53,6 +55,8 @@ void give_devices(const struct args *args, int cs, unsigned int rights)
 	unsigned int flags = args->value[OPT_RESET] ? UT_OPEN_RESET : 0;
 	__u64 phys, size;
 
+	if (args->value[OPT_NO_RESET])
+		flags |= UT_OPEN_NO_RESET;
 	/* Root can reach all of memory as it is. For a named grant, root has decided. */
 	if (args->value[OPT_UNSAFE_DMA] || (!args->value[OPT_USER] && !inside_grant()))
 		flags |= UT_OPEN_UNSAFE_DMA;

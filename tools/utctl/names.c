@@ -47,12 +47,15 @@ void keep_names(void)
 /* Each Device is opened in the opener's CSpace, and a child of it is put in the grant's. */
 static void add_devices(struct plan *plan, int opener, int cs)
 {
+	unsigned int flags = (plan->unsafe_dma ? UT_OPEN_UNSAFE_DMA : 0) |
+			     (plan->no_reset ? UT_OPEN_NO_RESET : 0);
+
 	for (unsigned int i = 0; i < plan->devices.count; i++) {
 		const char *device = plan->devices.name[i];
 		__u64 slot = UT_SLOT_DEVICE + i;
 		int bound = must(ut_device_bind(device)), err, fd;
 
-		err = ut_device_open(opener, device, plan->unsafe_dma ? UT_OPEN_UNSAFE_DMA : 0, slot);
+		err = ut_device_open(opener, device, flags, slot);
 		plan->devices.index[i] = i;
 		/* If it is busy, unbinding would take it from whoever has just opened it. */
 		if (bound && err != -EBUSY)
@@ -152,7 +155,7 @@ static void destroy(const struct args *args)
 const struct verb name_verbs[] = {
 	{ "create", "KIND NAME", 2, 2,
 	  OPT(MEM) | OPT(SIZE) | OPT(CACHE) | OPT(USER) | OPT(GROUP) | OPT(MODE) | OPT(DEVICE) |
-	  OPT(UNSAFE_DMA) | OPT(RIGHTS) | OPT(BELOW) | OPT(BUDGET), create,
+	  OPT(UNSAFE_DMA) | OPT(NO_RESET) | OPT(RIGHTS) | OPT(BELOW) | OPT(BUDGET), create,
 	  "Set memory aside under a name, with a device node",
 	  "Kinds: heap buffer grant. A heap is /dev/dma_heap/NAME, and needs --mem. A\n"
 	  "buffer is /dev/NAME, works like u-dma-buf's, and needs --size. A grant is\n"

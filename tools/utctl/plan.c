@@ -23,7 +23,8 @@ static const struct {
 	[UT_NAME_HEAP] = { "heap", OPT_MEM, NODE_OPTIONS | OPT(CACHE), 1 },
 	[UT_NAME_BUFFER] = { "buffer", OPT_SIZE, NODE_OPTIONS | OPT(CACHE), 1 },
 	[UT_NAME_GRANT] = { "grant", OPT_MEM,
-			    NODE_OPTIONS | OPT(DEVICE) | OPT(UNSAFE_DMA) | OPT(RIGHTS), 16 },
+			    NODE_OPTIONS | OPT(DEVICE) | OPT(UNSAFE_DMA) | OPT(NO_RESET) |
+			    OPT(RIGHTS), 16 },
 };
 
 const char *kind_name(unsigned int kind)
@@ -91,6 +92,7 @@ static void parse_devices(const struct args *args, struct plan *plan)
 {
 	check_devices(args);
 	plan->unsafe_dma = args->value[OPT_UNSAFE_DMA];
+	plan->no_reset = args->value[OPT_NO_RESET];
 	for (int i = 0; i < args->options; i++) {
 		char *name;
 
@@ -156,6 +158,8 @@ void print_plan(const struct plan *plan)
 		printf(" --rights %s", ut_rights_format(request->rights, rights, sizeof(rights)));
 	for (unsigned int i = 0; i < plan->devices.count; i++)
 		printf(" --device %s", plan->devices.name[i]);
+	if (plan->no_reset)
+		printf(" --no-reset");
 	puts(plan->unsafe_dma ? " --unsafe-dma" : "");
 }
 
@@ -169,6 +173,8 @@ static const char *compare_devices(const struct plan *plan, const struct devices
 		if (!(devices->state[i] & UT_DEVICE_ISOLATED) &&
 		    !!(devices->state[i] & UT_DEVICE_UNSAFE_DMA) != plan->unsafe_dma)
 			return "--unsafe-dma";
+		if (!!(devices->state[i] & UT_DEVICE_NO_RESET) != plan->no_reset)
+			return "--no-reset";
 	}
 	return NULL;
 }

@@ -129,7 +129,8 @@ static void run(const struct args *args)
 
 const struct verb run_verbs[] = {
 	{ "run", "[OPTION]... -- COMMAND...", 1, COMMAND_WORDS,
-	  OPT(MEM) | OPT(USER) | OPT(DEVICE) | OPT(UNSAFE_DMA) | OPT(RESET) | OPT(RANGE) |
+	  OPT(MEM) | OPT(USER) | OPT(DEVICE) | OPT(UNSAFE_DMA) | OPT(RESET) | OPT(NO_RESET) |
+	  OPT(RANGE) |
 	  OPT(BUDGET) | OPT(BELOW) | OPT(RIGHTS) | OPT(HEAP) | OPT(EXEC), run,
 	  "Start a command with memory and a CSpace of its own",
 	  "Slot 16 is an unused untyped, and slots 100 to 1023 are empty. Devices are in\n"

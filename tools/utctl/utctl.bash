@@ -26,7 +26,7 @@ _utctl_values()
 	--direction) echo to-device from-device both ;;
 	'device|cpu') echo device cpu ;;
 	--device | --name | NAME)
-		if [[ $3 == --device || $2 == *bind ]]; then
+		if [[ $3 == --device || $2 == *bind || $2 == release ]]; then
 			command ls /sys/bus/pci/devices
 			command ls /sys/bus/platform/devices
 		elif [[ $2 != create ]]; then

@@ -24,6 +24,7 @@ enum option {
 	OPT_SIZE, OPT_COUNT, OPT_OFFSET, OPT_ALIGN, OPT_BELOW, OPT_CACHE, OPT_RIGHTS, OPT_BADGE,
 	OPT_FROM, OPT_DEMAND, OPT_WIDTH, OPT_REVOKE, OPT_REPLENISH, OPT_NOTIFY, OPT_LOW, OPT_LABEL,
 	OPT_CAP, OPT_INTO, OPT_QUEUE, OPT_REFUSE, OPT_TIMEOUT, OPT_KIND, OPT_INDEX, OPT_VECTORS,
+	OPT_NO_RESET, OPT_ADDRESS,
 	OPT_DIRECTION, OPT_SCATTER, OPT_FD, OPT_PINNABLE, OPT_DMABUF, OPT_DIRECT,
 	OPT_REUSABLE, OPT_EXPENDABLE, OPT_HEAP, OPT_EXEC, OPT_GROUP, OPT_MODE, OPT_ALL,
 	OPT_DRY_RUN, OPT_NAME, OPT_PID, OPT_JSON, OPT_END,
@@ -124,6 +125,7 @@ struct ut_cap_info *list_caps(int (*list)(int, __u64, __u64, struct ut_cap_info 
 struct ut_claim_entry *list_claims(size_t *count);
 struct ut_name *list_names(size_t *count);
 struct ut_pool_run *list_pool_runs(size_t *count);
+struct ut_held_back *list_held_back(size_t *count);
 struct ut_dma_segment *list_dma_segments(__u64 dma, size_t *count);
 
 /* target.c */
@@ -245,6 +247,7 @@ struct plan {
 	struct request request;
 	struct devices devices;
 	bool unsafe_dma;
+	bool no_reset;
 	unsigned int line;	/* in the file that asks for it */
 };
 
