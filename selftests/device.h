@@ -7,6 +7,8 @@
 #define SELFTESTS_DEVICE_H
 
 #include <linux/pci_regs.h>
+#include <poll.h>
+#include <sys/eventfd.h>
 #include <time.h>
 
 #include "objects.h"
@@ -147,6 +149,46 @@ static inline int cmd_irq_bind(int fd, __u64 handler, __u64 device, __u64 notifi
 			 .index = index, .vectors = vectors);
 }
 
+static inline int cmd_irq_eventfd(int fd, __u64 device, int events, __u32 kind, __u32 index,
+				  __u32 vectors, __u64 dest)
+{
+	return CALL_WITH(fd, UT_IOC_IRQ_EVENTFD, ut_cmd_irq_eventfd, .device = device, .dest = dest,
+			 .fd = events, .kind = kind, .index = index, .vectors = vectors);
+}
+
+static inline int cmd_device_reset(int fd, __u64 device)
+{
+	return CALL_WITH(fd, UT_IOC_DEVICE_RESET, ut_cmd_cap, .cap = device);
+}
+
+static inline int cmd_quiet(int fd, __u64 device)
+{
+	return CALL_WITH(fd, UT_IOC_DEVICE_QUIET, ut_cmd_cap, .cap = device);
+}
+
+static inline int cmd_release(int fd, const char *name)
+{
+	struct ut_cmd_release cmd = {};
+
+	snprintf(cmd.name, sizeof(cmd.name), "%s", name);
+	return CALL(fd, UT_IOC_RELEASE, &cmd);
+}
+
+/* All zeroes if nothing is held back for @name. */
+static inline struct ut_held_back held_back(struct __test_metadata *_metadata, const char *name)
+{
+	struct ut_held_back held[8];
+	__u32 count = REPLY(monitor_fd, UT_IOC_HELD_BACK, ut_cmd_list,
+			    .list = { (uintptr_t)held, 0, sizeof(*held), 8 }).list.count;
+
+	while (count--)
+		if (!strcmp(held[count].name, name))
+			return held[count];
+	return (struct ut_held_back){};
+}
+
+#define HELD_BACK(name)	held_back(_metadata, name)
+
 static inline int cmd_irq_ack(int fd, __u64 handler)
 {
 	return CALL_WITH(fd, UT_IOC_IRQ_ACK, ut_cmd_cap, .cap = handler);
@@ -183,6 +225,11 @@ static inline int cmd_io(int fd, unsigned long request, __u64 cap, __u32 offset,
 	REPLY(fd, UT_IOC_DMA_MAP, ut_cmd_dma_map, .hdr.flags = (how), .device = DEVICE,	\
 	      .memory = (cap), .dest = (slot), __VA_ARGS__)
 
+static inline int cmd_dma_unmap(int fd, __u64 dma)
+{
+	return CALL_WITH(fd, UT_IOC_DMA_UNMAP, ut_cmd_cap, .cap = dma);
+}
+
 static inline int cmd_sync(int fd, __u64 dma, __u32 flags, __u64 offset, __u64 length)
 {
 	return CALL_WITH(fd, UT_IOC_DMA_SYNC, ut_cmd_dma_sync, .hdr.flags = flags, .dma = dma,
@@ -202,6 +249,17 @@ static inline int await_irq(int fd, __u64 notification, __u64 milliseconds)
 	clock_gettime(CLOCK_MONOTONIC, &now);
 	cmd.deadline = (now.tv_sec * 1000ULL + milliseconds) * 1000000 + now.tv_nsec;
 	return CALL(fd, UT_IOC_WAIT, &cmd) ?: (int)cmd.badges;
+}
+
+/* Takes the count of an eventfd, which is 0 if nothing comes in time. */
+static inline __u64 await_events(int events, int milliseconds)
+{
+	struct pollfd ready = { events, POLLIN, 0 };
+	eventfd_t count = 0;
+
+	if (poll(&ready, 1, milliseconds) == 1)
+		eventfd_read(events, &count);
+	return count;
 }
 
 #define DEVICE_STATE(fd, slot)						\
@@ -248,6 +306,7 @@ static inline void check_devices(struct __test_metadata *_metadata)
 	check_pool(_metadata);
 	if (getpid() != test_pid)
 		return;
+	cmd_release(monitor_fd, EDU);
 	pci_restore(DISPLAY);
 	pci_restore(EDU);
 	pci_restore(DISK);
@@ -269,6 +328,7 @@ FIXTURE_SETUP(edu)
 	if (self->fd < 0)
 		return;
 	self->isolated = has_file(EDU, "iommu_group");
+	cmd_release(monitor_fd, EDU);
 	MUST(pci_bind(EDU));
 	MUST(cmd_open(self->fd, EDU, self->isolated ? 0 : UT_OPEN_UNSAFE_DMA, DEVICE));
 }

@@ -3,16 +3,10 @@
  * DMA mappings. Each test says what is right both with an IOMMU and without one,
  * and scripts/tests/test_iommu.py runs the suite in a guest that has one.
  */
-#include "device.h"
+#include "edu_dma.h"
 #include "seeded.h"
 
 enum { BUFFER = FREE, SPARE, MO, DMA, SECOND, THIRD, COPIED, MEMORY, CLONE, FILLER = 100 };
-
-#define EDU_MEMORY	0x40000
-#define EDU_DMA_RUN	1
-#define EDU_DMA_TO_RAM	2
-#define EDU_DMA_IRQ	4
-#define CHUNK		512
 
 static int cmd_dma_map(int fd, __u64 device, __u64 memory, __u32 flags, __u64 offset,
 		       __u64 length, __u64 dest)
@@ -22,37 +16,6 @@ static int cmd_dma_map(int fd, __u64 device, __u64 memory, __u32 flags, __u64 of
 }
 
 #define cmd_dma_map_all(fd, memory, dest) cmd_dma_map(fd, DEVICE, memory, BOTH_WAYS, 0, 0, dest)
-
-static int cmd_dma_unmap(int fd, __u64 dma)
-{
-	return CALL_WITH(fd, UT_IOC_DMA_UNMAP, ut_cmd_cap, .cap = dma);
-}
-
-static void start_dma(char *registers, __u64 address, __u32 command)
-{
-	bool to_ram = command & EDU_DMA_TO_RAM;
-
-	poke(registers + EDU_DMA_SOURCE, to_ram ? EDU_MEMORY : address);
-	poke(registers + EDU_DMA_DEST, to_ram ? address : EDU_MEMORY);
-	poke(registers + EDU_DMA_COUNT, CHUNK);
-	write32(registers, EDU_DMA_COMMAND, command | EDU_DMA_RUN);
-}
-
-/* The device takes 100 ms over each transfer, and then makes it all at once. */
-static void finish_dma(char *registers)
-{
-	while (read32(registers, EDU_DMA_COMMAND) & EDU_DMA_RUN)
-		usleep(5000);
-}
-
-static void run_dma(char *registers, __u64 address, __u32 command)
-{
-	start_dma(registers, address, command);
-	finish_dma(registers);
-}
-
-#define LOAD(address)	run_dma(registers, address, 0)
-#define STORE(address)	run_dma(registers, address, EDU_DMA_TO_RAM)
 
 static void round_trip(struct __test_metadata *_metadata, int fd, __u32 kind)
 {
@@ -339,7 +302,7 @@ TEST_F(edu, bus_addresses_are_distinct_and_are_used_again)
 	huge = DMA_MAP(self->fd, SPARE, THIRD, BOTH_WAYS).address;
 	second = DMA_MAP(self->fd, BUFFER, SECOND, BOTH_WAYS, .offset = PAGE).address;
 	EXPECT_EQ(0, huge % HUGE);
-	EXPECT_EQ(first + PAGE, second);
+	EXPECT_EQ(first + (1 + self->isolated) * PAGE, second);
 	EXPECT_LE(second + 3 * PAGE, huge);
 
 	ASSERT_OK(cmd_dma_unmap(self->fd, DMA));
@@ -351,7 +314,7 @@ TEST_F(edu, bus_addresses_are_distinct_and_are_used_again)
 #define LONGEST_RUN	6
 
 /* With no IOMMU the address is the physical one, and only the overlaps are of interest. */
-TEST_F(edu, random_mappings_get_the_lowest_free_addresses_and_never_overlap)
+TEST_F(edu, random_mappings_get_the_lowest_aligned_addresses_and_never_overlap)
 {
 	bool used[2 * RUNS * LONGEST_RUN] = {};
 	struct { __u64 at, pages; } runs[RUNS] = {};
@@ -372,7 +335,7 @@ TEST_F(edu, random_mappings_get_the_lowest_free_addresses_and_never_overlap)
 		}
 		runs[i].pages = 1 + below(LONGEST_RUN);
 		while (memchr(used + at, true, runs[i].pages))
-			at++;
+			at += 1 << (63 - __builtin_clzll(runs[i].pages));
 		memset(used + at, true, runs[i].pages);
 		runs[i].at = at;
 		address = DMA_MAP(self->fd, BUFFER, FILLER + i, BOTH_WAYS, .offset = offset,

@@ -313,4 +313,99 @@ TEST_F(edu, binding_with_no_budget_left_takes_nothing)
 	EXPECT_OK(cmd_irq_bind(cspace, HANDLER, DEVICE, BADGED, UT_PART_MSI, 0, 0));
 }
 
+#define BIND_EVENTS(device, events, kind, dest) \
+	cmd_irq_eventfd(self->fd, device, events, UT_PART_##kind, 0, 0, dest)
+
+TEST_F(edu, each_msi_reaches_an_eventfd_with_no_acknowledgment)
+{
+	int cspace = DELEGATE(MEMORY, UT_RIGHTS_ALL), events = eventfd(0, 0);
+	char *registers = MAP_REGISTERS(cspace);
+
+	IN_CHILD() {
+		MUST(become_nobody());
+		ASSERT_OK(cmd_irq_eventfd(cspace, DEVICE, events, UT_PART_MSI, 0, 0, HANDLER));
+		EXPECT_EQ(0, INFO(cspace, UNTYPED).watermark);
+		for (int round = 0; round < 200; round++) {
+			write32(registers, EDU_IRQ_RAISE, 1);
+			ASSERT_EQ(1, await_events(events, PATIENTLY));
+			write32(registers, EDU_IRQ_LOWER, ~0U);
+		}
+		EXPECT_OK(cmd_irq_ack(cspace, HANDLER));
+		EXPECT_EQ(0, await_events(events, BRIEFLY));
+	}
+}
+
+TEST_F(edu, a_line_reaches_an_eventfd_once_until_it_is_acknowledged)
+{
+	char *registers = MAP_REGISTERS(self->fd);
+	int events = eventfd(0, 0);
+
+	write32(registers, EDU_IRQ_LOWER, ~0U);
+	ASSERT_OK(BIND_EVENTS(DEVICE, events, LINE, HANDLER));
+	write32(registers, EDU_IRQ_RAISE, 1);
+	EXPECT_EQ(1, await_events(events, PATIENTLY));
+	EXPECT_EQ(0, await_events(events, BRIEFLY));
+	ASSERT_OK(cmd_irq_ack(self->fd, HANDLER));
+	EXPECT_EQ(1, await_events(events, PATIENTLY));
+	write32(registers, EDU_IRQ_LOWER, ~0U);
+	ASSERT_OK(cmd_irq_ack(self->fd, HANDLER));
+	EXPECT_EQ(0, await_events(events, BRIEFLY));
+}
+
+TEST_F(edu, each_end_of_a_binding_wakes_its_eventfd_for_the_last_time)
+{
+	char *registers = MAP_REGISTERS(self->fd);
+	int events = eventfd(0, 0);
+
+	COPY(DEVICE, OTHER, UT_SAME_RIGHTS);
+	for (int way = 0; way < 3; way++) {
+		ASSERT_OK(BIND_EVENTS(OTHER, events, MSI, HANDLER));
+		EXPECT_TRUE(IS_BOUND(self->fd, HANDLER));
+		EXPECT_TRUE(IS_MASTER(EDU));
+		ASSERT_OK(way == 0 ? cmd_unbind(self->fd, HANDLER) :
+			  way == 1 ? cmd_delete(self->fd, HANDLER) : cmd_revoke(self->fd, OTHER));
+		EXPECT_FALSE(IS_MASTER(EDU));
+		EXPECT_EQ(1, await_events(events, 0));
+		write32(registers, EDU_IRQ_RAISE, 1);
+		EXPECT_EQ(0, await_events(events, BRIEFLY));
+		write32(registers, EDU_IRQ_LOWER, ~0U);
+		MUST(cmd_delete(self->fd, HANDLER));
+	}
+}
+
+TEST_F(edu, a_descriptor_of_a_device_hangs_up_when_it_is_revoked)
+{
+	struct pollfd device = { EXPORT(DEVICE, UT_SAME_RIGHTS), POLLIN | POLLPRI, 0 };
+	pid_t waiter;
+
+	EXPECT_EQ(0, poll(&device, 1, 0));
+	waiter = fork_child();
+	if (!waiter)
+		_exit(poll(&device, 1, PATIENTLY) != 1 || !(device.revents & POLLHUP));
+	usleep(BRIEFLY * 1000);
+	ASSERT_OK(cmd_revoke(self->fd, DEVICE));
+	EXPECT_EQ(0, wait_child(waiter));
+}
+
+TEST_F(edu, an_eventfd_is_checked_like_any_other_binding)
+{
+	int events = eventfd(0, 0);
+
+	EXPECT_REFUSED(BAD_DESCRIPTOR, BIND_EVENTS(DEVICE, self->fd, MSI, HANDLER));
+	EXPECT_REFUSED(BAD_DESCRIPTOR, BIND_EVENTS(DEVICE, -1, MSI, HANDLER));
+	EXPECT_REFUSED_AT(SLOT_OCCUPIED, UNTYPED, BIND_EVENTS(DEVICE, events, MSI, UNTYPED));
+	EXPECT_REFUSED(NOT_FOUND, BIND_EVENTS(DEVICE, events, MSIX, HANDLER));
+	COPY(DEVICE, OTHER, ALL_BUT(UT_RIGHT_PIN));
+	EXPECT_REFUSED_AT(INSUFFICIENT_RIGHTS, OTHER, BIND_EVENTS(OTHER, events, MSI, HANDLER));
+	ASSERT_OK(BIND_EVENTS(DEVICE, events, MSI, HANDLER));
+	EXPECT_REFUSED(BUSY, BIND_EVENTS(DEVICE, events, MSI, SECOND));
+	EXPECT_EQ(0, await_events(events, 0));
+
+	/* The binding has a reference of its own, and the handler can be used again. */
+	close(events);
+	ASSERT_OK(cmd_unbind(self->fd, HANDLER));
+	MAKE(NOTIFICATION, 0, NOTIFICATION);
+	EXPECT_OK(cmd_irq_bind(self->fd, HANDLER, DEVICE, NOTIFICATION, UT_PART_MSI, 0, 0));
+}
+
 TEST_HARNESS_MAIN

@@ -111,6 +111,54 @@ TEST_F(claim, nobody_drives_a_node_of_the_device_tree_until_it_is_unbound)
 	EXPECT_EQ(SIGBUS, try_read(registers));
 	EXPECT_FALSE(IS_BOUND(cspace, HANDLER));
 	EXPECT_FALSE(IS_BOUND(cspace, DMA));
+	EXPECT_EQ(3 * PAGE, HELD_BACK(RTC).memory);
+	EXPECT_OK(cmd_release(monitor_fd, RTC));
+	EXPECT_OK(write_text(DRIVER_DIR "bind", RTC));
+}
+
+TEST_F(claim, a_bound_node_is_kept_powered)
+{
+	char status[16] = "";
+
+	if (access(DRIVER_DIR RTC, F_OK))
+		SKIP(return, "the device tree gives the module no " RTC);
+	ASSERT_LT(0, read(open(DRIVER_DIR RTC "/power/runtime_status", O_RDONLY), status, 15));
+	EXPECT_STREQ("active\n", status);
+}
+
+static void lose_a_mapping(struct __test_metadata *_metadata, int fd)
+{
+	MUST(cmd_retype_size(fd, OTHER, UT_TYPE_FRAME, 2 * PAGE, BUFFER));
+	/* One that ends as it should holds nothing back, and a page counts once. */
+	DMA_MAP(fd, BUFFER, DMA, BOTH_WAYS);
+	MUST(cmd_dma_unmap(fd, DMA));
+	ASSERT_EQ(0, HELD_BACK(RTC).memory);
+	DMA_MAP(fd, BUFFER, DMA, BOTH_WAYS, .length = PAGE);
+	MUST(cmd_delete(fd, DMA));
+	DMA_MAP(fd, BUFFER, DMA, BOTH_WAYS);
+	MUST(cmd_revoke(fd, OTHER));
+}
+
+TEST_F(claim, pages_that_nothing_can_keep_a_device_from_are_held_back)
+{
+	if (access(DRIVER_DIR RTC, F_OK))
+		SKIP(return, "the device tree gives the module no " RTC);
+	MUST(cmd_open_platform(self->fd, RTC, DEVICE));
+	MAKE_PAGES(UNTYPED, 2, OTHER);
+	for (int by_root = 0; by_root < 2; by_root++) {
+		lose_a_mapping(_metadata, self->fd);
+		EXPECT_EQ(2 * PAGE, HELD_BACK(RTC).memory);
+		EXPECT_EQ(2, CAP(OTHER).pinned);
+		EXPECT_NE(0, DEVICE_STATE(self->fd, DEVICE) & UT_DEVICE_HELD_BACK);
+		EXPECT_ERROR(BUSY, cmd_reset(self->fd, OTHER));
+		EXPECT_SAYS("held back for a device");
+		EXPECT_ERROR(NOT_ENOUGH_MEMORY,
+			     cmd_reusable(self->fd, OTHER, UT_TYPE_FRAME, PAGE, BUFFER));
+		if (by_root)
+			ASSERT_OK(write_text(DRIVER_DIR "unbind", RTC));
+		ASSERT_OK(by_root ? cmd_release(monitor_fd, RTC) : cmd_quiet(self->fd, DEVICE));
+		EXPECT_OK(cmd_reset(self->fd, OTHER));
+	}
 	EXPECT_OK(write_text(DRIVER_DIR "bind", RTC));
 }
 

@@ -197,6 +197,55 @@ TEST_F(edu, a_late_acknowledgment_does_not_unmask_a_line_that_was_unbound)
 	write32(registers, EDU_IRQ_LOWER, ~0U);
 }
 
+TEST_F(edu, binding_an_eventfd_races_with_revoking_and_with_its_interrupt)
+{
+	char *registers = MAP_REGISTERS(self->fd);
+	int events = eventfd(0, 0);
+
+	COPY(DEVICE, CHILD, UT_SAME_RIGHTS);
+	start_race(_metadata);
+	RIVAL(1) {
+		ASSERT_TRUE(OK_OR(cmd_copy(self->fd, CHILD, COPIED, UT_SAME_RIGHTS), GONE));
+		ASSERT_TRUE(OK_OR(ATTEMPT(cmd_irq_eventfd(self->fd, COPIED, events, UT_PART_MSI, 0,
+							  0, BOUND)), GONE, EBUSY));
+		write32(registers, EDU_IRQ_RAISE, 1);
+		MUST(cmd_delete(self->fd, BOUND));
+		MUST(cmd_delete(self->fd, COPIED));
+	}
+	while (racing(_metadata)) {
+		await_attempts(_metadata, 1);
+		ASSERT_OK(CONTEST(cmd_revoke(self->fd, CHILD)));
+	}
+	EXPECT_FALSE(IS_MASTER(EDU));
+	EXPECT_EQ(0, CAP(CHILD).children);
+	write32(registers, EDU_IRQ_LOWER, ~0U);
+}
+
+TEST_F(edu, releasing_races_with_losing_a_mapping_and_with_unbinding)
+{
+	if (!self->isolated)
+		SKIP(return, "only an IOMMU has bus addresses to hold back");
+	make_memory(_metadata, self);
+	MUST(cmd_commit(self->fd, MO, 0, PAGES, SOURCE));
+	start_race(_metadata);
+	RIVAL(1) {
+		ASSERT_GE(2 * PAGES * PAGE, HELD_BACK(EDU).addresses);
+		ASSERT_TRUE(OK_OR(cmd_quiet(self->fd, BAR), GONE));
+		ASSERT_TRUE(OK_OR(ATTEMPT(cmd_release(monitor_fd, EDU)), ENODEV));
+	}
+	while (racing(_metadata)) {
+		if (race->rounds % 2)
+			MUST(cmd_copy(self->fd, CHILD, BAR, UT_SAME_RIGHTS));
+		MUST(map_all(self->fd));
+		ASSERT_EQ(0, CONTEST(pci_unbind(EDU)));
+		await_attempts(_metadata, 2);
+		ASSERT_EQ(0, HELD_BACK(EDU).addresses);
+		MUST(cmd_delete(self->fd, BOUND));
+		MUST(pci_bind(EDU));
+		MUST(cmd_open(self->fd, EDU, 0, CHILD));
+	}
+}
+
 TEST_F(edu, unbinding_the_device_races_with_every_call_of_its_driver)
 {
 	make_memory(_metadata, self);

@@ -22,6 +22,7 @@ enum world_fd {
 
 static struct {
 	int fds[NR_WORLD_FDS];
+	int eventfd;
 	__u64 claim, grant;
 	bool has_devices;
 	char *window, *revoked;		/* mappings of FD_VSPACE and FD_REVOKED */
@@ -147,6 +148,12 @@ static inline bool fill_example(__u32 request, void *arg)
 	EXAMPLE(DEVICE_MEMORY, ut_cmd_device_memory, .device = W_DEVICE, .dest = W_EMPTY);
 	EXAMPLE(IRQ_BIND, ut_cmd_irq_bind, .handler = W_FREE_HANDLER, .device = W_DEVICE,
 		.notification = W_NOTIFICATION, .kind = example_interrupt);
+	EXAMPLE(IRQ_EVENTFD, ut_cmd_irq_eventfd, .device = W_DEVICE, .dest = W_EMPTY,
+		.fd = world.eventfd, .kind = example_interrupt);
+	EXAMPLE(DEVICE_RESET, ut_cmd_cap, .cap = W_DEVICE);
+	EXAMPLE(DEVICE_QUIET, ut_cmd_cap, .cap = W_DEVICE);
+	EXAMPLE(HELD_BACK, ut_cmd_list, .list = LISTING(ut_held_back));
+	EXAMPLE(RELEASE, ut_cmd_release, .name = DISPLAY);
 	EXAMPLE(IRQ_ACK, ut_cmd_cap, .cap = W_HANDLER);
 	EXAMPLE(PORT_BIND, ut_cmd_port_bind, .port = W_PORT, .device = W_DEVICE);
 	EXAMPLE(UNBIND, ut_cmd_cap, .cap = W_HANDLER);
@@ -180,7 +187,7 @@ static inline int example_fd(__u32 request)
 
 static inline bool needs_devices(__u32 request)
 {
-	return request >= UT_IOC_DEVICE_RANGE && request <= UT_IOC_DMA_SYNC;
+	return request >= UT_IOC_RELEASE && request <= UT_IOC_DMA_SYNC;
 }
 
 /* Not every guest has the devices. */
@@ -189,12 +196,15 @@ static inline bool has_what_it_needs(__u32 request)
 	return world.has_devices || !needs_devices(request);
 }
 
-/* The examples that need another thread, or ports, get as far as this error. */
+/* The examples that need another thread, ports or a reset get as far as this error. */
 static inline __u32 example_error(__u32 request)
 {
 	switch (request) {
 	case UT_IOC_CALL:
 		return UT_ERR_WOULD_BLOCK;
+	case UT_IOC_DEVICE_RESET:
+		return UT_ERR_INVALID_OPERATION;
+	case UT_IOC_RELEASE:
 	case UT_IOC_REPLY:
 	case UT_IOC_PORT_BIND:
 	case UT_IOC_PORT_READ:
@@ -274,6 +284,7 @@ static inline void make_world(struct __test_metadata *_metadata)
 	MUST(CALL(fd, UT_IOC_GRANT, &grant));
 	world.fds[FD_GRANT] = grant.fd;
 	world.grant = grant.id;
+	world.eventfd = eventfd(0, EFD_CLOEXEC);
 	world.window = MAP_FD(world.fds[FD_VSPACE], WINDOW_SIZE, PROT_RW);
 }
 

@@ -18,13 +18,18 @@ static bool state_is_as_before(void)
 	return !memcmp(&now, &state_before, sizeof(now)) && poll(waiting, 2, 0) == 2;
 }
 
+static bool binds_interrupt(__u32 request)
+{
+	return request == UT_IOC_IRQ_BIND || request == UT_IOC_IRQ_EVENTFD;
+}
+
 static bool is_injected_error(__u32 request, int ret)
 {
 	/* Linux does not say why it could not reserve a range. */
 	if (ret == -EBUSY && needs_devices(request))
 		return failed_with(UT_ERR_BUSY, ret);
 	/* Nor why it has no MSI vector. */
-	if (ret == -EOPNOTSUPP && request == UT_IOC_IRQ_BIND)
+	if (ret == -EOPNOTSUPP && binds_interrupt(request))
 		return failed_with(UT_ERR_INVALID_OPERATION, ret);
 	if (ret == -ENOMEM)
 		return failed_with(UT_ERR_NOT_ENOUGH_MEMORY, ret) &&
@@ -46,7 +51,7 @@ static bool only_the_reply_failed(int ret)
 static unsigned int fail_example(struct __test_metadata *_metadata, const struct abi_call *call)
 {
 	__u32 expected = example_error(call->request);
-	bool binds = call->request == UT_IOC_IRQ_BIND;
+	bool binds = binds_interrupt(call->request);
 	bool injected = true, fresh = false;
 	unsigned int nth;
 
@@ -109,8 +114,10 @@ SEEDED_TEST(examples, each_failure_in_each_call_leaves_no_trace)
 	}
 	/* For the rest of binding: the line, whose files UT_IOC_IRQ_ACK's example has made. */
 	example_interrupt = UT_PART_LINE;
-	if (has_what_it_needs(UT_IOC_IRQ_BIND))
+	if (has_what_it_needs(UT_IOC_IRQ_BIND)) {
 		failures += fail_example(_metadata, abi_find_call(UT_IOC_IRQ_BIND));
+		failures += fail_example(_metadata, abi_find_call(UT_IOC_IRQ_EVENTFD));
+	}
 	fprintf(stderr, "# %u failures in %u calls\n", failures, calls);
 }
 

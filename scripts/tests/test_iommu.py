@@ -1,6 +1,10 @@
 # SPDX-License-Identifier: GPL-2.0-only
 """Devices, on machines that differ from the selftests' guest."""
 
+import contextlib
+import json
+import re
+
 import sections
 
 DEVICES = (
@@ -16,16 +20,38 @@ DEVICES = (
     # This one has a function-level reset.
     "pcie-root-port,id=link0,chassis=1,addr=0b.0",
     "virtio-rng-pci,bus=link0",
+    "nvme,addr=0c.0,serial=1,msix_qsize=200",
+    # Of the virtio devices, only this one goes through the IOMMU.
+    "virtio-rng-pci,addr=0d.0,disable-legacy=on,iommu_platform=on",
 )
 
 MAP_A_FRAME = "utctl retype 16 frame 100; utctl dma-map 8 100 101"
+
+SUITES = ("device_dma_test", "device_address_test", "device_reset_test",
+          "device_race_test")
 
 SCRIPTS = {
     "isolated": """utctl run --user nobody --device 00:04.0 -- \
         utctl device-info 8 dma""",
     "log": "dmesg | grep -o 'untyped 0000:00:04.0: .*'",
-    "suite": "device_dma_test",
-    "races": "device_race_test",
+    **{name: name for name in SUITES},
+    "held back": f"""
+        run() {{ utctl run --user nobody --device 00:04.0 -- sh -c "$1"; }}
+        run '{MAP_A_FRAME}'; run '{MAP_A_FRAME}'
+        run 'utctl device-info 8 held_back'
+        utctl held-back --json
+        utctl release 00:04.0; utctl held-back --json
+        run '{MAP_A_FRAME} --address 3M; utctl delete 101
+            utctl dma-map 8 100 101 --address 3M
+            utctl device-quiet 8; utctl dma-map 8 100 101 --address 3M'""",
+    "virtio": f"""
+        for name in 0000:00:0d.0 0000:02:00.0 0000:00:05.0; do
+            echo $name >/sys/bus/pci/drivers/virtio-pci/unbind
+            utctl run --user nobody --device $name -- utctl device-info 8 dma
+        done
+        utctl run --user nobody --device 02:00.0 -- sh -c '{MAP_A_FRAME}'
+        utctl run --user nobody --unsafe-dma --device 02:00.0 -- sh -c '
+            {MAP_A_FRAME}; utctl info 100 phys'""",
     "faults": "dmesg | grep 'DMA Write.*00:04.0'",
     "group": f"""
         try() {{
@@ -51,13 +77,14 @@ SCRIPTS = {
         utctl info 17 size; grep -c "untyped (rest of page)" /proc/iomem'
         grep -c untyped /proc/iomem""",
     "reset": """
-        echo 0000:02:00.0 >/sys/bus/pci/drivers/virtio-pci/unbind
         utctl bind 02:00.0
         status() {
             utctl run $1 --device 02:00.0 -- sh -c "utctl retype 18 frame 100
                 $2 utctl peek 100 0x14 --width 8"
         }
         status '' 'utctl poke 100 0x14 1 --width 8;'; status; status --reset
+        status '' 'utctl poke 100 0x14 1 --width 8; utctl device-reset 8;'
+        utctl run --no-reset --device 02:00.0 -- utctl device-reset 8
         utctl unbind 02:00.0""",
 }
 
@@ -65,21 +92,41 @@ SCRIPTS = {
 class WithAnIommu(sections.Guest):
     @classmethod
     def setUpClass(cls) -> None:
-        with sections.suite("device_dma_test") as suite, \
-                sections.suite("device_race_test") as races:
-            cls.boot(SCRIPTS, "--append", "intel_iommu=on", "--file", suite,
-                     "--file", races,
+        with contextlib.ExitStack() as stack:
+            files = [f"--file={stack.enter_context(sections.suite(name))}"
+                     for name in SUITES]
+            cls.boot(SCRIPTS, "--append", "intel_iommu=on", *files,
                      "--qemu", " ".join(f"-device {d}" for d in DEVICES))
 
     def test_a_delegate_needs_no_option(self) -> None:
         self.assert_words("isolated", "isolated")
 
     def test_dma_works_and_a_revoked_buffer_is_unchanged(self) -> None:
-        self.assert_suite_passed("suite")
+        self.assert_suite_passed("device_dma_test")
         self.assertIn("fault addr", self.output["faults"])
 
     def test_bindings_end_safely_in_races(self) -> None:
-        self.assert_suite_passed("races")
+        self.assert_suite_passed("device_race_test")
+
+    def test_bus_addresses_are_chosen_and_held_back(self) -> None:
+        self.assert_suite_passed("device_address_test")
+
+    def test_a_holder_and_a_named_grant_can_reset(self) -> None:
+        self.assert_suite_passed("device_reset_test")
+
+    def test_utctl_shows_and_releases_what_is_held_back(self) -> None:
+        found = re.fullmatch(r"0x100000\n0x101000\n1\n(\[.+?\])\s*\[\s*\]\n"
+                             r"0x300000\nutctl: Busy: .*quiet.*\n0x300000\n",
+                             self.output["held back"], re.DOTALL)
+        assert found, self.output["held back"]
+        self.assertEqual(json.loads(found[1]), [
+            {"name": "0000:00:04.0", "addresses": 8192, "memory": 0}])
+
+    def test_a_virtio_device_that_bypasses_it_is_not_isolated(self) -> None:
+        self.assertRegex(self.output["virtio"],
+                         r"^isolated\nrefused\nrefused\n"
+                         r"utctl: NotPermitted: .*bypasses the IOMMU(.|\n)*"
+                         r"\n(0x\w+)\n\2\n$")
 
     def test_the_log_says_who_had_the_device(self) -> None:
         self.assertRegex(self.output["log"],
@@ -100,7 +147,23 @@ class WithAnIommu(sections.Guest):
         self.assert_words("small bar", "4096 1 0")
 
     def test_a_reset_clears_what_the_last_holder_left(self) -> None:
-        self.assert_words("reset", "0x00000001 0x00000001 0x00000000")
+        self.assertRegex(self.output["reset"],
+                         "^(0x00000001\n){2}(0x00000000\n){2}"
+                         "utctl: NotPermitted: .*--no-reset")
+
+
+class WithoutInterruptRemapping(sections.Guest):
+    def test_a_delegate_needs_the_option(self) -> None:
+        run = ("utctl run --device 00:04.0 {} -- sh -c "
+               f"'utctl device-info 8 dma; {MAP_A_FRAME}'; "
+               "utctl release 00:04.0 2>/dev/null")
+        self.boot({"nobody": run.format("--user nobody"),
+                   "allowed": run.format("--user nobody --unsafe-dma")},
+                  "--append", "intel_iommu=on",
+                  "--qemu", "-device intel-iommu,intremap=off")
+        self.assertRegex(self.output["nobody"], "^translated\nutctl: "
+                         "NotPermitted: .*interrupt remapping")
+        self.assert_words("allowed", "translated 0x100000")
 
 
 class WithHolesBesideRam(sections.Guest):
