@@ -67,8 +67,12 @@ test_the_edu_driver()
 		exits 1 $drive -- ut-edu
 		like "$errors" 'ut-edu: NotPermitted: *--unsafe-dma*'
 		exits 1 $drive -- ut-display
-		like "$errors" "ut-display: *lspci -D -d 1234:1111*"
+		like "$errors" "ut-display: NotFound: *'utctl run --device 1234:1111'*"
+		shows "$done" $drive --unsafe-dma --rights read,write,retype,phys,pin -- sh -c 'ut-edu; ut-edu'
 	}
+	shows 'As user 0, *back by DMA*' ut-edu
+	[ ! -e /sys/bus/pci/devices/0000:00:04.0/driver ] || fail "edu is still bound"
+	exits 2 ut-edu --msix
 }
 
 test_the_tour()

@@ -10,11 +10,14 @@
 #include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 #include <unistd.h>
-#include <untyped.h>
+#include <untyped-driver.h>
 
 #define MIB		(1024ULL * 1024)
 #define READ_WRITE	(UT_RIGHT_READ | UT_RIGHT_WRITE)
+/* How long a driver waits for its device, in nanoseconds. */
+#define PATIENCE	(60 * 1000000000ULL)
 
 /* Passes on the result of a library call, unless it is a failure. */
 static inline int must(int result)
@@ -27,6 +30,14 @@ static inline int must(int result)
 }
 
 #define expect(condition)	((condition) ? (void)0 : errx(1, "expected %s", #condition))
+
+static inline bool has_flag(char **argv, const char *flag)
+{
+	while (*++argv)
+		if (!strcmp(*argv, flag))
+			return true;
+	return false;
+}
 
 static inline struct ut_cap_info info(int cs, __u64 cap)
 {
@@ -42,19 +53,6 @@ static inline int inherited_cspace(const char *how)
 	if (!*(getenv(UT_FD_VARIABLE) ?: ""))
 		errx(1, "there is no CSpace: start this with '%s'", how);
 	return must(ut_open());
-}
-
-/* That of "utctl run --device", once it is known to be the right kind of device. */
-static inline int cspace_with_device(unsigned int vendor, unsigned int device)
-{
-	int cs = inherited_cspace("utctl run --device PCI_ADDRESS --");
-	struct ut_cmd_device_info found;
-
-	if (ut_device_info(cs, UT_SLOT_DEVICE, NULL, 0, &found) < 0 || found.vendor_id != vendor ||
-	    found.device_id != device)
-		errx(1, "give 'utctl run --device' the address that 'lspci -D -d %04x:%04x' prints",
-		     vendor, device);
-	return cs;
 }
 
 #endif

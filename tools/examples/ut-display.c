@@ -6,9 +6,6 @@
  */
 #include "example.h"
 
-#define BOCHS_VENDOR	0x1234
-#define BOCHS_DEVICE	0x1111
-
 #define WIDTH		640
 #define HEIGHT		480
 #define RADIUS		100
@@ -16,18 +13,6 @@
 /* The 16-bit mode registers, at this offset in BAR 2. */
 #define MODE_OFFSET	0x500
 enum { MODE_X = 1, MODE_Y, MODE_DEPTH, MODE_ENABLE, MODE_PITCH = 6, MODE_PAN_X = 8, MODE_PAN_Y };
-
-enum { PIXEL_BAR = UT_SLOT_UNTYPED + 1, REGISTER_BAR, PIXELS = 100, REGISTERS };
-
-static void *map_bar(int cs, __u64 bar, __u64 frame, unsigned int cache)
-{
-	struct ut_shape shape = { .type = UT_TYPE_FRAME, .size = info(cs, bar).size, .cache = cache };
-	struct ut_mapping mapping;
-
-	must(ut_retype_shape(cs, bar, &shape, frame, 1, UT_ANY_OFFSET, NULL));
-	must(ut_mmap(cs, frame, READ_WRITE, &mapping));
-	return mapping.data;
-}
 
 static __u32 rgb(__u8 red, __u8 green, __u8 blue)
 {
@@ -47,20 +32,28 @@ static __u32 colour_at(int x, int y)
 
 int main(void)
 {
-	int cs = cspace_with_device(BOCHS_VENDOR, BOCHS_DEVICE);
-	volatile __u32 *pixels = map_bar(cs, PIXEL_BAR, PIXELS, UT_CACHE_WRITE_COMBINED);
-	volatile __u16 *mode = map_bar(cs, REGISTER_BAR, REGISTERS, UT_CACHE_UNCACHED) + MODE_OFFSET;
+	struct ut_mapping frame, registers;
+	struct ut_driver *driver;
+	volatile __u32 *pixels;
+	__u16 *mode;
 
-	mode[MODE_X] = WIDTH;
-	mode[MODE_Y] = HEIGHT;
-	mode[MODE_DEPTH] = 32;
-	mode[MODE_PITCH] = WIDTH;
-	mode[MODE_PAN_X] = 0;
-	mode[MODE_PAN_Y] = 0;
-	mode[MODE_ENABLE] = 1;
+	must(ut_driver_open(&driver, "1234:1111", 0));
+	must(ut_driver_map(driver, 0, UT_BUFFER_WRITE_COMBINED, &frame));
+	must(ut_driver_map(driver, 2, 0, &registers));
+	pixels = frame.data;
+	mode = registers.data + MODE_OFFSET;
+
+	ut_write16(&mode[MODE_X], WIDTH);
+	ut_write16(&mode[MODE_Y], HEIGHT);
+	ut_write16(&mode[MODE_DEPTH], 32);
+	ut_write16(&mode[MODE_PITCH], WIDTH);
+	ut_write16(&mode[MODE_PAN_X], 0);
+	ut_write16(&mode[MODE_PAN_Y], 0);
+	ut_write16(&mode[MODE_ENABLE], 1);
 	for (int y = 0; y < HEIGHT; y++)
 		for (int x = 0; x < WIDTH; x++)
 			pixels[y * WIDTH + x] = colour_at(x, y);
-	printf("Drew %d x %d pixels.\n", mode[MODE_X], mode[MODE_Y]);
+	printf("Drew %d x %d pixels.\n", ut_read16(&mode[MODE_X]), ut_read16(&mode[MODE_Y]));
+	ut_driver_close(driver);
 	return 0;
 }

@@ -50,6 +50,14 @@ static inline __u64 ut__page_size(void)
 	return getpagesize();
 }
 
+/* For a cleanup that may itself fail, and must not hide why it was needed. */
+#define UT_KEEPING_ERROR(cleanup) do {			\
+	struct ut_error first__ = *ut_last_error();	\
+							\
+	cleanup;					\
+	ut__record(&first__);				\
+} while (0)
+
 /* Each records the thread's last failure, and returns its negative errno. */
 int ut__record(const struct ut_error *error);
 int ut__fail_slot(enum ut_error_code code, __u64 slot, const char *message);
@@ -66,5 +74,9 @@ int ut__inherited(void);
 int ut__inherited_unchecked(void);
 
 bool ut__reset_if_idle(int cs);
+
+/* Returns a CNode of 16 slots, with a child of the untyped of @cs in this one. */
+#define UT__PRIVATE_UNTYPED	0
+int ut__private_cnode(int cs);
 
 #endif

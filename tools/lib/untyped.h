@@ -74,7 +74,7 @@ struct ut_buffer {
  */
 int ut_buffer_alloc(struct ut_buffer *buffer, size_t size, unsigned int flags);
 
-/* A heap uses these slots for a moment while it is made. Keep nothing in them. */
+/* A heap or a driver uses these slots for a moment as it starts. Keep nothing in them. */
 #define UT_SLOT_LIBRARY_FIRST	40
 #define UT_SLOT_LIBRARY_LAST	99
 

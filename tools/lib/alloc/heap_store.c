@@ -11,12 +11,8 @@
 
 #include "heap.h"
 
-#define SLOT_UNTYPED	0
-#define SLOT_MO		1
-#define CNODE_BITS	4
-
-/* The first release's library empties the last slot whenever it likes. */
-#define FIRST_TRY	(UT_SLOT_LIBRARY_LAST - 1)
+#define SLOT_UNTYPED	UT__PRIVATE_UNTYPED
+#define SLOT_MO		(SLOT_UNTYPED + 1)
 
 /* Addresses are cheap, and more of them keep fragmentation from mattering. */
 #define ADDRESSES_PER_BYTE	4
@@ -40,56 +36,6 @@ static int retype(int cs, __u64 untyped, __u64 dest, const struct ut_shape *shap
 	return ut_retype_reusable(cs, untyped, shape, dest, 1, UT_ANY_OFFSET, 0, NULL);
 }
 
-/*
- * Returns a descriptor for an empty CNode, which another process may get too.
- *
- * Retype needs a slot, and all who share @cs use the same one, with no lock. A CNode
- * that is there already, maybe from a process that was killed, is as good as a new
- * one. Anything else belongs to a program with the first release's library.
- */
-static int get_cnode(int cs)
-{
-	const struct ut_shape shape = { .type = UT_TYPE_CNODE, .size_bits = CNODE_BITS };
-	__u64 slot = FIRST_TRY;
-
-	while (slot >= UT_SLOT_LIBRARY_FIRST) {
-		struct ut_cap_info info;
-		int fd, err = retype(cs, UT_SLOT_UNTYPED, slot, &shape);
-
-		if (!err || err == -EEXIST)
-			err = ut_info(cs, slot, &info);
-		if (err)
-			return err;
-		if (info.type != UT_TYPE_CNODE && info.type != UT_TYPE_EMPTY) {
-			slot--;
-			continue;
-		}
-		fd = ut_export(cs, slot, UT_SAME_RIGHTS, 0);
-		if (fd == -ENOENT)
-			continue;
-		UT_KEEPING_ERROR(ut_delete(cs, slot));
-		return fd;
-	}
-	return ut__fail_slot(UT_ERR_SLOT_OCCUPIED, FIRST_TRY, "the library's slots are all taken");
-}
-
-/* Returns the descriptor of a CNode of our own: whoever puts the untyped in first has it. */
-static int claim_cnode(int cs)
-{
-	int fd, err, untyped = ut_export(cs, UT_SLOT_UNTYPED, UT_SAME_RIGHTS, 0);
-
-	if (untyped < 0)
-		return untyped;
-	do {
-		fd = get_cnode(cs);
-		err = fd < 0 ? 0 : ut_import(fd, untyped, SLOT_UNTYPED, UT_SAME_RIGHTS);
-		if (err)
-			close(fd);
-	} while (err == -EEXIST);
-	close(untyped);
-	return err ?: fd;
-}
-
 static int map_object(struct ut__store *store)
 {
 	struct ut_mapping mapping;
@@ -109,7 +55,7 @@ int ut__store_open_like(struct ut__store *store, const struct ut__store *model)
 	store->base = NULL;
 	store->committed = 0;
 	store->fd = -1;
-	fd = claim_cnode(store->cs);
+	fd = ut__private_cnode(store->cs);
 	if (fd < 0)
 		return fd;
 

@@ -38,14 +38,6 @@ static inline unsigned int ut__log2_up(__u64 value)
 	return ut__log2(value) + !ut__is_power_of_2(value);
 }
 
-/* For a cleanup that may itself fail, and must not hide why it was needed. */
-#define UT_KEEPING_ERROR(cleanup) do {			\
-	struct ut_error first__ = *ut_last_error();	\
-							\
-	cleanup;					\
-	ut__record(&first__);				\
-} while (0)
-
 /* failure.c */
 int ut__short_of(enum ut_resource resource, __u64 needed, __u64 available, const char *message);
 int ut__not_allocated(__u64 slot);
