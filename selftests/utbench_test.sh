@@ -17,8 +17,8 @@ object="\\{\"case\": $word, \"ours\": $number, \"peer\": $word, \"theirs\": $num
 object="$object \"ratio\": $number, \"unit\": $word, \"target\": ($number|null)"
 object="$object(, \"variant\": $word)?\\}"
 
-# The rows that a kernel without CMA or huge mappings, or one CPU, cannot have.
-optional='cma-heap|snapshot|threads|commit-tenth|evict-tenth'
+# The rows that a kernel without CMA, huge mappings or VFIO, or one CPU, cannot have.
+optional='cma-heap|snapshot|threads|commit-tenth|evict-tenth|vfio'
 
 cgroups()
 {
@@ -53,7 +53,9 @@ buffer:memfd buffer:memfd buffer:memfd buffer:memfd bulk-4k:anon-4k \
 bulk-4k:anon-populate bulk:cma-heap bulk:hugetlb bulk:thp bystander:late-limit \
 bystander:round-limit camera:cma-heap camera:cma-heap \
 camera:cma-heap camera:cma-heap camera:cma-heap camera:cma-heap cow:fork \
-evict:evict-tenth evict:time-limit fork:memfd frame:cma-heap heap:glibc memory:cap-limit \
+dma-map:vfio dma-map:vfio dma-map:vfio \
+evict:evict-tenth evict:time-limit fork:memfd frame:cma-heap heap:glibc \
+interrupt:vfio interrupt:vfio memory:cap-limit \
 memory:frame-limit memory:sparse-limit memory:tree-limit page:memfd pager:userfaultfd \
 ready:hugetlb retype:empty-ioctl scale:bitmap-tenth scale:commit-tenth scale:revoke-tenth \
 snapshot:fork snapshot:memcpy threads:one-thread threads:one-thread"

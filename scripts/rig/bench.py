@@ -5,7 +5,7 @@ import argparse
 import json
 from collections.abc import Sequence
 
-from . import guest, host, kernels, project
+from . import drivers, guest, host, kernels, project
 from .figures import Figures, Row, render
 
 # What the scale case needs. A smaller pool loads sooner.
@@ -14,6 +14,9 @@ LARGE_POOL = "768M"
 WALL_ONLY = ("threads",)
 # Bytes do not depend on the clock, and the other limits are in instructions.
 COUNTED_ONLY = ("memory", "evict", "bystander")
+# These need an IOMMU, and VFIO, which only Debian's kernels have.
+WITH_VFIO = ("interrupt", "dma-map")
+LOAD_DRIVERS = 'for m in /files/*.ko; do insmod "$m" || exit; done; exec "$@"'
 # Counts repeat, once the first round has warmed the kernel's caches.
 COUNTED_ROUNDS = 3
 WALL_ROUNDS = 5
@@ -26,8 +29,18 @@ def known_cases() -> list[str]:
     return [line.split()[0] for line in listing.splitlines()]
 
 
-def measure(cases: Sequence[str], icount: bool,
-            args: argparse.Namespace) -> tuple[Figures, int]:
+def _add_vfio(job: guest.Job) -> None:
+    if not job.kernel.startswith("distro"):
+        job.kernel = "distro"
+    job.files = drivers.modules(kernels.get(job.kernel), "vfio-pci",
+                                "vfio_iommu_type1")
+    job.command = ["sh", "-c", LOAD_DRIVERS, "sh", *job.command]
+    job.qemu_args = ["-device", "intel-iommu,intremap=on"]
+    job.append = "intel_iommu=on"
+
+
+def _boot(cases: Sequence[str], icount: bool,
+          args: argparse.Namespace) -> tuple[Figures, int]:
     """One guest's figures, and utbench's exit status."""
     if not cases:
         return {}, 0
@@ -35,15 +48,28 @@ def measure(cases: Sequence[str], icount: bool,
     host.say(f"{what}: {' '.join(cases)}")
     rounds = args.rounds or (COUNTED_ROUNDS if icount else WALL_ROUNDS)
     output = bytearray()
-    status = guest.run(guest.Job(
+    job = guest.Job(
         ["utbench", "--json", f"--rounds={rounds}", *cases],
         kernel=args.kernel, icount=icount,
         params={"size": LARGE_POOL} if "scale" in cases else {},
-        timeout=SILENCE_SECONDS, timeout_since_output=True), output.extend)
+        timeout=SILENCE_SECONDS, timeout_since_output=True)
+    if cases[0] in WITH_VFIO:
+        _add_vfio(job)
+    status = guest.run(job, output.extend)
     rows = (json.loads(line) for line in output.splitlines())
     return {(row["case"], row.get("variant", ""), row["peer"]): Row(
         row["ours"], row["theirs"], row["ratio"], row["unit"], row["target"])
         for row in rows}, status
+
+
+def measure(cases: Sequence[str], icount: bool,
+            args: argparse.Namespace) -> tuple[Figures, int]:
+    """The figures from as many guests as the cases need."""
+    plain, first = _boot([name for name in cases if name not in WITH_VFIO],
+                         icount, args)
+    devices, second = _boot([name for name in cases if name in WITH_VFIO],
+                            icount, args)
+    return plain | devices, first or second
 
 
 def _rounds(text: str) -> int:
@@ -63,7 +89,8 @@ def _parser() -> argparse.ArgumentParser:
     add = parser.add_argument
     add("cases", nargs="*", metavar="CASE", help="default: all")
     add("--kernel", choices=kernels.KERNELS, default="cma", metavar="NAME",
-        help="one of %(choices)s (default: %(default)s)")
+        help="one of %(choices)s (default: %(default)s, and distro for the "
+        "cases that need VFIO)")
     add("--rounds", type=_rounds, metavar="N",
         help=f"default: {COUNTED_ROUNDS} counted and {WALL_ROUNDS} timed")
     add("--only", choices=("icount", "wall"), help="boot just that guest")

@@ -19,6 +19,7 @@ static const struct bench_case *const cases[] = {
 	&bulk_case, &bulk_4k_case, &ready_case, &frame_case, &buffer_case, &camera_case,
 	&page_case, &retype_case, &snapshot_case, &cow_case, &pager_case, &heap_case,
 	&scale_case, &threads_case, &fork_case, &evict_case, &bystander_case, &memory_case,
+	&interrupt_case, &dma_map_case,
 };
 
 size_t page_size, huge_size;

@@ -37,7 +37,7 @@ static char cgroup[64];
 static sig_atomic_t made_cgroup;
 
 /* Returns 0, or -1 with errno set. */
-static int read_file(const char *path, char *text, size_t size)
+int read_file(const char *path, char *text, size_t size)
 {
 	int fd = open(path, O_RDONLY);
 	ssize_t length;
@@ -80,7 +80,7 @@ static long read_number(const char *path)
 }
 
 /* Safe in a signal handler. */
-static bool write_file(const char *path, const char *text)
+bool write_file(const char *path, const char *text)
 {
 	int fd = open(path, O_WRONLY);
 	bool written;
@@ -119,6 +119,7 @@ static void remove_cgroup(void)
 
 void restore_system(void)
 {
+	return_edu();
 	if (made_cgroup)
 		remove_cgroup();
 	made_cgroup = false;

@@ -88,7 +88,8 @@ struct bench_case {
 
 extern const struct bench_case bulk_case, bulk_4k_case, ready_case, frame_case, buffer_case,
 	camera_case, page_case, retype_case, snapshot_case, cow_case, pager_case, heap_case,
-	scale_case, threads_case, fork_case, evict_case, bystander_case, memory_case;
+	scale_case, threads_case, fork_case, evict_case, bystander_case, memory_case,
+	interrupt_case, dma_map_case;
 
 extern size_t page_size, huge_size;
 
@@ -149,6 +150,8 @@ void clock_stop_idle(void);
 
 /* system.c */
 
+int read_file(const char *path, char *text, size_t size);
+bool write_file(const char *path, const char *text);
 long long find_field(const char *text, const char *name);
 long long read_field(const char *path, const char *name);
 const char *reserve_hugetlb(void);
@@ -161,6 +164,10 @@ void restore_on_signals(void);
 void leave_system_alone(void);
 int open_cma_heap(void);
 int heap_alloc(int heap, size_t size);
+
+/* vfio.c */
+
+void return_edu(void);
 
 /* pages.c */
 

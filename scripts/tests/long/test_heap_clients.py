@@ -4,9 +4,8 @@
 import tempfile
 from pathlib import Path
 
-import from_debian
 import sections
-from rig import apt, host, kernels, source
+from rig import apt, drivers, host, kernels, source
 
 SELFTESTS = "tools/testing/selftests"
 
@@ -40,7 +39,7 @@ class Clients(sections.Guest):
     def setUpClass(cls) -> None:
         apt.need("libdrm-dev", *apt.USERSPACE)
         tree = source.get().tree
-        drivers = from_debian.drivers(kernels.get("distro"), "vgem", "vivid")
+        modules = drivers.modules(kernels.get("distro"), "vgem", "vivid")
         scripts = {
             "load": "for file in /files/driver-*.ko; do case $file in "
                     "*-vivid.ko) ;; *) insmod $file;; esac; done",
@@ -60,7 +59,7 @@ class Clients(sections.Guest):
             host.run(["cc", "-O2", "-Wall", "-Werror", "-o", capture,
                       host.ROOT / "scripts/tests/clients/capture.c"])
             cls.boot(scripts, "--kernel", "distro", *(
-                f"--file={file}" for file in (selftest, capture, *drivers)))
+                f"--file={file}" for file in (selftest, capture, *modules)))
 
     def test_the_kernels_selftest_passes_with_vgem_importing(self) -> None:
         self.assert_words("load", "")
