@@ -3,7 +3,9 @@
 # Before 6.10, src is relative to the source tree when the module is built in it.
 here := $(if $(wildcard $(src)/Kbuild),$(src),$(srctree)/$(src))
 
-ccflags-y += -I$(here)
+include $(here)/untyped/probes.mk
+
+ccflags-y += -I$(here) $(ut-probes)
 CFLAGS_untyped/linux/trace.o += -I$(here)/untyped/linux
 
 # The layers that take a pool as an argument, and so run under KUnit too.

@@ -1,10 +1,14 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
  * The differences between kernel versions and configurations that the tiers above the
- * PMM have to know about. Features are probed where possible, since they get backported.
+ * PMM have to know about. Most UT_HAVE_ macros come from probes.mk.
  */
 #ifndef UT_COMPAT_H
 #define UT_COMPAT_H
+
+#ifndef UT_HAVE_VMA_ITERATOR
+#error "untyped needs Linux 6.1 or later, or a kernel with its memory management backported"
+#endif
 
 #include <linux/cacheinfo.h>
 #include <linux/errno.h>
@@ -12,44 +16,51 @@
 #include <linux/iommu.h>
 #include <linux/irqdomain.h>
 #include <linux/mm.h>
-#include <linux/version.h>
 
-#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 2, 0)
+#ifndef UT_HAVE_DMA_BUF_UNLOCKED
 #define dma_buf_map_attachment_unlocked		dma_buf_map_attachment
 #define dma_buf_unmap_attachment_unlocked	dma_buf_unmap_attachment
 #define dma_buf_vmap_unlocked			dma_buf_vmap
 #define dma_buf_vunmap_unlocked			dma_buf_vunmap
 #endif
 
-#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 3, 0)
+#ifndef UT_HAVE_VM_FLAGS_MOD
 static inline void ut_vm_flags_mod(struct vm_area_struct *vma, vm_flags_t set, vm_flags_t clear)
 {
 	vma->vm_flags = (vma->vm_flags | set) & ~clear;
 }
-
-#define mnt_idmap	user_namespace
-#define iommu_map(domain, iova, phys, size, prot, gfp)	iommu_map(domain, iova, phys, size, prot)
 #else
 #define ut_vm_flags_mod	vm_flags_mod
 #endif
 
 #ifndef CONFIG_IOMMU_API
 #define ut_has_isolated_msi(dev, group)	false
-#elif LINUX_VERSION_CODE < KERNEL_VERSION(6, 3, 0)
+#elif !defined(UT_HAVE_ISOLATED_MSI)
 #define ut_has_isolated_msi(dev, group) \
 	(irq_domain_check_msi_remap() || device_iommu_capable(dev, IOMMU_CAP_INTR_REMAP))
 #else
 #define ut_has_isolated_msi(dev, group)	iommu_group_has_isolated_msi(group)
 #endif
 
-#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 8, 0)
+#ifdef UT_HAVE_EVENTFD_COUNT
 #define ut_eventfd_signal(ctx)	eventfd_signal(ctx, 1)
 #else
 #define ut_eventfd_signal	eventfd_signal
 #endif
 
-#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 6, 0)
+#ifndef UT_HAVE_GETATTR_IDMAP
+#define mnt_idmap	user_namespace
+#endif
+
+#ifndef UT_HAVE_IOMMU_MAP_GFP
+#define iommu_map(domain, iova, phys, size, prot, gfp)	iommu_map(domain, iova, phys, size, prot)
+#endif
+
+#ifndef UT_HAVE_RELEASE_FAULT_LOCK
 #define release_fault_lock(vmf)	mmap_read_unlock((vmf)->vma->vm_mm)
+#endif
+
+#ifndef UT_HAVE_FILLATTR_MASK
 #define generic_fillattr(idmap, mask, inode, stat)	generic_fillattr(idmap, inode, stat)
 #endif
 
@@ -63,35 +74,38 @@ static inline void ut_vm_flags_mod(struct vm_area_struct *vma, vm_flags_t set, v
 #endif
 
 /* Modules could not call it. The pool's folios are all single pages. */
-#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 10, 0)
+#ifndef UT_HAVE_FOLIO_LARGE_MAPCOUNT
 #define folio_mapcount(folio)	page_mapcount(folio_page(folio, 0))
 #endif
 
-#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 11, 0)
+#ifndef UT_HAVE_PAGING_DOMAIN_ALLOC
 #define iommu_paging_domain_alloc(dev)	(iommu_domain_alloc((dev)->bus) ?: ERR_PTR(-ENOMEM))
+#endif
+
 /* The member of struct platform_driver that takes a function with no result. */
+#ifdef UT_HAVE_REMOVE_NEW
 #define ut_platform_remove_fn		remove_new
 #else
 #define ut_platform_remove_fn		remove
 #endif
 
-#if LINUX_VERSION_CODE >= KERNEL_VERSION(7, 1, 0)
+#ifdef UT_HAVE_ZAP_SPECIAL
 #define zap_vma_ptes	zap_special_vma_range
 #endif
 
-#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 13, 0)
+#ifdef UT_HAVE_BARE_NAMESPACES
 #define UT_IMPORT_NS(name)	MODULE_IMPORT_NS(name)
 #else
 #define UT_IMPORT_NS(name)	MODULE_IMPORT_NS(#name)
 #endif
 
-/* The driver core's callbacks took to constant devices in 6.2, and devnode() in 6.3. */
-#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 2, 0)
+#ifndef UT_HAVE_CONST_OWNERSHIP
 #define ut_ownership_const
 #else
 #define ut_ownership_const	const
 #endif
-#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 3, 0)
+
+#ifndef UT_HAVE_CONST_DEVNODE
 #define ut_devnode_const
 #else
 #define ut_devnode_const	const
@@ -111,7 +125,7 @@ static inline void ut_vm_flags_mod(struct vm_area_struct *vma, vm_flags_t set, v
 /* Only with this does the rest of the kernel know a huge PFN mapping when it meets one. */
 #ifdef CONFIG_ARCH_SUPPORTS_PMD_PFNMAP
 #define UT_HAVE_HUGE_MAPPINGS	1
-#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 17, 0)
+#ifdef UT_HAVE_PFN_T
 #include <linux/pfn_t.h>
 #define ut_insert_pmd(vmf, pfn, write)	vmf_insert_pfn_pmd(vmf, pfn_to_pfn_t(pfn), write)
 #else

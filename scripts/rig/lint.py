@@ -54,7 +54,7 @@ def _checkpatch_rules(file: Path) -> list[str]:
         return ["--strict", "--ignore=BIT_MACRO"]
     if file == Path("pmm/compat.h"):
         # Testing the version, and dropping newer arguments, is its job.
-        return ["--strict", "--ignore=LINUX_VERSION_CODE,CONSTANT_COMPARISON,"
+        return ["--strict", "--ignore=CONSTANT_COMPARISON,"
                 "MACRO_ARG_UNUSED"]
     if file.name == "trace.h":
         # TRACE_EVENT() has a layout of its own throughout the kernel.

@@ -64,7 +64,8 @@ def test_modules(kernel: Headers, variant: str = "test-modules",
                  *args: str) -> Iterator[list[Path]]:
     """Build the modules that only tests load."""
     with modules(kernel, variant, *args, directory=TEST_MODULES,
-                 names=(TEST_MODULES, "untyped/compat.h", "uapi")) as built:
+                 names=(TEST_MODULES, "untyped/compat.h", "untyped/probes.mk",
+                        "uapi")) as built:
         yield sorted(built.glob("*/*.ko"))
 
 
