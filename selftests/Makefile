@@ -1,10 +1,11 @@
 # SPDX-License-Identifier: GPL-2.0-only
 #
-# make O=DIR TOOLS=DIR KSELFTEST=DIR [CC=compiler] [WERROR=1] [SUITES=names]
+# make O=DIR TOOLS=DIR KSELFTEST=DIR [CC=compiler] [WERROR=1] [SUITES=names] [PAGE_BITS=n]
 #
 #   O          where to build; the suites go in O/bin
 #   TOOLS      the O of tools/Makefile
 #   KSELFTEST  tools/testing/selftests of a kernel source tree
+#   PAGE_BITS  14 for a kernel with 16 KiB pages, with an O of its own
 #
 # Each NAME_test.c, NAME_test.sh and directory NAME_test/ of C files is a suite.
 # On x86-64, a directory with a file also-32-bit gives a static NAME_test32 too.
@@ -17,6 +18,7 @@ CFLAGS ?= -Og -g1
 override CFLAGS += -std=gnu11 -pthread -Wall -Wextra -Wno-sign-compare \
 	$(if $(WERROR),-Werror)
 override CPPFLAGS += -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 \
+	$(if $(PAGE_BITS),-DPAGE_BITS=$(PAGE_BITS)) \
 	-I. -I$(TOOLS)/include -isystem $(KSELFTEST)
 
 # Debian's gcc-multilib would supply asm/, but conflicts with cross compilers.

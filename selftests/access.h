@@ -103,6 +103,8 @@ static inline bool write_function(char *address)
 	const __u32 code = 0xc3;
 #elif defined(__aarch64__)
 	const __u32 code = 0xd65f03c0;
+#elif defined(__arm__)
+	const __u32 code = 0xe12fff1e;
 #else
 	const __u32 code = 0;
 #endif

@@ -16,17 +16,28 @@
 #include <linux/untyped.h>
 
 #if defined(__x86_64__) || defined(__i386__)
-#define UNCACHED_CAN_EXECUTE	true
+#define ON_X86			true
 #else
-#define UNCACHED_CAN_EXECUTE	false
+#define ON_X86			false
 #endif
+#define UNCACHED_CAN_EXECUTE	ON_X86
+
+/* Linux on 32-bit ARM gives a debugger no way into a PFN mapping. */
+#ifdef __arm__
+#define DEBUGGER_SEES		false
+#else
+#define DEBUGGER_SEES		true
+#endif
+#define NO_DEBUGGER		"this architecture keeps debuggers out of PFN mappings"
 
 #define KIB		1024ULL
 #define MIB		(1024 * KIB)
 #define GIB		(1024 * MIB)
-#define PAGE		(4 * KIB)
+#ifndef PAGE_BITS
 #define PAGE_BITS	12
-#define HUGE		(2 * MIB)
+#endif
+#define PAGE		(1ULL << PAGE_BITS)
+#define HUGE		(PAGE / 8 * PAGE)
 #define HUGE_PAGES	(HUGE / PAGE)
 
 #define UNTYPED		UT_SLOT_UNTYPED

@@ -66,6 +66,27 @@ TEST_F(edu, nobody_makes_a_round_trip_woken_by_the_interrupt)
 	}
 }
 
+TEST_F(edu, an_uncached_frame_works_or_is_refused)
+{
+	char *registers = MAP_REGISTERS(self->fd), *buffer;
+	bool coherent = DEVICE_STATE(self->fd, DEVICE) & UT_DEVICE_COHERENT;
+	__u64 address;
+
+	ASSERT_OK(CALL_WITH(self->fd, UT_IOC_RETYPE, ut_cmd_retype, .untyped = UNTYPED,
+			    .dest = BUFFER, .count = 1,
+			    .shape = { .type = UT_TYPE_FRAME, .cache = UT_CACHE_UNCACHED }));
+	if (!ON_X86 && coherent && !self->isolated) {
+		EXPECT_REFUSED(INVALID_OPERATION, cmd_dma_map_all(self->fd, BUFFER, DMA));
+		return;
+	}
+	buffer = MAP_CAP(self->fd, BUFFER, PAGE);
+	address = DMA_MAP(self->fd, BUFFER, DMA, BOTH_WAYS).address;
+	memset(buffer, 0x3c, CHUNK);
+	LOAD(address);
+	STORE(address + CHUNK);
+	EXPECT_TRUE(is_filled(buffer, 2 * CHUNK, 0x3c));
+}
+
 TEST_F(edu, a_transfer_under_way_does_not_reach_a_revoked_buffer)
 {
 	char *registers = MAP_REGISTERS(self->fd), *spare, *buffer;

@@ -92,6 +92,31 @@ TEST_F(buffer, importer_reads_the_right_bytes)
 	EXPECT_TRUE(is_stamped(self->memory + PAGE, PAGES - 2, 500));
 }
 
+static bool everything_bounces(void)
+{
+	char arguments[1024] = "";
+
+	return read(open("/proc/cmdline", O_RDONLY), arguments, sizeof(arguments) - 1) > 0 &&
+	       strstr(arguments, "swiotlb=force");
+}
+
+/* The importer reads no further than the end of a segment. */
+TEST_F(buffer, a_frame_that_the_device_reaches_is_one_segment)
+{
+	static char seen[MIB];
+	size_t segment = everything_bounces() ? 256 * KIB : MIB;
+	int importer;
+
+	MAKE_PAGES(FRAME, MIB / PAGE, A);
+	stamp(MAP_CAP(self->fd, A, MIB), MIB / PAGE, 7);
+	ASSERT_LT(0, dprintf(open(IMPORTER_LIMIT, O_WRONLY), "%llu",
+			     everything_bounces() ? 0 : CAP(A).phys + MIB - 1));
+	importer = MUST(import(DMABUF(A, 0, MIB, READ_WRITE), IMPORTER_MAP_WHOLE));
+	for (size_t done = 0; done < MIB; done += segment)
+		ASSERT_EQ(segment, pread(importer, seen + done, MIB - done, done));
+	EXPECT_TRUE(is_stamped(seen, MIB / PAGE, 7));
+}
+
 TEST_F(buffer, exported_pages_stay_where_they_are)
 {
 	int dmabuf = DMABUF(MO, 2 * PAGE, 2 * PAGE, READ_ONLY);

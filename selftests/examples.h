@@ -122,6 +122,7 @@ static inline bool fill_example(__u32 request, void *arg)
 	EXAMPLE(SNAPSHOT, ut_cmd_snapshot, .mo = W_MO, .dest = W_EMPTY, .untyped = W_SPARE);
 	EXAMPLE(POPULATE, ut_cmd_populate, .hdr.flags = UT_POPULATE_READ,
 		.address = (uintptr_t)world.window, .length = PAGE);
+	EXAMPLE(SYNC, ut_cmd_sync, .hdr.flags = UT_SYNC_FOR_CPU, .frame = W_FRAME, .length = 64);
 	EXAMPLE(MAP, ut_cmd_map, .vspace = W_VSPACE, .cap = W_MO, .demand = W_SPARE,
 		.address = 8 * PAGE, .length = 2 * PAGE, .rights = READ_WRITE);
 	EXAMPLE(UNMAP, ut_cmd_range, .vspace = W_VSPACE, .address = PAGE, .length = PAGE);

@@ -21,8 +21,8 @@
 #undef TEST_TIMEOUT_DEFAULT
 #define TEST_TIMEOUT_DEFAULT	590
 
-#define CLAIM_SIZE		(16 * MIB)
-#define CLAIM_BUDGET		(4 * MIB)
+#define CLAIM_SIZE		(4096 * PAGE)
+#define CLAIM_BUDGET		(1024 * PAGE)
 #define PROT_RW			(PROT_READ | PROT_WRITE)
 
 /* Each test is a process of its own, so these start afresh. */
@@ -260,7 +260,7 @@ static inline void watch_pool(struct __test_metadata *_metadata)
 	monitor_fd = MUST(open_device());
 	ASSERT_OK(CALL(monitor_fd, UT_IOC_VERSION, &limits));
 	if (limits.page_size != PAGE)
-		SKIP(return, "the tests' figures are for 4 KiB pages");
+		SKIP(return, "built for another page size: set PAGE_BITS");
 	pool_at_start = POOL();
 }
 

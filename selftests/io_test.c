@@ -148,6 +148,8 @@ TEST_F(file, debugger_sees_what_the_process_does)
 {
 	int mem = open("/proc/self/mem", O_RDWR);
 
+	if (!DEBUGGER_SEES)
+		SKIP(return, NO_DEBUGGER);
 	EXPECT_EQ(SIZE, pread(mem, bytes, SIZE, (uintptr_t)self->memory));
 	EXPECT_TRUE(is_stamped(bytes, PAGES, 0));
 	stamp(bytes, PAGES, 50);

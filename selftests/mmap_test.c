@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* Mappings of Frames and MemoryObjects, under all that Linux can do to a mapping. */
+#include <sys/resource.h>
 #include <sys/uio.h>
 
 #include "objects.h"
@@ -57,14 +58,15 @@ static int mmap_errno(int fd, int prot, int flags)
 TEST_F(object, offsets_and_the_end)
 {
 	char *tail = map_shared(self->descriptor, 5 * PAGE, SIZE, PROT_RW);
-	char *far = map_shared(self->descriptor, PAGE << 32, PAGE, PROT_RW);
+	__u64 offset = sizeof(long) > 4 ? PAGE << 32 : (UINT32_MAX - 1) * PAGE;
+	char *far = map_shared(self->descriptor, offset, PAGE, PROT_RW);
 
 	ASSERT_NE(NULL, tail);
 	EXPECT_TRUE(is_stamped(tail, 3, 5));
 	EXPECT_EQ(SIGBUS, try_write(tail + 3 * PAGE + 8));
 	EXPECT_EQ((void *)tail + 3 * PAGE + 8, fault_address);
 
-	/* A page number that is 0 in 32 bits. */
+	/* A page number that is 0 in 32 bits, or else the last that mmap() can name. */
 	ASSERT_NE(NULL, far);
 	EXPECT_EQ(SIGBUS, try_read(far));
 }
@@ -104,6 +106,27 @@ TEST_F(object, executes_with_the_execute_right)
 	EXPECT_EQ(SIGSEGV, try_execute(self->memory));
 	ASSERT_EQ(0, mprotect(self->memory, PAGE, PROT_READ | PROT_EXEC));
 	EXPECT_EQ(0, try_execute(self->memory));
+}
+
+/* A fault is what flushes the instruction cache, and all that an emulator shows of it. */
+TEST_F(object, a_debuggers_write_to_code_is_followed_by_a_fault)
+{
+	char *code = MAP_FD(EXPORT(OBJECT, UT_SAME_RIGHTS), PAGE, PROT_RW | PROT_EXEC);
+	int mem = open("/proc/self/mem", O_RDWR);
+	struct rusage before, after;
+	char function[8];
+
+	if (!DEBUGGER_SEES)
+		SKIP(return, NO_DEBUGGER);
+	if (!write_function(function))
+		SKIP(return, "no machine code for this CPU");
+	for (int round = 0; round < 3; round++) {
+		ASSERT_EQ(4, pwrite(mem, function, 4, (uintptr_t)code + 4 * round));
+		getrusage(RUSAGE_THREAD, &before);
+		EXPECT_EQ(0, try_execute(code + 4 * round));
+		getrusage(RUSAGE_THREAD, &after);
+		EXPECT_GT(after.ru_minflt, before.ru_minflt);
+	}
 }
 
 TEST_F(object, mprotect_works_within_the_rights)
@@ -210,6 +233,8 @@ TEST_F(object, debugger_reads_and_writes_within_the_rights)
 	int mem = open("/proc/self/mem", O_RDWR);
 	__u64 words[2] = { 70, 71 };
 
+	if (!DEBUGGER_SEES)
+		SKIP(return, NO_DEBUGGER);
 	ASSERT_EQ(SIZE, pread(mem, copy, SIZE + PAGE, (uintptr_t)fresh));
 	EXPECT_TRUE(is_stamped(copy, PAGES, 0));
 	EXPECT_EQ(16, pwrite(mem, words, 16, (uintptr_t)fresh + PAGE - 8));

@@ -97,7 +97,8 @@ TEST_F(cow, no_other_way_of_writing_leaks)
 	stamp(window, PAGES, 0);
 	SNAPSHOT(MO, SNAP);
 
-	EXPECT_EQ(8, pwrite(mem, &word, 8, (uintptr_t)self->memory + PAGE));
+	EXPECT_EQ(8, DEBUGGER_SEES ? pwrite(mem, &word, 8, (uintptr_t)self->memory + PAGE) :
+				     pwrite(EXPORT(MO, READ_WRITE), &word, 8, PAGE));
 	EXPECT_EQ(8, read(zero, self->memory + 2 * PAGE, 8));
 	EXPECT_TRUE(is_stamped(late + 3 * PAGE, 5, 3));
 	ASSERT_EQ(0, mprotect(late, SIZE, PROT_RW));

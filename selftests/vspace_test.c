@@ -227,8 +227,8 @@ TEST_F(window, nothing_in_linux_gets_round_a_regions_rights)
 	EXPECT_EQ(-1, mprotect(AT(0), WINDOW_SIZE, PROT_RW | PROT_EXEC));
 	EXPECT_EQ(-1, pwrite(mem, &word, 8, (uintptr_t)AT(0)));
 	EXPECT_EQ(-1, pread(mem, &word, 8, (uintptr_t)AT(1)));
-	EXPECT_EQ(8, pread(mem, &word, 8, (uintptr_t)AT(0)));
-	EXPECT_EQ(5, word);
+	EXPECT_EQ(DEBUGGER_SEES ? 8 : -1, pread(mem, &word, 8, (uintptr_t)AT(0)));
+	EXPECT_EQ(DEBUGGER_SEES ? 5 : 1, word);
 	EXPECT_EQ(-1, read(zero, AT(0), 8));
 	IN_CHILD() {
 		EXPECT_EQ(SIGBUS, try_write(AT(0)));

@@ -131,7 +131,8 @@ enum ut_rights {
  * enum ut_cache - how a Frame is mapped
  * @UT_CACHE_DEFAULT: cached for RAM, uncached for device memory
  * @UT_CACHE_CACHED: like ordinary memory; RAM only
- * @UT_CACHE_UNCACHED: every access goes out, in order
+ * @UT_CACHE_UNCACHED: every access goes out, in order. On ARM that holds for device
+ *	memory, and RAM is as with %UT_CACHE_WRITE_COMBINED.
  * @UT_CACHE_WRITE_COMBINED: uncached, but writes may be merged
  */
 enum ut_cache {
@@ -1141,6 +1142,32 @@ struct ut_cmd_populate {
 
 #define UT_IOC_POPULATE	UT_IOC(0x45)
 
+#define UT_SYNC_FOR_DEVICE	(1 << 0)
+#define UT_SYNC_FOR_CPU		(1 << 1)
+
+/**
+ * struct ut_cmd_sync - UT_IOC_SYNC: pass a Frame's bytes between the CPU and any device
+ * @hdr: either %UT_SYNC_FOR_DEVICE, before a device reads or writes them, which needs the
+ *	read right; or %UT_SYNC_FOR_CPU, before the CPU reads what a device wrote, which
+ *	needs the write right
+ * @frame: a Frame
+ * @offset: any byte of it
+ * @length: how many bytes; not 0, and not past its end (InvalidArgument)
+ *
+ * Works on any descriptor. This is for a device that does not see the CPU's caches and
+ * that another driver has, such as UIO. On x86, and for a Frame that is not cached, it is
+ * only a barrier. %UT_SYNC_FOR_CPU may undo the CPU's writes to the range since it was
+ * last passed to a device. A new Frame is the device's.
+ */
+struct ut_cmd_sync {
+	struct ut_header hdr;
+	__aligned_u64 frame;
+	__aligned_u64 offset;
+	__aligned_u64 length;
+};
+
+#define UT_IOC_SYNC	UT_IOC(0x46)
+
 /* VSpaces. An address is an offset in the VSpace's descriptor; all are in whole pages. */
 
 /**
@@ -1848,9 +1875,6 @@ struct ut_dma_segment {
 };
 
 #define UT_IOC_DMA_SEGMENTS UT_IOC(0x7e)
-
-#define UT_SYNC_FOR_DEVICE	(1 << 0)
-#define UT_SYNC_FOR_CPU		(1 << 1)
 
 /**
  * struct ut_cmd_dma_sync - UT_IOC_DMA_SYNC: pass bytes between the CPU and a device

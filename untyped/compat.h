@@ -111,6 +111,18 @@ static inline void ut_vm_flags_mod(struct vm_area_struct *vma, vm_flags_t set, v
 #define ut_devnode_const	const
 #endif
 
+/* Where a long has 32 bits, Linux maps only the first 4 GiB of a file that does not say this. */
+#if BITS_PER_LONG == 64
+#define UT_FOP_FAR_OFFSETS
+#define UT_FMODE_FAR_OFFSETS	0
+#elif defined(FOP_UNSIGNED_OFFSET)
+#define UT_FOP_FAR_OFFSETS	.fop_flags = FOP_UNSIGNED_OFFSET,
+#define UT_FMODE_FAR_OFFSETS	0
+#else
+#define UT_FOP_FAR_OFFSETS
+#define UT_FMODE_FAR_OFFSETS	FMODE_UNSIGNED_OFFSET
+#endif
+
 #ifndef S_ANON_INODE
 #define S_ANON_INODE	0
 #endif

@@ -28,6 +28,10 @@ class Headers:
     def has(self, option: str) -> bool:
         return f"CONFIG_{option}" in kconfig.read(self.kdir / ".config")
 
+    @property
+    def page_bits(self) -> int:
+        return 14 if self.has("ARM64_16K_PAGES") else 12
+
 
 @dataclass(frozen=True, kw_only=True)
 class Kernel(Headers):

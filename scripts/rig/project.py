@@ -81,11 +81,11 @@ def need_32_bit_libraries() -> None:
 
 @contextlib.contextmanager
 def _userspace(directory: str, base: Path, target: Arch,
-               *args: str) -> Iterator[Path]:
+               *args: str, suffix: str = "") -> Iterator[Path]:
     need_compiler(target)
-    out = base / directory
+    out = base / f"{directory}{suffix}"
     if target.cross:
-        out = base / target.debian / directory
+        out = base / target.debian / out.name
         args += f"CC={target.cross}gcc", f"AR={target.cross}ar", "WERROR=1"
     with host.locked(out):
         host.run([*MAKE, "-C", host.ROOT / directory, f"O={out}", *args])
@@ -99,12 +99,14 @@ def tools(base: Path = host.BUILD, *args: str,
 
 @contextlib.contextmanager
 def selftests(base: Path = host.BUILD, *args: str,
-              target: Arch = AMD64) -> Iterator[Path]:
+              target: Arch = AMD64, page_bits: int = 12) -> Iterator[Path]:
     need_compiler(target)
     if target is AMD64:
         need_32_bit_libraries()
     harness = source.get().tree / "tools/testing/selftests"
+    pages = [] if page_bits == 12 else [f"PAGE_BITS={page_bits}"]
     with tools(base, *args, target=target) as library, _userspace(
             "selftests", base, target, f"TOOLS={library}",
-            f"KSELFTEST={harness}", *args) as out:
+            f"KSELFTEST={harness}", *pages, *args,
+            suffix=f"-{page_bits}" if pages else "") as out:
         yield out

@@ -19,6 +19,7 @@ SILENCE_SECONDS = 180
 # The other kernels are several times slower to emulate.
 SLOW_SILENCE_SECONDS = 600
 MAX_GUESTS = 4
+POOL_PAGES = 1 << 16
 
 
 def _boot(kernel: kernels.Kernel, files: Sequence[Path],
@@ -34,6 +35,7 @@ def _boot(kernel: kernels.Kernel, files: Sequence[Path],
         if status := guest.run(guest.Job(
                 ["run-suites", *suites], kernel=kernel.name,
                 files=[GUEST / "run-suites", *files],
+                params={"size": f"{POOL_PAGES << kernel.page_bits >> 20}M"},
                 kmemleak=kernel.has("DEBUG_KMEMLEAK"),
                 timeout=SILENCE_SECONDS if kernel.name == "cma"
                 else SLOW_SILENCE_SECONDS,
@@ -62,7 +64,7 @@ def _run(kernel: kernels.Kernel, suites: Sequence[str], log: Path) -> Tally:
 def _build(kernel: kernels.Kernel,
            suites: Sequence[str]) -> contextlib.AbstractContextManager[Path]:
     return project.selftests(host.BUILD, f"SUITES={' '.join(suites)}",
-                             target=kernel.arch)
+                             target=kernel.arch, page_bits=kernel.page_bits)
 
 
 def parts(kernel: kernels.Kernel, chosen: Sequence[str]) -> list[Part]:

@@ -227,6 +227,14 @@ int ut_buffer_dmabuf(const struct ut_buffer *buffer, unsigned int rights, unsign
 	return fd;
 }
 
+int ut_buffer_sync(const struct ut_buffer *buffer, size_t offset, size_t length,
+		   unsigned int owner)
+{
+	if (!buffer->data)
+		return ut__fail(UT_ERR_BAD_DESCRIPTOR, "the buffer was freed, or never allocated");
+	return ut_sync(buffer->fd, UT_SELF, offset, length, owner);
+}
+
 void ut_buffer_free(struct ut_buffer *buffer)
 {
 	if (!buffer->data)

@@ -91,6 +91,18 @@ int ut_populate(int fd, const void *data, size_t size, unsigned int flags)
 	return UT_CALL(fd, UT_IOC_POPULATE, &cmd);
 }
 
+int ut_sync(int cs, __u64 frame, __u64 offset, __u64 length, unsigned int owner)
+{
+	struct ut_cmd_sync cmd = {
+		.hdr.flags = owner,
+		.frame = frame,
+		.offset = offset,
+		.length = length,
+	};
+
+	return UT_CALL(cs, UT_IOC_SYNC, &cmd);
+}
+
 void ut_munmap(struct ut_mapping *mapping)
 {
 	if (mapping->data)

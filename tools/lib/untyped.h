@@ -128,6 +128,20 @@ int ut_buffer_alloc_with(int cs, struct ut_buffer *buffer, const struct ut_buffe
 int ut_buffer_dmabuf(const struct ut_buffer *buffer, unsigned int rights, unsigned int flags);
 
 /**
+ * ut_buffer_sync() - pass bytes of a buffer between the CPU and a device
+ * @buffer: the buffer
+ * @offset: any byte of it
+ * @length: how many bytes; not 0
+ * @owner: %UT_SYNC_FOR_DEVICE before a device reads or writes them, or %UT_SYNC_FOR_CPU
+ *	before the CPU reads what a device wrote
+ *
+ * A cached buffer needs this if the device does not see the CPU's caches. The device may
+ * be any driver's, such as UIO's. A new buffer is the device's.
+ */
+int ut_buffer_sync(const struct ut_buffer *buffer, size_t offset, size_t length,
+		   unsigned int owner);
+
+/**
  * ut_buffer_free() - unmap a buffer and close its descriptor
  * @buffer: the buffer; nothing happens if it was freed, or its allocation failed
  *
@@ -292,6 +306,16 @@ int ut_mmap_range(int cs, __u64 cap, __u64 demand, __u64 offset, __u64 size,
  * as a touch would do. After a failure, the pages before the one at fault stay populated.
  */
 int ut_populate(int fd, const void *data, size_t size, unsigned int flags);
+
+/**
+ * ut_sync() - ut_buffer_sync() for any Frame
+ * @cs: a CSpace, or the Frame's own descriptor
+ * @frame: the Frame, or %UT_SELF. %UT_SYNC_FOR_CPU needs the write right.
+ * @offset: any byte of it
+ * @length: how many bytes; not 0
+ * @owner: as for ut_buffer_sync()
+ */
+int ut_sync(int cs, __u64 frame, __u64 offset, __u64 length, unsigned int owner);
 
 /**
  * ut_munmap() - undo ut_mmap() or ut_mmap_range()

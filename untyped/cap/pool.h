@@ -40,11 +40,13 @@ struct ut_upcalls {
  * struct ut_host_ops - what the lower tiers ask of Linux
  * @set_cache: gets RAM ready to be mapped with an &enum ut_cache, or makes it cached
  *	again, which cannot fail. Takes at most %UT_BATCH_PAGES. Returns 0 or an errno.
+ * @write_back: puts what the CPU has written to as many pages in memory, for any device
  * @watch_pins: a pinned page has come back, so call ut_pins_poll() until none is left.
  *	Called under the tree lock.
  */
 struct ut_host_ops {
 	int (*set_cache)(u64 phys, u64 size, enum ut_cache cache);
+	void (*write_back)(u64 phys, u64 size);
 	void (*watch_pins)(void);
 };
 

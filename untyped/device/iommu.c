@@ -133,9 +133,10 @@ void ut_iommu_release(struct ut_hardware *hw)
 	forget_reserved(isolation);
 }
 
-int ut_iommu_map(struct ut_hardware *hw, u64 address, phys_addr_t phys, size_t size, bool write)
+int ut_iommu_map(struct ut_hardware *hw, u64 address, phys_addr_t phys, size_t size, bool write,
+		 bool cached)
 {
-	int prot = IOMMU_READ | (write ? IOMMU_WRITE : 0) | (hw->coherent ? IOMMU_CACHE : 0);
+	int prot = IOMMU_READ | (write ? IOMMU_WRITE : 0) | (cached ? IOMMU_CACHE : 0);
 
 	return iommu_map(hw->isolation.domain, address, phys, size, prot, GFP_KERNEL_ACCOUNT);
 }

@@ -13,7 +13,8 @@ int ut_iommu_isolate(struct ut_call *call, struct ut_hardware *hw);
 void ut_iommu_release(struct ut_hardware *hw);
 
 /* Context: The device's lock, for a device that has a domain. */
-int ut_iommu_map(struct ut_hardware *hw, u64 address, phys_addr_t phys, size_t size, bool write);
+int ut_iommu_map(struct ut_hardware *hw, u64 address, phys_addr_t phys, size_t size, bool write,
+		 bool cached);
 void ut_iommu_unmap(struct ut_hardware *hw, u64 address, size_t size);
 
 #endif

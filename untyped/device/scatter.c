@@ -48,6 +48,7 @@ struct ut_scatter *ut_scatter_gather(struct ut_call *call, struct ut_mappable *m
 	if (!list)
 		return ERR_PTR(ut_fail_linux(call, "a scatter list"));
 	list->iova.size = ut_bytes(count);
+	list->uncached = ut_defeats_coherence(m->cache);
 	list->count = walk(call->pool, m, first, count, list->segments);
 	return list;
 }
@@ -135,7 +136,7 @@ static int map_segment(struct ut_call *call, struct ut_hardware *hw, const struc
 		return 0;
 
 	ret = ut_iommu_map(hw, list->iova.address + segment->offset, segment->phys, segment->size,
-			   list->writable);
+			   list->writable, hw->coherent && !list->uncached);
 	if (!ret)
 		return 0;
 	put_handle(hw, list, segment);
@@ -158,6 +159,10 @@ int ut_scatter_map(struct ut_call *call, struct ut_hardware *hw, struct ut_scatt
 {
 	int ret;
 	u32 i;
+
+	if (list->uncached && hw->coherent && !hw->isolation.domain)
+		return ut_fail(call, UT_ERR_INVALID_OPERATION, UT_NO_CAP,
+			       "the device uses the CPU's caches, so give it a cached Frame");
 
 	for (i = 0; i < list->count; i++) {
 		ret = ut_call_check(call) ?: map_segment(call, hw, list, &list->segments[i], last);

@@ -28,12 +28,14 @@ struct ut_segment {
  * @iova: the size of all the segments, and the bus address of the first. Only in a private
  *	domain do the rest follow it, and is it in a tree.
  * @writable: the device may write to them
+ * @uncached: the CPU bypasses its caches for them, and a coherent device has to as well
  * @count: the length of @segments
  * @segments: in the order of the object's pages
  */
 struct ut_scatter {
 	struct ut_iova iova;
 	bool writable;
+	bool uncached;
 	u32 count;
 	struct ut_segment segments[];
 };

@@ -7,6 +7,7 @@
  * and the pages are detained like any that are pinned.
  */
 #include <linux/dma-buf.h>
+#include <linux/dma-map-ops.h>
 #include <linux/dma-mapping.h>
 #include <linux/file.h>
 #include <linux/module.h>
@@ -85,10 +86,9 @@ static void put_user_of(struct buffer *buffer)
 	mutex_unlock(&buffer->lock);
 }
 
-static int map_table(struct buffer *buffer, struct mapping *mapping)
+static int map_segments(struct buffer *buffer, struct mapping *mapping, unsigned int segment,
+			unsigned long attrs)
 {
-	size_t segment = min_t(size_t, dma_get_max_seg_size(mapping->dev),
-			       dma_max_mapping_size(mapping->dev));
 	int ret;
 
 	if (segment < PAGE_SIZE)
@@ -100,12 +100,27 @@ static int map_table(struct buffer *buffer, struct mapping *mapping)
 		return ret;
 	/* The DMA API allows overlapping mappings only if they are synced apart from mapping. */
 	ret = dma_map_sgtable(mapping->dev, &mapping->table, mapping->direction,
-			      DMA_ATTR_SKIP_CPU_SYNC);
+			      attrs | DMA_ATTR_SKIP_CPU_SYNC);
 	if (ret)
 		sg_free_table(&mapping->table);
 	else
 		dma_sync_sgtable_for_device(mapping->dev, &mapping->table, mapping->direction);
 	return ret;
+}
+
+static int map_table(struct buffer *buffer, struct mapping *mapping)
+{
+	unsigned int longest = dma_get_max_seg_size(mapping->dev);
+	size_t bounced = dma_max_mapping_size(mapping->dev);
+
+	if (ut_defeats_coherence(buffer->cache) && dev_is_dma_coherent(mapping->dev)) {
+		dev_info_ratelimited(mapping->dev, "is coherent, so its dma-bufs must be cached\n");
+		return -EINVAL;
+	}
+	/* The size of a bounce buffer limits only the pages that need one, so try without it. */
+	if (bounced < longest && !map_segments(buffer, mapping, longest, DMA_ATTR_NO_WARN))
+		return 0;
+	return map_segments(buffer, mapping, min_t(size_t, longest, bounced), 0);
 }
 
 static struct sg_table *buffer_map(struct dma_buf_attachment *attachment,
@@ -188,7 +203,7 @@ static int buffer_vmap(struct dma_buf *dmabuf, struct iosys_map *map)
 	void *memory;
 
 	get_user_of(buffer);
-	prot = ut_cache_prot(buffer->cache, PAGE_KERNEL);
+	prot = ut_cache_prot(buffer->cache, false, PAGE_KERNEL);
 	memory = vmap(buffer->pages, buffer->count, VM_MAP, prot);
 	if (!memory) {
 		put_user_of(buffer);

@@ -8,6 +8,7 @@
 #include <linux/seq_file.h>
 #include <linux/slab.h>
 
+#include "untyped/compat.h"
 #include "untyped/cap/cspace.h"
 #include "untyped/linux/inode.h"
 #include "untyped/linux/io.h"
@@ -146,6 +147,7 @@ const struct file_operations ut_file_ops = {
 	.mmap = ut_file_mmap,
 	.get_unmapped_area = thp_get_unmapped_area,
 	.show_fdinfo = ut_file_show_fdinfo,
+	UT_FOP_FAR_OFFSETS
 };
 
 /*

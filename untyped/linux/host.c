@@ -5,24 +5,16 @@
 #include "untyped/linux/host.h"
 #include "untyped/linux/module.h"
 
-static struct miscdevice *misc;
-
 static const struct ut_host_ops host_ops = {
 	.set_cache = ut_set_cache,
+	.write_back = ut_write_back,
 	.watch_pins = ut_watch_pins,
 };
 
-struct device *ut_host_device(void)
-{
-	return misc->this_device;
-}
-
-/* @device is registered before anything can use it. */
-int ut_host_init(struct miscdevice *device)
+int ut_host_init(void)
 {
 	int ret;
 
-	misc = device;
 	ut_pool.host = &host_ops;
 	ut_pool.workqueue = alloc_workqueue(KBUILD_MODNAME, WQ_UNBOUND, 0);
 	if (!ut_pool.workqueue)

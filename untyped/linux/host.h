@@ -5,24 +5,30 @@
 #ifndef UT_LINUX_HOST_H
 #define UT_LINUX_HOST_H
 
-#include <linux/miscdevice.h>
+#include <linux/dma-direction.h>
+#include <linux/mm.h>
 
 #include "untyped/cap/pool.h"
 
-int ut_host_init(struct miscdevice *device);
+int ut_host_init(void);
 void ut_host_exit(void);
-struct device *ut_host_device(void);
 
 int ut_set_cache(u64 phys, u64 size, enum ut_cache cache);
+void ut_cache_sync(u64 phys, size_t size, enum dma_data_direction direction, bool for_device);
+void ut_write_back(u64 phys, u64 size);
 void ut_watch_pins(void);
 int ut_zeroer_start(struct pmm *pmm);
 void ut_zeroer_stop(void);
 
-static inline pgprot_t ut_cache_prot(enum ut_cache cache, pgprot_t prot)
+/*
+ * Off x86, pgprot_noncached() is a type for registers, in which an unaligned access faults
+ * and so does memset(). RAM gets the type that ARM calls Normal non-cacheable.
+ */
+static inline pgprot_t ut_cache_prot(enum ut_cache cache, bool registers, pgprot_t prot)
 {
-	if (cache == UT_CACHE_UNCACHED)
+	if (cache == UT_CACHE_UNCACHED && (registers || IS_ENABLED(CONFIG_X86)))
 		return pgprot_noncached(prot);
-	return cache == UT_CACHE_WRITE_COMBINED ? pgprot_writecombine(prot) : prot;
+	return cache == UT_CACHE_CACHED ? prot : pgprot_writecombine(prot);
 }
 
 #endif

@@ -189,7 +189,7 @@ struct file *ut_inode_file(const char *name)
 		return filp;
 	}
 	__module_get(ut_file_ops.owner);
-	filp->f_mode |= FMODE_PREAD | FMODE_PWRITE | FMODE_ATOMIC_POS;
+	filp->f_mode |= FMODE_PREAD | FMODE_PWRITE | FMODE_ATOMIC_POS | UT_FMODE_FAR_OFFSETS;
 
 	file = &to_ut_inode(inode)->file;
 	memset(file, 0, sizeof(*file));

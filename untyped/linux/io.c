@@ -35,7 +35,7 @@ static int copy_uncached(enum ut_cache cache, unsigned long pfn, size_t offset, 
 			 size_t len, bool write)
 {
 	struct page *page = pfn_to_page(pfn);
-	void *alias = vmap(&page, 1, VM_MAP, ut_cache_prot(cache, PAGE_KERNEL));
+	void *alias = vmap(&page, 1, VM_MAP, ut_cache_prot(cache, false, PAGE_KERNEL));
 	void __iomem *memory = (void __force __iomem *)alias + offset;
 
 	if (!alias)

@@ -80,7 +80,7 @@ static pgprot_t run_prot(const struct vm_area_struct *vma, const struct ut_fault
 
 	if (!ut_fault_expose(fault, run))
 		flags = (flags & ~VM_WRITE) | VM_READ;
-	prot = ut_cache_prot(fault->object->cache, vm_get_page_prot(flags));
+	prot = ut_cache_prot(fault->object->cache, fault->object->device, vm_get_page_prot(flags));
 	return fault->object->device ? pgprot_decrypted(prot) : prot;
 }
 
@@ -374,10 +374,16 @@ static int ut_vm_access(struct vm_area_struct *vma, unsigned long addr, void *bu
 {
 	u64 offset = ut_bytes(space_address(vma, addr)) + offset_in_page(addr);
 	size_t part = min_t(size_t, len, PAGE_SIZE - offset_in_page(addr));
+	int ret;
 
 	if (write && !(vma->vm_flags & VM_WRITE))
 		return -EACCES;
-	return ut_file_copy(vma_file(vma), offset, buf, part, write);
+	ret = ut_file_copy(vma_file(vma), offset, buf, part, write);
+	/* The next fetch then faults, and prepare_to_execute() flushes the instruction cache. */
+	if (ret > 0 && write && vma->vm_flags & VM_EXEC)
+		unmap_mapping_range(vma_file(vma)->view.mapping, round_down(offset, PAGE_SIZE),
+				    PAGE_SIZE, true);
+	return ret;
 }
 
 static int ut_vm_mprotect(struct vm_area_struct *vma, unsigned long start, unsigned long end,
@@ -454,7 +460,7 @@ int ut_file_map(struct ut_file *file, struct vm_area_struct *vma)
 	vm_flags_t kind = VM_PFNMAP | VM_IO | VM_HUGEPAGE | VM_DONTDUMP;
 	u8 cache = UT_CACHE_CACHED;
 	vm_flags_t denied = 0;
-	bool dump = false;
+	bool dump = false, registers = false;
 	struct ut_cap *cap;
 	int rights;
 
@@ -468,6 +474,7 @@ int ut_file_map(struct ut_file *file, struct vm_area_struct *vma)
 	rights = cap ? cap->rights : -EKEYREVOKED;
 	if (cap && ut_cap_is_mappable(cap)) {
 		cache = ut_to_mappable(cap->object)->cache;
+		registers = ut_to_mappable(cap->object)->device;
 		rights &= ~ut_mappable_denies(ut_to_mappable(cap->object));
 		/* Dumping a MemoryObject would touch its holes, and so commit them. */
 		if (unlikely(file->view.pinnable))
@@ -492,7 +499,7 @@ int ut_file_map(struct ut_file *file, struct vm_area_struct *vma)
 	}
 	ut_vm_flags_mod(vma, kind | VM_DONTEXPAND, denied);
 	/* mprotect() rewrites entries from this, on arm64 with their cache mode. */
-	vma->vm_page_prot = ut_cache_prot(cache, vma->vm_page_prot);
+	vma->vm_page_prot = ut_cache_prot(cache, registers, vma->vm_page_prot);
 	vma->vm_private_data = file;
 	atomic_inc(&file->view.vmas);
 	return 0;

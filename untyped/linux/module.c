@@ -93,7 +93,7 @@ static int __init ut_init(void)
 			   poison, max_slots, &ut_upcalls);
 	if (ret)
 		goto err_memory;
-	ret = ut_host_init(&ut_device);
+	ret = ut_host_init();
 	if (ret)
 		goto err_memory;
 	ret = ut_inodes_init();

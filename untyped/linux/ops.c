@@ -197,6 +197,8 @@ static const struct ut_op ops[] = {
 	OP(SNAPSHOT, ut_cmd_snapshot, untyped, do_snapshot, CSPACE,
 	   .flags = UT_SNAPSHOT_EXPENDABLE),
 	OP(POPULATE, ut_cmd_populate, length, ut_populate, ANYONE, .flags = UT_POPULATE_READ),
+	OP(SYNC, ut_cmd_sync, length, ut_sync_frame, HOLDER,
+	   .flags = UT_SYNC_FOR_DEVICE | UT_SYNC_FOR_CPU),
 
 	OP(MAP, ut_cmd_map, reserved, do_map, CSPACE, RESERVED(ut_cmd_map)),
 	OP(UNMAP, ut_cmd_range, reserved, do_unmap, CSPACE, RESERVED(ut_cmd_range)),

@@ -84,6 +84,7 @@ int ut_file_import(struct ut_request *req);
 int ut_file_grant(struct ut_request *req);
 int ut_file_claim(struct ut_request *req);
 int ut_populate(struct ut_request *req);
+int ut_sync_frame(struct ut_request *req);
 int ut_take_range(struct ut_request *req);
 int ut_take_bar(struct ut_request *req);
 int ut_take_device(struct ut_request *req);

@@ -120,6 +120,9 @@ static int reserve_cache_mode(struct ut_call *call, struct ut_mappable *m)
 		return ut_call_check(call);
 	if (ret == -ENOMEM)
 		return ut_fail_linux(call, "changing the cache mode");
+	if (ret == -EOPNOTSUPP)
+		return ut_fail(call, UT_ERR_INVALID_OPERATION, UT_NO_CAP,
+			       "RAM can only be cached on this machine; use UT_IOC_SYNC");
 	if (ret)
 		return ut_fail(call, UT_ERR_BUSY, UT_NO_CAP,
 			       "the range is mapped elsewhere with another cache mode");
@@ -134,6 +137,7 @@ static void restore_cache_mode(struct ut_pool *pool, struct ut_mappable *m)
 		make_cached(pool, m->obj.phys, m->obj.phys + m->obj.size);
 }
 
+/* A dirty line of zeroes could later land on what a device has written, so none is left. */
 static int clear(struct ut_call *call, u32 frame, u32 count)
 {
 	int ret = 0;
@@ -142,6 +146,8 @@ static int clear(struct ut_call *call, u32 frame, u32 count)
 	for (; count && !ret; frame += n, count -= n) {
 		n = min(count, UT_BATCH_PAGES);
 		pmm_scrub(&call->pool->pmm, frame, n);
+		if (call->pool->host)
+			call->pool->host->write_back(pmm_phys(&call->pool->pmm, frame), ut_bytes(n));
 		if (n < count) {
 			cond_resched();
 			ret = ut_call_check(call);

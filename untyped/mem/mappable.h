@@ -131,6 +131,12 @@ static inline u8 ut_mappable_denies(const struct ut_mappable *m)
 	return IS_ENABLED(CONFIG_X86) || m->cache == UT_CACHE_CACHED ? 0 : UT_RIGHT_EXECUTE;
 }
 
+/* Off x86, a device that uses the caches and a CPU that bypasses them see different bytes. */
+static inline bool ut_defeats_coherence(enum ut_cache cache)
+{
+	return !IS_ENABLED(CONFIG_X86) && cache != UT_CACHE_CACHED;
+}
+
 static inline bool ut_has_holds(const struct ut_mappable *m)
 {
 	return !RB_EMPTY_ROOT(&m->holds.rb_root);

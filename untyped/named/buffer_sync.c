@@ -5,30 +5,13 @@
 #include <linux/bitfield.h>
 #include <linux/dma-mapping.h>
 
+#include "untyped/linux/host.h"
 #include "untyped/named/buffer.h"
 
 /* A value for sync_for_cpu or sync_for_device that is more than 1 has these fields. */
 #define PACKED_OFFSET		GENMASK_ULL(63, 32)
 #define PACKED_SIZE		GENMASK_ULL(31, 4)
 #define PACKED_DIRECTION	GENMASK_ULL(3, 2)
-
-/* The DMA API syncs only what is mapped, and would bounce a mapping that is not aligned. */
-static int sync_part(struct device *dev, u64 phys, size_t size, enum dma_data_direction direction,
-		     bool for_device)
-{
-	size_t lead = offset_in_page(phys), span = PAGE_ALIGN(lead + size);
-	dma_addr_t bus = dma_map_page_attrs(dev, pfn_to_page(PHYS_PFN(phys)), 0, span, direction,
-					    DMA_ATTR_SKIP_CPU_SYNC);
-
-	if (dma_mapping_error(dev, bus))
-		return -ENOMEM;
-	if (for_device)
-		dma_sync_single_range_for_device(dev, bus, lead, size, direction);
-	else
-		dma_sync_single_range_for_cpu(dev, bus, lead, size, direction);
-	dma_unmap_page_attrs(dev, bus, span, direction, DMA_ATTR_SKIP_CPU_SYNC);
-	return 0;
-}
 
 /* Context: takes no lock of the buffer's. */
 int ut_buffer_sync(struct ut_named_buffer *buffer, const struct ut_sync_range *range,
@@ -48,8 +31,7 @@ int ut_buffer_sync(struct ut_named_buffer *buffer, const struct ut_sync_range *r
 		ret = ut_buffer_view(buffer, at, range->offset + range->size - at, &view);
 		if (ret)
 			break;
-		ret = sync_part(&buffer->named.dev, buffer->phys + at, view.size, range->direction,
-				for_device);
+		ut_cache_sync(buffer->phys + at, view.size, range->direction, for_device);
 		ut_buffer_unview(&view);
 		cond_resched();
 	}

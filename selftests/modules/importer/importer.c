@@ -23,6 +23,10 @@ struct import {
 static struct miscdevice importer;
 static struct device_dma_parameters dma_parms;
 
+static unsigned long long limit;
+module_param(limit, ullong, 0644);
+MODULE_PARM_DESC(limit, "The highest bus address that the device reaches, or 0 for any");
+
 static int map_for_dma(struct import *import, enum dma_data_direction direction)
 {
 	import->attachment = dma_buf_attach(import->dmabuf, importer.this_device);
@@ -45,6 +49,9 @@ static long importer_ioctl(struct file *filp, unsigned int number, unsigned long
 		return PTR_ERR(import.dmabuf);
 
 	dma_parms.max_segment_size = number == IMPORTER_MAP_SMALL ? SZ_1K : SZ_64K;
+	if (number == IMPORTER_MAP_WHOLE)
+		dma_parms.max_segment_size = UINT_MAX;
+	importer.this_device->bus_dma_limit = limit;
 	if (kept->dmabuf)
 		ret = -EBUSY;
 	else if (number == IMPORTER_VMAP)
