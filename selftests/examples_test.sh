@@ -7,7 +7,7 @@
 # shellcheck source=utctl_tap.sh
 . "${0%/*}/utctl_tap.sh"
 
-serve='utctl run --mem 128K --user nobody -- ut-mmsrv'
+serve="utctl run --mem $((32 * page)) --user nobody -- ut-mmsrv"
 
 # random FILE SIZE
 random()
@@ -28,8 +28,8 @@ test_the_buffer_example()
 
 test_a_file_eight_times_the_memory_is_paged_in_and_out()
 {
-	random "$out.file" 1048576
-	random "$out.new" 1048576
+	random "$out.file" $((256 * page))
+	random "$out.new" $((256 * page))
 
 	exits 0 sh -c "$serve $out.file ut-mmclient >$out.read"
 	same "$errors" 'ut-mmsrv: a cache of 26 pages; 256 read in, 0 written back'
@@ -49,9 +49,9 @@ test_the_server_saves_what_is_dirty_at_the_end()
 	prints 'A SHORT file' cat "$out.short"
 
 	# The client has no CSpace, and no page past the file's end.
-	exits 135 sh -c "$serve $out.short sh -c 'echo \"<\$UNTYPED_FD>\"; WINDOW_SIZE=8192 exec ut-mmclient'"
+	exits 135 sh -c "$serve $out.short sh -c 'echo \"<\$UNTYPED_FD>\"; WINDOW_SIZE=$((2 * page)) exec ut-mmclient'"
 	same "$output" '<>'
-	exits 1 utctl run --mem 32K -- ut-mmsrv "$out.short" ut-mmclient
+	exits 1 utctl run --mem $((8 * page)) -- ut-mmsrv "$out.short" ut-mmclient
 	like "$errors" '*2 pages are left*larger --mem'
 }
 

@@ -213,7 +213,7 @@ TEST_F(claim, frames_of_each_size_are_zero_and_keep_their_data)
 			char *memory = MAP_CAP(self->fd, FIRST + count, size);
 
 			ASSERT_TRUE(is_zero(memory, size));
-			stamp(memory, size / PAGE, (count + 1) << 32);
+			stamp(memory, size / PAGE, (count + 1ULL) << 32);
 			munmap(memory, size);
 		}
 		ASSERT_EQ(UT_ERR_NOT_ENOUGH_MEMORY, last_error.code);
@@ -222,7 +222,7 @@ TEST_F(claim, frames_of_each_size_are_zero_and_keep_their_data)
 		while (count--) {
 			char *memory = MAP_CAP(self->fd, FIRST + count, size);
 
-			ASSERT_TRUE(is_stamped(memory, size / PAGE, (count + 1) << 32));
+			ASSERT_TRUE(is_stamped(memory, size / PAGE, (count + 1ULL) << 32));
 			munmap(memory, size);
 		}
 		ASSERT_OK(cmd_revoke(self->fd, SUB));

@@ -28,11 +28,11 @@ test_sizes_as_people_type_them()
 test_byte_counts_are_rounded_up_to_pages()
 {
 	prints 3112960 utctl run --mem 3110400 -- utctl info 16 size
-	prints 4096 utctl run --mem 0x100 -- utctl info 16 size
+	prints "$page" utctl run --mem 0x100 -- utctl info 16 size
 	prints 3112960 utctl measure frame size --size 3110400
-	prints 4096 utctl measure frame size --size 0x100
+	prints "$page" utctl measure frame size --size 0x100
 	prints 256 utctl measure untyped size --size 0x100
-	prints 4096 utctl measure untyped size --size 300
+	prints "$page" utctl measure untyped size --size 300
 }
 
 in_addresses()

@@ -19,7 +19,7 @@ in_info()
 	ok retype 16 mo 100 --size 1M
 	ok commit 100 0 8 --from 16
 	ok decommit 100 0 3
-	has 16 watermark 36864
+	has 16 watermark $((9 * page))
 	has 16 free_list 3
 	has 16 children 1
 	has 16 committed 5
@@ -38,11 +38,11 @@ in_retype_every_type()
 
 	for type in untyped frame mo cnode vspace endpoint notification tcb \
 		sched-context irq-handler io-port; do
-		ok retype 16 $type $slot --bits 12
+		ok retype 16 $type $slot --bits 14
 		has $slot type $type
 		slot=$((slot + 1))
 	done
-	has 103 slots 4096
+	has 103 slots 16384
 }
 
 in_retype_options()
@@ -51,8 +51,8 @@ in_retype_options()
 
 	works utctl info 16 phys
 	base=$output
-	ok retype 16 frame 100 --size 12K --count 3
-	has 102 phys "$(printf 0x%x $((base + 24576)))"
+	ok retype 16 frame 100 --size $((3 * page)) --count 3
+	has 102 phys "$(printf 0x%x $((base + 6 * page)))"
 	has 103 type empty
 	prints "{\"offset\": 2097152, \"stride\": 2097152, \"phys\": $((base + 2097152))}" \
 		utctl retype 16 frame 103 --size 4K --align 2M --json
@@ -120,7 +120,7 @@ in_untype_and_reset()
 	refused HasChildren 'live objects: 1*utctl tree' reset 100
 	ok delete 102
 	ok untype 100 101
-	has 100 watermark 4096
+	has 100 watermark "$page"
 	ok retype 16 mo 103 --size 1M
 	ok commit 103 0 2 --from 100
 	refused Busy 'pages in the way: 2*utctl decommit' reset 100
@@ -161,7 +161,7 @@ in_tree()
 	works utctl tree
 	fits
 	like "$output" "16 untyped 16M at $base, * used
-|- 100..103 frame x4 4K at $base
+|- 100..103 frame x4 ${kib}K at $base
 |- 104 mo 1G
 |  \`- 5:2 mo 1G, only read
 |     \`- 3 mo 1G
@@ -180,8 +180,8 @@ in_a_deep_tree_stays_narrow()
 {
 	local slot=100
 
-	ok retype 16 untyped 100 --size 1M
-	ok retype 100 mo 200 --size 1M
+	ok retype 16 untyped 100 --size 4M
+	ok retype 100 mo 200 --size 4M
 	ok commit 200 0 100 --from 100
 	ok decommit 200 0 50
 	while [ $slot -lt 113 ]; do
@@ -197,13 +197,13 @@ test_pool()
 	local free
 
 	shows 'c[mo][an]*' utctl pool backing
-	prints 268435456 utctl pool size
-	prints 234881024 utctl pool untyped_free
-	prints 218103808 utctl run --mem 16M -- utctl pool untyped_free
+	prints $((65536 * page)) utctl pool size
+	prints $((57344 * page)) utctl pool untyped_free
+	prints $((57344 * page - 16777216)) utctl run --mem 16M -- utctl pool untyped_free
 	works utctl pool pmm_free
 	free=$output
 	shows "{\"backing\": \"*\"pmm_free\": $free, *}" utctl pool --json
-	shows 'backing *size  *268435456 (256M)*' utctl pool
+	shows "backing *size  *$((65536 * page)) ([0-9]*[MG])*" utctl pool
 	prints '{"audit": "ok"}' utctl check --json
 	prints 1 utctl limits abi
 	shows '{"abi": 1, *"max_depth": 3, *}' utctl limits --json
@@ -211,14 +211,14 @@ test_pool()
 
 in_map()
 {
-	ok retype 16 frame 100 --size 2M
+	ok retype 16 frame 100 --size 8M
 	works utctl map
 	fits
-	like "$output" "256M at 0x*each character is 256K*F frame  *2M*\
+	like "$output" "*[MG] at 0x*each character is *F frame  *8M*\
 claim *: 16M, utctl (pid $PPID, uid 0)"
 	# Where the rows break depends on the pool's address.
 	like "$(echo "$output" | awk 'NF == 2 { printf "%s", $2 }')" '*FFFFFFFF--------*'
-	shows '*{"offset": *, "size": 2097152, "use": "frame"}*' utctl map --json
+	shows '*{"offset": *, "size": 8388608, "use": "frame"}*' utctl map --json
 }
 
 test_the_map_sets_its_claims_apart()

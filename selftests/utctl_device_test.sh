@@ -36,7 +36,7 @@ test_bars_follow_from_seventeen()
 9  *device *
 16  *untyped *
 17  *untyped  *16M *
-18  *untyped  *4K *
+18  *untyped  *K *
 19  *untyped  *1M  *read*pin' utctl run --device $display --device 00:04.0 -- utctl slots
 	prints pixels utctl run --device $display -- sh -ec '
 		utctl retype 17 frame 100 --size 1M --offset 1M --cache write-combined
@@ -117,7 +117,7 @@ test_a_physical_range()
 	prints 0x010000ed utctl run --range "$bar:1M" --user nobody -- sh -c "$read_id"
 	prints 0x010000ed utctl run --range "$bar:0x100" -- sh -c "$read_id"
 	prints 1048576 utctl run --range "$(grep " : $edu" /proc/iomem)" -- utctl info 17 size
-	prints 4096 utctl run --range "$(printf %x-%x $((bar)) $((bar + 255)))" -- utctl info 17 size
+	prints "$page" utctl run --range "$(printf %x-%x $((bar)) $((bar + 255)))" -- utctl info 17 size
 	works utctl pool phys
 	refused InvalidArgument RAM run --range "$output:4K" -- echo ran
 }
@@ -152,15 +152,15 @@ drive_edu()
 	ok detach 121
 	refused NotFound '' irq-ack 121
 
-	ok retype 16 frame 101 --size 16K
+	ok retype 16 frame 101 --size 64K
 	works utctl info 101 phys
-	bus=$(printf 0x%x $((output + 4096)))
+	bus=$(printf 0x%x $((output + 16384)))
 	refused InvalidOperation '' dma-map 8 101 102 --below 1M
-	prints "$bus" utctl dma-map 8 101 102 --offset 4K --size 8K --direction from-device
-	shows "ADDRESS *$bus  *8K" utctl dma-segments 102
-	ok dma-sync 102 cpu 8190 2
-	refused InvalidArgument '' dma-sync 102 device 8190 3
-	shows '101 frame *, attached*- 102 dma 8K, bound to a device' utctl tree 101
+	prints "$bus" utctl dma-map 8 101 102 --offset 16K --size 32K --direction from-device
+	shows "ADDRESS *$bus  *32K" utctl dma-segments 102
+	ok dma-sync 102 cpu 32766 2
+	refused InvalidArgument '' dma-sync 102 device 32766 3
+	shows '101 frame *, attached*- 102 dma 32K, bound to a device' utctl tree 101
 	ok dma-unmap 102
 	prints 0 utctl device-info 8 master
 }

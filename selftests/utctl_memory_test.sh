@@ -18,7 +18,7 @@ in_the_manuals_example()
 
 in_commit_decommit_resize_query()
 {
-	ok retype 16 mo 100 --size 64K
+	ok retype 16 mo 100 --size $((16 * page))
 	ok commit 100 2 2 --from 16
 	prints '{"committed": 1}' utctl commit 100 2 3 --from 16 --json
 	shows 'FIRST *
@@ -55,9 +55,9 @@ in_reusable_objects_give_their_pages_back()
 
 in_a_write_with_no_page_for_the_snapshot_says_so()
 {
-	ok retype 16 mo 100 --size 8K
+	ok retype 16 mo 100 --size $((2 * page))
 	ok commit 100 0 2 --from 16
-	ok retype 16 untyped 110 --size 4K
+	ok retype 16 untyped 110 --size "$page"
 	ok snapshot 100 101 --from 110
 	echo new >"$out.in"
 	refused NotEnoughMemory "page 0 of 100 is shared" write 100 0 <"$out.in"
@@ -73,7 +73,7 @@ in_bytes_arrive_unchanged()
 	head -c 300001 /dev/urandom >"$out.data"
 	ok retype 16 frame 100 --size 1M
 	ok retype 16 mo 101 --size 1G
-	ok commit 101 131072 80 --from 16
+	ok commit 101 $((0x20000000 / page)) 80 --from 16
 	for place in '100 4093' '101 0x20000005'; do
 		# shellcheck disable=SC2086 # a capability and an offset
 		ok write $place <"$out.data"
@@ -86,28 +86,28 @@ in_bytes_arrive_unchanged()
 
 in_a_hole_is_an_error()
 {
-	ok retype 16 mo 100 --size 16K
+	ok retype 16 mo 100 --size $((4 * page))
 	ok commit 100 0 1 --from 16
-	refused NotMapped 'page 1 of 100 is a hole*utctl commit' read 100 0 8K
-	refused NotMapped 'page 2 of 100 is a hole' peek 100 8K
-	refused NotMapped 'page 3 of 100 is a hole' poke 100 12K 1
+	refused NotMapped 'page 1 of 100 is a hole*utctl commit' read 100 0 $((2 * page))
+	refused NotMapped 'page 2 of 100 is a hole' peek 100 $((2 * page))
+	refused NotMapped 'page 3 of 100 is a hole' poke 100 $((3 * page)) 1
 	printf abcdefgh >"$out.in"
-	refused NotMapped 'page 1 of 100 is a hole' write 100 4092 <"$out.in"
-	prints 0x00000000 utctl peek 100 4092
+	refused NotMapped 'page 1 of 100 is a hole' write 100 $((page - 4)) <"$out.in"
+	prints 0x00000000 utctl peek 100 $((page - 4))
 }
 
 in_a_write_that_does_not_fit_writes_nothing()
 {
 	ok retype 16 frame 100
-	put 100 4092 abcd
+	put 100 $((page - 4)) abcd
 	printf 12345 >"$out.in"
-	refused InvalidArgument 'does not fit*4 bytes' write 100 4092 <"$out.in"
+	refused InvalidArgument 'does not fit*4 bytes' write 100 $((page - 4)) <"$out.in"
 	refused InvalidArgument 'does not fit' write 100 0 </dev/zero
-	prints abcd utctl read 100 4092 4
-	refused InvalidArgument 'past the end' read 100 4092 5
-	refused InvalidArgument 'past the end' read 100 8K 0
+	prints abcd utctl read 100 $((page - 4)) 4
+	refused InvalidArgument 'past the end' read 100 $((page - 4)) 5
+	refused InvalidArgument 'past the end' read 100 $((2 * page)) 0
 	refused InvalidArgument 'past the end' read 100 4 0xfffffffffffffffe
-	refused InvalidArgument 'past the end' peek 100 4096
+	refused InvalidArgument 'past the end' peek 100 "$page"
 }
 
 in_access_needs_the_type_and_the_right()
@@ -142,7 +142,7 @@ in_cache_modes()
 	ok retype 16 frame 100 --cache write-combined
 	has 100 cache write-combined
 	ok retype 16 frame 101 --cache uncached
-	shows '101 frame 4K at *, uncached' utctl tree 101
+	shows "101 frame ${kib}K at *, uncached" utctl tree 101
 }
 
 in_direct_io()
@@ -162,15 +162,15 @@ in_direct_io()
 
 in_descriptors()
 {
-	ok retype 16 mo 100 --size 16K
+	ok retype 16 mo 100 --size $((4 * page))
 	ok commit 100 1 2 --from 16
 	ok export 100 --rights read --fd 7 -- utctl import 7 101
 	has 101 rights read
 	refused BadDescriptor 'not open' import 3 102
 	refused Busy pinnable export 100 --pinnable utctl snapshot 100 102 --from 16
 	refused NotMapped '' export 100 --dmabuf -- true
-	shows '*exp_name:*untyped*100 mo 16K, *2 pages pinned, attached*' \
-		utctl export 100 --dmabuf --offset 4K --size 8K -- \
+	shows "*exp_name:*untyped*100 mo $((4 * kib))K, *2 pages pinned, attached*" \
+		utctl export 100 --dmabuf --offset "$page" --size $((2 * page)) -- \
 		sh -c 'cat /proc/self/fdinfo/3; utctl tree 100'
 	has 100 pinned 0
 }
@@ -197,13 +197,13 @@ interrupted_read()
 in_losing_memory_under_a_read_is_an_error()
 {
 	ok retype 16 mo 100 --size 4M
-	ok commit 100 0 1024 --from 16
+	ok commit 100 0 $((4096 / kib)) --from 16
 	interrupted_read Revoked 100 revoke 100
-	interrupted_read NotMapped 'page 1000 of 100' decommit 100 1000 1
-	ok commit 100 1000 1 --from 16
+	interrupted_read NotMapped 'page 250 of 100' decommit 100 250 1
+	ok commit 100 250 1 --from 16
 	interrupted_read NotMapped 'cut down to 2097152 bytes' resize 100 --size 2M
 	ok resize 100 --size 4M
-	ok commit 100 0 1024 --from 16
+	ok commit 100 0 $((4096 / kib)) --from 16
 	interrupted_read Revoked 100 revoke 16
 }
 

@@ -21,11 +21,11 @@ start()
 test_the_cspace()
 {
 	shows 'SLOT *
-16  *untyped  *20K  *read,write,execute,grant,retype,phys,pin' \
-		utctl run --mem 20K -- utctl slots
+16  *untyped  *48K  *read,write,execute,grant,retype,phys,pin' \
+		utctl run --mem 48K -- utctl slots
 	prints 0 utctl run -- utctl info 16 watermark
 	prints 1024 utctl run utctl info self slots
-	prints 234881024 utctl run --mem all -- utctl info 16 size
+	prints $((57344 * page)) utctl run --mem all -- utctl info 16 size
 	prints 1048576 utctl run --budget 1M -- utctl budget limit
 	prints read,retype utctl run --rights read,retype -- utctl info 16 rights
 	prints '--mem x' utctl run echo --mem x
@@ -66,12 +66,12 @@ test_the_claim_dies_with_utctl()
 	prints 218103808 utctl pool untyped_free
 	kill -KILL $runner
 	exits 137 wait $runner
-	prints 234881024 utctl pool untyped_free
+	prints $((57344 * page)) utctl pool untyped_free
 	works kill "$command"
 
 	works utctl run -- sh -c 'sleep 100 >/dev/null 2>&1 & echo $!'
 	command=$output
-	prints 234881024 utctl pool untyped_free
+	prints $((57344 * page)) utctl pool untyped_free
 	works kill "$command"
 }
 
@@ -94,7 +94,7 @@ Gid:	65534	65534	65534	65534*Groups:	65534 *CapPrm:	0000000000000000*' \
 		utctl run --user nobody -- cat /proc/self/status
 	prints 'nobody /tmp' utctl run --user 65534 -- sh -c 'echo $USER $HOME'
 	prints read,write,execute,grant,retype utctl run --user nobody -- utctl info 16 rights
-	prints 4096 utctl run --mem 4K --user nobody -- utctl info 16 size
+	prints "$page" utctl run --mem 4K --user nobody -- utctl info 16 size
 	prints hi utctl run --user nobody -- sh -ec 'utctl retype 16 mo 100 --size 1G
 		utctl commit 100 0 4095 --from 16; echo hi | utctl write 100 15M
 		utctl read 100 15M 2'

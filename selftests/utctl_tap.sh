@@ -11,6 +11,9 @@ err=/tmp/utctl.$$.err
 output='' errors=''
 newline='
 '
+# The size of a page, and as utctl shows it without its K.
+export page="${page:-$(utctl limits page_size)}"
+export kib=$((page / 1024))
 
 fail()
 {

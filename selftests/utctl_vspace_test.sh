@@ -22,38 +22,38 @@ in_snapshot()
 
 in_a_write_with_no_page_to_copy_to_writes_nothing()
 {
-	ok retype 16 mo 100 --size 8K
+	ok retype 16 mo 100 --size $((2 * page))
 	ok commit 100 0 2 --from 16
-	ok retype 16 untyped 102 --size 8K
+	ok retype 16 untyped 102 --size $((2 * page))
 	ok snapshot 100 101 --from 102
 	printf abcdefgh >"$out.in"
-	refused NotEnoughMemory 'page 1 of 100 is shared' write 100 4092 <"$out.in"
-	prints 0x00000000 utctl peek 100 4092
+	refused NotEnoughMemory 'page 1 of 100 is shared' write 100 $((page - 4)) <"$out.in"
+	prints 0x00000000 utctl peek 100 $((page - 4))
 }
 
 in_regions()
 {
 	ok retype 16 vspace 110
-	ok retype 16 frame 100 --size 16K
+	ok retype 16 frame 100 --size 64K
 	prints '[]' utctl vspace-regions 110 --json
 	ok vspace-map 110 4G 100
-	ok vspace-map 110 1M 100 --offset 4K --size 4K --rights read
+	ok vspace-map 110 1M 100 --offset 16K --size 16K --rights read
 	refused Overlap 'vspace-regions' vspace-map 110 1M 100
-	put 110 0x100001000 window
-	prints window utctl read 100 4K 6
+	put 110 0x100004000 window
+	prints window utctl read 100 16K 6
 	prints window utctl read 110 1M 6
 	refused InsufficientRights 'not writable' poke 110 1M 1
-	ok vspace-protect 110 4G 4K read
-	ok vspace-unmap 110 0x100003000 4K
+	ok vspace-protect 110 4G 16K read
+	ok vspace-unmap 110 0x10000c000 16K
 	shows 'ADDRESS *
-0x100000  *4K  *frame * 0x1000  *read
-0x100000000  *4K  *frame * 0x0  *read
-0x100001000  *8K  *frame * 0x1000  *read,write' utctl vspace-regions 110
-	refused NotMapped 'nothing is mapped at 0x100003000' peek 110 0x100003000
+0x100000  *16K  *frame * 0x4000  *read
+0x100000000  *16K  *frame * 0x0  *read
+0x100004000  *32K  *frame * 0x4000  *read,write' utctl vspace-regions 110
+	refused NotMapped 'nothing is mapped at 0x10000c000' peek 110 0x10000c000
 	printf abcdefgh >"$out.in"
-	refused NotMapped 'nothing is mapped' write 110 0x100002ffc <"$out.in"
-	prints 0x00000000 utctl peek 110 0x100002ffc
-	refused NotMapped '' vspace-protect 110 0 4K none
+	refused NotMapped 'nothing is mapped' write 110 0x10000bffc <"$out.in"
+	prints 0x00000000 utctl peek 110 0x10000bffc
+	refused NotMapped '' vspace-protect 110 0 16K none
 }
 
 in_demand()

@@ -155,7 +155,7 @@ __u32 choose_rights(void)
 __u64 choose_page(const struct object *object)
 {
 	__u64 length = object && object->length ? object->length : 16;
-	__u64 edge = ONE_OF(0, 0, 0, HUGE_PAGES, 1 << 18, 1 << 27, length);
+	__u64 edge = ONE_OF(0, 0, 0, HUGE_PAGES, HUGE_PAGES * HUGE_PAGES, 1 << 27, length);
 
 	if (one_in(60))
 		return ONE_OF(length, length + 1, 1ULL << 32, UINT64_MAX);

@@ -66,8 +66,8 @@ static bool gen_claim(struct step *step)
 
 	for_each(object, objects)
 		claims += object->type == UT_TYPE_GRANT && !object->granter;
-	step->arg.claim.size = with_huge_pages ? 8 * MIB : ONE_OF(MIB, 2 * MIB, 3 * MIB - PAGE);
-	step->arg.claim.budget = one_in(6) ? (MIN_BUDGET_PAGES + below(16)) * PAGE : 2 * MIB;
+	step->arg.claim.size = with_huge_pages ? 4 * HUGE : ONE_OF(256, 512, 767) * PAGE;
+	step->arg.claim.budget = one_in(6) ? (MIN_BUDGET_PAGES + below(16)) * PAGE : 512 * PAGE;
 	return claims < 2 && pick_free_descriptor(step);
 }
 
@@ -184,7 +184,7 @@ static void choose_size(struct ut_shape *shape)
 	if (shape->type == UT_TYPE_UNTYPED && one_in(2))
 		pages *= 4;
 	if (shape->type == UT_TYPE_MO && one_in(4))
-		pages = ONE_OF(HUGE_PAGES + 3, (1 << 18) + 3, 1 << 28, MAX_PAGES);
+		pages = ONE_OF(HUGE_PAGES + 3, HUGE_PAGES * HUGE_PAGES + 3, 1 << 28, MAX_PAGES);
 	if (with_huge_pages && one_in(shape->type == UT_TYPE_FRAME ? 8 : 3))
 		pages = ONE_OF(HUGE_PAGES, HUGE_PAGES, 2 * HUGE_PAGES);
 

@@ -103,7 +103,7 @@ bool gen_access(struct step *step)
 		step->access.page = choose_shared(view, step->access.page);
 	if (view->of->cap->dmabuf)
 		step->access.page = below(view->count);
-	step->access.as_debugger = one_in(10);
+	step->access.as_debugger = DEBUGGER_SEES && one_in(10);
 	step->access.part = below(PAGE_PARTS);
 	step->access.word = random_word();
 	return step->access.page < view->count &&

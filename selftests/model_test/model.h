@@ -331,4 +331,21 @@ void model_protect(struct call *call);
 void model_region(struct call *call);
 void model_cow_pool(struct call *call);
 
+/* Sums and products of what a call asks for stop at UINT64_MAX, which fits nowhere. */
+static inline __u64 capped_sum(__u64 a, __u64 b)
+{
+	return a + b < a ? UINT64_MAX : a + b;
+}
+
+static inline __u64 capped_product(__u64 a, __u64 b)
+{
+	return b && a > UINT64_MAX / b ? UINT64_MAX : a * b;
+}
+
+/* @align is a power of two. */
+static inline __u64 capped_roundup(__u64 value, __u64 align)
+{
+	return capped_sum(value, -value % align);
+}
+
 #endif

@@ -124,9 +124,10 @@ __u64 longest_run(const struct object *untyped, __u64 limit)
 __u64 find_run(const struct object *untyped, const struct wish *wish)
 {
 	for_each_run(untyped, wish->limit, start, length) {
-		__uint128_t at = wish->at ?: roundup((__uint128_t)start, wish->align);
+		__u64 at = wish->at ?: capped_roundup(start, wish->align);
 
-		if (at >= start && at % wish->align == 0 && at + wish->length <= start + length)
+		if (at >= start && at % wish->align == 0 &&
+		    capped_sum(at, wish->length) <= start + length)
 			return at;
 	}
 	return 0;

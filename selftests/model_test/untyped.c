@@ -100,35 +100,30 @@ static struct object *make(struct object *untyped, const struct ut_shape *shape,
 	return object;
 }
 
-static __u64 saturate(__uint128_t value)
-{
-	return MIN(value, UINT64_MAX);
-}
-
 /* Returns where the first object is asked for, or for plain objects where it goes. */
-static __uint128_t check_offset(struct call *call, const struct ut_cmd_retype *cmd,
-				const struct cap *source, struct extent extent)
+static __u64 check_offset(struct call *call, const struct ut_cmd_retype *cmd,
+			  const struct cap *source, struct extent extent)
 {
 	const struct object *untyped = source->object;
 	bool placed = cmd->hdr.flags & UT_RETYPE_AT;
-	__uint128_t offset = placed ? cmd->offset : untyped->watermark;
+	__u64 offset = placed ? cmd->offset : untyped->watermark;
 
 	require(call, placed ? offset >= untyped->watermark || cmd->hdr.flags & UT_RETYPE_REUSABLE :
 			       !cmd->offset);
 	if (extent.align > untyped->size && !(source->rights & UT_RIGHT_PHYS))
-		return offset + extent.align - MIN(extent.align, extent.size);
+		return capped_sum(offset, extent.align - MIN(extent.align, extent.size));
 	if (placed)
 		require(call, (untyped->phys + offset) % extent.align == 0);
-	return roundup(untyped->phys + offset, extent.align) - untyped->phys;
+	return capped_sum(offset, -(untyped->phys + offset) % extent.align);
 }
 
-static void place_plain(struct call *call, __u64 address, struct object *untyped, __uint128_t end)
+static void place_plain(struct call *call, __u64 address, struct object *untyped, __u64 end)
 {
 	__u64 entered = roundup(untyped->watermark, PAGE), ceiling = plain_ceiling(untyped);
 
 	if (end > ceiling)
 		refuse_figures(call, UT_ERR_NOT_ENOUGH_MEMORY, address,
-			       end >= UINT64_MAX ? UINT64_MAX : end - untyped->watermark,
+			       end == UINT64_MAX ? UINT64_MAX : end - untyped->watermark,
 			       ceiling - untyped->watermark);
 	if (call->nr_refusals)
 		return;
@@ -145,7 +140,7 @@ static void place_plain(struct call *call, __u64 address, struct object *untyped
 struct cap *retype(struct call *call, struct ut_cmd_retype *cmd, struct cap *source, __u64 shown)
 {
 	bool reusable = cmd->hdr.flags & UT_RETYPE_REUSABLE;
-	__uint128_t offset, stride, length;	/* so that nothing overflows */
+	__u64 offset, stride, length;
 	struct object *untyped = source->object;
 	int earlier = call->nr_refusals;
 	struct cap *cap = NULL;
@@ -172,17 +167,17 @@ struct cap *retype(struct call *call, struct ut_cmd_retype *cmd, struct cap *sou
 	if (call->nr_refusals > earlier)
 		return NULL;
 
-	stride = roundup((__uint128_t)extent.size, extent.align);
-	length = stride * (cmd->count - 1) + extent.size;
+	stride = capped_roundup(extent.size, extent.align);
+	length = capped_sum(capped_product(stride, cmd->count - 1), extent.size);
 	if (reusable)
 		offset = place_run(call, cmd->untyped, source, (struct wish){
-			.length = saturate((length + PAGE - 1) / PAGE * PAGE),
+			.length = capped_roundup(length, PAGE),
 			.align = extent.align,
-			.at = cmd->hdr.flags & UT_RETYPE_AT ? saturate(untyped->phys + offset) : 0,
+			.at = cmd->hdr.flags & UT_RETYPE_AT ? capped_sum(untyped->phys, offset) : 0,
 			.limit = cmd->limit,
 		}, shown) - untyped->phys;
 	else
-		place_plain(call, cmd->untyped, untyped, offset + length);
+		place_plain(call, cmd->untyped, untyped, capped_sum(offset, length));
 	if (call->nr_refusals)
 		return NULL;
 

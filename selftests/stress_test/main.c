@@ -63,7 +63,7 @@ FIXTURE(stress) {};
 FIXTURE_SETUP(stress)
 {
 	has_device = !pci_bind(EDU);
-	cspace = watch_claim(_metadata, 24 * MIB, 4 * MIB);
+	cspace = watch_claim(_metadata, 12 * HUGE, CLAIM_BUDGET);
 }
 
 FIXTURE_TEARDOWN(stress)
@@ -81,7 +81,7 @@ SEEDED_TEST(stress, no_holder_reads_the_mark_of_another)
 	start_seed(FIRST_SEED);
 	board = shared_memory(sizeof(*board));
 	ASSERT_EQ(0, prctl(PR_SET_CHILD_SUBREAPER, 1));
-	ASSERT_OK(cmd_retype_size(cspace, UNTYPED, UT_TYPE_UNTYPED, 8 * MIB, SUPPLY));
+	ASSERT_OK(cmd_retype_size(cspace, UNTYPED, UT_TYPE_UNTYPED, 4 * HUGE, SUPPLY));
 	ASSERT_OK(cmd_retype_many(cspace, UNTYPED, UT_TYPE_UNTYPED, 22, FIRST_ARENA, NR_ARENAS));
 	for (int i = 0; i < NR_WORKERS; i++)
 		workers[i] = start_worker(i);
