@@ -87,6 +87,25 @@ TEST_F(window, each_cause_arrives_and_is_retried)
 	EXPECT_EQ(0, peek(MAP_CAP(self->fd, SNAP, 8 * PAGE) + 4 * PAGE));
 }
 
+/* On ARM this is a load and then a store, and starts over with the load after any fault. */
+TEST_F(window, an_atomic_write_to_a_readable_page_reaches_the_pager)
+{
+	__u64 token;
+	pid_t pid;
+
+	set_up(_metadata, self);
+	ASSERT_OK(cmd_commit(self->fd, MO, 0, 1, UNTYPED));
+	PROTECT(0, 1, READ_ONLY);
+	SPAWN(pid)
+		__atomic_fetch_add(AT(0), 3, __ATOMIC_RELAXED);
+
+	token = FAULT(0, WRITE, PROTECTION);
+	PROTECT(0, 1, READ_WRITE);
+	RESUME(token);
+	JOIN(pid);
+	EXPECT_EQ(3, *AT(0));
+}
+
 TEST_F(window, empty_reserve_reaches_the_pager)
 {
 	int hog = OPEN_CLAIM(PAGE, POOL().pmm_spare);

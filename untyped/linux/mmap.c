@@ -239,28 +239,22 @@ static void trace_fault(struct vm_fault *vmf, bool huge, int cause)
 		       vmf->flags & FAULT_FLAG_WRITE, huge, cause);
 }
 
-static int serve_fault(struct ut_call *call, struct vm_fault *vmf, struct ut_space *space,
-		       vm_fault_t *ret)
-{
-	int cause = try_fault(call, vmf, space, ret);
-
-	trace_fault(vmf, false, cause);
-	return cause;
-}
-
 static vm_fault_t ut_vm_fault(struct vm_fault *vmf)
 {
 	vm_fault_t ret = VM_FAULT_SIGBUS;
 	struct ut_space *space;
 	struct ut_call call;
-	int cause;
+	int cause = 0;
 
 	if (is_owed_a_page(vmf->vma) &&
 	    ut_pager_resume(vmf, vma_file(vmf->vma), space_address(vmf->vma, vmf->address)))
 		return VM_FAULT_RETRY | VM_FAULT_MAJOR;
 
 	space = enter_vma(&call, vmf->vma);
-	cause = space ? serve_fault(&call, vmf, space, &ret) : 0;
+	if (space) {
+		cause = try_fault(&call, vmf, space, &ret);
+		trace_fault(vmf, false, cause);
+	}
 	if (cause)
 		return ut_pager_ask(&call, vmf, vma_file(vmf->vma),
 				    space_address(vmf->vma, vmf->address), cause);
@@ -270,23 +264,14 @@ static vm_fault_t ut_vm_fault(struct vm_fault *vmf)
 
 /*
  * A write to a read-only entry. Linux grants it unless this returns an error or
- * VM_FAULT_NOPAGE, and cannot wait here. So if the write cannot be served at once,
- * remove the entry, and let it come again as an ordinary fault.
+ * VM_FAULT_NOPAGE, even if it returns VM_FAULT_RETRY.
+ *
+ * It would not do to remove the entry and let the write come again. On ARM an atomic
+ * operation starts over with a load, which would bring the read-only entry back for ever.
  */
 static vm_fault_t ut_vm_pfn_mkwrite(struct vm_fault *vmf)
 {
-	struct ut_space *space;
-	struct ut_call call;
-	vm_fault_t ret;
-	bool served;
-
-	space = enter_vma(&call, vmf->vma);
-	served = space && !serve_fault(&call, vmf, space, &ret);
-	ut_call_leave(&call);
-	if (served)
-		return ret;
-	zap_vma_ptes(vmf->vma, vmf->address & PAGE_MASK, PAGE_SIZE);
-	return VM_FAULT_NOPAGE;
+	return ut_vm_fault(vmf) | VM_FAULT_NOPAGE;
 }
 
 #if UT_HAVE_HUGE_MAPPINGS
