@@ -13,7 +13,7 @@ host := $(CURDIR)/build/host
 kbuild = -C $(KDIR) M=$(host)/module
 tools = -C tools O=$(host)/tools PREFIX=$(PREFIX) \
 	$(if $(CROSS_COMPILE),CC=$(CROSS_COMPILE)gcc AR=$(CROSS_COMPILE)ar)
-debian_kernels = distro distro-6.1 arm64 latest
+debian_kernels = distro distro-6.1 latest arm64 arm64-16k arm
 # A distribution's headers ask for modules to be signed, with a key that they lack.
 key = $(shell sed -n 's/^CONFIG_MODULE_SIG_KEY="\(.*\)"/\1/p' $(KDIR)/.config)
 signing = $(if $(filter pkcs11:%,$(key))$(wildcard $(KDIR)/$(key) $(key)),,CONFIG_MODULE_SIG_ALL=)
@@ -76,7 +76,7 @@ test: python
 	@$(check) selftest:$(KERNEL) kunit-uml kunit-qemu:$(KERNEL) rig
 
 test-full: python
-	@$(check) $(addprefix build:,$(debian_kernels) arm64-16k arm) \
+	@$(check) $(addprefix build:,$(debian_kernels)) \
 		long $(addprefix selftest:,debug cma $(debian_kernels)) \
 		kunit-qemu:debug kunit-qemu:cma kunit-uml rig
 
