@@ -43,12 +43,13 @@ static int ut_file_open(struct inode *inode, struct file *filp)
  */
 int ut_file_open_within(struct file *filp, struct file *cspace)
 {
+	const struct file_operations *ops = &ut_file_ops;
 	int ret = ut_file_open(file_inode(filp), filp);
 
 	if (ret)
 		return ret;
 	((struct ut_file *)filp->private_data)->within = get_file(cspace);
-	replace_fops(filp, fops_get(&ut_file_ops));
+	replace_fops(filp, fops_get(ops));
 	return 0;
 }
 
