@@ -3,6 +3,8 @@
  * Named buffers, as a program written for u-dma-buf uses them. The ioctl numbers are
  * given as figures, so that they do not come from the definitions under test.
  */
+#include <limits.h>
+
 #include "named.h"
 
 #define NODE		"/dev/udmabuf0"
@@ -169,6 +171,37 @@ TEST_F(named, a_mapping_in_another_cache_mode_is_refused)
 	EXPECT_EQ(NULL, map_shared(OPEN(NODE, O_RDWR | O_SYNC), 0, PAGE, PROT_RW));
 	EXPECT_EQ(EBUSY, errno);
 	EXPECT_EQ(1, write(OPEN(NODE, O_RDWR | O_SYNC), "x", 1));
+}
+
+TEST_F(named, a_reader_does_not_keep_the_cache_mode_from_changing)
+{
+	const size_t size = 16 * PAGE;
+	char *copy = shared_memory(size), *memory;
+	volatile int *reads = shared_memory(PAGE);
+	int plain, synced;
+	pid_t reader;
+
+	NAME("udmabuf0", BUFFER, 0, size);
+	plain = OPEN(NODE, O_RDWR);
+	synced = OPEN(NODE, O_RDWR | O_SYNC);
+	stamp(copy, size / PAGE, 4);
+	ASSERT_EQ(size, write(synced, copy, size));
+	reader = fork_child();
+	while (!reader) {
+		memset(copy, 0, size);
+		if (pread(synced, copy, size, 0) != (ssize_t)size ||
+		    !is_stamped(copy, size / PAGE, 4)) {
+			*reads = INT_MAX;
+			_exit(1);
+		}
+		++*reads;
+	}
+	for (int round = 0; round < 50 || *reads < 50; round++) {
+		memory = MAP_FD(round % 2 ? plain : synced, size, PROT_READ);
+		ASSERT_TRUE(is_stamped(memory, size / PAGE, 4));
+		munmap(memory, size);
+	}
+	EXPECT_EQ(128 + SIGKILL, kill_child(reader));
 }
 
 TEST_F(named, the_owner_syncs_through_sysfs)

@@ -29,16 +29,16 @@ static bool has_cache_upkeep(void)
 }
 
 /**
- * ut_cache_sync() - pass RAM between the CPU and a device that does not see its caches
+ * sync_lines() - pass RAM between the CPU and a device that does not see its caches
  * @phys: the first byte, which is in Linux's direct map
  * @size: how many; at most %UT_BATCH_PAGES pages
- * @direction: as for the DMA API
  * @for_device: write the CPU's lines to memory. Otherwise drop them, written or not.
  *
  * Context: The caller keeps the pages from passing to another holder meanwhile.
  */
-void ut_cache_sync(u64 phys, size_t size, enum dma_data_direction direction, bool for_device)
+static void sync_lines(u64 phys, size_t size, bool for_device)
 {
+	const enum dma_data_direction direction = DMA_BIDIRECTIONAL;
 	size_t lead = offset_in_page(phys), span = PAGE_ALIGN(lead + size);
 	dma_addr_t bus;
 
@@ -59,7 +59,7 @@ void ut_cache_sync(u64 phys, size_t size, enum dma_data_direction direction, boo
 
 void ut_write_back(u64 phys, u64 size)
 {
-	ut_cache_sync(phys, size, DMA_BIDIRECTIONAL, true);
+	sync_lines(phys, size, true);
 }
 
 #ifdef CONFIG_X86
@@ -84,8 +84,8 @@ int ut_set_cache(u64 phys, u64 size, enum ut_cache cache)
 {
 	if (!(IS_ENABLED(CONFIG_ARM) || IS_ENABLED(CONFIG_ARM64)) || !has_cache_upkeep())
 		return -EOPNOTSUPP;
-	ut_cache_sync(phys, size, DMA_BIDIRECTIONAL, true);
-	ut_cache_sync(phys, size, DMA_BIDIRECTIONAL, false);
+	sync_lines(phys, size, true);
+	sync_lines(phys, size, false);
 	return 0;
 }
 #endif
@@ -100,7 +100,7 @@ static int sync_range(struct ut_call *call, u64 phys, u64 end, bool for_device)
 	for (; phys < end && !ret; phys = next) {
 		/* A batch that ended within a line would write that line over the device's bytes. */
 		next = min(end, round_down(phys, batch) + batch);
-		ut_cache_sync(phys, next - phys, DMA_BIDIRECTIONAL, for_device);
+		sync_lines(phys, next - phys, for_device);
 		if (next < end) {
 			cond_resched();
 			ret = ut_call_check(call);

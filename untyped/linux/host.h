@@ -5,7 +5,6 @@
 #ifndef UT_LINUX_HOST_H
 #define UT_LINUX_HOST_H
 
-#include <linux/dma-direction.h>
 #include <linux/mm.h>
 
 #include "untyped/cap/pool.h"
@@ -14,7 +13,6 @@ int ut_host_init(void);
 void ut_host_exit(void);
 
 int ut_set_cache(u64 phys, u64 size, enum ut_cache cache);
-void ut_cache_sync(u64 phys, size_t size, enum dma_data_direction direction, bool for_device);
 void ut_write_back(u64 phys, u64 size);
 void ut_watch_pins(void);
 int ut_zeroer_start(struct pmm *pmm);

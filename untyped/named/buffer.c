@@ -3,15 +3,14 @@
  * Making a named buffer, and mapping, reading and writing its node.
  */
 #include <linux/dma-map-ops.h>
+#include <linux/mm.h>
 #include <linux/module.h>
 #include <linux/uio.h>
-#include <linux/vmalloc.h>
 
+#include "untyped/linux/io.h"
 #include "untyped/named/buffer.h"
 
 #define CLASS_NAME	"u-dma-buf"
-/* The most that is mapped in the kernel at one time. A 32-bit kernel has little room. */
-#define VIEW_SIZE	SZ_16M
 
 /* Makes a dma-buf of whole pages. Returns an ERR_PTR on failure. */
 static struct file *make_dmabuf(struct ut_named_buffer *buffer, u64 offset, u64 size, bool write)
@@ -33,41 +32,15 @@ static struct file *make_dmabuf(struct ut_named_buffer *buffer, u64 offset, u64 
 	return ret ? ERR_PTR(ut_node_errno(ret)) : dmabuf;
 }
 
-/* Maps the start of a range that is within the buffer, or all of it if it is short. */
-int ut_buffer_view(struct ut_named_buffer *buffer, u64 offset, u64 size,
-		   struct ut_buffer_view *view)
+/* Returns a reference to the Frame's descriptor, or NULL once the name is destroyed. */
+struct file *ut_buffer_frame(struct ut_named_buffer *buffer)
 {
-	size_t lead = offset_in_page(offset);
-	struct file *file;
-	int ret;
+	struct file *frame;
 
-	if (!IS_ENABLED(CONFIG_DMA_SHARED_BUFFER))
-		return -EOPNOTSUPP;
-	view->size = min_t(u64, size, VIEW_SIZE - lead);
-	file = make_dmabuf(buffer, offset - lead, PAGE_ALIGN(lead + view->size), true);
-	if (IS_ERR(file))
-		return PTR_ERR(file);
-	view->dmabuf = file->private_data;
-	ret = dma_buf_vmap_unlocked(view->dmabuf, &view->map);
-	if (ret) {
-		fput(file);
-		return ret;
-	}
-	view->data = view->map.vaddr + lead;
-
-	/* A dma-buf that was revoked before it was mapped shows a scratch page. */
-	if (page_to_phys(vmalloc_to_page(view->data)) == buffer->phys + offset - lead)
-		return 0;
-	ut_buffer_unview(view);
-	return -ENODEV;
-}
-
-void ut_buffer_unview(struct ut_buffer_view *view)
-{
-	if (IS_ENABLED(CONFIG_DMA_SHARED_BUFFER)) {
-		dma_buf_vunmap_unlocked(view->dmabuf, &view->map);
-		dma_buf_put(view->dmabuf);
-	}
+	mutex_lock(&buffer->lock);
+	frame = buffer->frame ? get_file(buffer->frame) : NULL;
+	mutex_unlock(&buffer->lock);
+	return frame;
 }
 
 static struct ut_named_buffer *file_buffer(struct file *filp)
@@ -93,56 +66,50 @@ static enum ut_cache wanted_cache(struct ut_named_buffer *buffer, unsigned int f
 	}
 }
 
-/* For a file that would bypass the cache, the bytes come from memory, and go to it. */
-static ssize_t copy_part(struct file *filp, struct iov_iter *iter, u64 offset, u64 size)
+static ssize_t copy_frame(struct ut_named_buffer *buffer, loff_t offset, struct iov_iter *iter)
 {
-	struct ut_named_buffer *buffer = file_buffer(filp);
-	bool write = iov_iter_rw(iter) == WRITE, bypass;
-	struct ut_buffer_view view;
-	struct ut_sync_range range;
-	size_t done = 0;
-	int ret;
+	struct file *frame = ut_buffer_frame(buffer);
+	struct kiocb iocb;
+	ssize_t ret;
 
-	mutex_lock(&buffer->lock);
-	bypass = wanted_cache(buffer, filp->f_flags) != UT_CACHE_CACHED;
-	mutex_unlock(&buffer->lock);
-
-	ret = ut_buffer_view(buffer, offset, size, &view);
-	if (ret)
-		return ret;
-	range = (struct ut_sync_range){ offset, view.size, DMA_BIDIRECTIONAL };
-	if (bypass)
-		ret = ut_buffer_sync(buffer, &range, false);
-	if (!ret)
-		done = write ? copy_from_iter(view.data, view.size, iter) :
-			       copy_to_iter(view.data, view.size, iter);
-	if (!ret && bypass && write)
-		ret = ut_buffer_sync(buffer, &range, true);
-	ut_buffer_unview(&view);
-	if (ret)
-		return ret;
-	return done ? (ssize_t)done : -EFAULT;
+	if (!frame)
+		return -ENODEV;
+	init_sync_kiocb(&iocb, frame);
+	iocb.ki_pos = offset;
+	ret = ut_file_read_write(&iocb, iter);
+	fput(frame);
+	return ret < 0 ? ut_node_errno(ret) : ret;
 }
 
+/*
+ * For a file that would bypass the cache, the bytes come from memory and go to it, even if the
+ * Frame is cached. Lines are written back before they are dropped, so that no write is lost.
+ */
 static ssize_t buffer_copy(struct kiocb *iocb, struct iov_iter *iter)
 {
-	u64 size = file_buffer(iocb->ki_filp)->named.size;
-	ssize_t done = 0, part = 0;
+	struct ut_named_buffer *buffer = file_buffer(iocb->ki_filp);
+	struct ut_sync_range range = { .offset = iocb->ki_pos, .direction = DMA_BIDIRECTIONAL };
+	bool write = iov_iter_rw(iter) == WRITE, bypass;
+	ssize_t ret = 0;
 
-	if (iocb->ki_pos >= size && iov_iter_count(iter) && iov_iter_rw(iter) == WRITE)
-		return -ENOSPC;
-	while (iov_iter_count(iter) && iocb->ki_pos < size) {
-		part = copy_part(iocb->ki_filp, iter, iocb->ki_pos,
-				 min_t(u64, iov_iter_count(iter), size - iocb->ki_pos));
-		if (part < 0)
-			break;
-		iocb->ki_pos += part;
-		done += part;
-		if (fatal_signal_pending(current))
-			break;
-		cond_resched();
-	}
-	return done ?: part;
+	if (!iov_iter_count(iter))
+		return 0;
+	if (range.offset >= buffer->named.size)
+		return write ? -ENOSPC : 0;
+	range.size = min_t(u64, iov_iter_count(iter), buffer->named.size - range.offset);
+
+	mutex_lock(&buffer->lock);
+	bypass = wanted_cache(buffer, iocb->ki_filp->f_flags) != UT_CACHE_CACHED;
+	mutex_unlock(&buffer->lock);
+
+	if (bypass)
+		ret = ut_buffer_sync(buffer, &range, true) ?: ut_buffer_sync(buffer, &range, false);
+	ret = ret ?: copy_frame(buffer, range.offset, iter);
+	if (ret > 0 && bypass && write)
+		ret = ut_buffer_sync(buffer, &range, true) ?: ret;
+	if (ret > 0)
+		iocb->ki_pos += ret;
+	return ret;
 }
 
 static loff_t buffer_llseek(struct file *filp, loff_t offset, int whence)

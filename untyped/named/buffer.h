@@ -5,8 +5,8 @@
 #ifndef UT_NAMED_BUFFER_H
 #define UT_NAMED_BUFFER_H
 
-#include <linux/dma-buf.h>
-#include <linux/sizes.h>
+#include <linux/dma-direction.h>
+#include <linux/mutex.h>
 
 #include "untyped/named/named.h"
 
@@ -73,26 +73,10 @@ static inline u64 ut_buffer_address(const struct ut_named_buffer *buffer)
 	return buffer->phys + buffer->bus_offset;
 }
 
-/**
- * struct ut_buffer_view - part of a buffer, mapped in the kernel
- * @dmabuf: holds the pages, so that they stay ours if the name is destroyed meanwhile
- * @map: the mapping, which starts on a page
- * @data: the first byte that was asked for
- * @size: the bytes from @data on
- */
-struct ut_buffer_view {
-	struct dma_buf *dmabuf;
-	struct iosys_map map;
-	void *data;
-	size_t size;
-};
-
 /* buffer.c */
 struct file *ut_buffer_export(struct ut_named_buffer *buffer, unsigned int flags, u64 offset,
 			      u64 size);
-int ut_buffer_view(struct ut_named_buffer *buffer, u64 offset, u64 size,
-		   struct ut_buffer_view *view);
-void ut_buffer_unview(struct ut_buffer_view *view);
+struct file *ut_buffer_frame(struct ut_named_buffer *buffer);
 
 /* buffer_sync.c */
 int ut_buffer_sync(struct ut_named_buffer *buffer, const struct ut_sync_range *range,

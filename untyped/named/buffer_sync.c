@@ -3,9 +3,7 @@
  * Passing a named buffer between the CPU and devices, and the sysfs files that do so.
  */
 #include <linux/bitfield.h>
-#include <linux/dma-mapping.h>
 
-#include "untyped/linux/host.h"
 #include "untyped/named/buffer.h"
 
 /* A value for sync_for_cpu or sync_for_device that is more than 1 has these fields. */
@@ -13,29 +11,30 @@
 #define PACKED_SIZE		GENMASK_ULL(31, 4)
 #define PACKED_DIRECTION	GENMASK_ULL(3, 2)
 
-/* Context: takes no lock of the buffer's. */
+/* Context: takes the buffer's lock. */
 int ut_buffer_sync(struct ut_named_buffer *buffer, const struct ut_sync_range *range,
 		   bool for_device)
 {
-	u64 at = range->offset, size = buffer->named.size;
-	struct ut_buffer_view view;
+	struct ut_cmd_sync cmd = {
+		.hdr.flags = for_device ? UT_SYNC_FOR_DEVICE : UT_SYNC_FOR_CPU,
+		.frame = UT_SELF,
+		.offset = range->offset,
+		.length = range->size,
+	};
+	u64 size = buffer->named.size;
+	struct file *frame;
 	int ret = 0;
 
-	if (at > size || range->size > size - at)
+	if (range->offset > size || range->size > size - range->offset)
 		return -EINVAL;
-	if (buffer->coherent)
-		return 0;
-
-	/* Dropping cache lines of pages that had passed to another holder would corrupt them. */
-	for (; !ret && at < range->offset + range->size; at += view.size) {
-		ret = ut_buffer_view(buffer, at, range->offset + range->size - at, &view);
-		if (ret)
-			break;
-		ut_cache_sync(buffer->phys + at, view.size, range->direction, for_device);
-		ut_buffer_unview(&view);
-		cond_resched();
-	}
-	return ret;
+	frame = ut_buffer_frame(buffer);
+	if (!frame)
+		return -ENODEV;
+	/* A device that has only read leaves the CPU's lines as good as they were. */
+	if (!buffer->coherent && range->size && (for_device || range->direction != DMA_TO_DEVICE))
+		ret = ut_named_call(frame, UT_IOC_SYNC, &cmd, NULL, NULL);
+	fput(frame);
+	return ut_node_errno(ret);
 }
 
 /* Acts on a value that was written to sync_for_cpu or sync_for_device. */
@@ -55,10 +54,9 @@ int ut_buffer_sync_packed(struct ut_named_buffer *buffer, u64 value, bool for_de
 	mutex_lock(&buffer->lock);
 	if (value == 1)
 		range = buffer->range;
-	ret = buffer->frame ? 0 : -ENODEV;
 	mutex_unlock(&buffer->lock);
 
-	ret = ret ?: ut_buffer_sync(buffer, &range, for_device);
+	ret = ut_buffer_sync(buffer, &range, for_device);
 	if (ret)
 		return ret;
 	mutex_lock(&buffer->lock);
