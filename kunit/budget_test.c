@@ -183,7 +183,7 @@ static void budget_of_a_long_chain_comes_back_through_a_work_item(struct kunit *
 	u32 before = spare(t), left;
 	int i;
 
-	t->pool.workqueue = system_unbound_wq;
+	t->pool.upkeep = system_unbound_wq;
 	for (i = 0; i < ARRAY_SIZE(chain); i++)
 		chain[i] = create(t, i ? chain[i - 1] : NULL, ARRAY_SIZE(chain) - i);
 	for (i = 0; i < ARRAY_SIZE(chain) - 1; i++)

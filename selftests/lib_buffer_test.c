@@ -313,11 +313,11 @@ TEST_F(pool, a_buffer_leads_to_the_pool_only_for_its_maker)
 	EXPECT_EQ(0, take_from_pool_through(first.fd));
 	child = fork_child();
 	if (!child) {
-		EXPECT_FAILS(NOT_PERMITTED, take_from_pool_through(first.fd));
+		EXPECT_FAILS(INVALID_OPERATION, take_from_pool_through(first.fd));
 		ut_buffer_free(&first);
 		LIB(ut_buffer_alloc(&first, PAGE, 0));
 		ASSERT_EQ(0, become_nobody());
-		EXPECT_FAILS(NOT_PERMITTED, take_from_pool_through(first.fd));
+		EXPECT_FAILS(INVALID_OPERATION, take_from_pool_through(first.fd));
 		EXPECT_FAILS(NOT_PERMITTED, ut_buffer_alloc(&second, PAGE, 0));
 		_exit(0);
 	}

@@ -81,9 +81,9 @@ void ut_budget_uncharge(struct ut_grant *grant, u32 frames)
 
 		drop_charge(grant, frames);
 		/* A holder can make the chain as long as its budget allows. */
-		if (step == SETTLE_STEPS && pool->workqueue) {
+		if (step == SETTLE_STEPS && pool->upkeep) {
 			list_move_tail(&grant->budget.unsettled, &pool->unsettled);
-			queue_work(pool->workqueue, &pool->settle_work);
+			queue_work(pool->upkeep, &pool->settle_work);
 			return;
 		}
 		frames = take_surplus(grant);

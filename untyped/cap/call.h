@@ -42,6 +42,7 @@ struct ut_sink {
  * @nr_objects: the length of @objects
  * @nr_reserved: the length of @reserved
  * @dead: the slot of the first capability that the call has killed and must reap, or 0
+ * @searched: frames that it has looked through for the pages of dead loans
  * @last_dead: the last of that list
  * @target: see ut_call_aim()
  * @reserved: the CNode entries that the call has reserved
@@ -65,6 +66,7 @@ struct ut_call {
 		u8 nr_objects;
 		u32 nr_reserved;
 		u32 dead;
+		u32 searched;
 		struct ut_cap *target;
 		struct ut_sink *sink;
 	);

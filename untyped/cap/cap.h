@@ -38,6 +38,7 @@ struct ut_node {
  * @UT_CAP_REAPING: dead, and a call is reaping it now
  * @UT_CAP_GONE: reaped, so @object is no longer valid
  * @UT_CAP_BARE: gone, and so are all its descendants
+ * @UT_CAP_KEPT: a revoke's first walk has killed it, and keeps its slot for a second walk
  */
 enum ut_cap_state {
 	UT_CAP_EXPORTED = BIT(0),
@@ -47,6 +48,7 @@ enum ut_cap_state {
 	UT_CAP_REAPING = BIT(4),
 	UT_CAP_GONE = BIT(5),
 	UT_CAP_BARE = BIT(6),
+	UT_CAP_KEPT = BIT(7),
 };
 
 /**

@@ -81,6 +81,7 @@ struct ut_audit_watch {
  * @host: set by the pool's owner, or NULL
  * @workqueue: set by the pool's owner, for teardown that its caller could not finish.
  *	Without one, no call can be killed.
+ * @upkeep: likewise, for work that never waits for a holder, and must not queue behind any
  * @max_slots: the limit of the global slots
  * @settle_work: empties @unsettled
  * @lock: the tree lock, which protects all that follows. See Documentation/internals.rst.
@@ -101,6 +102,7 @@ struct ut_pool {
 	const struct ut_upcalls *upcalls;
 	const struct ut_host_ops *host;
 	struct workqueue_struct *workqueue;
+	struct workqueue_struct *upkeep;
 	u32 max_slots;
 	struct work_struct settle_work;
 

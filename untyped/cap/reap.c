@@ -21,6 +21,12 @@ static void kill(struct ut_cap *cap, u8 state)
 	ut_cap_mark(cap, UT_CAP_DEAD | state);
 }
 
+/* Whether @cap is to go after its descendants, and some of those may be left. */
+static bool needs_revoke(const struct ut_cap *cap)
+{
+	return (cap->state & (UT_CAP_DOOMED | UT_CAP_BARE)) == UT_CAP_DOOMED;
+}
+
 /* Kills @cap. It is gone by the time that @call has left, unless another call has it listed. */
 void ut_cap_delete(struct ut_call *call, struct ut_cap *cap)
 {
@@ -28,8 +34,7 @@ void ut_cap_delete(struct ut_call *call, struct ut_cap *cap)
 
 	kill(cap, 0);
 	/* One that is gone and doomed keeps its slot, to show that its descendants are not. */
-	if (cap->state & (UT_CAP_QUEUED | UT_CAP_BARE) ||
-	    (cap->state & (UT_CAP_GONE | UT_CAP_DOOMED)) == UT_CAP_GONE)
+	if (cap->state & UT_CAP_QUEUED || (cap->state & UT_CAP_GONE && !needs_revoke(cap)))
 		return;
 	ut_cap_uninstall(cap);
 	ut_cap_mark(cap, UT_CAP_QUEUED);
@@ -181,6 +186,22 @@ static bool reap_one(struct ut_call *call, struct ut_cap *cap)
 	return done;
 }
 
+/* Were the slots free for reuse, a holder could go on deriving ahead of the walk for ever. */
+static void doom_and_keep(struct ut_cap *cap)
+{
+	bool live = ut_cap_is_live(cap);
+
+	cap->refs += live;
+	kill(cap, UT_CAP_DOOMED | (live ? UT_CAP_KEPT : 0));
+}
+
+/* The caller has a reference of its own. */
+static void stop_keeping(struct ut_cap *cap)
+{
+	cap->refs -= !!(cap->state & UT_CAP_KEPT);
+	WRITE_ONCE(cap->state, cap->state & ~UT_CAP_KEPT);
+}
+
 static void doom_descendants(struct ut_pool *pool, struct ut_cap *top)
 {
 	u32 end = ut_node_id(pool, top, UT_OPEN), id;
@@ -188,7 +209,7 @@ static void doom_descendants(struct ut_pool *pool, struct ut_cap *top)
 
 	while ((id = ut_node_at(pool, walk.node)->prev) != end) {
 		if (id % 2 == UT_CLOSE)
-			kill(ut_node_cap(pool, id), UT_CAP_DOOMED);
+			doom_and_keep(ut_node_cap(pool, id));
 		ut_walk_step(pool, &walk, id);
 	}
 	ut_walk_end(pool, &walk);
@@ -221,6 +242,7 @@ static bool revoke(struct ut_call *call, struct ut_cap *top)
 		if (walk.node % 2 == UT_OPEN)
 			continue;
 		ut_walk_keep(pool, &walk);
+		stop_keeping(cap);
 		done = !is_killed(call) && reap_one(call, cap);
 		if (done)
 			ut_cap_mark(cap, UT_CAP_BARE);
@@ -232,9 +254,10 @@ static bool revoke(struct ut_call *call, struct ut_cap *top)
 	/* Each child is doomed, and so stands for all that is below it. */
 	ut_walk_start(pool, &walk, top);
 	while ((cap = next_doomed(pool, &walk))) {
+		ut_walk_keep(pool, &walk);
+		stop_keeping(cap);
 		ut_cap_delete(call, cap);
-		if (cap->state & UT_CAP_QUEUED)
-			walk.node = ut_node_id(pool, cap, UT_CLOSE);
+		walk.node = ut_node_id(pool, cap, UT_CLOSE);
 	}
 	ut_walk_end(pool, &walk);
 	return false;
@@ -242,7 +265,7 @@ static bool revoke(struct ut_call *call, struct ut_cap *top)
 
 static bool reap(struct ut_call *call, struct ut_cap *cap)
 {
-	if ((cap->state & (UT_CAP_DOOMED | UT_CAP_BARE)) == UT_CAP_DOOMED && !revoke(call, cap))
+	if (needs_revoke(cap) && !revoke(call, cap))
 		return false;
 	return reap_one(call, cap);
 }

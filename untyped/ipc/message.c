@@ -25,6 +25,19 @@ static int check_message(struct ut_call *call, const struct ut_message *message)
 	return 0;
 }
 
+/* The sender does not use the new capability, or the receiver would have to wait for it. */
+static int enclose(struct ut_call *call, struct ut_letter *letter, struct ut_cap *source)
+{
+	struct ut_cap *cap = ut_cap_adopt(call, call->grant, source, source->object, source->rights);
+
+	if (IS_ERR(cap))
+		return PTR_ERR(cap);
+	ut_object_get(cap->object);
+	cap->badge = source->badge;
+	letter->enclosed = ut_cap_ref(call->pool, cap);
+	return 0;
+}
+
 /*
  * Makes @letter from @cmd, and returns the Endpoint's capability, or an ERR_PTR.
  * On success the caller follows this with ut_letter_discard().
@@ -53,12 +66,7 @@ static struct ut_cap *compose(struct ut_call *call, const struct ut_cmd_ipc *cmd
 		return endpoint;
 
 	cap = ut_find_cap(call, cmd->send_cap, UT_TYPE_ANY, 0);
-	if (!IS_ERR(cap))
-		cap = ut_cap_derive(call, cap, cap->rights);
-	if (IS_ERR(cap))
-		return cap;
-	letter->enclosed = ut_cap_ref(call->pool, cap);
-	return endpoint;
+	return IS_ERR(cap) ? cap : ERR_PTR(enclose(call, letter, cap)) ?: endpoint;
 }
 
 /* Deletes the capability that @letter still has, if any. */

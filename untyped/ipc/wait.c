@@ -156,7 +156,7 @@ static bool is_intact(const struct ut_tie *tie)
 	return tie->cap && !hlist_unhashed(&tie->node);
 }
 
-static __always_inline void untie(struct ut_call *call, struct ut_tie *tie)
+static void untie(struct ut_call *call, struct ut_tie *tie)
 {
 	if (likely(is_intact(tie))) {
 		ut_claim_changes(ut_payer(tie->cap)->claim);

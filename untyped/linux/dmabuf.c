@@ -433,7 +433,8 @@ int ut_file_dmabuf(struct ut_request *req)
 	struct ut_grant *claim;
 	int ret;
 
-	if (!req->file->opener || !(cmd->hdr.flags & UT_DMABUF_OF_FD))
+	/* A name pays for its own dma-bufs, though its CSpace may be an opener's. */
+	if (!req->file->opener || req->source || !(cmd->hdr.flags & UT_DMABUF_OF_FD))
 		return ut_enter_for(req, cmd->cap) ?: ut_check_cspace(call) ?: export(req);
 
 	ret = ut_enter_outside(req);

@@ -19,9 +19,20 @@ int ut_host_init(void)
 	ut_pool.workqueue = alloc_workqueue(KBUILD_MODNAME, WQ_UNBOUND, 0);
 	if (!ut_pool.workqueue)
 		return -ENOMEM;
+	ut_pool.upkeep = alloc_workqueue(KBUILD_MODNAME "-upkeep", WQ_UNBOUND, 0);
+	if (!ut_pool.upkeep) {
+		ret = -ENOMEM;
+		goto err_workqueue;
+	}
 	ret = ut_zeroer_start(&ut_pool.pmm);
 	if (ret)
-		destroy_workqueue(ut_pool.workqueue);
+		goto err_upkeep;
+	return 0;
+
+err_upkeep:
+	destroy_workqueue(ut_pool.upkeep);
+err_workqueue:
+	destroy_workqueue(ut_pool.workqueue);
 	return ret;
 }
 
@@ -29,5 +40,6 @@ int ut_host_init(void)
 void ut_host_exit(void)
 {
 	destroy_workqueue(ut_pool.workqueue);
+	destroy_workqueue(ut_pool.upkeep);
 	ut_zeroer_stop();
 }

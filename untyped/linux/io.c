@@ -62,6 +62,8 @@ static int copy_locked(struct ut_fault *fault, u64 offset, void *buf, size_t len
 	if (fault->object->device)
 		return -EOPNOTSUPP;
 	cause = ut_fault_resolve(fault, offset >> PAGE_SHIFT, write, &run, &fixed);
+	if (cause == UT_FAULT_KILLED)
+		return -EINTR;
 	if (cause)
 		return cause == UT_FAULT_HOLE ? -ENXIO : -ENOMEM;
 	if (fault->object->cache != UT_CACHE_CACHED)

@@ -59,8 +59,7 @@ static size_t reply_size(const struct ut_request *req, const struct ut_op *op)
 	return op->replies ? min_t(u32, hdr->size, op->size) - sizeof(*hdr) : 0;
 }
 
-static __always_inline int copy_argument(struct ut_request *req, const struct ut_op *op,
-					 void __user *arg)
+static int copy_argument(struct ut_request *req, const struct ut_op *op, void __user *arg)
 {
 	struct ut_header *hdr = req->cmd;
 	struct ut_call *call = &req->call;

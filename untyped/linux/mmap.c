@@ -31,7 +31,7 @@ static struct ut_file *vma_file(const struct vm_area_struct *vma)
 /* Whether this thread has yet to hear from a pager. Until then, no other fault maps that page. */
 static bool is_owed_a_page(const struct vm_area_struct *vma)
 {
-	return ut_has_parked(&vma_file(vma)->parking);
+	return ut_awaits_answer(&vma_file(vma)->parking);
 }
 
 /* Starts a call, as ut_call_enter() does. NULL if nothing can be mapped, as after a revoke. */
@@ -186,7 +186,7 @@ static vm_fault_t wait_for_reset(struct vm_fault *vmf)
 	return VM_FAULT_NOPAGE;
 }
 
-/* Drops the tree lock. Returns 0 and sets @ret, or returns an &enum ut_fault_cause. */
+/* Drops the tree lock. Returns 0 and sets @ret, or returns as ut_fault_begin() does. */
 static int try_fault(struct ut_call *call, struct vm_fault *vmf, struct ut_space *space,
 		     vm_fault_t *ret)
 {
@@ -197,11 +197,6 @@ static int try_fault(struct ut_call *call, struct vm_fault *vmf, struct ut_space
 	int cause;
 
 	cause = ut_fault_begin(&fault, call, space, address, rights_needed(vmf->vma, write));
-	if (cause == UT_FAULT_KILLED) {
-		/* A fault in kernel mode would come again for ever, were it told to. */
-		*ret = vmf->flags & FAULT_FLAG_USER ? VM_FAULT_NOPAGE : VM_FAULT_SIGBUS;
-		return 0;
-	}
 	if (cause)
 		return cause;
 	if (unlikely(fault.object->device) && ut_registers_are_paused(fault.object->obj.phys)) {
@@ -241,25 +236,30 @@ static void trace_fault(struct vm_fault *vmf, bool huge, int cause)
 
 static vm_fault_t ut_vm_fault(struct vm_fault *vmf)
 {
+	u64 address = space_address(vmf->vma, vmf->address);
+	struct ut_file *file = vma_file(vmf->vma);
 	vm_fault_t ret = VM_FAULT_SIGBUS;
 	struct ut_space *space;
+	bool refused = false;
 	struct ut_call call;
 	int cause = 0;
 
-	if (is_owed_a_page(vmf->vma) &&
-	    ut_pager_resume(vmf, vma_file(vmf->vma), space_address(vmf->vma, vmf->address)))
+	if (ut_has_parked(&file->parking) && ut_pager_resume(vmf, file, address, &refused))
 		return VM_FAULT_RETRY | VM_FAULT_MAJOR;
 
 	space = enter_vma(&call, vmf->vma);
 	if (space) {
 		cause = try_fault(&call, vmf, space, &ret);
-		trace_fault(vmf, false, cause);
+		trace_fault(vmf, false, max(cause, 0));
 	}
-	if (cause)
-		return ut_pager_ask(&call, vmf, vma_file(vmf->vma),
-				    space_address(vmf->vma, vmf->address), cause);
+	if (cause > 0 && !refused)
+		return ut_pager_ask(&call, vmf, file, address, cause);
 	ut_call_leave(&call);
-	return ret;
+
+	/* A fault in kernel mode would come again for ever, were it told to. */
+	if (cause == UT_FAULT_KILLED && vmf->flags & FAULT_FLAG_USER)
+		return VM_FAULT_NOPAGE;
+	return cause ? VM_FAULT_SIGBUS : ret;
 }
 
 /*
@@ -380,9 +380,12 @@ static int ut_vm_mprotect(struct vm_area_struct *vma, unsigned long start, unsig
 	if (view->space != &view->direct)
 		return -EACCES;
 	/* Entries become executable only by a fault: see prepare_to_execute(). */
-	if (newflags & ~vma->vm_flags & VM_EXEC)
+	if (newflags & ~vma->vm_flags & VM_EXEC) {
+		/* This write-locks the VMA, which keeps faults out until it has its new flags. */
+		ut_vm_flags_mod(vma, 0, 0);
 		unmap_mapping_range(view->mapping, ut_bytes(space_address(vma, start)),
 				    end - start, true);
+	}
 	return 0;
 }
 

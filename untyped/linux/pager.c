@@ -125,10 +125,11 @@ vm_fault_t ut_pager_ask(struct ut_call *call, struct vm_fault *vmf, struct ut_fi
  *	pager can commit a page first and fill it afterwards.
  * @file: its descriptor
  * @address: its page in the descriptor's space
+ * @refused: set if the pager has refused already. That may be long ago, so the fault is tried.
  *
- * Return: whether it was such a fault. If so the fault lock is dropped, for VM_FAULT_RETRY.
+ * Return: whether the thread has waited. If so the fault lock is dropped, for VM_FAULT_RETRY.
  */
-bool ut_pager_resume(struct vm_fault *vmf, struct ut_file *file, u64 address)
+bool ut_pager_resume(struct vm_fault *vmf, struct ut_file *file, u64 address, bool *refused)
 {
 	struct ut_parked *parked;
 	struct ut_call call;
@@ -140,6 +141,13 @@ bool ut_pager_resume(struct vm_fault *vmf, struct ut_file *file, u64 address)
 	ut_call_unlock(&call);
 	if (!parked)
 		return false;
+
+	if (ut_sleeper_is_done(&parked->party.sleeper) &&
+	    parked->party.sleeper.result == UT_ERR_REFUSED) {
+		ut_parked_cancel(&call, parked);
+		*refused = true;
+		return false;
+	}
 
 	filp = begin_wait(vmf);
 	code = ut_parked_await(&call, &file->parking, parked);

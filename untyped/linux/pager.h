@@ -9,7 +9,7 @@
 
 vm_fault_t ut_pager_ask(struct ut_call *call, struct vm_fault *vmf, struct ut_file *file,
 			u64 address, enum ut_fault_cause cause);
-bool ut_pager_resume(struct vm_fault *vmf, struct ut_file *file, u64 address);
+bool ut_pager_resume(struct vm_fault *vmf, struct ut_file *file, u64 address, bool *refused);
 int ut_pager_serve(struct ut_request *req);
 
 #endif

@@ -45,6 +45,18 @@ bool __ut_has_parked(struct ut_parking *parking)
 	return ut_holds_locked(&ut_pool, rb_find(current, &parking->calls, compare_thread));
 }
 
+bool __ut_awaits_answer(struct ut_parking *parking)
+{
+	struct rb_node *node;
+	bool awaits = false;
+
+	ut_lock(&ut_pool);
+	rb_for_each(node, current, &parking->calls, compare_thread)
+		awaits |= !ut_sleeper_is_done(&to_parked(node)->party.sleeper);
+	ut_unlock(&ut_pool);
+	return awaits;
+}
+
 /* Takes out what this thread has parked for @address, or returns NULL. */
 struct ut_parked *ut_unpark(struct ut_call *call, struct ut_parking *parking, u64 address)
 {

@@ -36,11 +36,18 @@ struct ut_parked {
 };
 
 bool __ut_has_parked(struct ut_parking *parking);
+bool __ut_awaits_answer(struct ut_parking *parking);
 
 /* Whether this thread has anything parked. Context: Without the tree lock. */
 static inline bool ut_has_parked(struct ut_parking *parking)
 {
 	return unlikely(data_race(parking->calls.rb_node)) && __ut_has_parked(parking);
+}
+
+/* Likewise, but only what has had no answer yet. */
+static inline bool ut_awaits_answer(struct ut_parking *parking)
+{
+	return unlikely(data_race(parking->calls.rb_node)) && __ut_awaits_answer(parking);
 }
 
 /* Context: With the tree lock or without, and they may return either way. */

@@ -26,7 +26,7 @@ static void poll_pins(struct work_struct *work)
 	ut_unlock(&ut_pool);
 
 	if (delay)
-		queue_delayed_work(ut_pool.workqueue, to_delayed_work(work), delay);
+		queue_delayed_work(ut_pool.upkeep, to_delayed_work(work), delay);
 	else
 		module_put(THIS_MODULE);
 }
@@ -40,5 +40,5 @@ void ut_watch_pins(void)
 		return;
 	poll_delay = FIRST_POLL;
 	__module_get(THIS_MODULE);
-	queue_delayed_work(ut_pool.workqueue, &pin_work, FIRST_POLL);
+	queue_delayed_work(ut_pool.upkeep, &pin_work, FIRST_POLL);
 }

@@ -119,7 +119,7 @@ void ut_fault_lookup(struct ut_fault *fault, u32 address, u32 most, struct ut_ru
 
 /*
  * Gets the one page at @address, committing or copying it if need be, in which
- * case it sets @fixed. Returns 0 or an &enum ut_fault_cause.
+ * case it sets @fixed. Returns 0, an &enum ut_fault_cause or %UT_FAULT_KILLED.
  */
 int ut_fault_resolve(struct ut_fault *fault, u32 address, bool write, struct ut_run *run,
 		     bool *fixed)

@@ -8,9 +8,6 @@
 #include "untyped/compat.h"
 #include "untyped/map/region.h"
 
-/* In place of an &enum ut_fault_cause: the caller was killed while it waited for the object. */
-#define UT_FAULT_KILLED		(-1)
-
 /**
  * struct ut_fault - an access, with its object locked
  * @call: uses the capabilities of the descriptor and of @region

@@ -13,22 +13,6 @@
 #include "untyped/mem/radix.h"
 #include "untyped/mem/rmap.h"
 
-/* Returns the entry for a frame of @loan that is now the family's, or 0. */
-static u64 take_lent(struct ut_pool *pool, struct ut_loan *loan, struct ut_family *family,
-		     u32 index)
-{
-	u64 available;
-	u32 count = 1;
-	u32 frame;
-
-	if (!ut_loan_begin(loan, 1, &available))
-		return 0;
-	ut_family_note(family, loan);
-	frame = ut_loan_take(pool, loan, &count, ut_family_owner(pool, family), index);
-	ut_loan_end(loan, 0);
-	return ut_entry(frame, ut_id(pool, loan));
-}
-
 static struct pmm_meta *page_meta(struct ut_pool *pool, u64 entry)
 {
 	return pmm_meta(&pool->pmm, ut_entry_frame(entry));
@@ -82,6 +66,7 @@ void ut_cow_replace(struct ut_pool *pool, struct ut_mo *mo, struct ut_path *path
  * @entry: its entry in those that have it
  * @keeper: the member that keeps the frame, or NULL
  * @cow: the COW pool that pays first, or NULL
+ * @killed: the caller was killed while it waited for a payer
  */
 struct shared_page {
 	struct ut_call *call;
@@ -91,6 +76,7 @@ struct shared_page {
 	u64 entry;
 	struct ut_mo *keeper;
 	struct ut_cow_pool *cow;
+	bool killed;
 };
 
 static bool has_page(const struct shared_page *page, struct ut_mo *mo, struct ut_path *path)
@@ -116,8 +102,27 @@ static u64 copy_to_pool(struct shared_page *page)
 	return ut_cow_copy(pool, ut_cow_pool_take(pool, cow, page->family, page->index), page->entry);
 }
 
+/* Returns the entry for a frame of @loan that is now the family's, or 0. */
+static u64 take_lent(struct shared_page *page, struct ut_loan *loan)
+{
+	struct ut_pool *pool = page->pool;
+	u32 frame, count = 1;
+	u64 available;
+	int ret;
+
+	/* A fault can be given up. A rescue cannot, since its frames are going. */
+	ret = ut_loan_begin(loan, 1, page->keeper, &available);
+	page->killed |= ret == -EINTR;
+	if (ret)
+		return 0;
+	ut_family_note(page->family, loan);
+	frame = ut_loan_take(pool, loan, &count, ut_family_owner(pool, page->family), page->index);
+	ut_loan_end(loan, 0);
+	return ut_entry(frame, ut_id(pool, loan));
+}
+
 /* Sets @paid if @mo has a payer that is alive, whether or not that has a page to give. */
-static u64 copy_to_payer(const struct shared_page *page, struct ut_mo *mo, bool *paid)
+static u64 copy_to_payer(struct shared_page *page, struct ut_mo *mo, bool *paid)
 {
 	struct ut_pool *pool = page->pool;
 	struct ut_loan *loan = ut_loan_use(pool, &mo->payer);
@@ -126,7 +131,7 @@ static u64 copy_to_payer(const struct shared_page *page, struct ut_mo *mo, bool 
 	*paid = loan;
 	if (!loan)
 		return 0;
-	entry = take_lent(pool, loan, page->family, page->index);
+	entry = take_lent(page, loan);
 	ut_loan_unuse(pool, loan);
 	return ut_cow_copy(pool, entry, page->entry);
 }
@@ -162,7 +167,7 @@ static bool copy_for_sharers(struct shared_page *page)
 		if (!has_sharers(page))
 			break;
 	}
-	return enough;
+	return enough && !page->killed;
 }
 
 static void lose_sharers(const struct shared_page *page)
@@ -202,8 +207,8 @@ static bool is_oldest_holder(const struct shared_page *page, const struct ut_mo 
  * @cow: the COW pool of the VSpace that the write came through, or NULL
  *
  * Context: Under the object's commit_lock. Takes no memory but the copies.
- * Return: 0, or %UT_FAULT_COW. Then no object has lost or changed a byte, though some
- * sharers may have been given their copies.
+ * Return: 0, %UT_FAULT_COW or %UT_FAULT_KILLED. After those two no object has lost or changed
+ * a byte, though some sharers may have been given their copies.
  */
 int ut_cow_break(struct ut_call *call, struct ut_mo *mo, u32 index, struct ut_cow_pool *cow)
 {
@@ -234,7 +239,7 @@ int ut_cow_break(struct ut_call *call, struct ut_mo *mo, u32 index, struct ut_co
 	/* An original has no payer, and has asked the COW pool above. */
 	copy = copy_to_pool(&page) ?: copy_to_payer(&page, mo, &paid);
 	if (!copy)
-		return UT_FAULT_COW;
+		return page.killed ? UT_FAULT_KILLED : UT_FAULT_COW;
 	ut_cow_replace(pool, mo, &path, index, copy);
 	return 0;
 }

@@ -9,6 +9,16 @@
 
 static_assert(sizeof(struct ut_donation) <= UT_RECORD_SIZE);
 
+/* Takes a donation that has frames left out of its COW pool, unless that has been done. */
+static void withdraw(struct ut_donation *donation)
+{
+	if (!donation->cow)
+		return;
+	list_del(&donation->node);
+	donation->cow->pages -= donation->left;
+	donation->cow = NULL;
+}
+
 /* Needs the tree lock, and drops it. The pages keep the donation in being until they are back. */
 static void return_unused(struct ut_call *call, struct ut_donation *donation)
 {
@@ -16,8 +26,7 @@ static void return_unused(struct ut_call *call, struct ut_donation *donation)
 
 	if (!left)
 		return;
-	list_del(&donation->node);
-	donation->cow->pages -= left;
+	withdraw(donation);
 	donation->left = 0;
 
 	ut_unlock(call->pool);
@@ -65,6 +74,20 @@ static void signal_low(struct ut_pool *pool, struct ut_cow_pool *cow)
 	ut_cap_unuse(cap);
 }
 
+/* The donation to take from, or NULL. Those that are being revoked are as good as gone. */
+static struct ut_donation *first_live(struct ut_pool *pool, struct ut_cow_pool *cow)
+{
+	struct ut_donation *donation;
+	u32 step = 0;
+
+	while ((donation = list_first_entry_or_null(&cow->donations, struct ut_donation, node)) &&
+	       !ut_loan_is_live(&donation->loan)) {
+		withdraw(donation);
+		ut_relax_step(pool, step++);
+	}
+	return donation;
+}
+
 /**
  * ut_cow_pool_take() - take a frame to copy a page into
  * @pool: the pool
@@ -82,9 +105,8 @@ u64 ut_cow_pool_take(struct ut_pool *pool, struct ut_cow_pool *cow, struct ut_fa
 	u64 entry = 0;
 
 	ut_lock(pool);
-	donation = list_first_entry_or_null(&cow->donations, struct ut_donation, node);
-	/* One that is being revoked is as good as gone, and soon will be. */
-	if (donation && ut_loan_is_live(&donation->loan)) {
+	donation = first_live(pool, cow);
+	if (donation) {
 		ut_family_note(family, &donation->loan);
 		pmm_transfer(&pool->pmm, donation->next, 1, ut_donation_owner(pool, donation),
 			     ut_family_owner(pool, family), index, 0);

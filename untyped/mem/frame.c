@@ -5,8 +5,8 @@
 #include <linux/io.h>
 
 #include "untyped/mem/frame.h"
-#include "untyped/source/freelist.h"
 #include "untyped/mem/pin.h"
+#include "untyped/source/freelist.h"
 
 static_assert(sizeof(struct ut_frame) <= UT_RECORD_SIZE);
 

@@ -13,6 +13,9 @@
 
 struct ut_cow_pool;
 
+/* In place of an &enum ut_fault_cause: the caller was killed while it waited for a lock. */
+#define UT_FAULT_KILLED		(-1)
+
 /**
  * struct ut_family - the owner of some frames, on behalf of the objects that show them
  * @commit_lock: protects the rest of this struct, the frames' FrameMeta, the members'
@@ -68,7 +71,7 @@ struct ut_fault_means {
  * struct ut_page_ops - how an object finds its pages. Called under its commit_lock.
  * @lookup: describes from 1 to @most pages, from @index on
  * @fix: fills the hole or copies the shared page at @index, which @run describes.
- *	Returns 0 or an &enum ut_fault_cause.
+ *	Returns 0, an &enum ut_fault_cause or %UT_FAULT_KILLED.
  */
 struct ut_page_ops {
 	void (*lookup)(struct ut_pool *pool, struct ut_mappable *m, u32 index, u32 most,

@@ -28,6 +28,8 @@ static int mo_fix(struct ut_call *call, struct ut_mappable *m, u32 index, const 
 	ut_loan_unuse(call->pool, loan);
 	if (filled >= 0)
 		return 0;
+	if (filled == -EINTR)
+		return UT_FAULT_KILLED;
 	return shortage.nodes ? UT_FAULT_RESERVE : UT_FAULT_HOLE;
 }
 
@@ -219,7 +221,9 @@ static s64 commit(struct ut_call *call, const struct ut_cmd_commit *cmd, struct 
 	if (!filled) {
 		filled = ut_pages_fill(mo, cmd->first, cmd->count, loan, call->grant, PMM_PATH_CALL,
 				       &shortage);
-		if (filled < 0)
+		if (filled == -EINTR)
+			filled = ut_call_check(call);
+		else if (filled < 0)
 			filled = ut_fail_shortage(call, &shortage, cmd->untyped);
 	}
 	if (filled > 0 && data)

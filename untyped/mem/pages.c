@@ -116,7 +116,7 @@ static void fill_leaf(struct ut_pool *pool, struct ut_mo *mo, struct ut_path *pa
  * @how: whether those may come from the emergency reserve
  * @shortage: on failure, the reason
  *
- * Return: the holes that were filled, or -ENOMEM.
+ * Return: the holes that were filled, -ENOMEM, or -EINTR if the caller was killed.
  */
 s64 ut_pages_fill(struct ut_mo *mo, u32 first, u32 count, struct ut_loan *loan,
 		  struct ut_grant *payer, enum pmm_path how, struct ut_shortage *shortage)
@@ -125,16 +125,18 @@ s64 ut_pages_fill(struct ut_mo *mo, u32 first, u32 count, struct ut_loan *loan,
 	u32 holes, index, n, end = first + count;
 	struct ut_nodes nodes = {};
 	struct ut_path path;
+	int ret;
 
 	lockdep_assert_held(&mo->map.family->commit_lock);
 
 	holes = plan_fill(pool, mo, first, end, &nodes, &path);
 	if (!holes)
 		return 0;
-	if (!ut_loan_begin(loan, holes, &shortage->available)) {
+	ret = ut_loan_begin(loan, holes, true, &shortage->available);
+	if (ret) {
 		shortage->nodes = false;
 		shortage->needed = holes;
-		return -ENOMEM;
+		return ret;
 	}
 	if (nodes.wanted && !ut_nodes_alloc(&nodes, payer, how)) {
 		ut_loan_end(loan, holes);

@@ -4,12 +4,13 @@
  * budget, so that no later write needs more than a page to copy into.
  */
 #include "untyped/mem/cow.h"
+#include "untyped/mem/cow_pool.h"
 #include "untyped/mem/hold.h"
 #include "untyped/mem/pages.h"
 #include "untyped/mem/pin.h"
 #include "untyped/mem/radix.h"
-#include "untyped/source/retype.h"
 #include "untyped/mem/rmap.h"
+#include "untyped/source/retype.h"
 
 /**
  * struct snapshot - a snapshot that is being taken
@@ -17,8 +18,8 @@
  * @from: the object
  * @clone: the new object
  * @payer: the loan that pays for the clone's copies
- * @foreign: the loan that paid for the copies in @from, unless that is @payer or is dead.
- *	The clone must outlive this loan, so it shares none of them.
+ * @foreign: @from may have copies that another payer paid for. The clone must outlive
+ *	that payer, so it shares none of them.
  * @nodes: for the clone's tree
  * @copies: how many pages of @from are such copies
  */
@@ -27,7 +28,7 @@ struct snapshot {
 	struct ut_mo *from;
 	struct ut_mo *clone;
 	struct ut_loan *payer;
-	struct ut_loan *foreign;
+	bool foreign;
 	struct ut_nodes nodes;
 	u32 copies;
 };
@@ -50,7 +51,9 @@ static void visit_leaves(struct snapshot *s,
 
 static bool is_foreign_copy(const struct snapshot *s, u64 entry)
 {
-	return entry & UT_ENTRY_COPY && ut_entry_loan(s->pool, entry) == s->foreign;
+	const struct ut_loan *loan = entry & UT_ENTRY_COPY ? ut_entry_loan(s->pool, entry) : NULL;
+
+	return loan && loan != s->payer && loan->obj.type != &ut_donation_type;
 }
 
 static void count_leaf(struct snapshot *s, struct ut_path *path, u32 index)
@@ -141,20 +144,18 @@ static int clone_pages(struct ut_call *call, const struct ut_cmd_snapshot *cmd, 
 	if (ret)
 		return ret;
 
-	/* Only its address is wanted, and while the object has a page of it, the loan stays. */
-	s->foreign = ut_loan_use(s->pool, &s->from->payer);
-	if (s->foreign)
-		ut_loan_unuse(s->pool, s->foreign);
-	if (s->foreign == s->payer)
-		s->foreign = NULL;
+	s->foreign = ut_mo_is_snapshot(s->from) &&
+		     s->from->payer.generation != s->payer->cap->generation;
 	visit_leaves(s, count_leaf);
 	if (!ut_nodes_alloc(&s->nodes, call->grant, PMM_PATH_CALL))
 		return ut_fail_budget(call, UT_ERR_NOT_ENOUGH_MEMORY, call->grant,
 				      s->nodes.wanted, "the snapshot's radix nodes");
-	if (s->copies && !ut_loan_begin(s->payer, s->copies, &shortage.available)) {
+	ret = s->copies ? ut_loan_begin(s->payer, s->copies, true, &shortage.available) : 0;
+	if (ret) {
 		ut_nodes_free(s->pool, &s->nodes);
 		shortage.needed = s->copies;
-		return ut_fail_shortage(call, &shortage, cmd->untyped);
+		return ret == -EINTR ? ut_call_check(call) :
+				       ut_fail_shortage(call, &shortage, cmd->untyped);
 	}
 
 	ut_family_note(s->from->map.family, s->payer);
@@ -214,8 +215,11 @@ static int make_clone(struct ut_call *call, const struct ut_cmd_snapshot *cmd, s
 
 	ut_call_lock(call);
 	cap = ut_cap_create(call, call->grant, source, clone, source->rights & rights);
-	if (IS_ERR(cap))
+	if (IS_ERR(cap)) {
+		/* Writers may get the lock before the clone has died, and must copy nothing for it. */
+		s->clone->lost = true;
 		return PTR_ERR(cap);
+	}
 	ut_cap_install(call->pool, cap, dest);
 	return 0;
 }

@@ -14,14 +14,26 @@ void ut_loan_describe(struct ut_object *obj, struct ut_cap_info *info)
 	info->size = ut_bytes(info->committed);
 }
 
+/*
+ * Searching takes back the pages of every dead loan that it meets. So once a call has searched
+ * as much as a whole untyped, it searches that once, and its other loans need no search.
+ */
+static void widen_search(struct ut_call *call, struct ut_loan *loan)
+{
+	loan->low = loan->ut->first;
+	loan->high = loan->ut->first + loan->ut->frames;
+	loan->widened = true;
+	call->searched = 0;
+}
+
 /* Finds the pages through FrameMeta, and takes one run of them back. */
 bool ut_loan_drain(struct ut_call *call, struct ut_object *obj)
 {
 	struct ut_loan *loan = ut_to_loan(obj);
-	u32 end = min(loan->low + UT_BATCH_PAGES, loan->high);
 	struct ut_pool *pool = call->pool;
+	u32 start, end;
 
-	if (!atomic_read(&loan->pages))
+	if (!atomic_read(&loan->pages) && !loan->widened)
 		return true;
 
 	/* Any page that the search has not met is being given back by another thread. */
@@ -29,11 +41,17 @@ bool ut_loan_drain(struct ut_call *call, struct ut_object *obj)
 		ut_wait_until(pool, loan, !atomic_read(&loan->pages));
 		return true;
 	}
+	if (loan->ut && !loan->widened && call->searched > loan->ut->frames)
+		widen_search(call, loan);
 
+	start = loan->low;
+	end = min(start + UT_BATCH_PAGES, loan->high);
 	while (loan->low < end && data_race(pmm_meta(&pool->pmm, loan->low)->tag) != PMM_MO_DATA)
 		loan->low++;
 	if (loan->low < end)
 		loan->low += pool->upcalls->recall(call, loan, loan->low);
+	if (loan->ut && !loan->widened)
+		call->searched += loan->low - start;
 	return false;
 }
 
@@ -217,8 +235,16 @@ struct ut_cap *ut_find_page_source(struct ut_call *call, u64 address)
 	return cap;
 }
 
-/* On failure, says how many pages there are, and needs no ut_loan_end(). */
-bool ut_loan_begin(struct ut_loan *loan, u64 pages, u64 *available)
+/**
+ * ut_loan_begin() - set pages aside
+ * @loan: whose capability the caller uses
+ * @pages: how many
+ * @killable: whether the caller can give up if it is killed
+ * @available: set to how many pages there are
+ *
+ * Return: 0; or -ENOMEM or -EINTR, which need no ut_loan_end().
+ */
+int ut_loan_begin(struct ut_loan *loan, u64 pages, bool killable, u64 *available)
 {
 	struct ut_grant *payer = ut_payer(loan);
 	struct ut_untyped *ut = loan->ut;
@@ -229,15 +255,18 @@ bool ut_loan_begin(struct ut_loan *loan, u64 pages, u64 *available)
 		*available = ut_budget_room(payer);
 		charged = pages <= U32_MAX && ut_budget_charge(payer, pages);
 		ut_unlock(payer->pool);
-		return charged;
+		return charged ? 0 : -ENOMEM;
 	}
 
-	mutex_lock(&ut->alloc_lock);
+	if (!killable)
+		mutex_lock(&ut->alloc_lock);
+	else if (mutex_lock_killable(&ut->alloc_lock))
+		return -EINTR;
 	*available = ut_pages_available(ut);
 	if (pages <= *available)
-		return true;
+		return 0;
 	mutex_unlock(&ut->alloc_lock);
-	return false;
+	return -ENOMEM;
 }
 
 static void uncharge(struct ut_grant *payer, u32 pages)

@@ -21,6 +21,7 @@
  * @source: tells @ut, or the grant, from others; see ut_family_note()
  * @withheld: which of the phys and pin rights that capability lacked. No object
  *	that has the pages gives those over them.
+ * @widened: the dead loan's search covers all of @ut, for other dead loans' sake too
  * @clients: @tie, and the regions and snapshots that may commit through the loan later.
  *	Under the tree lock.
  * @pages: how many are out. It reaches 0 only under the tree lock. With no pages and no
@@ -38,6 +39,7 @@ struct ut_loan {
 	struct ut_tie tie;
 	u32 source;
 	u8 withheld;
+	bool widened;
 	u32 clients;
 	atomic_t pages;
 	u32 low;
@@ -72,7 +74,7 @@ void ut_loan_unuse(struct ut_pool *pool, struct ut_loan *loan);
  *
  * Context: Without the tree lock.
  */
-bool ut_loan_begin(struct ut_loan *loan, u64 pages, u64 *available);
+int ut_loan_begin(struct ut_loan *loan, u64 pages, bool killable, u64 *available);
 u32 ut_loan_take(struct ut_pool *pool, struct ut_loan *loan, u32 *count, struct pmm_owner to,
 		 u32 page_idx);
 void ut_loan_end(struct ut_loan *loan, u32 untaken);

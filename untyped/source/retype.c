@@ -433,7 +433,8 @@ static int make_all(struct ut_call *call, const struct retype *r, u32 *dest)
 	ut_call_lock(call);
 	serial = call->pool->generation;
 	for (i = 0; i < r->count; i++) {
-		ret = make_one(call, r, i, &dest[i]);
+		ret = r->type->prepare ? ut_call_check(call) : 0;
+		ret = ret ?: make_one(call, r, i, &dest[i]);
 		if (ret)
 			break;
 		if (r->reusable)

@@ -213,7 +213,8 @@ static int check_unused(struct ut_call *call, u64 address, struct ut_untyped *ut
 		ret = ut_fail(call, UT_ERR_BUSY, address, "pages still committed from it: %u",
 			      committed);
 	} else {
-		if (ut->pinned)
+		/* Strangers' pins share the queue. If they are many, leave it to the host's poll. */
+		if (ut->pinned && call->pool->pins.count - ut->pinned <= UT_BATCH_PAGES)
 			ut_pins_poll(call->pool);
 		blocking = ut->pinned;
 		if (!blocking)
