@@ -667,8 +667,8 @@ static void audit_checks_reverse_maps(struct kunit *test)
 	NAMED(region->rmap.first, 2, "out of order");
 	NAMED(ut_test_meta(t, ut_test_frame(t, FRAME, 1))->map_count, 1, "mapped by 2 regions");
 	NAMED(ut_test_meta(t, ut_test_frame(t, LONELY, 0))->map_count, 1, "mapped by 0 regions");
-	NAMED(ut_test_meta(t, ut_test_frame(t, MO, 0))->map_count, 3, "mapped by 2 regions");
-	NAMED(ut_test_meta(t, ut_test_frame(t, MO, 11))->map_count, 0, "mapped by 1 regions");
+	NAMED(ut_test_meta(t, ut_test_frame(t, MO, 0))->map_count, 2, "mapped by 1 regions");
+	NAMED(ut_test_meta(t, ut_test_frame(t, MO, 11))->map_count, 1, "mapped by 0 regions");
 }
 
 static void audit_takes_counts_as_lower_bounds_beside_a_strange_tie(struct kunit *test)

@@ -50,6 +50,7 @@ static void loan_page_that_is_still_stale_is_cleared_by_the_first_fault(struct k
 	frame = ut_test_frame(t, MO, 0);
 	pmm_fill(&t->pool.pmm, frame, 1, PMM_TEST_DIRT);
 	ut_test_meta(t, frame)->flags |= PMM_STALE;
+	ut_to_mappable(ut_test_cap(t, MO)->object)->family->unscrubbed++;
 	KUNIT_EXPECT_EQ(test, ut_test_read(t, ut_test_export(t, MO, UT_NO_CAP), 0), 0);
 }
 
@@ -105,6 +106,25 @@ static void loan_revoke_picks_its_pages_out_from_among_anothers(struct kunit *te
 		KUNIT_EXPECT_EQ(test, ut_test_frame(t, MO, page) == PMM_NO_FRAME, page % 4 < 2);
 		KUNIT_EXPECT_EQ(test, ut_test_frame(t, CLONE, page) == PMM_NO_FRAME, page % 4 < 2);
 	}
+}
+
+/* Each loan's pages enclose those of all older ones, so searching each range is quadratic. */
+static void loan_revoke_of_nested_loans_searches_in_linear_time(struct kunit *test)
+{
+	const u32 loans = 100, first = 200;
+	struct ut_test *t = test->priv;
+	u32 i;
+
+	ut_test_make(t, UT, MO, UT_TYPE_MO, 2 * loans);
+	ut_test_make(t, UT, A, UT_TYPE_UNTYPED, 2 * loans);
+	for (i = 0; i < loans; i++)
+		ut_test_dup(t, A, first + i);
+	for (i = 0; i < 2 * loans; i++)
+		ut_test_fill(t, MO, first + (i < loans ? loans - 1 - i : i - loans), i, 1);
+
+	UT_MUST(t, revoke, .cap = A);
+	KUNIT_EXPECT_LE(test, t->call.searched, 2 * loans);
+	KUNIT_EXPECT_EQ(test, ut_test_look(t, MO)->committed, 0);
 }
 
 static void loan_deletes_itself_with_its_last_page_and_its_last_client(struct kunit *test)
@@ -169,6 +189,7 @@ static struct kunit_case loan_cases[] = {
 	KUNIT_CASE(loan_page_that_is_still_stale_is_cleared_by_the_first_fault),
 	KUNIT_CASE(loan_revoke_keeps_off_the_lock_of_a_family_that_never_borrowed),
 	KUNIT_CASE(loan_revoke_picks_its_pages_out_from_among_anothers),
+	KUNIT_CASE(loan_revoke_of_nested_loans_searches_in_linear_time),
 	KUNIT_CASE(loan_deletes_itself_with_its_last_page_and_its_last_client),
 	KUNIT_CASE(loan_of_a_donated_frame_goes_from_cow_pool_to_object_to_free_list),
 	{}

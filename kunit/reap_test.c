@@ -124,6 +124,52 @@ static void reap_of_a_revoke_starts_once_all_are_dead_and_takes_children_first(s
 	KUNIT_EXPECT_EQ(test, t->pool.nr_slots, slots + 2);
 }
 
+/* Or a holder could free what a revoke has killed, and derive again ahead of it for ever. */
+static void reap_by_a_holder_frees_no_slot_that_a_revoke_has_yet_to_pass(struct kunit *test)
+{
+	struct ut_test *t = test->priv;
+	u32 slots = make_lineage(t);
+	struct gate *gate = add_gate(t, GRANDCHILD);
+	struct ut_test_thread *revoker = ut_test_start(ut_test_thread(t, ut_op_revoke, PARENT));
+
+	KUNIT_EXPECT_TRUE(test, UT_EVENTUALLY(t, gate->reached));
+	KUNIT_EXPECT_EQ(test, UT_CALL(t, delete, .cap = SIBLING), UT_OK);
+	KUNIT_EXPECT_EQ(test, UT_LOCKED(t, t->pool.nr_slots), slots + 4);
+
+	complete(&gate->open);
+	ut_test_join(revoker);
+	KUNIT_EXPECT_EQ(test, t->pool.nr_slots, slots + 1);
+}
+
+static void reap_of_a_donor_leaves_the_rest_of_a_cow_pool_usable(struct kunit *test)
+{
+	struct ut_test *t = test->priv;
+	struct ut_test_thread *revoker;
+	struct ut_test_file *view;
+	struct gate *gate;
+
+	make_lineage(t);
+	gate = add_gate(t, GRANDCHILD);
+	ut_test_make(t, SIBLING, FIRST, UT_TYPE_FRAME, 1);
+	ut_test_make(t, UT, FIRST + 1, UT_TYPE_FRAME, 1);
+	ut_test_make(t, UT, SUB, UT_TYPE_UNTYPED, 1);
+	ut_test_make(t, UT, MO, UT_TYPE_MO, 1);
+	ut_test_make(t, UT, VSPACE, UT_TYPE_VSPACE, 0);
+	ut_test_fill(t, MO, UT, 0, 1);
+	ut_test_show(t, VSPACE, MO, 0, 0, 1);
+	view = ut_test_export(t, VSPACE, UT_NO_CAP);
+	/* The snapshot takes the only page of its payer. */
+	UT_MUST(t, snapshot, .mo = MO, .dest = OTHER, .untyped = SUB);
+	UT_MUST(t, cow_pool, .vspace = VSPACE, .frames = FIRST, .count = 2,
+		.notification = UT_NO_CAP);
+
+	revoker = ut_test_start(ut_test_thread(t, ut_op_revoke, PARENT));
+	KUNIT_EXPECT_TRUE(test, UT_EVENTUALLY(t, gate->reached));
+	KUNIT_EXPECT_EQ(test, ut_test_fault(t, view, 0, true, NULL), 0);
+	complete(&gate->open);
+	ut_test_join(revoker);
+}
+
 /* Starts a call on @slot while a delete of GRANDCHILD is held up, and expects it to wait. */
 static void meet_teardown(struct ut_test *t, int (*op)(struct ut_call *, struct ut_cmd_cap *),
 			  u64 slot)
@@ -348,6 +394,8 @@ static void reap_takes_what_a_grant_paid_for_outside_its_own_tree(struct kunit *
 static struct kunit_case reap_cases[] = {
 	KUNIT_CASE(reap_waits_for_a_user_who_can_derive_nothing_more),
 	KUNIT_CASE(reap_of_a_revoke_starts_once_all_are_dead_and_takes_children_first),
+	KUNIT_CASE(reap_by_a_holder_frees_no_slot_that_a_revoke_has_yet_to_pass),
+	KUNIT_CASE(reap_of_a_donor_leaves_the_rest_of_a_cow_pool_usable),
 	KUNIT_CASE(reap_by_a_revoke_waits_for_anothers_teardown_below_it),
 	KUNIT_CASE(reap_by_a_second_delete_waits_for_the_first),
 	KUNIT_CASE(reap_of_a_killed_revoke_is_finished_by_a_work_item),

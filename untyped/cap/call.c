@@ -45,14 +45,16 @@ int ut_call_enter(struct ut_call *call)
 
 static void publish_entries(struct ut_call *call)
 {
-	u32 i;
+	u32 *entry = call->reserved, *end;
 
-	for (i = 0; i < call->nr_reserved; i++) {
-		call->reserved[i] &= ~UT_ENTRY_RESERVED;
-		if (i % SZ_1K == SZ_1K - 1)
+	while (call->nr_reserved) {
+		end = entry + min_t(u32, call->nr_reserved, SZ_1K);
+		call->nr_reserved -= end - entry;
+		for (; entry != end; entry++)
+			*entry &= ~UT_ENTRY_RESERVED;
+		if (call->nr_reserved)
 			ut_relax(call->pool);
 	}
-	call->nr_reserved = 0;
 }
 
 static void depart(struct ut_call *call)

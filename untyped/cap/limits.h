@@ -44,7 +44,7 @@
 #define UT_CALL_CAPS		10
 #define UT_CALL_OBJECTS		3
 
-/* Regions of one family that FrameMeta's map_count counts. */
+/* Regions of one family that FrameMeta's map_count counts, each of at most a batch. */
 #define UT_COUNTED_REGIONS	16
 
 /* Sources of pages that a family remembers. With more, it is taken to have every source's. */

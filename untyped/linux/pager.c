@@ -175,6 +175,8 @@ static int answer(struct ut_call *call, struct ut_cmd_serve *cmd, struct ut_cap 
 	ut_call_unlock(call);
 	ut_endpoint_reply(endpoint, cmd->token, &reply);
 	cmd->token = 0;
+	/* If the client is due the CPU, its next fault may be here before this thread sleeps. */
+	cond_resched();
 	return 0;
 }
 

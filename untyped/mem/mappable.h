@@ -25,6 +25,7 @@ struct ut_cow_pool;
  * @pinnable: its descriptors whose mappings can be pinned
  * @counted: the members' regions that the frames' map_count includes
  * @uncounted: their other regions
+ * @unscrubbed: commits that may have left pages stale. It sticks at %U16_MAX.
  * @may_be_pinned: Linux has been given its pages at some time, and may still have some
  */
 struct ut_family {
@@ -34,6 +35,7 @@ struct ut_family {
 	u32 pinnable;
 	u32 counted;
 	u32 uncounted;
+	u16 unscrubbed;
 	bool may_be_pinned;
 };
 

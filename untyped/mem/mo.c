@@ -14,23 +14,22 @@ static int mo_fix(struct ut_call *call, struct ut_mappable *m, u32 index, const 
 		  const struct ut_fault_means *means)
 {
 	struct ut_mo *mo = ut_to_mo(&m->obj);
-	struct ut_shortage shortage;
-	struct ut_loan *loan;
+	struct ut_fill fill = { .payer = means->payer, .how = PMM_PATH_FAULT };
 	s64 filled;
 
 	if (run->present)
 		return ut_cow_break(call, mo, index, means->cow);
 
-	loan = mo->lost ? NULL : ut_loan_use(call->pool, means->demand);
-	if (!loan)
+	fill.loan = mo->lost ? NULL : ut_loan_use(call->pool, means->demand);
+	if (!fill.loan)
 		return UT_FAULT_HOLE;
-	filled = ut_pages_fill(mo, index, 1, loan, means->payer, PMM_PATH_FAULT, &shortage);
-	ut_loan_unuse(call->pool, loan);
+	filled = ut_pages_fill(mo, index, 1, &fill);
+	ut_loan_unuse(call->pool, fill.loan);
 	if (filled >= 0)
 		return 0;
 	if (filled == -EINTR)
 		return UT_FAULT_KILLED;
-	return shortage.nodes ? UT_FAULT_RESERVE : UT_FAULT_HOLE;
+	return fill.shortage.nodes ? UT_FAULT_RESERVE : UT_FAULT_HOLE;
 }
 
 static const struct ut_page_ops mo_page_ops = {
@@ -202,6 +201,9 @@ static void scrub_and_unlock(struct ut_call *call, struct ut_mappable *m, u32 fi
 		ut_mappable_scrub(call->pool, m, &run);
 		done += run.present ? run.pages : 1;
 	}
+	/* A snapshot that was taken meanwhile may have a page that @m has since lost. */
+	if (m->family->nr_members == 1 && m->family->unscrubbed != U16_MAX)
+		m->family->unscrubbed--;
 	ut_mappable_unlock(m);
 }
 
@@ -209,7 +211,7 @@ static void scrub_and_unlock(struct ut_call *call, struct ut_mappable *m, u32 fi
 static s64 commit(struct ut_call *call, const struct ut_cmd_commit *cmd, struct ut_mo *mo,
 		  struct ut_loan *loan, const void *data)
 {
-	struct ut_shortage shortage;
+	struct ut_fill fill = { .loan = loan, .payer = call->grant, .data = data };
 	s64 filled;
 
 	filled = ut_mappable_enter(call, &mo->map);
@@ -219,17 +221,16 @@ static s64 commit(struct ut_call *call, const struct ut_cmd_commit *cmd, struct 
 	filled = ut_check_pages(call, &mo->map, cmd->first, cmd->count) ?:
 		 ut_check_not_lost(call, cmd->mo, mo);
 	if (!filled) {
-		filled = ut_pages_fill(mo, cmd->first, cmd->count, loan, call->grant, PMM_PATH_CALL,
-				       &shortage);
+		filled = ut_pages_fill(mo, cmd->first, cmd->count, &fill);
 		if (filled == -EINTR)
 			filled = ut_call_check(call);
 		else if (filled < 0)
-			filled = ut_fail_shortage(call, &shortage, cmd->untyped);
+			filled = ut_fail_shortage(call, &fill.shortage, cmd->untyped);
 	}
-	if (filled > 0 && data)
-		ut_pages_write(call->pool, mo, cmd->first, data);
-	scrub_and_unlock(call, &mo->map, cmd->first,
-			 cmd->first + (filled > 0 && !data ? cmd->count : 0));
+	if (fill.stale)
+		scrub_and_unlock(call, &mo->map, cmd->first, cmd->first + cmd->count);
+	else
+		ut_mappable_unlock(&mo->map);
 	return filled;
 }
 

@@ -73,11 +73,17 @@ static u32 plan_fill(struct ut_pool *pool, struct ut_mo *mo, u64 index, u64 end,
 
 /* Fills holes from @hole on with one run of up to @count pages, and returns its length. */
 static u32 fill_run(struct ut_pool *pool, struct ut_mo *mo, u64 *hole, u32 index, u32 count,
-		    struct ut_loan *loan)
+		    const struct ut_fill *fill)
 {
-	u32 frame = ut_loan_take(pool, loan, &count, ut_mo_owner(pool, mo), index);
-	u64 entry = ut_entry(frame, ut_id(pool, loan)), *end = hole + count;
+	u32 frame = ut_loan_take(pool, fill->loan, &count, ut_mo_owner(pool, mo), index);
+	u64 entry = ut_entry(frame, ut_id(pool, fill->loan)), *end = hole + count;
 
+	if (fill->data) {
+		memcpy(pmm_virt(&pool->pmm, frame), fill->data, PAGE_SIZE);
+		pmm_meta(&pool->pmm, frame)->flags &= ~PMM_STALE;
+	} else if (!fill->stale) {
+		pmm_scrub(&pool->pmm, frame, count);
+	}
 	for (; hole != end; hole++)
 		*hole = entry++;
 	if (mo->map.nr_regions)
@@ -87,7 +93,7 @@ static u32 fill_run(struct ut_pool *pool, struct ut_mo *mo, u64 *hole, u32 index
 
 /* Fills the holes among @count entries of the leaf of @path. */
 static void fill_leaf(struct ut_pool *pool, struct ut_mo *mo, struct ut_path *path, u32 index,
-		      u32 count, struct ut_loan *loan)
+		      u32 count, const struct ut_fill *fill)
 {
 	bool fresh = !ut_entry_value(*path->entries[UT_RADIX_LEVELS - 1]);
 	u64 *leaf = ut_path_leaf(path);
@@ -97,7 +103,7 @@ static void fill_leaf(struct ut_pool *pool, struct ut_mo *mo, struct ut_path *pa
 		n = fresh ? count - at : ut_entry_run(leaf + at, count - at);
 		if (leaf[at])
 			continue;
-		n = fill_run(pool, mo, leaf + at, index + at, n, loan);
+		n = fill_run(pool, mo, leaf + at, index + at, n, fill);
 		filled += n;
 		ut_pace(at + n < count);
 	}
@@ -111,17 +117,15 @@ static void fill_leaf(struct ut_pool *pool, struct ut_mo *mo, struct ut_path *pa
  * @mo: the object
  * @first: the first page
  * @count: how many
- * @loan: where the pages come from. They are not zeroed: see ut_mappable_scrub().
- * @payer: who pays for radix nodes
- * @how: whether those may come from the emergency reserve
- * @shortage: on failure, the reason
+ * @fill: the rest of the request, and of the result
  *
  * Return: the holes that were filled, -ENOMEM, or -EINTR if the caller was killed.
  */
-s64 ut_pages_fill(struct ut_mo *mo, u32 first, u32 count, struct ut_loan *loan,
-		  struct ut_grant *payer, enum pmm_path how, struct ut_shortage *shortage)
+s64 ut_pages_fill(struct ut_mo *mo, u32 first, u32 count, struct ut_fill *fill)
 {
-	struct ut_pool *pool = payer->pool;
+	struct ut_shortage *shortage = &fill->shortage;
+	struct ut_pool *pool = fill->payer->pool;
+	struct ut_loan *loan = fill->loan;
 	u32 holes, index, n, end = first + count;
 	struct ut_nodes nodes = {};
 	struct ut_path path;
@@ -138,7 +142,7 @@ s64 ut_pages_fill(struct ut_mo *mo, u32 first, u32 count, struct ut_loan *loan,
 		shortage->needed = holes;
 		return ret;
 	}
-	if (nodes.wanted && !ut_nodes_alloc(&nodes, payer, how)) {
+	if (nodes.wanted && !ut_nodes_alloc(&nodes, fill->payer, fill->how)) {
 		ut_loan_end(loan, holes);
 		/* Fallback pages come out of the same budget. */
 		shortage->needed = nodes.wanted + (loan->ut ? 0 : holes);
@@ -146,6 +150,9 @@ s64 ut_pages_fill(struct ut_mo *mo, u32 first, u32 count, struct ut_loan *loan,
 		return -ENOMEM;
 	}
 
+	fill->stale = holes > UT_FAULT_BATCH;
+	if (fill->stale && mo->map.family->unscrubbed != U16_MAX)
+		mo->map.family->unscrubbed++;
 	ut_family_note(mo->map.family, loan);
 	for (index = first; index < end; index += n) {
 		n = min(end - index, UT_RADIX_FANOUT - index % UT_RADIX_FANOUT);
@@ -157,22 +164,10 @@ s64 ut_pages_fill(struct ut_mo *mo, u32 first, u32 count, struct ut_loan *loan,
 				continue;
 		}
 		ut_radix_grow(pool, &path, index, &nodes);
-		fill_leaf(pool, mo, &path, index, n, loan);
+		fill_leaf(pool, mo, &path, index, n, fill);
 	}
 	ut_loan_end(loan, 0);
 	return holes;
-}
-
-/* Gives page @index, which has just been filled, the contents of the page at @data. */
-void ut_pages_write(struct ut_pool *pool, struct ut_mo *mo, u32 index, const void *data)
-{
-	struct ut_run run;
-	u32 frame;
-
-	ut_pages_lookup(pool, &mo->map, index, 1, &run);
-	frame = ut_run_frame(pool, &run);
-	memcpy(pmm_virt(&pool->pmm, frame), data, PAGE_SIZE);
-	pmm_meta(&pool->pmm, frame)->flags &= ~PMM_STALE;
 }
 
 /* Returns frames of @family that no tree has and nothing maps. */

@@ -67,7 +67,8 @@ static void count_pages(struct ut_pool *pool, struct ut_mappable *m, const struc
 /* Records a new region of @m, whose first and last pages are set. */
 void ut_rmap_add(struct ut_pool *pool, struct ut_mappable *m, struct ut_rmap *rmap)
 {
-	bool counted = !m->device && m->family->counted < UT_COUNTED_REGIONS;
+	bool counted = !m->device && m->family->counted < UT_COUNTED_REGIONS &&
+		       min(rmap->last + 1, m->pages) - rmap->first <= UT_BATCH_PAGES;
 
 	rmap->kind = counted ? UT_RMAP_COUNTED : UT_RMAP_SWEPT;
 	ut_rmap_link(m, rmap);

@@ -4,7 +4,7 @@
  *
  * A frame's map_count is the number of counted regions, of any member of its family,
  * through which it can be seen. Counting a region visits its pages, so a family counts
- * only %UT_COUNTED_REGIONS, and ut_rmap_count() adds the others when somebody asks.
+ * only %UT_COUNTED_REGIONS short ones, and ut_rmap_count() adds the others on request.
  *
  * Context: Everything here needs the commit_lock.
  */
