@@ -10,7 +10,7 @@ CFLAGS_untyped/linux/trace.o += -I$(here)/untyped/linux
 
 # The layers that take a pool as an argument, and so run under KUnit too.
 lower := $(addprefix pmm/, alloc.o bitmap.o clean.o index.o \
-	init.o mapping.o owner.o poison.o runs.o)
+	init.o mapping.o owner.o poison.o pools.o runs.o)
 lower += $(addprefix untyped/cap/, budget.o call.o cap.o cnode.o \
 	cspace.o grant.o object.o pool.o reap.o slab.o)
 lower += $(addprefix untyped/source/, claim.o freelist.o loan.o pinned.o \
@@ -37,7 +37,7 @@ untyped-y := $(lower) $(addprefix pmm/, board.o cma.o contig.o memory.o)
 untyped-y += $(addprefix untyped/linux/, audit.o buffer.o cache.o caller.o \
 	debugfs.o device.o dmabuf.o export.o file.o host.o inode.o io.o \
 	ioctl.o mmap.o module.o opener.o ops.o pager.o parked.o pinwatch.o \
-	populate.o status.o trace.o zeroer.o)
+	pools.o populate.o status.o trace.o zeroer.o)
 untyped-y += $(addprefix untyped/device/, address.o device.o dma.o \
 	hardware.o iommu.o irq.o ledger.o line.o master.o port.o range.o \
 	reset.o scatter.o)

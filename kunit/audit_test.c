@@ -215,7 +215,7 @@ static void audit_checks_budgets(struct kunit *test)
 	NAMED(budget->overdraft, 1, "overdrawn by 0");
 	NAMED(claim->calls, 1, "counts a call");
 	NAMED(grant->claim, grant, "not shared");
-	NAMED(t->pool.spare, 0, "budgets add up");
+	NAMED(t->pool.pmm.spare, 0, "budgets add up");
 	NAMED(grant->budget.closed, true, "its payer has ended");
 	NAMED(grant->ending, true, "its payer has ended");
 	NAMED(grant->budget.released, true, "half ended");

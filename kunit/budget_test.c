@@ -6,7 +6,7 @@
 
 static u32 spare(struct ut_test *t)
 {
-	return t->pool.spare;
+	return t->pool.pmm.spare;
 }
 
 static void *take(struct ut_grant *payer, enum pmm_path path)
@@ -40,7 +40,7 @@ static bool resize(struct ut_test *t, struct ut_grant *payer, u32 limit)
 
 static struct ut_grant *try_create(struct ut_test *t, struct ut_grant *granter, u32 limit)
 {
-	return UT_LOCKED(t, ut_budget_create(&t->pool, granter, limit));
+	return UT_LOCKED(t, ut_budget_create(&t->pool, &t->pool.pmm, granter, limit));
 }
 
 static struct ut_grant *create(struct ut_test *t, struct ut_grant *granter, u32 limit)

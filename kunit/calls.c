@@ -127,7 +127,7 @@ static int buffer(struct ut_test *t, struct ut_test_file *file, u64 untyped, u32
 
 	ut_call_init(call, &t->pool, NULL);
 	ut_call_lock(call);
-	claim = ut_buffer_claim_get(call);
+	claim = ut_buffer_claim_get(call, 0);
 	if (IS_ERR(claim))
 		return PTR_ERR(claim);
 	ret = make_buffer(call, file, &carving, claim->cap);

@@ -317,16 +317,16 @@ static void failure_of_a_claim_leaves_no_trace(struct kunit *test)
 static void failure_of_a_buffer_from_the_pool_leaves_no_trace(struct kunit *test)
 {
 	struct ut_test *t = test->priv;
-	int left, spare = t->pool.spare;
+	int left, spare = t->pool.pmm.spare;
 
 	for (left = 0; left <= 4; left++) {
 		u64 state;
 
-		t->pool.spare = left;
+		t->pool.pmm.spare = left;
 		state = ut_test_state(t);
 		KUNIT_EXPECT_EQ(test, !!ut_test_buffer(t, UT_NO_CAP, 3), left == 4);
 		KUNIT_EXPECT_EQ(test, ut_test_state(t) == state, left < 4);
-		t->pool.spare += spare - left;
+		t->pool.pmm.spare += spare - left;
 	}
 }
 

@@ -69,7 +69,7 @@ static u64 frames_state(const struct pmm *pmm)
 	u64 hash = 0, sum = 0;
 	u32 frame;
 
-	for (frame = 0; frame < pmm->nr_frames; frame++) {
+	for (frame = 0; frame < pmm->end; frame++) {
 		const union pmm_words *words = pmm_words(pmm, frame);
 		u64 one = mix(0, words->head | PMM_HEAD(.flags = PMM_STALE));
 
@@ -122,7 +122,7 @@ u64 ut_test_state(struct ut_test *t)
 	struct ut_cap *cap;
 
 	ut_lock(pool);
-	hash = mix(mix(hash, pool->spare), pool->nr_slots);
+	hash = mix(mix(hash, pool->pmm.spare), pool->nr_slots);
 	while ((claim = ut_grant_after(&pool->claims, serial))) {
 		serial = claim->obj.serial;
 		hash = cap_state(hash, claim->cap, 0);
@@ -150,11 +150,13 @@ void ut_test_refused(struct ut_test *t, enum ut_error_code code, enum ut_error_c
 
 static void start(struct ut_test *t)
 {
+	struct pmm_layout layout = {};
+
 	memset(&t->pool, 0, sizeof(t->pool));
-	KUNIT_ASSERT_EQ(t->test, ut_pool_init(&t->pool, region, PMM_TEST_PHYS, UT_TEST_POOL, false,
-					      0, &ut_upcalls), 0);
+	KUNIT_ASSERT_EQ(t->test, pmm_layout_whole(&layout, region, PMM_TEST_PHYS, UT_TEST_POOL), 0);
+	KUNIT_ASSERT_EQ(t->test, ut_pool_init(&t->pool, &layout, 0, &ut_upcalls), 0);
 	t->test->priv = t;
-	t->spare = t->pool.spare;
+	t->spare = t->pool.pmm.spare;
 	INIT_LIST_HEAD(&t->files);
 
 	t->cspace = ut_test_open(t);
@@ -179,7 +181,7 @@ static void finish(struct ut_test *t)
 	KUNIT_EXPECT_EQ(test, t->pool.calls, 0);
 	KUNIT_EXPECT_EQ(test, t->pool.nr_slots, 0);
 	KUNIT_EXPECT_EQ(test, t->pool.nr_claims, 0);
-	KUNIT_EXPECT_EQ(test, t->pool.spare, t->spare);
+	KUNIT_EXPECT_EQ(test, t->pool.pmm.spare, t->spare);
 	KUNIT_EXPECT_EQ(test, pmm_free_count(pmm, PMM_ZONE_KERNEL), t->spare);
 	KUNIT_EXPECT_EQ(test, pmm_free_count(pmm, PMM_ZONE_UNTYPED),
 			pmm->zones[PMM_ZONE_UNTYPED].end);

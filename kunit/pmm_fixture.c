@@ -26,6 +26,13 @@ static void pmm_test_vfree(struct kunit_resource *resource)
 	vfree(resource->data);
 }
 
+int pmm_test_init(struct pmm *pmm, void *virt, phys_addr_t phys, u32 nr_frames, bool poison)
+{
+	struct pmm_layout layout = { .poison = poison };
+
+	return pmm_layout_whole(&layout, virt, phys, nr_frames) ?: pmm_init_bitmap(pmm, &layout);
+}
+
 struct pmm *pmm_test_early(struct kunit *test, u32 nr_frames, phys_addr_t phys, bool poison)
 {
 	struct pmm *pmm = kunit_kmalloc(test, sizeof(*pmm), GFP_KERNEL);
@@ -37,7 +44,7 @@ struct pmm *pmm_test_early(struct kunit *test, u32 nr_frames, phys_addr_t phys, 
 	KUNIT_ASSERT_NOT_NULL(test, virt);
 	memset64(virt, PMM_TEST_DIRT * 0x0101010101010101ULL, size / sizeof(*virt));
 
-	KUNIT_ASSERT_EQ(test, pmm_init_bitmap(pmm, virt, phys, nr_frames, poison), 0);
+	KUNIT_ASSERT_EQ(test, pmm_test_init(pmm, virt, phys, nr_frames, poison), 0);
 	pmm->quiet = true;
 	return pmm;
 }
@@ -72,7 +79,7 @@ void pmm_test_audit(struct kunit *test, struct pmm *pmm)
 
 u32 pmm_test_state(struct pmm *pmm)
 {
-	u32 hash = jhash(pmm->bitmap, pmm_bitmap_frames(pmm) * PAGE_SIZE, pmm->nr_reserve);
+	u32 hash = jhash(pmm->bitmap, pmm_bitmap_frames(pmm->end) * PAGE_SIZE, pmm->nr_reserve);
 
 	hash = jhash(pmm->meta, pmm->nr_tracked * sizeof(*pmm->meta), hash);
 	hash = jhash(pmm->zones, sizeof(pmm->zones), hash);

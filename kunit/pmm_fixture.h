@@ -20,6 +20,7 @@
 #define PMM_TEST_DATA		PMM_OWNER(PMM_MO_DATA, 0, 10)
 
 /* After phase 1, and after both phases. The PMM is quiet. */
+int pmm_test_init(struct pmm *pmm, void *virt, phys_addr_t phys, u32 nr_frames, bool poison);
 struct pmm *pmm_test_early(struct kunit *test, u32 nr_frames, phys_addr_t phys, bool poison);
 struct pmm *pmm_test_create(struct kunit *test, u32 nr_frames, bool poison);
 

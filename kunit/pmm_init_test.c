@@ -5,14 +5,14 @@ static void pmm_init_refuses_bad_regions(struct kunit *test)
 {
 	struct pmm *pmm = pmm_test_create(test, PMM_MIN_FRAMES, false);
 	u32 too_many = (PMM_MAX_SIZE >> PAGE_SHIFT) + 1, state = pmm_test_state(pmm);
-	phys_addr_t phys = pmm->phys;
-	void *virt = pmm->virt;
+	phys_addr_t phys = pmm_phys(pmm, 0);
+	void *virt = pmm_virt(pmm, 0);
 
-	KUNIT_EXPECT_EQ(test, pmm_init_bitmap(pmm, NULL, phys, PMM_MIN_FRAMES, false), -EINVAL);
-	KUNIT_EXPECT_EQ(test, pmm_init_bitmap(pmm, virt + 8, phys, PMM_MIN_FRAMES, false), -EINVAL);
-	KUNIT_EXPECT_EQ(test, pmm_init_bitmap(pmm, virt, phys + 8, PMM_MIN_FRAMES, false), -EINVAL);
-	KUNIT_EXPECT_EQ(test, pmm_init_bitmap(pmm, virt, phys, PMM_MIN_FRAMES - 1, false), -EINVAL);
-	KUNIT_EXPECT_EQ(test, pmm_init_bitmap(pmm, virt, phys, too_many, false), -EINVAL);
+	KUNIT_EXPECT_EQ(test, pmm_test_init(pmm, NULL, phys, PMM_MIN_FRAMES, false), -EINVAL);
+	KUNIT_EXPECT_EQ(test, pmm_test_init(pmm, virt + 8, phys, PMM_MIN_FRAMES, false), -EINVAL);
+	KUNIT_EXPECT_EQ(test, pmm_test_init(pmm, virt, phys + 8, PMM_MIN_FRAMES, false), -EINVAL);
+	KUNIT_EXPECT_EQ(test, pmm_test_init(pmm, virt, phys, PMM_MIN_FRAMES - 1, false), -EINVAL);
+	KUNIT_EXPECT_EQ(test, pmm_test_init(pmm, virt, phys, too_many, false), -EINVAL);
 	KUNIT_EXPECT_EQ(test, pmm_init_meta(pmm), -EALREADY);
 	KUNIT_EXPECT_EQ(test, pmm_test_state(pmm), state);
 }
@@ -105,7 +105,7 @@ static void pmm_init_addresses_convert_both_ways(struct kunit *test)
 	struct pmm *pmm = pmm_test_create(test, 1024, false);
 
 	KUNIT_EXPECT_EQ(test, pmm_phys(pmm, 3), PMM_TEST_PHYS + 3 * PAGE_SIZE);
-	KUNIT_EXPECT_PTR_EQ(test, pmm_virt(pmm, 3), pmm->virt + 3 * PAGE_SIZE);
+	KUNIT_EXPECT_PTR_EQ(test, pmm_virt(pmm, 3), pmm_virt(pmm, 0) + 3 * PAGE_SIZE);
 	KUNIT_EXPECT_EQ(test, pmm_phys_to_frame(pmm, pmm_phys(pmm, 1023) + 9), 1023);
 	KUNIT_EXPECT_EQ(test, pmm_virt_to_frame(pmm, pmm_virt(pmm, 1023) + 9), 1023);
 }

@@ -49,7 +49,7 @@ static void pmm_owner_must_match_in_every_part(struct kunit *test)
 	for (i = 0; i < ARRAY_SIZE(wrong); i++) {
 		PMM_EXPECT_REFUSAL(test, pmm, pmm_free(pmm, 0, 1, wrong[i]) == -EPERM);
 		PMM_EXPECT_REFUSAL(test, pmm,
-				   pmm_free_page(pmm, pmm->virt, wrong[i]) == -EPERM);
+				   pmm_free_page(pmm, pmm_virt(pmm, 0), wrong[i]) == -EPERM);
 		PMM_EXPECT_REFUSAL(test, pmm,
 				   pmm_transfer(pmm, 0, 1, wrong[i], NEW, 0, 0) == -EPERM);
 	}
@@ -92,8 +92,8 @@ static void pmm_owner_bad_addresses_are_refused(struct kunit *test)
 {
 	struct pmm *pmm = test->priv;
 
-	PMM_EXPECT_REFUSAL(test, pmm, pmm_free_page(pmm, pmm->virt + 1, OLD) == -EINVAL);
-	PMM_EXPECT_REFUSAL(test, pmm, pmm_free_page(pmm, pmm->virt - PAGE_SIZE, OLD) == -ERANGE);
+	PMM_EXPECT_REFUSAL(test, pmm, pmm_free_page(pmm, pmm_virt(pmm, 0) + 1, OLD) == -EINVAL);
+	PMM_EXPECT_REFUSAL(test, pmm, pmm_free_page(pmm, pmm_virt(pmm, 0) - PAGE_SIZE, OLD) == -ERANGE);
 	PMM_EXPECT_REFUSAL(test, pmm, pmm_free_page(pmm, pmm_virt(pmm, FRAMES), OLD) == -ERANGE);
 	PMM_EXPECT_REFUSAL(test, pmm, pmm_free_page(pmm, NULL, OLD) == -ERANGE);
 }

@@ -284,7 +284,7 @@ static void reuse_keeps_the_pools_buffers_in_one_claim_while_any_lasts(struct ku
 	struct ut_test_file *buffers[100];
 	struct ut_test *t = test->priv;
 	u64 state = ut_test_state(t);
-	int i, spare = t->pool.spare;
+	int i, spare = t->pool.pmm.spare;
 
 	for (i = 0; i < ARRAY_SIZE(buffers); i++) {
 		buffers[i] = ut_test_buffer(t, UT_NO_CAP, 2);
@@ -292,7 +292,7 @@ static void reuse_keeps_the_pools_buffers_in_one_claim_while_any_lasts(struct ku
 		ut_test_write(t, buffers[i], 1, 1);
 	}
 	KUNIT_EXPECT_EQ(test, t->pool.nr_claims, 2);
-	KUNIT_EXPECT_LE(test, spare - t->pool.spare,
+	KUNIT_EXPECT_LE(test, spare - t->pool.pmm.spare,
 			4 + 100 * (UT_RECORD_SIZE + UT_REGION_SIZE + UT_SLOT_SIZE) * 9 / 8 / PAGE_SIZE);
 	EXPECT_ROOM(t, UT_NO_CAP, REST - 200, REST - 200);
 	ut_test_audit(t);

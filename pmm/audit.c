@@ -41,8 +41,10 @@ static bool pmm_pause(struct pmm_auditor *audit)
 
 static bool pmm_holds_table(const struct pmm *pmm, u32 frame)
 {
-	return frame - pmm_virt_to_frame(pmm, pmm->bitmap) < pmm_bitmap_frames(pmm) ||
-	       frame - pmm_virt_to_frame(pmm, pmm->meta) < pmm_meta_frames(pmm);
+	u32 array = pmm_virt_to_frame(pmm, &pmm->meta[pmm->first]);
+
+	return frame - pmm->split < pmm_bitmap_frames(pmm_nr_frames(pmm)) ||
+	       frame - array < pmm_meta_frames(pmm_nr_frames(pmm));
 }
 
 static int pmm_audit_frame(struct pmm_auditor *audit, u32 frame)
@@ -71,7 +73,7 @@ static int pmm_audit_frame(struct pmm_auditor *audit, u32 frame)
 				frame, name, meta->map_count);
 	/* In the untyped zone, the last two hold the index of runs. */
 	if (free && (meta->owner ||
-		     (frame >= audit->pmm->zones[PMM_ZONE_KERNEL].start &&
+		     (frame >= audit->pmm->split &&
 		      (meta->page_idx || meta->shares))))
 		return pmm_fail(audit, "frame %u is free, but has traces of an owner", frame);
 
@@ -114,12 +116,12 @@ static int pmm_audit_zone(struct pmm_auditor *audit, enum pmm_zone_id id, u32 st
 static int pmm_audit_bitmap(struct pmm_auditor *audit)
 {
 	const struct pmm *pmm = audit->pmm;
-	u32 words = BITS_TO_LONGS(pmm->nr_frames), word;
+	u32 words = BITS_TO_LONGS(pmm->end), word;
 
-	if (pmm->bitmap[words - 1] & ~BITMAP_LAST_WORD_MASK(pmm->nr_frames))
+	if (pmm->bitmap[words - 1] & ~BITMAP_LAST_WORD_MASK(pmm->end))
 		return pmm_fail(audit, "the bitmap has a free frame past the end");
 
-	for (word = 0; word < words; word++) {
+	for (word = BIT_WORD(pmm->first); word < words; word++) {
 		if (word % PMM_AUDIT_BATCH == 0 && pmm_pause(audit))
 			return -EAGAIN;
 		if (!pmm->bitmap[word] != !test_bit(word, pmm->summary))
@@ -143,9 +145,10 @@ bool pmm_roots_are_runs(const struct pmm *pmm, const struct pmm_runs *runs)
 {
 	int class;
 
+	pmm = pmm_of(pmm, runs->first);
 	for (class = 0; class < PMM_NR_RUN_CLASSES; class++) {
 		u32 root = runs->roots[class];
-		u64 pfn = pmm_phys(pmm, root) >> PAGE_SHIFT;
+		u64 pfn = pmm->pfn_base[PMM_ZONE_UNTYPED] + root;
 		bool huge;
 
 		if (root == PMM_NO_FRAME)
@@ -165,11 +168,11 @@ static int pmm_audit_runs(struct pmm_auditor *audit)
 	const struct pmm *pmm = audit->pmm;
 	u32 run, end;
 
-	if (pmm->runs.first || pmm->runs.frames != pmm->zones[PMM_ZONE_UNTYPED].end)
+	if (pmm->runs.first != pmm->first || pmm->runs.frames != pmm->split - pmm->first)
 		return pmm_fail(audit, "the index does not cover the untyped zone");
 
-	for (run = 0; run < pmm->runs.frames; run = end + 1) {
-		for (end = run; end < pmm->runs.frames; end++) {
+	for (run = pmm->first; run < pmm->split; run = end + 1) {
+		for (end = run; end < pmm->split; end++) {
 			if (end % PMM_AUDIT_BATCH == 0 && pmm_pause(audit))
 				return -EAGAIN;
 			if (!test_bit(end, pmm->bitmap))
@@ -219,7 +222,8 @@ static int pmm_audit_reserve(struct pmm_auditor *audit)
 	for (i = 0; i < tagged; i++) {
 		u32 frame = pmm->reserve[i];
 
-		if (frame >= pmm->nr_frames || !pmm_is_owner(pmm_meta(pmm, frame), PMM_RESERVE))
+		if (frame < pmm->split || frame >= pmm->end ||
+		    !pmm_is_owner(&pmm->meta[frame], PMM_RESERVE))
 			return pmm_fail(audit, "the reserve lists frame %u, which it does not own",
 					frame);
 		for (j = 0; j < i; j++)
@@ -235,7 +239,7 @@ static int pmm_audit_poison(struct pmm_auditor *audit)
 	u32 frame;
 	int err = 0;
 
-	for (frame = 0; pmm->poison && frame < pmm->nr_frames; frame++) {
+	for (frame = pmm->first; pmm->poison && frame < pmm->end; frame++) {
 		u8 tag = pmm_meta(pmm, frame)->tag;
 
 		if (pmm_pause(audit))
@@ -249,7 +253,7 @@ static int pmm_audit_poison(struct pmm_auditor *audit)
 }
 
 /**
- * pmm_audit() - check every invariant of the PMM
+ * pmm_audit() - check every invariant of one pool
  * @pmm: the allocator, in which no frame changes owner, except during a pause
  * @why: takes a sentence about the first fault found
  * @size: the size of @why
@@ -265,13 +269,12 @@ static int pmm_audit_poison(struct pmm_auditor *audit)
 int pmm_audit(struct pmm *pmm, char *why, size_t size, bool (*pause)(void *data), void *data)
 {
 	struct pmm_auditor audit = { pmm, why, size, pause, data };
-	u32 split = pmm->nr_frames - pmm->nr_frames / 8;
 
 	if (!pmm->meta)
 		return pmm_fail(&audit, "the FrameMeta array is not set up");
 
-	return pmm_audit_zone(&audit, PMM_ZONE_UNTYPED, 0, split) ?:
-	       pmm_audit_zone(&audit, PMM_ZONE_KERNEL, split, pmm->nr_frames) ?:
+	return pmm_audit_zone(&audit, PMM_ZONE_UNTYPED, pmm->first, pmm->split) ?:
+	       pmm_audit_zone(&audit, PMM_ZONE_KERNEL, pmm->split, pmm->end) ?:
 	       pmm_audit_bitmap(&audit) ?:
 	       pmm_audit_runs(&audit) ?:
 	       pmm_audit_counts(&audit) ?:

@@ -29,7 +29,7 @@ u32 pmm_next_free(const struct pmm *pmm, u32 from, u32 end)
 /* Return: the lowest aligned run of free frames in [@from, @end), or PMM_NO_FRAME. */
 u32 pmm_find_run(const struct pmm *pmm, u32 from, u32 end, u32 count, u32 align)
 {
-	u64 base = pmm->phys >> PAGE_SHIFT;
+	u64 base = pmm->pfn_base[from >= pmm->split];
 
 	for (;;) {
 		u64 start = ALIGN(base + pmm_next_free(pmm, from, end), (u64)align) - base;
@@ -46,9 +46,7 @@ u32 pmm_find_run(const struct pmm *pmm, u32 from, u32 end, u32 count, u32 align)
 
 static struct pmm_zone *pmm_zone_of(struct pmm *pmm, u32 frame)
 {
-	bool untyped = frame < pmm->zones[PMM_ZONE_UNTYPED].end;
-
-	return &pmm->zones[untyped ? PMM_ZONE_UNTYPED : PMM_ZONE_KERNEL];
+	return &pmm->zones[frame < pmm->split ? PMM_ZONE_UNTYPED : PMM_ZONE_KERNEL];
 }
 
 /* The frames must be free, and in one zone. */

@@ -47,13 +47,13 @@ void pmm_scrub(struct pmm *pmm, u32 frame, u32 count)
 /* Gives pmm_clean() a range to look at. Needs the frame lock. */
 void pmm_note_dirty(struct pmm *pmm, u32 frame, u32 count)
 {
-	u32 group, last = (frame + count - 1) / PMM_CLEAN_GROUP, before = pmm->nr_dirty;
+	u32 group, last = (frame - pmm->first + count - 1) / PMM_CLEAN_GROUP, before = pmm->nr_dirty;
 
 	/* Poison has to stay in a free frame. */
-	if (pmm->poison || !pmm->meta || frame >= pmm->zones[PMM_ZONE_UNTYPED].end)
+	if (pmm->poison || !pmm->meta || frame >= pmm->split)
 		return;
 
-	for (group = frame / PMM_CLEAN_GROUP; group <= last; group++)
+	for (group = (frame - pmm->first) / PMM_CLEAN_GROUP; group <= last; group++)
 		pmm->nr_dirty += !__test_and_set_bit(group, pmm->dirty);
 	if (!before)
 		wake_up(&pmm->dirtied);
@@ -69,6 +69,7 @@ void pmm_clean_later(struct pmm *pmm, u32 frame, u32 count)
 {
 	u32 done, n;
 
+	pmm = pmm_of(pmm, frame);
 	for (done = 0; done < count; done += n) {
 		n = pmm_next_chunk(done, count);
 		spin_lock(&pmm->lock);
@@ -95,14 +96,14 @@ u32 pmm_dirty_count(struct pmm *pmm)
 	return groups * PMM_CLEAN_GROUP;
 }
 
-/* A mask of the frames of @group that are free. */
-static unsigned long pmm_free_in_group(struct pmm *pmm, u32 group)
+/* A mask of the frames that are free in the group that starts at @first. */
+static unsigned long pmm_free_in_group(struct pmm *pmm, u32 first)
 {
-	u32 i, first = group * PMM_CLEAN_GROUP;
 	unsigned long mask = 0;
+	u32 i;
 
-	for (i = 0; i < PMM_CLEAN_GROUP && first + i < pmm->zones[PMM_ZONE_UNTYPED].end; i++) {
-		const struct pmm_meta *meta = pmm_meta(pmm, first + i);
+	for (i = 0; i < PMM_CLEAN_GROUP && first + i < pmm->split; i++) {
+		const struct pmm_meta *meta = &pmm->meta[first + i];
 
 		if (meta->tag == PMM_FREE ||
 		    (meta->tag == PMM_UNTYPED_RESERVED && meta->subkind == PMM_UNTYPED_FREE_LIST))
@@ -122,7 +123,7 @@ static unsigned long pmm_free_in_group(struct pmm *pmm, u32 group)
  */
 void pmm_clean(struct pmm *pmm)
 {
-	u32 groups = pmm_nr_groups(pmm), group, i;
+	u32 groups = DIV_ROUND_UP(pmm->runs.frames, PMM_CLEAN_GROUP), group, first, i;
 	unsigned long mask;
 
 	/* Only this function clears bits, so one that is found without the lock stays set. */
@@ -130,12 +131,13 @@ void pmm_clean(struct pmm *pmm)
 	if (group >= groups)
 		return;
 	pmm->next_dirty = group;
+	first = pmm->first + group * PMM_CLEAN_GROUP;
 
 	spin_lock(&pmm->lock);
 	__clear_bit(group, pmm->dirty);
 	pmm->nr_dirty--;
-	mask = pmm_free_in_group(pmm, group);
-	WRITE_ONCE(pmm->cleaning, group);
+	mask = pmm_free_in_group(pmm, first);
+	WRITE_ONCE(pmm->cleaning, first / PMM_CLEAN_GROUP);
 	/* With PREEMPT_RT the frame lock is a mutex, whose waiters lend their priority. */
 	if (!IS_ENABLED(CONFIG_PREEMPT_RT)) {
 		preempt_disable();
@@ -143,8 +145,7 @@ void pmm_clean(struct pmm *pmm)
 	}
 
 	for_each_set_bit(i, &mask, PMM_CLEAN_GROUP)
-		pmm_scrub_one(pmm_meta(pmm, group * PMM_CLEAN_GROUP + i),
-			      pmm_virt(pmm, group * PMM_CLEAN_GROUP + i));
+		pmm_scrub_one(&pmm->meta[first + i], pmm_virt(pmm, first + i));
 
 	/* Pairs with pmm_wait_for_cleaner(). */
 	smp_store_release(&pmm->cleaning, PMM_NO_FRAME);

@@ -10,6 +10,7 @@
 #include <linux/slab.h>
 
 #include "pmm/backing.h"
+#include "pmm/board.h"
 
 /* The DMA API clears what it allocates without rescheduling, so ask for this much at a time. */
 #define PMM_CMA_STEP		SZ_128M
@@ -80,10 +81,15 @@ static void pmm_cma_trim(struct pmm_cma *cma, phys_addr_t start, phys_addr_t end
  * meet an obstacle, and the pool then starts again above it. Pieces that are no
  * use are held until the end, so that each allocation makes progress.
  */
-static bool pmm_cma_gather(struct pmm_memory *memory)
+static bool pmm_cma_gather(struct pmm_memory *memory, const struct pmm_wish *wish)
 {
-	unsigned long align = pmm_memory_align();
+	/* The DMA API takes no single page from CMA. */
+	unsigned long align = pmm_memory_align(max_t(size_t, memory->size, 2 * PAGE_SIZE));
 	phys_addr_t start = 0, end = 0;
+
+	/* All of a board's area has to be within reach. */
+	while (wish->board && !IS_ALIGNED(wish->board->phys | wish->board->size, align))
+		align /= 2;
 
 	while (end < start + memory->size) {
 		size_t size = min_t(u64, ALIGN(start + memory->size, align) - end, PMM_CMA_STEP);
@@ -97,6 +103,10 @@ static bool pmm_cma_gather(struct pmm_memory *memory)
 			start = ALIGN(at, align);
 		if (at >= end)
 			end = at + size;
+		if (wish->limit && (u64)start + memory->size > wish->limit)
+			return false;
+		if (wish->node != NUMA_NO_NODE && page_to_nid(piece->page) != wish->node)
+			return false;
 		cond_resched();
 	}
 	memory->phys = start;
@@ -116,9 +126,9 @@ void pmm_cma_release(struct pmm_memory *memory)
 
 /*
  * cma_alloc() is not exported. The DMA API reaches it, given a device with no limits.
- * The area is the memory-region of @node, or the default one if that is NULL.
+ * The area is the board's, or else the one of the NUMA node, or else the default one.
  */
-int pmm_cma_reserve(struct pmm_memory *memory, struct device_node *node)
+int pmm_cma_reserve(struct pmm_memory *memory, const struct pmm_wish *wish)
 {
 	struct platform_device_info info = {
 		.name = "untyped-region",
@@ -136,9 +146,12 @@ int pmm_cma_reserve(struct pmm_memory *memory, struct device_node *node)
 	INIT_LIST_HEAD(&memory->cma->pieces);
 	memory->cma->pdev = platform_device_register_full(&info);
 	err = PTR_ERR_OR_ZERO(memory->cma->pdev);
-	if (!err && node)
-		err = of_reserved_mem_device_init_by_idx(&memory->cma->pdev->dev, node, 0);
-	if (!err && pmm_cma_gather(memory))
+	if (!err)
+		set_dev_node(&memory->cma->pdev->dev, wish->node);
+	if (!err && wish->board)
+		err = of_reserved_mem_device_init_by_idx(&memory->cma->pdev->dev, wish->board->node,
+							 0);
+	if (!err && pmm_cma_gather(memory, wish))
 		return 0;
 
 	pmm_cma_release(memory);

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /*
- * Taking the pool by emptying a range of ordinary memory, for a kernel with no CMA.
+ * Taking the pool by emptying a range of ordinary memory, which needs no CMA.
  */
 #include <linux/memory_hotplug.h>
 #include <linux/sched/signal.h>
@@ -57,9 +57,11 @@ static unsigned long pmm_contig_take(unsigned long pfn, unsigned long count)
  * Search a zone from the top. Each try ends below the obstacle that stopped the
  * last, so the work is linear in the size of the zone.
  */
-static bool pmm_contig_search(struct pmm_memory *memory, struct zone *zone, unsigned long align)
+static bool pmm_contig_search(struct pmm_memory *memory, struct zone *zone, u64 limit,
+			      unsigned long align)
 {
-	unsigned long count = memory->size >> PAGE_SHIFT, end = zone_end_pfn(zone);
+	unsigned long end = min_t(u64, zone_end_pfn(zone), (limit ?: U64_MAX) >> PAGE_SHIFT);
+	unsigned long count = memory->size >> PAGE_SHIFT;
 
 	while (end >= count && !fatal_signal_pending(current)) {
 		unsigned long pfn = ALIGN_DOWN(end - count, align), good;
@@ -79,10 +81,35 @@ static bool pmm_contig_search(struct pmm_memory *memory, struct zone *zone, unsi
 	return false;
 }
 
-int pmm_contig_reserve(struct pmm_memory *memory)
+/* A little memory is had much sooner from the page allocator, if that has a block ready. */
+static bool pmm_contig_block(struct pmm_memory *memory, const struct pmm_wish *wish)
+{
+	unsigned long count = memory->size >> PAGE_SHIFT, pfn, i;
+	unsigned int order = get_order(memory->size);
+	gfp_t gfp = PMM_GFP | __GFP_NORETRY;
+	struct page *page;
+	bool fits;
+
+	if (memory->size > SZ_2M)
+		return false;
+	page = alloc_pages_node(wish->node, wish->node == NUMA_NO_NODE ? gfp : gfp | __GFP_THISNODE,
+				order);
+	if (!page)
+		return false;
+
+	pfn = page_to_pfn(page);
+	fits = !wish->limit || (u64)(pfn + count) << PAGE_SHIFT <= wish->limit;
+	split_page(page, order);
+	for (i = fits ? count : 0; i < BIT(order); i++)
+		__free_page(pfn_to_page(pfn + i));
+	memory->phys = PFN_PHYS(pfn);
+	return fits;
+}
+
+int pmm_contig_reserve(struct pmm_memory *memory, const struct pmm_wish *wish)
 {
 	unsigned long count = memory->size >> PAGE_SHIFT;
-	unsigned long least = pmm_memory_align() >> PAGE_SHIFT;
+	unsigned long least = pmm_memory_align(max_t(size_t, memory->size, SZ_2M)) >> PAGE_SHIFT;
 	unsigned long best = rounddown_pow_of_two(min_t(size_t, memory->size, SZ_1G)) >> PAGE_SHIFT;
 	int type, nid;
 
@@ -90,16 +117,19 @@ int pmm_contig_reserve(struct pmm_memory *memory)
 	if (!IS_ENABLED(CONFIG_CONTIG_ALLOC) ||
 	    count + totalram_pages() / 16 > (unsigned long)si_mem_available())
 		return -ENOMEM;
+	if (pmm_contig_block(memory, wish))
+		return 0;
 
 	/* Low zones are scarce. Higher ones are not mapped, or must stay movable. */
 	for (type = ZONE_NORMAL; type >= 0; type--) {
 		for_each_online_node(nid) {
 			struct zone *zone = &NODE_DATA(nid)->node_zones[type];
 
-			if (zone_managed_pages(zone) < count)
+			if (zone_managed_pages(zone) < count ||
+			    (wish->node != NUMA_NO_NODE && nid != wish->node))
 				continue;
-			if ((best > least && pmm_contig_search(memory, zone, best)) ||
-			    pmm_contig_search(memory, zone, least))
+			if ((best > least && pmm_contig_search(memory, zone, wish->limit, best)) ||
+			    pmm_contig_search(memory, zone, wish->limit, least))
 				return 0;
 		}
 	}

@@ -19,7 +19,7 @@
 
 static u32 *child(const struct pmm *pmm, u32 run, bool upper)
 {
-	return upper ? &pmm_meta(pmm, run)->shares : &pmm_meta(pmm, run)->page_idx;
+	return upper ? &pmm->meta[run].shares : &pmm->meta[run].page_idx;
 }
 
 static void set_children(const struct pmm *pmm, u32 run, u32 lower, u32 upper)
@@ -42,7 +42,7 @@ static u32 top_bit(const struct pmm_runs *runs)
 
 static enum pmm_run_class class_of(const struct pmm *pmm, u32 run, u32 length)
 {
-	u32 padding = -(u32)(pmm_phys(pmm, run) >> PAGE_SHIFT) % PMM_HUGE_FRAMES;
+	u32 padding = -(u32)(pmm->pfn_base[PMM_ZONE_UNTYPED] + run) % PMM_HUGE_FRAMES;
 
 	return padding + PMM_HUGE_FRAMES <= length ? PMM_RUNS_HUGE : PMM_RUNS_SMALL;
 }
@@ -54,8 +54,8 @@ void pmm_index_add(struct pmm *pmm, struct pmm_runs *runs, u32 run, u32 length)
 	u32 bit, node;
 
 	if (length > 1) {
-		pmm_meta(pmm, run + 1)->page_idx = length;
-		pmm_meta(pmm, run + length - 1)->page_idx = length;
+		pmm->meta[run + 1].page_idx = length;
+		pmm->meta[run + length - 1].page_idx = length;
 	}
 
 	for (bit = top_bit(runs); (node = *link) != PMM_NO_FRAME; bit >>= 1) {
@@ -172,10 +172,13 @@ static bool starts_run(const struct pmm *pmm, const struct pmm_runs *runs, u32 f
  */
 bool pmm_run_is_indexed(const struct pmm *pmm, const struct pmm_runs *runs, u32 run, u32 length)
 {
-	enum pmm_run_class class = class_of(pmm, run, length);
-	u32 node = runs->roots[class], offset = run - runs->first, bit;
+	u32 node, offset = run - runs->first, bit;
+	enum pmm_run_class class;
 	int upper;
 
+	pmm = pmm_of(pmm, run);
+	class = class_of(pmm, run, length);
+	node = runs->roots[class];
 	if (pmm_run_length(pmm, runs, run, 1) != length ||
 	    pmm_run_length(pmm, runs, run + length - 1, -1) != length)
 		return false;

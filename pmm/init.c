@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /*
  * The two phases of initialisation. Nothing else uses the PMM during either.
- * All that they set up is inside the pool, so there is nothing to tear down.
+ * All that they set up is inside the kernel zone, so there is nothing to tear down.
  */
 #include <linux/string.h>
 
@@ -16,47 +16,112 @@ static void pmm_init_free(struct pmm *pmm, u32 frame, u32 end)
 }
 
 /**
- * pmm_init_bitmap() - phase 1: set up the bitmap
- * @pmm: the allocator, all of which is overwritten
- * @virt: the pool, whatever it holds
+ * pmm_layout_whole() - make a pool of one piece of memory, whose last eighth is the kernel zone
+ * @layout: takes the zones
+ * @virt: the memory, whatever it holds
  * @phys: its physical address
  * @nr_frames: its size
- * @poison: see &struct pmm
+ *
+ * Return: 0, or -EINVAL if the memory is too small or too large.
+ */
+int pmm_layout_whole(struct pmm_layout *layout, void *virt, phys_addr_t phys, u32 nr_frames)
+{
+	size_t kernel = (size_t)(nr_frames / 8) << PAGE_SHIFT;
+	size_t untyped = ((size_t)nr_frames << PAGE_SHIFT) - kernel;
+
+	if (nr_frames < PMM_MIN_FRAMES || nr_frames > PMM_MAX_FRAMES)
+		return -EINVAL;
+	layout->whole = true;
+	layout->zones[PMM_ZONE_UNTYPED] = (struct pmm_extent){ virt, phys, untyped };
+	layout->zones[PMM_ZONE_KERNEL] =
+		(struct pmm_extent){ virt + untyped, phys + untyped, kernel };
+	return 0;
+}
+
+/**
+ * pmm_kernel_frames() - size a kernel zone that has memory of its own
+ * @untyped: the frames of the untyped zone
+ * @usable: how many frames are to be left, after the tables and the reserve
+ *
+ * Return: the frames that the zone needs.
+ */
+u32 pmm_kernel_frames(u32 untyped, u32 usable)
+{
+	u32 least = usable + PMM_RESERVE_FRAMES, frames, needed = least;
+
+	/* The tables cover their own frames too. */
+	do {
+		frames = needed;
+		needed = least + pmm_bitmap_frames(untyped + frames) +
+			 pmm_meta_frames(untyped + frames);
+	} while (needed > frames);
+	return frames;
+}
+
+static bool pmm_extent_is_valid(const struct pmm_extent *extent)
+{
+	return extent->virt && extent->size && PAGE_ALIGNED(extent->virt) &&
+	       PAGE_ALIGNED(extent->phys | extent->size);
+}
+
+static void pmm_init_zone(struct pmm *pmm, enum pmm_zone_id id, const struct pmm_extent *extent,
+			  u32 start)
+{
+	u32 end = start + (extent->size >> PAGE_SHIFT);
+
+	pmm->memory[id] = *extent;
+	pmm->virt_base[id] = (unsigned long)extent->virt - ((unsigned long)start << PAGE_SHIFT);
+	pmm->pfn_base[id] = (u64)(extent->phys >> PAGE_SHIFT) - start;
+	pmm->zones[id] = (struct pmm_zone){ .start = start, .end = end, .hint = end };
+}
+
+/**
+ * pmm_init_bitmap() - phase 1: set up the bitmap
+ * @pmm: the allocator, all of which is overwritten
+ * @layout: its memory, whatever that holds
  *
  * From here the kernel zone can be used, but until pmm_init_meta() no owner is
  * recorded, and any call that needs a FrameMeta finds the frame out of range.
  *
- * Return: 0, or -EINVAL if the pool is unaligned, too small or too large.
+ * Return: 0, or -EINVAL if a zone is unaligned, too small or too large.
  */
-int pmm_init_bitmap(struct pmm *pmm, void *virt, phys_addr_t phys, u32 nr_frames, bool poison)
+int pmm_init_bitmap(struct pmm *pmm, const struct pmm_layout *layout)
 {
-	u32 split = nr_frames - nr_frames / 8, frames;
+	const struct pmm_extent *untyped = &layout->zones[PMM_ZONE_UNTYPED];
+	const struct pmm_extent *kernel = &layout->zones[PMM_ZONE_KERNEL];
+	u64 nr_frames = ((u64)untyped->size + kernel->size) >> PAGE_SHIFT;
+	u32 words = BITS_TO_LONGS(nr_frames), frames = pmm_bitmap_frames(nr_frames), i;
+	unsigned long *tables = kernel->virt;
 
-	if (!virt || !PAGE_ALIGNED(virt) || !PAGE_ALIGNED(phys) ||
-	    nr_frames < PMM_MIN_FRAMES || nr_frames > PMM_MAX_SIZE >> PAGE_SHIFT)
+	if (!pmm_extent_is_valid(untyped) || !pmm_extent_is_valid(kernel) ||
+	    layout->first + nr_frames > PMM_MAX_FRAMES || frames > kernel->size >> PAGE_SHIFT)
 		return -EINVAL;
 
 	memset(pmm, 0, sizeof(*pmm));
-	pmm->virt = virt;
-	pmm->phys = phys;
-	pmm->nr_frames = nr_frames;
-	pmm->poison = poison;
+	pmm->first = layout->first;
+	pmm->split = pmm->first + (untyped->size >> PAGE_SHIFT);
+	pmm->end = pmm->first + nr_frames;
+	pmm->whole = layout->whole;
+	pmm->cma = layout->cma;
+	pmm->no_map = layout->no_map;
+	pmm->poison = layout->poison;
 	pmm->cleaning = PMM_NO_FRAME;
+	INIT_LIST_HEAD(&pmm->pools);
+	for (i = 0; i < PMM_NR_SECTIONS; i++)
+		pmm->sections[i] = pmm;
 	init_waitqueue_head(&pmm->dirtied);
 	spin_lock_init(&pmm->lock);
-	pmm->zones[PMM_ZONE_UNTYPED] = (struct pmm_zone){ .end = split, .hint = split };
-	pmm->zones[PMM_ZONE_KERNEL] =
-		(struct pmm_zone){ .start = split, .end = nr_frames, .hint = nr_frames };
+	pmm_init_zone(pmm, PMM_ZONE_UNTYPED, untyped, pmm->first);
+	pmm_init_zone(pmm, PMM_ZONE_KERNEL, kernel, pmm->split);
 
-	frames = pmm_bitmap_frames(pmm);
-	pmm_fill(pmm, split, frames, 0);
-	pmm->bitmap = pmm_virt(pmm, split);
-	pmm->summary = pmm->bitmap + BITS_TO_LONGS(nr_frames);
-	pmm->dirty = pmm->summary + BITS_TO_LONGS(BITS_TO_LONGS(nr_frames));
+	pmm_fill(pmm, pmm->split, frames, 0);
+	pmm->bitmap = tables - BIT_WORD(pmm->first);
+	pmm->summary = tables + words - BIT_WORD(BIT_WORD(pmm->first));
+	pmm->dirty = tables + words + BITS_TO_LONGS(words);
 	pmm->counts[PMM_KERNEL_PRIVATE][PMM_KERNEL_TABLES] = frames;
 
-	pmm_init_free(pmm, 0, split);
-	pmm_init_free(pmm, split + frames, nr_frames);
+	pmm_init_free(pmm, pmm->first, pmm->split);
+	pmm_init_free(pmm, pmm->split + frames, pmm->end);
 	return 0;
 }
 
@@ -71,7 +136,7 @@ int pmm_init_bitmap(struct pmm *pmm, void *virt, phys_addr_t phys, u32 nr_frames
  */
 int pmm_init_meta(struct pmm *pmm)
 {
-	u32 frames = pmm_meta_frames(pmm), array, frame;
+	u32 nr_frames = pmm_nr_frames(pmm), frames = pmm_meta_frames(nr_frames), array, frame;
 
 	if (pmm->meta)
 		return -EALREADY;
@@ -79,23 +144,23 @@ int pmm_init_meta(struct pmm *pmm)
 	array = pmm_alloc_kernel_run(pmm, frames, 1, PMM_NO_FRAME, PMM_TABLES);
 	if (array == PMM_NO_FRAME)
 		return -ENOMEM;
-	pmm->meta = pmm_virt(pmm, array);
-	pmm->nr_tracked = pmm->nr_frames;
+	pmm->meta = (struct pmm_meta *)pmm_virt(pmm, array) - pmm->first;
+	pmm->nr_tracked = nr_frames;
 
-	for (frame = 0; frame < pmm->nr_frames; frame++) {
+	for (frame = pmm->first; frame < pmm->end; frame++) {
 		pmm->meta[frame] = (struct pmm_meta){ .tag = PMM_FREE, .flags = PMM_STALE };
 		if (!test_bit(frame, pmm->bitmap))
 			pmm_stamp(pmm, frame, 1, PMM_EARLY, 0, 0);
 		if (frame % PMM_CHUNK == 0)
 			cond_resched();
 	}
-	pmm_stamp(pmm, pmm->zones[PMM_ZONE_KERNEL].start, pmm_bitmap_frames(pmm), PMM_TABLES, 0, 0);
+	pmm_stamp(pmm, pmm->split, pmm_bitmap_frames(nr_frames), PMM_TABLES, 0, 0);
 	pmm_stamp(pmm, array, frames, PMM_TABLES, 0, 0);
 
-	pmm_runs_init(&pmm->runs, 0, pmm->zones[PMM_ZONE_UNTYPED].end, PMM_NOBODY);
+	pmm_runs_init(&pmm->runs, pmm->first, pmm->split - pmm->first, PMM_NOBODY);
 	pmm->runs.free = pmm->runs.frames;
-	pmm_index_add(pmm, &pmm->runs, 0, pmm->runs.frames);
-	pmm_clean_later(pmm, 0, pmm->runs.frames);
+	pmm_index_add(pmm, &pmm->runs, pmm->first, pmm->runs.frames);
+	pmm_clean_later(pmm, pmm->first, pmm->runs.frames);
 	pmm_reserve_refill(pmm, PMM_RESERVE_FRAMES);
 	return 0;
 }

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * What the PMM's files share with each other and with their tests.
+ * What the PMM's files share with each other and with their tests. Everything here takes
+ * the pool that has the frames.
  */
 #ifndef PMM_INTERNAL_H
 #define PMM_INTERNAL_H
@@ -51,7 +52,7 @@ static_assert(offsetof(struct pmm_meta, page_idx) == offsetof(union pmm_words, t
 
 static inline union pmm_words *pmm_words(const struct pmm *pmm, u32 frame)
 {
-	return (union pmm_words *)pmm_meta(pmm, frame);
+	return (union pmm_words *)&pmm->meta[frame];
 }
 
 static inline u64 pmm_owner_head(struct pmm_owner owner)
@@ -85,11 +86,6 @@ static inline bool pmm_is_client(u8 tag, u8 subkind)
 	return tag < PMM_NR_TAGS && subkind < nr_subkinds[tag];
 }
 
-static inline bool pmm_is_tracked(const struct pmm *pmm, u32 frame, u32 count)
-{
-	return (u64)frame + count <= pmm->nr_tracked;
-}
-
 /* The size of the next step through a run. Reschedules before all but the first. */
 static inline u32 pmm_next_chunk(u32 done, u32 count)
 {
@@ -98,23 +94,23 @@ static inline u32 pmm_next_chunk(u32 done, u32 count)
 	return min(count - done, PMM_CHUNK);
 }
 
-static inline u32 pmm_nr_groups(const struct pmm *pmm)
+static inline u32 pmm_nr_frames(const struct pmm *pmm)
 {
-	return DIV_ROUND_UP(pmm->nr_frames, PMM_CLEAN_GROUP);
+	return pmm->end - pmm->first;
 }
 
 /* The bitmap, its summary and the bitmap of dirty groups start the kernel zone. */
-static inline u32 pmm_bitmap_frames(const struct pmm *pmm)
+static inline u32 pmm_bitmap_frames(u32 nr_frames)
 {
-	u32 words = BITS_TO_LONGS(pmm->nr_frames);
+	u32 words = BITS_TO_LONGS(nr_frames);
 
-	words += BITS_TO_LONGS(words) + BITS_TO_LONGS(pmm_nr_groups(pmm));
+	words += BITS_TO_LONGS(words) + BITS_TO_LONGS(DIV_ROUND_UP(nr_frames, PMM_CLEAN_GROUP));
 	return DIV_ROUND_UP(words * sizeof(long), PAGE_SIZE);
 }
 
-static inline u32 pmm_meta_frames(const struct pmm *pmm)
+static inline u32 pmm_meta_frames(u32 nr_frames)
 {
-	return DIV_ROUND_UP(pmm->nr_frames * sizeof(struct pmm_meta), PAGE_SIZE);
+	return DIV_ROUND_UP(nr_frames * sizeof(struct pmm_meta), PAGE_SIZE);
 }
 
 /* Waits until pmm_clean() is out of a range. Holding the frame lock then keeps it out. */
@@ -149,7 +145,7 @@ u32 pmm_index_longest(const struct pmm *pmm, const struct pmm_runs *runs, enum p
 
 static inline bool pmm_is_free_in(const struct pmm *pmm, const struct pmm_runs *runs, u32 frame)
 {
-	return frame - runs->first < runs->frames && pmm_is_owner(pmm_meta(pmm, frame), runs->owner);
+	return frame - runs->first < runs->frames && pmm_is_owner(&pmm->meta[frame], runs->owner);
 }
 
 /* The length of the run that starts at @frame if @step is 1, or ends there if @step is -1. */
@@ -158,7 +154,7 @@ static inline u32 pmm_run_length(const struct pmm *pmm, const struct pmm_runs *r
 {
 	if (!pmm_is_free_in(pmm, runs, frame + step))
 		return 1;
-	return pmm_meta(pmm, step > 0 ? frame + 1 : frame)->page_idx;
+	return pmm->meta[step > 0 ? frame + 1 : frame].page_idx;
 }
 
 /* owner.c */

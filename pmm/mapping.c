@@ -25,7 +25,7 @@ static bool pmm_check_mappings(struct pmm *pmm, u32 frame, u32 count, u32 region
 			if (likely(least ? meta->map_count >= least :
 					   pmm_is_client(meta->tag, meta->subkind)))
 				continue;
-			pmm_refuse(pmm, -EINVAL, meta - pmm->meta,
+			pmm_refuse(pmm, -EINVAL, meta - pmm_of(pmm, frame)->meta,
 				   least ? "mapping count underflows" : "frame cannot be mapped");
 			return false;
 		}

@@ -86,7 +86,7 @@ static int __cold pmm_refuse_run(struct pmm *pmm, u32 frame, u32 count, struct p
 		cond_resched();
 	}
 
-	meta = pmm_meta(pmm, frame);
+	meta = &pmm->meta[frame];
 	if (meta->tag == PMM_FREE)
 		return pmm_refuse(pmm, -ENOENT, frame, "already free");
 	if (pmm_is_owner(meta, owner) && meta->map_count)
@@ -150,9 +150,9 @@ int pmm_move(struct pmm *pmm, u32 frame, u32 count, struct pmm_owner from, struc
  */
 int pmm_free(struct pmm *pmm, u32 frame, u32 count, struct pmm_owner expected)
 {
-	bool untyped = frame < pmm->zones[PMM_ZONE_UNTYPED].end;
-
-	return pmm_move(pmm, frame, count, expected, PMM_NOBODY, 0, 0, untyped ? &pmm->runs : NULL);
+	pmm = pmm_of(pmm, frame);
+	return pmm_move(pmm, frame, count, expected, PMM_NOBODY, 0, 0,
+			frame < pmm->split ? &pmm->runs : NULL);
 }
 
 /**
@@ -165,13 +165,13 @@ int pmm_free(struct pmm *pmm, u32 frame, u32 count, struct pmm_owner expected)
  */
 int pmm_free_page(struct pmm *pmm, void *page, struct pmm_owner expected)
 {
-	unsigned long offset = (unsigned long)page - (unsigned long)pmm->virt;
+	u32 frame = pmm_virt_to_frame(pmm, page);
 
-	if (offset >> PAGE_SHIFT >= pmm->nr_frames)
+	if (frame == PMM_NO_FRAME)
 		return pmm_refuse(pmm, -ERANGE, PMM_NO_FRAME, "address out of range");
-	if (!PAGE_ALIGNED(offset))
-		return pmm_refuse(pmm, -EINVAL, offset >> PAGE_SHIFT, "unaligned address");
-	return pmm_free(pmm, offset >> PAGE_SHIFT, 1, expected);
+	if (!PAGE_ALIGNED(page))
+		return pmm_refuse(pmm, -EINVAL, frame, "unaligned address");
+	return pmm_free(pmm, frame, 1, expected);
 }
 
 /**
@@ -196,7 +196,7 @@ int pmm_transfer(struct pmm *pmm, u32 frame, u32 count, struct pmm_owner from,
 		return pmm_refuse(pmm, -EINVAL, frame, "invalid owner");
 	if (unlikely((u64)page_idx + count > BIT_ULL(32)) && to.tag == PMM_MO_DATA)
 		return pmm_refuse(pmm, -EOVERFLOW, frame, "page index overflows");
-	return pmm_move(pmm, frame, count, from, to, page_idx, set_flags, NULL);
+	return pmm_move(pmm_of(pmm, frame), frame, count, from, to, page_idx, set_flags, NULL);
 }
 
 /**
@@ -213,6 +213,7 @@ u32 pmm_same_owner(const struct pmm *pmm, u32 frame, u32 most)
 	u64 want = pmm_owner_head(pmm_owner_of(pmm_meta(pmm, frame)));
 	u32 count = 1;
 
+	pmm = pmm_of(pmm, frame);
 	most = min(most, PMM_CHUNK);
 	while (count < most && pmm_chunk_is(pmm, frame + count, 1, want, PMM_OWNER_BITS))
 		count++;
@@ -231,8 +232,9 @@ struct pmm_owner pmm_owner(struct pmm *pmm, u32 frame)
 {
 	struct pmm_owner owner;
 
+	pmm = pmm_of(pmm, frame);
 	spin_lock(&pmm->lock);
-	owner = pmm_owner_of(pmm_meta(pmm, frame));
+	owner = pmm_owner_of(&pmm->meta[frame]);
 	spin_unlock(&pmm->lock);
 	return owner;
 }
@@ -251,8 +253,9 @@ int pmm_lookup(struct pmm *pmm, u32 frame, struct pmm_meta *copy)
 	if (!pmm_is_tracked(pmm, frame, 1))
 		return -ERANGE;
 
+	pmm = pmm_of(pmm, frame);
 	spin_lock(&pmm->lock);
-	*copy = *pmm_meta(pmm, frame);
+	*copy = pmm->meta[frame];
 	spin_unlock(&pmm->lock);
 	return 0;
 }

@@ -1,12 +1,16 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * The physical memory manager: a bitmap and an owner for every frame of one
- * contiguous pool. A frame is named by its number within the pool.
+ * The physical memory manager: a bitmap and an owner for every frame of a pool.
+ *
+ * Each pool has a &struct pmm. Further pools are attached to the first, and all share one
+ * space of frame numbers. A function that is told a frame, an address or a set of runs takes
+ * either the first pool or the one that has it. Any other works on the pool that it is given.
  */
 #ifndef PMM_PMM_H
 #define PMM_PMM_H
 
 #include <linux/mm.h>
+#include <linux/rculist.h>
 #include <linux/sizes.h>
 #include <linux/spinlock.h>
 #include <linux/types.h>
@@ -16,8 +20,13 @@
 #define PMM_RESERVE_FRAMES	32
 #define PMM_MAP_COUNT_MAX	U8_MAX
 #define PMM_MIN_FRAMES		1024
-/* Owners are 32-bit numbers, and a user makes them from offsets in the pool. */
+/* Of all pools together. Owners are 32-bit numbers, which a user makes from pmm_offset(). */
 #define PMM_MAX_SIZE		(128ULL * SZ_1G)
+#define PMM_MAX_FRAMES		((u32)(PMM_MAX_SIZE >> PAGE_SHIFT))
+
+/* Pools take frame numbers by the section: 128 MiB, and whole words of every bitmap. */
+#define PMM_SECTION_SHIFT	(PAGE_SHIFT < 15 ? 27 - PAGE_SHIFT : 12)
+#define PMM_NR_SECTIONS		(PMM_MAX_FRAMES >> PMM_SECTION_SHIFT)
 
 enum pmm_tag {
 	PMM_FREE,
@@ -66,7 +75,7 @@ enum pmm_flags {
 	PMM_MARKED = BIT(4),
 };
 
-/* The untyped zone is the first seven eighths, so it has the pool's alignment. */
+/* The untyped zone comes first, so it has the pool's alignment. */
 enum pmm_zone_id {
 	PMM_ZONE_UNTYPED,
 	PMM_ZONE_KERNEL,
@@ -179,10 +188,47 @@ struct pmm_request {
 };
 
 /**
- * struct pmm - the allocator for one pool
- * @virt: the pool in the direct map
+ * struct pmm_extent - the contiguous memory of one zone
+ * @virt: where the module sees it
  * @phys: its physical address
- * @nr_frames: its size
+ * @size: whole pages
+ */
+struct pmm_extent {
+	void *virt;
+	phys_addr_t phys;
+	size_t size;
+};
+
+/**
+ * struct pmm_layout - what a pool is made of
+ * @zones: the memory of each zone. The two need not be neighbours.
+ * @first: its first frame number: 0, or else from pmm_find_numbers()
+ * @whole: see &struct pmm
+ * @cma: see &struct pmm
+ * @no_map: see &struct pmm
+ * @poison: see &struct pmm
+ */
+struct pmm_layout {
+	struct pmm_extent zones[PMM_NR_ZONES];
+	u32 first;
+	bool whole;
+	bool cma;
+	bool no_map;
+	bool poison;
+};
+
+/**
+ * struct pmm - the allocator for one pool
+ * @memory: the memory of each zone
+ * @virt_base: for each zone, the address that frame 0 would have if the zone reached that far
+ * @pfn_base: the same as a page frame number
+ * @first: the first frame
+ * @split: the first frame of the kernel zone
+ * @end: one past the last frame
+ * @id: 0 for the first pool. The numbers of further pools are never reused.
+ * @whole: the two zones are parts of one piece of memory
+ * @cma: the untyped zone is in a CMA area
+ * @no_map: the untyped zone has no struct page, and the module's mapping of it is not cached
  * @poison: fill frames with junk, and look for writes to free ones
  * @quiet: count refusals without a warning, for tests
  * @bitmap: a set bit is a free frame
@@ -190,6 +236,12 @@ struct pmm_request {
  * @dirty: a set bit is a group of frames that pmm_clean() has yet to look at
  * @meta: NULL between the two phases of initialisation
  * @nr_tracked: the entries in @meta, so 0 between the two phases
+ * @refs: the caller's, if @no_map: for each frame of the untyped zone, what stands in for the
+ *	reference count of a struct page
+ * @pools: links the first pool and those attached to it, oldest first. Read under RCU, or
+ *	under the lock with which the caller attaches and detaches.
+ * @last_id: in the first pool: the last @id that was given out
+ * @sections: in the first pool: the pool that has each section, or else the first pool itself
  * @dirtied: woken when pmm_clean() gets work
  * @lock: the frame lock, which protects the three bitmaps and all that follows. It is
  *	never held for more than 1,024 frames or one step through an index.
@@ -204,11 +256,23 @@ struct pmm_request {
  *	@lock, and reset without it.
  * @refusals: bad frees and transfers
  * @poison_hits: frames that were written while free
+ * @spare: the caller's, under its own lock: free frames of the kernel zone that it has
+ *	promised to nobody
+ *
+ * @bitmap, @summary and @meta are indexed by frame number, so in a further pool they point
+ * to before the start of their tables.
  */
 struct pmm {
-	void *virt;
-	phys_addr_t phys;
-	u32 nr_frames;
+	struct pmm_extent memory[PMM_NR_ZONES];
+	unsigned long virt_base[PMM_NR_ZONES];
+	u64 pfn_base[PMM_NR_ZONES];
+	u32 first;
+	u32 split;
+	u32 end;
+	u32 id;
+	bool whole;
+	bool cma;
+	bool no_map;
 	bool poison;
 	bool quiet;
 	unsigned long *bitmap;
@@ -216,6 +280,10 @@ struct pmm {
 	unsigned long *dirty;
 	struct pmm_meta *meta;
 	u32 nr_tracked;
+	atomic_t *refs;
+	struct list_head pools;
+	u32 last_id;
+	struct pmm *sections[PMM_NR_SECTIONS];
 	wait_queue_head_t dirtied;
 
 	spinlock_t lock ____cacheline_aligned_in_smp; /* see above */
@@ -229,32 +297,100 @@ struct pmm {
 	u32 cleaning;
 	u32 refusals;
 	u32 poison_hits;
+	u32 spare;
 };
+
+/* The pool that has @frame, which the caller keeps attached. For no pool's frame, @pmm. */
+static inline struct pmm *pmm_of(const struct pmm *pmm, u32 frame)
+{
+	if (likely(frame < pmm->end))
+		return (struct pmm *)pmm;
+	return pmm->sections[(frame >> PMM_SECTION_SHIFT) % PMM_NR_SECTIONS];
+}
+
+/* The pool after @pmm, or NULL. See the pools of &struct pmm. */
+static inline struct pmm *pmm_next(const struct pmm *first, const struct pmm *pmm)
+{
+	struct pmm *next = list_entry_rcu(pmm->pools.next, struct pmm, pools);
+
+	return next == first ? NULL : next;
+}
+
+#define pmm_for_each(pmm, first) for (pmm = (first); pmm; pmm = pmm_next(first, pmm))
+
+/* Whether some pool has all of @count frames from @frame on, and a FrameMeta for each. */
+static inline bool pmm_is_tracked(const struct pmm *pmm, u32 frame, u32 count)
+{
+	pmm = pmm_of(pmm, frame);
+	return (u64)(frame - pmm->first) + count <= pmm->nr_tracked;
+}
+
+static inline bool pmm_in_kernel_zone(const struct pmm *pmm, u32 frame)
+{
+	pmm = pmm_of(pmm, frame);
+	return frame >= pmm->split && frame < pmm->end;
+}
 
 static inline void *pmm_virt(const struct pmm *pmm, u32 frame)
 {
-	return pmm->virt + ((size_t)frame << PAGE_SHIFT);
+	pmm = pmm_of(pmm, frame);
+	return (void *)(pmm->virt_base[frame >= pmm->split] + ((unsigned long)frame << PAGE_SHIFT));
+}
+
+static inline unsigned long pmm_pfn(const struct pmm *pmm, u32 frame)
+{
+	pmm = pmm_of(pmm, frame);
+	return pmm->pfn_base[frame >= pmm->split] + frame;
 }
 
 static inline phys_addr_t pmm_phys(const struct pmm *pmm, u32 frame)
 {
-	return pmm->phys + ((phys_addr_t)frame << PAGE_SHIFT);
+	return (phys_addr_t)pmm_pfn(pmm, frame) << PAGE_SHIFT;
 }
 
+u32 __pure pmm_search_virt(const struct pmm *pmm, const void *virt);
+u32 __pure pmm_search_phys(const struct pmm *pmm, phys_addr_t phys);
+
+/* These two give %PMM_NO_FRAME for an address that is in no pool. */
 static inline u32 pmm_virt_to_frame(const struct pmm *pmm, const void *virt)
 {
-	return (virt - pmm->virt) >> PAGE_SHIFT;
+	unsigned long offset = virt - pmm->memory[PMM_ZONE_KERNEL].virt;
+
+	if (likely(offset < pmm->memory[PMM_ZONE_KERNEL].size))
+		return pmm->split + (offset >> PAGE_SHIFT);
+	return pmm_search_virt(pmm, virt);
 }
 
 static inline u32 pmm_phys_to_frame(const struct pmm *pmm, phys_addr_t phys)
 {
-	return (phys - pmm->phys) >> PAGE_SHIFT;
+	phys_addr_t offset = phys - pmm->memory[PMM_ZONE_UNTYPED].phys;
+
+	if (likely(offset < pmm->memory[PMM_ZONE_UNTYPED].size))
+		return pmm->first + (offset >> PAGE_SHIFT);
+	return pmm_search_phys(pmm, phys);
+}
+
+/* Where an address in a kernel zone is, in bytes, if all frames lay in the order of their numbers. */
+static inline u64 pmm_offset(const struct pmm *pmm, const void *virt)
+{
+	unsigned long offset = virt - pmm->memory[PMM_ZONE_KERNEL].virt;
+
+	if (likely(offset < pmm->memory[PMM_ZONE_KERNEL].size))
+		return ((u64)pmm->split << PAGE_SHIFT) + offset;
+	return ((u64)pmm_search_virt(pmm, virt) << PAGE_SHIFT) + offset_in_page(virt);
+}
+
+/* Undoes pmm_offset(), for an offset of @index << @shift, where @shift is at most a page's. */
+static inline void *pmm_at(const struct pmm *pmm, u32 index, unsigned int shift)
+{
+	pmm = pmm_of(pmm, index >> (PAGE_SHIFT - shift));
+	return (void *)(pmm->virt_base[PMM_ZONE_KERNEL] + ((unsigned long)index << shift));
 }
 
 /* For the frame's owner. Anyone else takes a copy with pmm_lookup(). */
 static inline struct pmm_meta *pmm_meta(const struct pmm *pmm, u32 frame)
 {
-	return &pmm->meta[frame];
+	return &pmm_of(pmm, frame)->meta[frame];
 }
 
 static inline struct pmm_owner pmm_owner_of(const struct pmm_meta *meta)
@@ -270,8 +406,15 @@ static inline bool pmm_is_owner(const struct pmm_meta *meta, struct pmm_owner ow
 
 /* A call on more than 1,024 frames may sleep, and so may pmm_scrub() on more than one. */
 
-int pmm_init_bitmap(struct pmm *pmm, void *virt, phys_addr_t phys, u32 nr_frames, bool poison);
+int pmm_layout_whole(struct pmm_layout *layout, void *virt, phys_addr_t phys, u32 nr_frames);
+u32 pmm_kernel_frames(u32 untyped, u32 usable);
+int pmm_init_bitmap(struct pmm *pmm, const struct pmm_layout *layout);
 int pmm_init_meta(struct pmm *pmm);
+
+u32 pmm_find_numbers(const struct pmm *first, u32 nr_frames);
+void pmm_attach(struct pmm *first, struct pmm *pmm);
+void pmm_detach(struct pmm *first, struct pmm *pmm);
+struct pmm *pmm_by_id(struct pmm *first, u32 id);
 
 u32 pmm_alloc(struct pmm *pmm, struct pmm_owner owner);
 u32 pmm_alloc_contiguous(struct pmm *pmm, enum pmm_zone_id zone, u32 count, u32 align,

@@ -66,7 +66,7 @@ int pmm_runs_give(struct pmm *pmm, struct pmm_runs *runs, u32 frame, u32 count,
 {
 	if (frame < runs->first || (u64)frame + count > runs->first + runs->frames)
 		return pmm_refuse(pmm, -ERANGE, frame, "out of range");
-	return pmm_move(pmm, frame, count, from, runs->owner, 0, set_flags, runs);
+	return pmm_move(pmm_of(pmm, frame), frame, count, from, runs->owner, 0, set_flags, runs);
 }
 
 /* The nearest run of either class, as for pmm_index_nearest(). */
@@ -85,7 +85,7 @@ static u32 nearest(const struct pmm *pmm, const struct pmm_runs *runs, u32 bound
 static u32 place_in(const struct pmm *pmm, const struct pmm_runs *runs,
 		    const struct pmm_request *request, u32 run)
 {
-	u64 base = pmm->phys >> PAGE_SHIFT, align = request->align;
+	u64 base = pmm->pfn_base[PMM_ZONE_UNTYPED], align = request->align;
 	u64 end = base + min(run + pmm_run_length(pmm, runs, run, 1), request->high);
 	u64 start = base + max(run, request->low), pfn;
 
@@ -194,6 +194,7 @@ u32 pmm_runs_take(struct pmm *pmm, struct pmm_runs *runs, struct pmm_request *re
 	if (request->low >= request->high)
 		return PMM_NO_FRAME;
 
+	pmm = pmm_of(pmm, runs->first);
 	spin_lock(&pmm->lock);
 	if (request->fit == PMM_FIT_SCRAPS) {
 		run = find_scrap(pmm, runs, request);
@@ -227,6 +228,7 @@ u32 pmm_runs_longest(struct pmm *pmm, const struct pmm_runs *runs, u32 high)
 	if (high <= runs->first)
 		return 0;
 
+	pmm = pmm_of(pmm, runs->first);
 	spin_lock(&pmm->lock);
 	longest = max(pmm_index_longest(pmm, runs, PMM_RUNS_SMALL, high),
 		      pmm_index_longest(pmm, runs, PMM_RUNS_HUGE, high));
@@ -250,6 +252,7 @@ u32 pmm_runs_from(struct pmm *pmm, const struct pmm_runs *runs, u32 frame)
 	if (frame - runs->first >= runs->frames)
 		return 0;
 
+	pmm = pmm_of(pmm, frame);
 	spin_lock(&pmm->lock);
 	run = nearest(pmm, runs, frame, 1, false);
 	if (run != PMM_NO_FRAME)

@@ -10,6 +10,7 @@ union argument {
 	struct ut_cmd_version version;
 	struct ut_cmd_pool pool;
 	struct ut_cmd_list list;
+	struct ut_cmd_pool_map pool_map;
 	struct ut_cmd_audit audit;
 	struct ut_cmd_batch batch;
 	struct ut_cmd_claim claim;
@@ -63,7 +64,8 @@ struct call {
 static const struct call calls[] = {
 	ENTRY(VERSION, version, REPLIES | ANYWHERE),
 	ENTRY(POOL, pool, REPLIES),
-	ENTRY(POOL_MAP, list, REPLIES, .list.entry_size = sizeof(struct ut_pool_run)),
+	ENTRY(POOL_MAP, pool_map, REPLIES, .list.entry_size = sizeof(struct ut_pool_run)),
+	ENTRY(POOLS, list, REPLIES, .list.entry_size = sizeof(struct ut_pool_entry)),
 	ENTRY(AUDIT, audit, REPLIES),
 	ENTRY(BATCH, batch, REPLIES | ANYWHERE),
 	ENTRY(CLAIMS, list, REPLIES, .list.entry_size = sizeof(struct ut_claim_entry)),
@@ -365,7 +367,7 @@ TEST_F(pool, version_and_limits)
 {
 	EXPECT_EQ(UT_ABI_VERSION, limits.version);
 	EXPECT_EQ(getpagesize(), limits.page_size);
-	EXPECT_EQ(UT_FEATURE_REUSABLE,
+	EXPECT_EQ(UT_FEATURE_REUSABLE | UT_FEATURE_POOLS,
 		  limits.features & ~(UT_FEATURE_HUGE_MAPPINGS | UT_FEATURE_PCI |
 				      UT_FEATURE_PLATFORM | UT_FEATURE_IOMMU | UT_FEATURE_DMABUF));
 	EXPECT_EQ(HUGE, limits.huge_size);

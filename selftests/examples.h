@@ -89,7 +89,8 @@ static inline bool fill_example(__u32 request, void *arg)
 	switch (request) {
 	EXAMPLE(VERSION, ut_cmd_version);
 	EXAMPLE(POOL, ut_cmd_pool);
-	EXAMPLE(POOL_MAP, ut_cmd_list, .list = LISTING(ut_pool_run));
+	EXAMPLE(POOL_MAP, ut_cmd_pool_map, .list = LISTING(ut_pool_run));
+	EXAMPLE(POOLS, ut_cmd_list, .list = LISTING(ut_pool_entry));
 	EXAMPLE(AUDIT, ut_cmd_audit);
 	EXAMPLE(BATCH, ut_cmd_batch, .entries = (uintptr_t)world.batch, .count = 2);
 	EXAMPLE(CLAIM, ut_cmd_claim, .size = 16 * PAGE);

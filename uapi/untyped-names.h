@@ -126,6 +126,33 @@ struct ut_cmd_private_heap {
 
 #define UT_IOC_PRIVATE_HEAP	UT_IOC(0x84)
 
+/**
+ * struct ut_cmd_pool_create - UT_IOC_POOL_CREATE: take a further pool from Linux
+ * @hdr: no flags
+ * @name: as in &struct ut_name. Busy if a name of any kind is the same.
+ * @size: whole pages, all of which are for claims
+ * @limit: the pool ends at or below this physical address; 0 for no limit
+ * @backing: %UT_BACKING_CMA, %UT_BACKING_CONTIG, or 0 to try them in that order
+ * @node: the NUMA node, or -1 for any
+ * @id: out: the pool's number
+ * @reserved: 0
+ *
+ * The pool's tables and budgets take about a seventh as much again, from ordinary memory.
+ * UT_IOC_NAME_DESTROY gives both back, or is Busy while a claim has memory or budget in the pool.
+ */
+struct ut_cmd_pool_create {
+	struct ut_header hdr;
+	char name[UT_NAME_SIZE];
+	__aligned_u64 size;
+	__aligned_u64 limit;
+	__u32 backing;
+	__s32 node;
+	__u32 id;
+	__u32 reserved;
+};
+
+#define UT_IOC_POOL_CREATE	UT_IOC(0x8f)
+
 /*
  * On a named buffer's node, with no argument and no privilege. Returns a close-on-exec
  * descriptor for the buffer's Frame, which UT_IOC_IMPORT and then UT_IOC_DMA_MAP take.

@@ -284,6 +284,7 @@ struct ut_header {
  * @UT_FEATURE_IOMMU: a device behind an IOMMU is isolated by it
  * @UT_FEATURE_DMABUF: UT_IOC_DMABUF works
  * @UT_FEATURE_REUSABLE: reusable objects, UT_IOC_BUFFER, UT_IOC_ROOM and UT_IOC_END_GRANT
+ * @UT_FEATURE_POOLS: further pools, and claims and buffers at a fixed address
  */
 enum ut_feature {
 	UT_FEATURE_HUGE_MAPPINGS = 1 << 0,
@@ -292,6 +293,7 @@ enum ut_feature {
 	UT_FEATURE_IOMMU = 1 << 3,
 	UT_FEATURE_DMABUF = 1 << 4,
 	UT_FEATURE_REUSABLE = 1 << 5,
+	UT_FEATURE_POOLS = 1 << 12,
 };
 
 /**
@@ -331,17 +333,19 @@ struct ut_cmd_version {
 #define UT_IOC_VERSION	UT_IOC(0x00)
 
 /**
- * enum ut_backing - where the pool came from
+ * enum ut_backing - where a pool came from
  * @UT_BACKING_CMA: the kernel's CMA area
  * @UT_BACKING_CONTIG: alloc_contig_range()
+ * @UT_BACKING_NO_MAP: a no-map area of the device tree, which makes only Frames and untypeds
  */
 enum ut_backing {
 	UT_BACKING_CMA = 1,
 	UT_BACKING_CONTIG = 2,
+	UT_BACKING_NO_MAP = 3,
 };
 
 /**
- * struct ut_cmd_pool - UT_IOC_POOL: the state of the pool
+ * struct ut_cmd_pool - UT_IOC_POOL: the state of the first pool
  * @hdr: no flags
  * @backing: out: an &enum ut_backing
  * @reserve: out: frames in the emergency reserve
@@ -433,19 +437,79 @@ struct ut_pool_run {
 };
 
 /**
- * struct ut_cmd_list - UT_IOC_POOL_MAP and UT_IOC_CLAIMS
+ * struct ut_cmd_list - UT_IOC_POOLS and UT_IOC_CLAIMS
  * @hdr: no flags
- * @list: of &struct ut_pool_run, or of &struct ut_claim_entry
+ * @list: of &struct ut_pool_entry, or of &struct ut_claim_entry
  *
- * UT_IOC_POOL_MAP needs an opener or CAP_SYS_ADMIN, and UT_IOC_CLAIMS needs
- * CAP_SYS_ADMIN.
+ * UT_IOC_CLAIMS needs CAP_SYS_ADMIN.
  */
 struct ut_cmd_list {
 	struct ut_header hdr;
 	struct ut_listing list;
 };
 
+/**
+ * struct ut_cmd_pool_map - UT_IOC_POOL_MAP: what each frame of a pool is used for
+ * @hdr: no flags
+ * @list: of &struct ut_pool_run
+ * @pool: the pool's number; 0 for the first
+ * @reserved: 0
+ *
+ * This needs an opener or CAP_SYS_ADMIN. It also takes a &struct ut_cmd_list.
+ */
+struct ut_cmd_pool_map {
+	struct ut_header hdr;
+	struct ut_listing list;
+	__u32 pool;
+	__u32 reserved;
+};
+
 #define UT_IOC_POOL_MAP	UT_IOC(0x02)
+
+#define UT_POOL_NAME_SIZE	64
+#define UT_FIRST_POOL		"default"
+
+/**
+ * struct ut_pool_entry - one pool
+ * @name: NUL-terminated, as are the next two
+ * @of_node: its "untyped,pool" node in the device tree, or empty
+ * @region: its child of /reserved-memory, or empty
+ * @id: its number: 0 for the first pool, and never reused
+ * @backing: an &enum ut_backing
+ * @phys: its address; 0 unless an opener or CAP_SYS_ADMIN asks
+ * @size: its size
+ * @untyped_size: the zone for claims. If that is all of the pool, the PMM's zone is in
+ *	ordinary memory.
+ * @untyped_free: how much of it is unclaimed
+ * @longest: the longest free run in it
+ * @pmm_phys: the address of the PMM's zone, which has the fallback pages; hidden as @phys is
+ * @pmm_size: the PMM's zone
+ * @pmm_free: how much of it is unallocated
+ * @pmm_spare: how much of it is in nobody's budget
+ * @node: the NUMA node of its first page, or -1 for no-map memory
+ * @reserve: frames in its emergency reserve
+ */
+struct ut_pool_entry {
+	char name[UT_POOL_NAME_SIZE];
+	char of_node[UT_POOL_NAME_SIZE];
+	char region[UT_POOL_NAME_SIZE];
+	__u32 id;
+	__u32 backing;
+	__aligned_u64 phys;
+	__aligned_u64 size;
+	__aligned_u64 untyped_size;
+	__aligned_u64 untyped_free;
+	__aligned_u64 longest;
+	__aligned_u64 pmm_phys;
+	__aligned_u64 pmm_size;
+	__aligned_u64 pmm_free;
+	__aligned_u64 pmm_spare;
+	__s32 node;
+	__u32 reserve;
+};
+
+/* Takes a struct ut_cmd_list of struct ut_pool_entry, oldest first. */
+#define UT_IOC_POOLS	UT_IOC(0x05)
 
 /**
  * struct ut_cmd_audit - UT_IOC_AUDIT: recompute the module's invariants
@@ -510,8 +574,13 @@ struct ut_cmd_batch {
  * @phys: out: its address
  * @align: out: the largest power of two that divides @phys
  * @id: out: its number in UT_IOC_CLAIMS
+ * @at: the physical address at which it starts; 0 for any. InvalidArgument if that is not
+ *	within the pool, and Busy if a page is in use.
+ * @pool: the number of the pool, from UT_IOC_POOLS; 0 for the first
+ * @reserved: 0
  *
- * Only an opener can claim, and only once.
+ * Only an opener can claim, and only once. The budget comes from the same pool as the memory,
+ * so a claim from a further pool has to be the first call that needs the opener's CSpace.
  */
 struct ut_cmd_claim {
 	struct ut_header hdr;
@@ -521,6 +590,9 @@ struct ut_cmd_claim {
 	__aligned_u64 phys;
 	__aligned_u64 align;
 	__aligned_u64 id;
+	__aligned_u64 at;
+	__u32 pool;
+	__u32 reserved;
 };
 
 #define UT_IOC_CLAIM	UT_IOC(0x10)
@@ -687,6 +759,7 @@ struct ut_cmd_cap {
 #define UT_INFO_HELD		(1 << 4)
 #define UT_INFO_REUSABLE	(1 << 5)
 #define UT_INFO_LOST		(1 << 6)
+#define UT_INFO_NO_MAP		(1 << 12)
 
 /**
  * struct ut_cap_info - a capability and its object
@@ -700,6 +773,8 @@ struct ut_cmd_cap {
  *	%UT_INFO_HELD: a DMA mapping or a dma-buf has some of its pages.
  *	%UT_INFO_REUSABLE: the object's pages are free again when it dies.
  *	%UT_INFO_LOST: a snapshot that is lost, or from which a committed page was revoked.
+ *	%UT_INFO_NO_MAP: RAM from a no-map area of the device tree. With %UT_INFO_DEVICE it is
+ *	lent as it is, and without it is a pool's.
  * @cache: a Frame's &enum ut_cache, never the default
  * @index: in UT_IOC_SLOTS, the slot; in UT_IOC_TREE, the depth below the start
  * @slots: the slots of a CNode
@@ -962,9 +1037,12 @@ struct ut_cmd_untype {
  * @phys: out: its address; 0 without the phys right
  * @cache: an &enum ut_cache
  * @fd: out: the descriptor, which holds the Frame's only capability
+ * @at: as in &struct ut_cmd_claim. With an untyped, it needs the phys right.
+ * @pool: with %UT_NO_CAP, as in &struct ut_cmd_claim; otherwise 0
+ * @reserved: 0
  *
  * The Frame reads as zero, and has the rights of @untyped. The buffers that one
- * process takes from the pool make up one claim, whose budget is what they use. They
+ * process takes from one pool make up one claim, whose budget is what they use. They
  * do not depend on the opener, which can be closed at once. The descriptor of such a
  * buffer takes this call too, in place of an opener, from the process that made it and
  * until that process changes its credentials.
@@ -978,6 +1056,9 @@ struct ut_cmd_buffer {
 	__aligned_u64 phys;
 	__u32 cache;
 	__s32 fd;
+	__aligned_u64 at;
+	__u32 pool;
+	__u32 reserved;
 };
 
 #define UT_IOC_BUFFER	UT_IOC(0x34)

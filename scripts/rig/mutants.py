@@ -192,7 +192,7 @@ REUSE = (
     Mutant("padding between reusable objects is lost", SOURCE + "retype.c",
            "«give_gap_back(call, r, i);»", SKIP, "kunit ut_reuse.*padding*"),
     Mutant("a reusable object ignores its limit", SOURCE + "retype.c",
-           "min(request->high, «ut_frame_limit(pool, limit)»);",
+           "min(request->high, «ut_frame_limit(pool, runs, limit)»);",
            instead("PMM_NO_FRAME"), "kunit ut_reuse.*offset_and_a_limit"),
     Mutant("a limit needs no phys right", SOURCE + "retype.c",
            "r->source, «UT_RIGHT_PHYS»)", instead("0"),

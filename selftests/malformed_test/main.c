@@ -396,7 +396,7 @@ TEST_F(examples, header_names_every_call_of_the_module)
 		bool known = ioctl(monitor_fd, UT_IOC(nr), NULL) && errno != ENOTTY;
 
 		/* Names outlive a world, so named_faults_test spoils their calls. */
-		if (UT_IOC(nr) >= UT_IOC_NAME_CREATE && UT_IOC(nr) <= UT_IOC_PRIVATE_HEAP)
+		if (UT_IOC(nr) >= UT_IOC_NAME_CREATE && UT_IOC(nr) <= UT_IOC_POOL_CREATE)
 			continue;
 		EXPECT_EQ(known, !!abi_find_call(UT_IOC(nr)))
 			TH_LOG("ioctl %#x", nr);

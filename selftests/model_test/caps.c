@@ -29,6 +29,8 @@ void model_claim(struct call *call)
 	cmd->phys = call->got.claim.phys;
 	cmd->align = cmd->phys & -cmd->phys;
 	cmd->id = learn_id(&claim->id, call->got.claim.id);
+	if (!is_in_pool(cmd->pool, cmd->phys, cmd->size))
+		disagree("the claim at %#llx is not in pool %u", cmd->phys, cmd->pool);
 	for_each(other, objects) {
 		if (other->phys && other->phys < cmd->phys + cmd->size &&
 		    cmd->phys < other->phys + other->size)
@@ -67,7 +69,7 @@ void model_grant(struct call *call)
 	if (cmd->size)
 		memory = carve(call, cmd->untyped, source,
 			       &(struct ut_shape){ .type = UT_TYPE_UNTYPED, .size = cmd->size }, 0,
-			       call->got_phys);
+			       0, call->got_phys);
 	if (!memory)
 		return;
 

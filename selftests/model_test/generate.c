@@ -62,12 +62,15 @@ static __u64 choose_limit(void)
 
 static bool gen_claim(struct step *step)
 {
+	const struct ut_pool_entry *pool;
 	int claims = 0;
 
 	for_each(object, objects)
 		claims += object->type == UT_TYPE_GRANT && !object->granter;
 	step->arg.claim.size = with_huge_pages ? 4 * HUGE : ONE_OF(256, 512, 767) * PAGE;
 	step->arg.claim.budget = one_in(6) ? (MIN_BUDGET_PAGES + below(16)) * PAGE : 512 * PAGE;
+	pool = &pools[below(NR_POOLS)];
+	step->arg.claim.pool = 3 * step->arg.claim.size <= pool->size ? pool->id : 0;
 	return claims < 2 && pick_free_descriptor(step);
 }
 
@@ -261,10 +264,12 @@ static bool gen_buffer(struct step *step)
 	if (one_in(6)) {
 		cmd->untyped = UT_NO_CAP;
 		cmd->size = below(8) * PAGE;
+		cmd->pool = pools[below(NR_POOLS)].id;
 	} else {
 		cmd->untyped = choose_cap(UT_TYPE_UNTYPED);
 		cmd->size = to_bytes(choose_run_pages());
 		cmd->limit = choose_limit();
+		cmd->at = choose_limit();
 	}
 	if (one_in(4))
 		cmd->align = one_in(10) ? ONE_OF(8, 3 * PAGE) : PAGE << below(6);

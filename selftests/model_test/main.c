@@ -6,6 +6,7 @@
 #include <sys/param.h>
 
 #include "../fixture.h"
+#include "../pools.h"
 #include "../seeded.h"
 #include "steps.h"
 
@@ -120,13 +121,33 @@ static void report(__u64 seed, int count)
 		print_step(&steps[i]);
 }
 
-SEEDED_TEST(pool, module_agrees_with_the_model)
+#define FURTHER_SIZE		(6144 * PAGE)
+
+static const char * const further_pools[NR_POOLS - 1] = { "model-a", "model-b" };
+
+FIXTURE(three_pools) {};
+
+FIXTURE_SETUP(three_pools)
+{
+	watch_pool(_metadata);
+	for (int i = 0; i < NR_POOLS - 1; i++)
+		ASSERT_OK(cmd_pool_create(monitor_fd, further_pools[i], FURTHER_SIZE, 0));
+}
+
+FIXTURE_TEARDOWN(three_pools)
+{
+	check_pool(_metadata);
+	for (int i = 0; i < NR_POOLS - 1 && getpid() == test_pid; i++)
+		EXPECT_OK(cmd_pool_destroy(monitor_fd, further_pools[i]));
+}
+
+SEEDED_TEST(three_pools, module_agrees_with_the_model)
 {
 	__u64 seed = FIRST_SEED, wanted = RUN_LENGTH(DEFAULT_LENGTH);
 	const __u64 *outcomes = tally.outcomes;
 	__u32 what;
 
-	model_start(monitor_fd, &pool_at_start);
+	model_start(monitor_fd);
 	views_start(&pool_at_start);
 	for (__u64 n = 0; n * SEQUENCE_LENGTH < wanted; n++) {
 		int length = MIN(SEQUENCE_LENGTH, wanted - n * SEQUENCE_LENGTH);

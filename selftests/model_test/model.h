@@ -87,7 +87,8 @@ struct object {
 	struct object *maker;		/* the CNode through which it was granted */
 	struct cap *dies_with;		/* its first descriptor's, with UT_GRANT_DIE_WITH_FD */
 	bool fallback;
-	bool of_buffers;		/* the claim for buffers from the pool */
+	bool of_buffers;		/* the claim for buffers from a pool */
+	__u32 pool;			/* which pool that is */
 };
 
 struct slot {
@@ -183,7 +184,7 @@ struct call {
 };
 
 /* state.c */
-void model_start(int monitor, const struct ut_cmd_pool *pool);
+void model_start(int monitor);
 void model_clear(void);
 void *model_alloc(size_t size);
 void disagree(const char *format, ...) __attribute__((format(printf, 1, 2)));
@@ -250,7 +251,12 @@ struct wish {
 	__u64 length, align, at, limit;
 };
 
-void room_start(int monitor, const struct ut_cmd_pool *pool);
+#define NR_POOLS	3
+
+extern struct ut_pool_entry pools[NR_POOLS];
+
+void room_start(int monitor);
+bool is_in_pool(__u32 id, __u64 phys, __u64 size);
 struct frame *frame_at(__u64 phys);
 void set_frames(__u64 phys, __u64 size, struct frame state);
 void empty_untyped(struct object *untyped);
@@ -274,7 +280,7 @@ void recall_pages(struct object *loan);
 void untyped_start(int monitor);
 struct cap *retype(struct call *call, struct ut_cmd_retype *cmd, struct cap *source, __u64 shown);
 struct object *carve(struct call *call, __u64 address, const struct cap *source,
-		     const struct ut_shape *shape, __u64 limit, __u64 shown);
+		     const struct ut_shape *shape, __u64 limit, __u64 at, __u64 shown);
 __u64 count_children(const struct object *untyped);
 __u64 count_committed(const struct object *untyped);
 

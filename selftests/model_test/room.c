@@ -13,24 +13,58 @@
 
 #define MAX_RUNS	8192
 
-static struct frame *frames;
-static struct ut_cmd_pool pool;
-static int monitor_fd;
-/* For each frame, the &enum ut_use that the map last showed. */
-static __u8 *uses;
+struct ut_pool_entry pools[NR_POOLS];
 
-void room_start(int monitor, const struct ut_cmd_pool *status)
+static struct frame *frames[NR_POOLS];
+/* For each frame, the &enum ut_use that the map last showed. */
+static __u8 *uses[NR_POOLS];
+static int monitor_fd;
+
+void room_start(int monitor)
 {
+	struct ut_cmd_list cmd = { .list = { (uintptr_t)pools, 0, sizeof(*pools), NR_POOLS } };
+
 	monitor_fd = monitor;
-	pool = *status;
-	frames = calloc(pool.size / PAGE, sizeof(*frames));
-	uses = calloc(pool.size / PAGE, sizeof(*uses));
+	if (CALL(monitor_fd, UT_IOC_POOLS, &cmd) || cmd.list.total != NR_POOLS)
+		disagree("the module does not have %d pools", NR_POOLS);
+	for (int i = 0; i < NR_POOLS; i++) {
+		frames[i] = calloc((pools[i].untyped_size + pools[i].pmm_size) / PAGE,
+				   sizeof(**frames));
+		uses[i] = calloc(pools[i].size / PAGE, sizeof(**uses));
+	}
 }
 
-/* NULL outside the pool. */
+/* NR_POOLS if there is none. */
+static int pool_at(__u64 phys)
+{
+	int i = 0;
+
+	while (i < NR_POOLS && phys - pools[i].phys >= pools[i].size)
+		i++;
+	return i;
+}
+
+/* Whether a range is within the part for claims of the pool that has the number @id. */
+bool is_in_pool(__u32 id, __u64 phys, __u64 size)
+{
+	int i = pool_at(phys);
+
+	return i < NR_POOLS && pools[i].id == id &&
+	       phys + size <= pools[i].phys + pools[i].untyped_size;
+}
+
+/* NULL outside the pools. */
 struct frame *frame_at(__u64 phys)
 {
-	return phys - pool.phys < pool.size ? &frames[(phys - pool.phys) / PAGE] : NULL;
+	for (int i = 0; i < NR_POOLS; i++) {
+		const struct ut_pool_entry *pool = &pools[i];
+
+		if (phys - pool->phys < pool->untyped_size)
+			return &frames[i][(phys - pool->phys) / PAGE];
+		if (phys - pool->pmm_phys < pool->pmm_size)
+			return &frames[i][(phys - pool->pmm_phys + pool->untyped_size) / PAGE];
+	}
+	return NULL;
 }
 
 /* Sets all of each frame's state but its page. */
@@ -161,28 +195,35 @@ __u64 place_run(struct call *call, __u64 address, const struct cap *source, stru
 	return found;
 }
 
-static void read_map(void)
+/* Reads the map of the pool that @untyped is in. */
+static void read_map(const struct object *untyped)
 {
 	static struct ut_pool_run runs[MAX_RUNS];
-	struct ut_cmd_list cmd = { .list = { (uintptr_t)runs, 0, sizeof(*runs), MAX_RUNS } };
+	int pool = pool_at(untyped->phys);
+	struct ut_cmd_pool_map cmd = {
+		.list = { (uintptr_t)runs, 0, sizeof(*runs), MAX_RUNS },
+		.pool = pools[pool].id,
+	};
 	struct ut_error error = last_error;
 
 	if (CALL(monitor_fd, UT_IOC_POOL_MAP, &cmd) || cmd.list.count != cmd.list.total)
 		disagree("the map of the pool cannot be read whole");
 	for (__u32 i = 0; i < cmd.list.count && !disagreement(); i++)
-		memset(uses + runs[i].offset / PAGE, runs[i].use, runs[i].size / PAGE);
+		memset(uses[pool] + runs[i].offset / PAGE, runs[i].use, runs[i].size / PAGE);
 	last_error = error;
 }
 
 static __u32 use_at(__u64 phys)
 {
-	return uses[(phys - pool.phys) / PAGE];
+	int i = pool_at(phys);
+
+	return uses[i][(phys - pools[i].phys) / PAGE];
 }
 
 /* The first frame that the model has as free in @untyped, and the module has put to @use. */
 __u64 find_newcomer(const struct object *untyped, __u32 use)
 {
-	read_map();
+	read_map(untyped);
 	for (__u64 at = untyped->phys; at < end_of(untyped); at += PAGE) {
 		if (use_at(at) == use && frame_at(at)->free_in == untyped)
 			return at;
@@ -237,14 +278,14 @@ static void learn_untyped(struct object *untyped)
 /* Ends each step. */
 void learn_frames(void)
 {
-	bool have_map = false;
+	bool have_map[NR_POOLS] = {};
 
 	for_each(untyped, objects) {
 		if (!untyped->has_lent && !untyped->was_repaid)
 			continue;
-		if (!have_map)
-			read_map();
-		have_map = true;
+		if (!have_map[pool_at(untyped->phys)])
+			read_map(untyped);
+		have_map[pool_at(untyped->phys)] = true;
 		learn_untyped(untyped);
 	}
 }
@@ -266,7 +307,7 @@ void learn_long_commit(struct object *untyped, __u64 watermark, bool needs_huge_
 	if (!find_run(untyped, &huge))
 		needs_huge_run = false;
 
-	read_map();
+	read_map(untyped);
 	for (__u64 at = untyped->phys; at < end_of(untyped); at += PAGE) {
 		if (at % HUGE == 0)
 			whole = 0;

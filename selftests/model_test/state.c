@@ -18,9 +18,9 @@ static void *memory_start;
 static void *ids_seen;
 static char first_disagreement[256];
 
-void model_start(int monitor, const struct ut_cmd_pool *pool)
+void model_start(int monitor)
 {
-	room_start(monitor, pool);
+	room_start(monitor);
 	untyped_start(monitor);
 	obstack_begin(&memory, MIB);
 	memory_start = obstack_alloc(&memory, 0);

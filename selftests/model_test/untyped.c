@@ -204,10 +204,10 @@ void model_retype(struct call *call)
 }
 
 /* The pool always has room, since the generator asks it for little. */
-static struct object *carve_from_pool(const struct ut_shape *shape, __u64 phys)
+static struct object *carve_from_pool(__u32 pool, const struct ut_shape *shape, __u64 phys)
 {
-	if (phys % extent_of(shape).align || !frame_at(phys) || !frame_at(phys + shape->size - 1)) {
-		disagree("a buffer is at %#llx, which is unaligned or outside the pool", phys);
+	if (phys % extent_of(shape).align || !is_in_pool(pool, phys, shape->size)) {
+		disagree("a buffer is at %#llx, which is unaligned or outside its pool", phys);
 		return NULL;
 	}
 	for_each(other, objects) {
@@ -217,39 +217,54 @@ static struct object *carve_from_pool(const struct ut_shape *shape, __u64 phys)
 	return make(NULL, shape, phys, true);
 }
 
+static void check_address(struct call *call, __u64 address, const struct object *untyped,
+			  const struct wish *wish)
+{
+	require(call, wish->at % wish->align == 0 && wish->at >= untyped->phys &&
+		      wish->at - untyped->phys < untyped->size &&
+		      wish->at + wish->length <= untyped->phys + untyped->size / PAGE * PAGE &&
+		      (!wish->limit || wish->at + wish->length <= wish->limit));
+	if (!call->nr_refusals && !find_run(untyped, wish))
+		refuse(call, UT_ERR_BUSY, address);
+}
+
 /*
  * Makes the reusable Frame of a buffer or untyped of a grant, which the module has put at
  * @shown. @source, which is at @address, is NULL for the pool. Returns NULL if refused.
  */
 struct object *carve(struct call *call, __u64 address, const struct cap *source,
-		     const struct ut_shape *shape, __u64 limit, __u64 shown)
+		     const struct ut_shape *shape, __u64 limit, __u64 at, __u64 shown)
 {
-	struct wish wish = { .length = shape->size, .align = HUGE, .limit = limit };
+	struct wish wish = { .length = shape->size, .align = HUGE, .at = at, .limit = limit };
 
 	require(call, shape->size && is_valid(shape));
-	if (source && limit)
+	if (source && (limit || at))
 		need_rights(call, address, source, UT_RIGHT_PHYS);
 	if (call->nr_refusals)
 		return NULL;
 	if (!source)
-		return carve_from_pool(shape, shown);
+		return carve_from_pool(call->arg.buffer.pool, shape, shown);
 
-	if (shape->align || shape->size < HUGE || !find_run(source->object, &wish))
+	if (at || shape->align || shape->size < HUGE || !find_run(source->object, &wish))
 		wish.align = extent_of(shape).align;
-	shown = place_run(call, address, source, wish, shown);
+	if (at)
+		check_address(call, address, source->object, &wish);
+	if (!call->nr_refusals)
+		shown = place_run(call, address, source, wish, shown);
 	return call->nr_refusals ? NULL : make(source->object, shape, shown, true);
 }
 
-static struct object *claim_for_buffers(void)
+static struct object *claim_for_buffers(__u32 pool)
 {
 	struct object *claim;
 
 	for_each(object, objects) {
-		if (object->of_buffers)
+		if (object->of_buffers && object->pool == pool)
 			return object;
 	}
 	claim = new_object(UT_TYPE_GRANT, NULL);
 	claim->of_buffers = true;
+	claim->pool = pool;
 	claim->cap = new_cap(NULL, claim, 0, claim);
 	return claim;
 }
@@ -271,7 +286,7 @@ void model_buffer(struct call *call)
 		refuse(call, UT_ERR_NOT_PERMITTED, UT_NO_CAP);
 	if (pinnable && cmd->cache > UT_CACHE_CACHED)
 		refuse(call, UT_ERR_INVALID_OPERATION, UT_NO_CAP);
-	frame = carve(call, cmd->untyped, source, &shape, cmd->limit,
+	frame = carve(call, cmd->untyped, source, &shape, cmd->limit, cmd->at,
 		      source ? find_newcomer(source->object, UT_USE_FRAME) : call->got.buffer.phys);
 	if (!frame)
 		return;
@@ -279,7 +294,7 @@ void model_buffer(struct call *call)
 	if (source) {
 		cap = new_cap(source, frame, source->rights, call->self->payer);
 	} else {
-		frame->origin = claim_for_buffers();
+		frame->origin = claim_for_buffers(cmd->pool);
 		cap = new_cap(frame->origin->cap, frame, UT_RIGHTS_ALL, frame->origin);
 	}
 	give_to_descriptor(call, cap, NULL);

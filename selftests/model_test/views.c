@@ -153,8 +153,6 @@ static enum outcome access_view(const struct step *step, const struct view *view
 	if (got == SIGBUS && region && is_hole(region, address) && is_overdrawn())
 		return OVER_BUDGET;
 
-	if (region && debugger && region->cap->object->cache != UT_CACHE_CACHED)
-		region = NULL;
 	page = region ? reach_page(region, address, rights) : NULL;
 	if (view->of->cap->pinnable && withheld_from(page) & UT_RIGHT_PIN)
 		page = NULL;

@@ -53,6 +53,7 @@ static int translate(const struct ut_buffer_request *request, struct ut_cmd_buff
 		.size = (request->size + page - 1) & -page,
 		.align = request->align,
 		.limit = request->limit,
+		.at = request->at,
 	};
 	if (!cmd->size || cmd->size > SIZE_MAX)
 		return ut__fail(UT_ERR_INVALID_ARGUMENT, "a buffer cannot have %llu bytes",
@@ -119,6 +120,30 @@ static int take_from_pool(struct ut_cmd_buffer *cmd)
 	return err;
 }
 
+static int take_from_named_pool(int cs, const char *name, struct ut_cmd_buffer *cmd)
+{
+	struct ut_pool_entry pool;
+	int opener, err;
+
+	if (cs != UT_DEFAULT_CSPACE)
+		return ut__fail(UT_ERR_INVALID_ARGUMENT,
+				"a buffer comes from a CSpace or from a pool, not both");
+	if (ut__inherits() || ut__grant_name())
+		return ut__fail(UT_ERR_NOT_PERMITTED,
+				"this process was given its memory, and can name no pool: use --pool where it was given");
+	opener = ut_open_device();
+	if (opener < 0)
+		return opener;
+	err = ut_find_pool(opener, name, &pool);
+	if (!err) {
+		cmd->untyped = UT_NO_CAP;
+		cmd->pool = pool.id;
+		err = UT_CALL(opener, UT_IOC_BUFFER, cmd);
+	}
+	close(opener);
+	return err;
+}
+
 static int take_from_cspace(int cs, struct ut_cmd_buffer *cmd)
 {
 	int err;
@@ -172,6 +197,8 @@ static int allocate(int cs, struct ut_buffer *buffer, const struct ut_buffer_req
 	err = translate(request, &cmd);
 	if (err)
 		return err;
+	if (request->pool)
+		return take_from_named_pool(cs, request->pool, &cmd) ?: map_buffer(-1, &cmd, buffer);
 	if (cs != UT_DEFAULT_CSPACE)
 		return take_from_cspace(cs, &cmd) ?: map_buffer(cs, &cmd, buffer);
 	cs = ut__inherited_unchecked();

@@ -10,11 +10,24 @@ static int listed(const struct ut_listing *list, __u64 *total)
 	return list->count;
 }
 
-int ut_pool_map(int cs, __u64 first, struct ut_pool_run *runs, unsigned int count, __u64 *total)
+int ut_pool_map_of(int cs, __u32 pool, __u64 first, struct ut_pool_run *runs, unsigned int count,
+		   __u64 *total)
 {
-	struct ut_cmd_list cmd = { .list = UT_LISTING(runs, first, count) };
+	struct ut_cmd_pool_map cmd = { .list = UT_LISTING(runs, first, count), .pool = pool };
 
 	return UT_CALL(cs, UT_IOC_POOL_MAP, &cmd) ?: listed(&cmd.list, total);
+}
+
+int ut_pool_map(int cs, __u64 first, struct ut_pool_run *runs, unsigned int count, __u64 *total)
+{
+	return ut_pool_map_of(cs, 0, first, runs, count, total);
+}
+
+int ut_pools(int cs, __u64 first, struct ut_pool_entry *pools, unsigned int count, __u64 *total)
+{
+	struct ut_cmd_list cmd = { .list = UT_LISTING(pools, first, count) };
+
+	return UT_CALL(cs, UT_IOC_POOLS, &cmd) ?: listed(&cmd.list, total);
 }
 
 int ut_claims(int cs, __u64 first, struct ut_claim_entry *claims, unsigned int count,

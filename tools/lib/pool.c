@@ -1,7 +1,10 @@
 // SPDX-License-Identifier: MIT
 /*
- * Calls on the pool, and on claims, grants and budgets.
+ * Calls on pools, and on claims, grants and budgets.
  */
+#include <stddef.h>
+#include <string.h>
+
 #include "private.h"
 
 int ut_version(int cs, struct ut_cmd_version *version)
@@ -14,6 +17,46 @@ int ut_pool(int cs, struct ut_cmd_pool *pool)
 {
 	*pool = (struct ut_cmd_pool){};
 	return UT_CALL(cs, UT_IOC_POOL, pool);
+}
+
+static bool is_node(const char *node, const char *name)
+{
+	size_t length = strlen(name);
+
+	return length && !strncmp(node, name, length) && (!node[length] || node[length] == '@');
+}
+
+int ut_find_pool(int cs, const char *name, struct ut_pool_entry *pool)
+{
+	struct ut_pool_entry batch[8];
+	int count, nodes = 0;
+
+	/* Successive listings overlap, so that none is missed if a pool goes in between. */
+	for (__u64 first = 0, next_id = 0;; first += COUNT_OF(batch) / 2) {
+		count = ut_pools(cs, first, batch, COUNT_OF(batch), NULL);
+		for (int i = 0; i < count; i++) {
+			if (batch[i].id < next_id)
+				continue;
+			next_id = batch[i].id + 1ULL;
+			if (!strcmp(batch[i].name, name)) {
+				*pool = batch[i];
+				return 0;
+			}
+			if (is_node(batch[i].of_node, name) || is_node(batch[i].region, name)) {
+				*pool = batch[i];
+				nodes++;
+			}
+		}
+		if (count < (int)COUNT_OF(batch))
+			break;
+	}
+	if (count < 0)
+		return count;
+	if (nodes > 1)
+		return ut__fail(UT_ERR_INVALID_ARGUMENT,
+				"%d pools have a node called '%.48s': add the unit address", nodes, name);
+	return nodes ? 0 : ut__fail(UT_ERR_NOT_FOUND,
+				    "there is no pool '%.48s': 'utctl list' shows them", name);
 }
 
 int ut_audit(int cs)
@@ -30,20 +73,29 @@ int ut_audit_busy(int cs, __u64 *busy)
 	return UT_CALL(cs, UT_IOC_AUDIT, &cmd) ?: ut__put(busy, cmd.busy);
 }
 
-int ut_claim(int cs, __u64 size, __u64 budget, __u64 limit, unsigned int flags,
-	     struct ut_cmd_claim *claim)
+int ut_claim_from(int cs, __u32 pool, __u64 at, __u64 size, __u64 budget, __u64 limit,
+		  unsigned int flags, struct ut_cmd_claim *claim)
 {
 	struct ut_cmd_claim cmd = {
 		.hdr.flags = flags,
 		.size = size,
 		.budget = budget,
 		.limit = limit,
+		.at = at,
+		.pool = pool,
 	};
 	int err = UT_CALL(cs, UT_IOC_CLAIM, &cmd);
 
 	if (!err && claim)
-		*claim = cmd;
+		/* Older callers have a shorter struct, and the rest is only for input. */
+		memcpy(claim, &cmd, offsetof(struct ut_cmd_claim, at));
 	return err;
+}
+
+int ut_claim(int cs, __u64 size, __u64 budget, __u64 limit, unsigned int flags,
+	     struct ut_cmd_claim *claim)
+{
+	return ut_claim_from(cs, 0, 0, size, budget, limit, flags, claim);
 }
 
 int ut_end_claim(int cs, __u64 id)

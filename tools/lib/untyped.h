@@ -100,6 +100,9 @@ int ut_buffer_alloc_from(int cs, struct ut_buffer *buffer, size_t size, unsigned
  * @align: a power of two that divides the physical address, or 0 for the default
  * @limit: the buffer ends at or below this physical address, which needs the phys
  *	right; 0 for no limit
+ * @at: the physical address at which it starts, which needs that right too; 0 for any
+ * @pool: the name of the pool to take it from, or NULL. With a name, the CSpace must be
+ *	%UT_DEFAULT_CSPACE, and the caller must be able to open the module's device.
  */
 struct ut_buffer_request {
 	__u32 struct_size;
@@ -107,6 +110,8 @@ struct ut_buffer_request {
 	__u64 size;
 	__u64 align;
 	__u64 limit;
+	__u64 at;
+	const char *pool;
 };
 
 /**
@@ -415,6 +420,19 @@ int ut_pci_find(unsigned int vendor, unsigned int device, struct ut_pci_address 
 int ut_version(int cs, struct ut_cmd_version *version);
 int ut_pool(int cs, struct ut_cmd_pool *pool);
 int ut_pool_map(int cs, __u64 first, struct ut_pool_run *runs, unsigned int count, __u64 *total);
+int ut_pool_map_of(int cs, __u32 pool, __u64 first, struct ut_pool_run *runs, unsigned int count,
+		   __u64 *total);
+int ut_pools(int cs, __u64 first, struct ut_pool_entry *pools, unsigned int count, __u64 *total);
+
+/**
+ * ut_find_pool() - look a pool up
+ * @cs: any CSpace
+ * @name: its name; or its node or its memory-region in the device tree, whose unit
+ *	address may be left out
+ * @pool: its number and its state
+ */
+int ut_find_pool(int cs, const char *name, struct ut_pool_entry *pool);
+
 int ut_audit(int cs);
 int ut_audit_busy(int cs, __u64 *busy);
 int ut_batch(int cs, const struct ut_batch_entry *entries, unsigned int count,
@@ -424,6 +442,10 @@ int ut_batch(int cs, const struct ut_batch_entry *entries, unsigned int count,
 
 int ut_claim(int cs, __u64 size, __u64 budget, __u64 limit, unsigned int flags,
 	     struct ut_cmd_claim *claim);
+
+/* ut_claim() from the pool that has the number @pool, at the address @at unless that is 0. */
+int ut_claim_from(int cs, __u32 pool, __u64 at, __u64 size, __u64 budget, __u64 limit,
+		  unsigned int flags, struct ut_cmd_claim *claim);
 int ut_claims(int cs, __u64 first, struct ut_claim_entry *claims, unsigned int count,
 	      __u64 *total);
 int ut_end_claim(int cs, __u64 id);

@@ -101,7 +101,7 @@ static bool parse_line(const char *line, struct plan *plan)
 	if (!count)
 		return false;
 	if (!strcmp(words[0], "utctl") || !strcmp(words[0], "create"))
-		usage_error("a line starts with heap, buffer or grant: leave out 'utctl create'");
+		usage_error("a line starts with heap, buffer, grant or pool: leave out 'utctl create'");
 
 	/* parse_args() reorders the array. */
 	memcpy(owned, words, sizeof(owned));

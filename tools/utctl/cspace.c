@@ -121,11 +121,20 @@ struct ut_name *list_names(size_t *count)
 	return names;
 }
 
-struct ut_pool_run *list_pool_runs(size_t *count)
+struct ut_pool_entry *list_pools(size_t *count)
+{
+	struct ut_pool_entry *pools;
+
+	LIST_ALL(pools, count, ut_pools(any_cspace(), *count, pools + *count, room, &total));
+	return pools;
+}
+
+struct ut_pool_run *list_pool_runs(__u32 pool, size_t *count)
 {
 	struct ut_pool_run *runs;
 
-	LIST_ALL(runs, count, ut_pool_map(any_cspace(), *count, runs + *count, room, &total));
+	LIST_ALL(runs, count,
+		 ut_pool_map_of(any_cspace(), pool, *count, runs + *count, room, &total));
 	return runs;
 }
 

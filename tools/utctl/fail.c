@@ -31,7 +31,8 @@ static const char * const resource_advice[] = {
 		"Ask for less, revoke and reset the untyped, or run with a larger --mem.",
 	[UT_RESOURCE_BUDGET] = "Delete what you do not need, or run with a larger --budget.",
 	[UT_RESOURCE_POOL] =
-		"Ask for less, end one of 'utctl claims', or load the module with a larger size=.",
+		"Ask for less, end one of 'utctl claims', load the module with a larger size=, or\n"
+		"add memory with 'utctl create pool' and name it with --pool.",
 	[UT_RESOURCE_PMM] =
 		"Lower --budget, end one of 'utctl claims', or load the module with a larger size=.",
 	[UT_RESOURCE_SLOTS] = "Delete capabilities that you do not need.",

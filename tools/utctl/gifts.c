@@ -2,11 +2,15 @@
 /*
  * The devices and physical ranges of a run.
  */
+#include <string.h>
+
 #include "utctl.h"
 
 static struct ut_gift gifts[MAX_OPTIONS];
 static unsigned int gift_count;
 static bool gaps[UT_SLOT_LIBRARY_FIRST];
+/* A device that was bound to find its pool, before it was a gift. */
+static char bound_early[UT_DEVICE_NAME_SIZE];
 
 /* So that a usage error is found before anything is claimed or bound. */
 void check_devices(const struct args *args)
@@ -20,6 +24,16 @@ void check_devices(const struct args *args)
 	for (int i = 0; i < args->options; i++)
 		if (args->given[i].option == OPT_RANGE)
 			parse_physical_range(args->given[i].value, &phys, &size);
+}
+
+void find_devices_pool(const struct args *args, struct request *request)
+{
+	char name[UT_DEVICE_NAME_SIZE];
+
+	for (int i = 0; i < args->options; i++)
+		if (args->given[i].option == OPT_DEVICE && !ut_find_device(args->given[i].value, name) &&
+		    take_device_pool(name, request))
+			strcpy(bound_early, name);
 }
 
 /*
@@ -82,4 +96,10 @@ void take_devices_back(void)
 	while (gift_count)
 		if (ut_take_back(&gifts[--gift_count]))
 			ut_perror("utctl");
+}
+
+void unbind_early_device(void)
+{
+	if (*bound_early && ut_device_unbind(bound_early))
+		ut_perror("utctl");
 }

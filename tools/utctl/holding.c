@@ -181,7 +181,7 @@ bool find_name(const char *name, struct holding *holding)
 		free(claims);
 	}
 	free(names);
-	return found;
+	return found || find_pool_holding(name, holding);
 }
 
 /* @text is a name, or a claim's number. Returns its CSpace, or -1 if that is out of reach. */
@@ -196,7 +196,7 @@ int find_holding(const char *text, struct holding *holding)
 		if (!find_name(text, holding))
 			refuse(UT_ERR_NOT_FOUND, "there is no name '%s'\n'utctl list' shows them.",
 			       text);
-		return must(ut_name_open(any_cspace(), text));
+		return holding->name.kind == KIND_POOL ? -1 : must(ut_name_open(any_cspace(), text));
 	}
 
 	id = parse_number(text, "NAME", ANY_NUMBER);

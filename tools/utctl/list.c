@@ -30,6 +30,8 @@ static void describe_node(const struct ut_name *name, struct texts *texts)
 	const struct group *group = getgrgid(name->gid);
 
 	strcpy(texts->name, name->name);
+	if (name->kind == KIND_POOL)
+		return;
 	if (group)
 		snprintf(texts->group, sizeof(texts->group), "%s", group->gr_name);
 	else
@@ -62,7 +64,8 @@ static void report_holding(const struct args *args, const struct holding *holdin
 {
 	const struct ut_claim_entry *claim = &holding->claim;
 	bool named = holding->name.kind, unknown = !holding->measured;
-	bool only_named = row || !named, only_claim = row || named;
+	bool is_pool = holding->name.kind == KIND_POOL;
+	bool only_named = row || !named || is_pool, only_claim = row || named;
 	struct texts texts;
 
 	describe(holding, &texts);
@@ -84,6 +87,8 @@ static void report_holding(const struct args *args, const struct holding *holdin
 		      .quiet = row || !holding->name.cache),
 		FIELD("rights", RIGHTS, .value = holding->rights, .quiet = row || !holding->rights),
 		FIELD("phys", HEX, .value = claim->phys, .quiet = row),
+		FIELD("pool", TEXT, .text = is_pool ? texts.name : pool_name_at(claim->phys),
+		      .quiet = row || is_pool || !claim->phys),
 		FIELD("budget", BYTES, .value = claim->budget, .quiet = row),
 		FIELD("claim", NUMBER, .value = claim->id, .quiet = only_named),
 		FIELD("pid", NUMBER, .value = named ? 0 : claim->pid, .quiet = only_claim),
@@ -108,11 +113,17 @@ static bool has_name(const struct ut_claim_entry *claim, const struct ut_name *n
 /* An opener that has claimed nothing is left to "utctl claims". */
 static void list_all(const struct args *args)
 {
-	size_t name_count, claim_count, rows = 0;
+	size_t name_count, claim_count, pool_count, rows = 0;
 	struct ut_name *names = list_names(&name_count);
 	struct ut_claim_entry *claims = list_claims(&claim_count);
+	struct ut_pool_entry *pools = list_pools(&pool_count);
 	struct holding holding;
 
+	/* The first pool is left to "utctl pool". */
+	for (size_t i = 1; i < pool_count; i++) {
+		holding = pool_holding(&pools[i]);
+		report_holding(args, &holding, &rows);
+	}
 	for (size_t i = 0; i < name_count; i++)
 		if (inspect_name(&names[i], claims, claim_count, &holding))
 			report_holding(args, &holding, &rows);
@@ -124,6 +135,7 @@ static void list_all(const struct args *args)
 		report_holding(args, &holding, &rows);
 	}
 	report_end(args, rows);
+	free(pools);
 	free(names);
 	free(claims);
 }
@@ -144,8 +156,8 @@ const struct verb list_verbs[] = {
 	{ "list", "[NAME [FIELD]]", 0, 2, OPT(JSON), list,
 	  "Show who has what: every name and claim",
 	  "Fields: name kind user size used largest_free devices node group mode cache\n"
-	  "rights phys budget claim pid command. Sizes are in bytes. A claim's name is its\n"
-	  "number. Its use is hidden once no process has its CSpace open.",
+	  "rights phys pool budget claim pid command. Sizes are in bytes. A claim's name is\n"
+	  "its number. Its use is hidden once no process has its CSpace open.",
 	  "list video used" },
 	{}
 };

@@ -88,7 +88,7 @@ static void print_legend(const struct ut_pool_run *runs, size_t count)
 	putchar('\n');
 }
 
-static void print_owners(const struct ut_cmd_pool *pool)
+static void print_owners(const struct ut_pool_entry *pool)
 {
 	struct ut_claim_entry *claims;
 	unsigned int shown = 0;
@@ -99,7 +99,7 @@ static void print_owners(const struct ut_cmd_pool *pool)
 		return;
 	claims = list_claims(&count);
 	for (struct ut_claim_entry *claim = claims; claim < claims + count; claim++) {
-		if (!claim->size)
+		if (!claim->size || (claim->phys ? claim->phys - pool->phys >= pool->size : pool->id))
 			continue;
 		for (char *c = claim->comm; c < claim->comm + sizeof(claim->comm) && *c; c++)
 			if (!isprint((unsigned char)*c))
@@ -128,14 +128,15 @@ static void report_runs(const struct args *args, const struct ut_pool_run *runs,
 static void map(const struct args *args)
 {
 	__u64 cell = getpagesize();
-	struct ut_cmd_pool pool;
+	struct ut_pool_entry pool;
+	struct ut_pool_run *runs;
 	size_t count;
-	struct ut_pool_run *runs = list_pool_runs(&count);
 
+	must(ut_find_pool(any_cspace(), args->value[OPT_POOL] ?: UT_FIRST_POOL, &pool));
+	runs = list_pool_runs(pool.id, &count);
 	if (args->value[OPT_JSON]) {
 		report_runs(args, runs, count);
 	} else {
-		must(ut_pool(any_cspace(), &pool));
 		while (cell * CELLS_PER_ROW * MAX_ROWS < pool.size)
 			cell *= 2;
 		printf("%s%s at %#llx; each character is %s%s\n\n", BOLD, brief_size(pool.size),
@@ -148,8 +149,8 @@ static void map(const struct args *args)
 }
 
 const struct verb map_verbs[] = {
-	{ "map", "", 0, 0, OPT(JSON), map,
-	  "Draw the pool, by use and by owner", NULL,
+	{ "map", "", 0, 0, OPT(POOL) | OPT(JSON), map,
+	  "Draw a pool, by use and by owner", NULL,
 	  "map" },
 	{}
 };

@@ -56,7 +56,6 @@ static void add_devices(struct plan *plan, int opener, int cs)
 		int bound = must(ut_device_bind(device)), err, fd;
 
 		err = ut_device_open(opener, device, flags, slot);
-		plan->devices.index[i] = i;
 		/* If it is busy, unbinding would take it from whoever has just opened it. */
 		if (bound && err != -EBUSY)
 			plan->name.bound |= 1U << i;
@@ -97,6 +96,16 @@ void create_name(const struct plan *wanted)
 	plan = &created[created_count++];
 	*plan = *wanted;
 
+	if (plan->name.kind == KIND_POOL) {
+		must(ut_pool_create(any_cspace(), plan->name.name, plan->request.size, plan->backing,
+				    plan->request.limit, plan->node));
+		named_count++;
+		return;
+	}
+	for (unsigned int i = 0; i < plan->devices.count; i++) {
+		plan->devices.index[i] = i;
+		plan->name.bound |= take_device_pool(plan->devices.name[i], &plan->request) << i;
+	}
 	opener = must(ut_open_device());
 	plan->name.claim = claim_memory(opener, &plan->request, 0);
 	cs = plan->name.kind == UT_NAME_GRANT ? grant_claim(opener, &plan->request) : opener;
@@ -115,6 +124,8 @@ static void create(const struct args *args)
 
 	parse_plan(args, &plan);
 	/* The module would say so too, but only after the memory had been found. */
+	if (!strcmp(plan.name.name, UT_FIRST_POOL))
+		refuse(UT_ERR_BUSY, "'" UT_FIRST_POOL "' is the first pool's name");
 	if (find_name(plan.name.name, &taken))
 		refuse(UT_ERR_BUSY, "the name '%s' is taken by a %s\n'utctl destroy %s' frees it.",
 		       plan.name.name, kind_name(taken.name.kind), plan.name.name);
@@ -135,6 +146,7 @@ static void destroy_name(const char *name)
 
 static void destroy(const struct args *args)
 {
+	struct ut_pool_entry *pools;
 	struct ut_name *names;
 	size_t count;
 
@@ -150,21 +162,29 @@ static void destroy(const struct args *args)
 	while (count)
 		destroy_name(names[--count].name);
 	free(names);
+	pools = list_pools(&count);
+	while (count--)
+		if (pools[count].id && !*pools[count].region)
+			destroy_name(pools[count].name);
+	free(pools);
 }
 
 const struct verb name_verbs[] = {
 	{ "create", "KIND NAME", 2, 2,
 	  OPT(MEM) | OPT(SIZE) | OPT(CACHE) | OPT(USER) | OPT(GROUP) | OPT(MODE) | OPT(DEVICE) |
-	  OPT(UNSAFE_DMA) | OPT(NO_RESET) | OPT(RIGHTS) | OPT(BELOW) | OPT(BUDGET), create,
+	  OPT(UNSAFE_DMA) | OPT(NO_RESET) | OPT(RIGHTS) | OPT(BELOW) | OPT(BUDGET) | OPT(POOL) |
+	  OPT(AT) | OPT(BACKING) | OPT(NODE), create,
 	  "Set memory aside under a name, with a device node",
-	  "Kinds: heap buffer grant. A heap is /dev/dma_heap/NAME, and needs --mem. A\n"
+	  "Kinds: heap buffer grant pool. A heap is /dev/dma_heap/NAME, and needs --mem. A\n"
 	  "buffer is /dev/NAME, works like u-dma-buf's, and needs --size. A grant is\n"
 	  "/dev/untyped-NAME, needs --mem, and can have devices and rights: a program uses\n"
-	  "it if UNTYPED_GRANT is NAME.",
+	  "it if UNTYPED_GRANT is NAME. A pool takes more memory from Linux, needs --size,\n"
+	  "and has no node: the others and 'run' draw on it with --pool.",
 	  "create heap video --mem 64M --group 44" },
 	{ "destroy", "[NAME]", 0, 1, OPT(ALL), destroy,
 	  "Revoke a name, and remove its node",
-	  "The module cannot be unloaded while it has a name.",
+	  "The module cannot be unloaded while it has a heap, buffer or grant. A pool that\n"
+	  "is in use is refused, and --all leaves those of the device tree.",
 	  "destroy video" },
 	{}
 };

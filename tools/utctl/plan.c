@@ -8,7 +8,8 @@
 #include "../../uapi/values.h"
 #include "utctl.h"
 
-#define NODE_OPTIONS	(OPT(USER) | OPT(GROUP) | OPT(MODE) | OPT(BELOW) | OPT(BUDGET))
+#define NODE_OPTIONS	(OPT(USER) | OPT(GROUP) | OPT(MODE) | OPT(BELOW) | OPT(BUDGET) | \
+			 OPT(POOL) | OPT(AT))
 
 /*
  * A grant's budget serves each of its openers, and a run inside it opens it once more
@@ -25,6 +26,7 @@ static const struct {
 	[UT_NAME_GRANT] = { "grant", OPT_MEM,
 			    NODE_OPTIONS | OPT(DEVICE) | OPT(UNSAFE_DMA) | OPT(NO_RESET) |
 			    OPT(RIGHTS), 16 },
+	[KIND_POOL] = { "pool", OPT_SIZE, OPT(BACKING) | OPT(BELOW) | OPT(NODE), 0 },
 };
 
 const char *kind_name(unsigned int kind)
@@ -133,6 +135,8 @@ void parse_plan(const struct args *args, struct plan *plan)
 		usage_error("--rights needs retype, or nobody could take memory from the grant");
 	parse_owner(args, &plan->name);
 	parse_devices(args, plan);
+	if (kind == KIND_POOL)
+		parse_pool_plan(args, plan);
 }
 
 /* Prints the line that means @plan, with every default filled in. */
@@ -142,6 +146,10 @@ void print_plan(const struct plan *plan)
 	const struct ut_name *name = &plan->name;
 	char rights[UT_TEXT_MAX];
 
+	if (name->kind == KIND_POOL) {
+		print_pool_plan(plan);
+		return;
+	}
 	printf("%s %s --%s ", kind_name(name->kind), name->name, option_name(kinds[name->kind].size));
 	if (request->size == UT_ALL_MEMORY)
 		printf("all");
@@ -152,6 +160,7 @@ void print_plan(const struct plan *plan)
 		printf(" --cache %s", cache_name(name->cache));
 	if (request->limit)
 		printf(" --below %#llx", request->limit);
+	print_place(request);
 	if (request->budget)
 		printf(" --budget %llu", request->budget);
 	if (name->kind == UT_NAME_GRANT)
@@ -187,6 +196,8 @@ const char *compare_plan(const struct plan *plan, const struct holding *now)
 
 	if (now->name.kind != wanted->kind)
 		return "kind";
+	if (wanted->kind == KIND_POOL)
+		return compare_pool_plan(plan, &now->pool);
 	if (!now->claim.size || (now->claim.size != request->size && request->size != UT_ALL_MEMORY))
 		return "size";
 	if (now->name.cache != wanted->cache)
@@ -197,6 +208,10 @@ const char *compare_plan(const struct plan *plan, const struct holding *now)
 		return "mode";
 	if (request->limit && now->claim.phys + now->claim.size > request->limit)
 		return "address";
+	if (request->at && now->claim.phys != request->at)
+		return "address";
+	if (*request->pool && !is_in_named_pool(request->pool, now->claim.phys))
+		return "pool";
 	if (request->budget && now->claim.budget != request->budget)
 		return "budget";
 	if (now->rights != request->rights)

@@ -7,11 +7,11 @@
 
 #include "utctl.h"
 
-static void report_pool(const struct args *args, const struct ut_cmd_pool *pool)
+static void report_pool(const struct args *args, const struct ut_pool_entry *pool,
+			const struct ut_cmd_pool *module)
 {
 	const struct field fields[] = {
-		FIELD("backing", TEXT, .text = pool->backing == UT_BACKING_CMA ? "cma" :
-				       pool->backing == UT_BACKING_CONTIG ? "contig" : "unknown"),
+		FIELD("backing", TEXT, .text = backing_name(pool->backing)),
 		FIELD("phys", HEX, .value = pool->phys, .withheld = !pool->phys),
 		FIELD("size", BYTES, .value = pool->size),
 		FIELD("untyped_size", BYTES, .value = pool->untyped_size),
@@ -20,8 +20,11 @@ static void report_pool(const struct args *args, const struct ut_cmd_pool *pool)
 		FIELD("pmm_free", BYTES, .value = pool->pmm_free),
 		FIELD("pmm_spare", BYTES, .value = pool->pmm_spare),
 		FIELD("reserve", NUMBER, .value = pool->reserve),
-		FIELD("slots", NUMBER, .value = pool->slots),
-		FIELD("claims", NUMBER, .value = pool->claims),
+		FIELD("slots", NUMBER, .value = module->slots),
+		FIELD("claims", NUMBER, .value = module->claims),
+		FIELD("name", TEXT, .text = pool->name, .quiet = true),
+		FIELD("largest_free", BYTES, .value = pool->longest, .quiet = true),
+		FIELD("node", NUMBER, .value = pool->node, .withheld = pool->node < 0, .quiet = true),
 	};
 
 	report(args, fields, COUNT_OF(fields), args->word[0]);
@@ -29,10 +32,12 @@ static void report_pool(const struct args *args, const struct ut_cmd_pool *pool)
 
 static void pool(const struct args *args)
 {
-	struct ut_cmd_pool state;
+	struct ut_pool_entry state;
+	struct ut_cmd_pool module;
 
-	must(ut_pool(any_cspace(), &state));
-	report_pool(args, &state);
+	must(ut_find_pool(any_cspace(), args->value[OPT_POOL] ?: UT_FIRST_POOL, &state));
+	must(ut_pool(any_cspace(), &module));
+	report_pool(args, &state, &module);
 }
 
 static void report_claim(const struct args *args, const struct ut_claim_entry *claim, size_t row)
@@ -123,10 +128,11 @@ static void limits(const struct args *args)
 }
 
 const struct verb pool_verbs[] = {
-	{ "pool", "[FIELD]", 0, 1, OPT(JSON), pool,
-	  "Show the pool's backing, size and free memory",
+	{ "pool", "[FIELD]", 0, 1, OPT(POOL) | OPT(JSON), pool,
+	  "Show a pool's backing, size and free memory",
 	  "Fields: backing phys size untyped_size untyped_free pmm_size pmm_free pmm_spare\n"
-	  "reserve slots claims. The last three are counts, and sizes are in bytes.",
+	  "reserve slots claims name largest_free node. Sizes are in bytes. slots and\n"
+	  "claims count those of all pools.",
 	  "pool untyped_free" },
 	{ "claims", "", 0, 0, OPT(REVOKE) | OPT(JSON), claims,
 	  "List every claim, or end one; for root", NULL,

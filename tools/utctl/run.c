@@ -15,6 +15,7 @@
 #define BUDGET_HEADROOM	3
 
 static struct ut_delegation delegation = { .fd = -1 };
+static int opener = -1;
 
 static struct request parse_run(const struct args *args)
 {
@@ -35,7 +36,7 @@ static struct request parse_run(const struct args *args)
 	return request;
 }
 
-static void claim_in_grant(const struct args *args, int opener, struct request request)
+static void claim_in_grant(const struct args *args, struct request request)
 {
 	int stand_ins[MAX_OPTIONS], count = 0;
 	__u64 unused, longest;
@@ -57,17 +58,31 @@ static void claim_in_grant(const struct args *args, int opener, struct request r
 		close(stand_ins[--count]);
 }
 
-/* The opener is never closed or passed on, so the claim ends exactly when utctl does. */
+static void claim_in_pool(const struct args *args, struct request request)
+{
+	find_devices_pool(args, &request);
+	/* A pool that was chosen may have less than the default. */
+	if (!args->value[OPT_MEM] && (*request.pool || request.at)) {
+		struct ut_pool_entry pool = choose_pool(&request);
+		__u64 rest = request.at ? pool.phys + pool.untyped_size - request.at : pool.longest;
+
+		if (rest && rest < request.size)
+			request.size = rest;
+	}
+	claim_memory(opener, &request, UT_CLAIM_DIE_WITH_OPENER);
+}
+
+/* The opener is never passed on, so the claim ends exactly when utctl does. */
 static int claim_cspace(const struct args *args, const struct request *request)
 {
-	int opener = must(ut_open_device());
 	struct request granted = *request;
 	struct ut_cap_info claimed;
 
+	opener = must(ut_open_device());
 	if (inside_grant())
-		claim_in_grant(args, opener, *request);
+		claim_in_grant(args, *request);
 	else
-		claim_memory(opener, request, UT_CLAIM_DIE_WITH_OPENER);
+		claim_in_pool(args, *request);
 	if (!args->value[OPT_USER] && !request->exact_rights)
 		return must(ut_export(opener, UT_SELF, UT_SAME_RIGHTS, 0));
 
@@ -92,6 +107,10 @@ static int carve_cspace(const struct request *request)
 		refuse(UT_ERR_INVALID_ARGUMENT,
 		       "slot 16 is not known to end below %#llx: give --below to the outermost run",
 		       request->limit);
+	if (request->at || (*request->pool && !is_in_named_pool(request->pool, source.phys)))
+		refuse(UT_ERR_INVALID_ARGUMENT,
+		       "this run's memory comes from slot 16: give --%s to the outermost run",
+		       request->at ? "at" : "pool");
 	if (!request->exact_rights)
 		rights &= source.rights;
 	err = ut_delegate(outer, request->size, request->budget, rights,
@@ -107,6 +126,9 @@ static int carve_cspace(const struct request *request)
 static void take_back(void)
 {
 	take_devices_back();
+	/* A pool that was made for a device goes when that is unbound, if no claim is in it. */
+	close(opener);
+	unbind_early_device();
 	/* This fails only if the outer CSpace has gone, and then so has ours. */
 	ut_undelegate(&delegation);
 }
@@ -130,7 +152,7 @@ static void run(const struct args *args)
 const struct verb run_verbs[] = {
 	{ "run", "[OPTION]... -- COMMAND...", 1, COMMAND_WORDS,
 	  OPT(MEM) | OPT(USER) | OPT(DEVICE) | OPT(UNSAFE_DMA) | OPT(RESET) | OPT(NO_RESET) |
-	  OPT(RANGE) |
+	  OPT(RANGE) | OPT(POOL) | OPT(AT) |
 	  OPT(BUDGET) | OPT(BELOW) | OPT(RIGHTS) | OPT(HEAP) | OPT(EXEC), run,
 	  "Start a command with memory and a CSpace of its own",
 	  "Slot 16 is an unused untyped, and slots 100 to 1023 are empty. Devices are in\n"

@@ -22,6 +22,8 @@ _utctl_values()
 	--width) echo 8 16 32 64 ;;
 	--rights | RIGHTS) echo read write execute grant retype phys pin all none ;;
 	--revoke) "$1" claims | sed '1d; s/ .*//' ;;
+	--backing) echo cma contig ;;
+	--pool) echo default; "$1" list | sed -n 's/^\([^ ]*\)  *pool .*/\1/p' ;;
 	--kind) echo line msi msix ;;
 	--direction) echo to-device from-device both ;;
 	'device|cpu') echo device cpu ;;

@@ -21,7 +21,9 @@
 
 enum option {
 	OPT_MEM, OPT_USER, OPT_DEVICE, OPT_UNSAFE_DMA, OPT_RESET, OPT_RANGE, OPT_BUDGET, OPT_BITS,
-	OPT_SIZE, OPT_COUNT, OPT_OFFSET, OPT_ALIGN, OPT_BELOW, OPT_CACHE, OPT_RIGHTS, OPT_BADGE,
+	OPT_SIZE, OPT_COUNT, OPT_OFFSET, OPT_ALIGN, OPT_BELOW,
+	OPT_POOL, OPT_AT, OPT_BACKING, OPT_NODE,
+	OPT_CACHE, OPT_RIGHTS, OPT_BADGE,
 	OPT_FROM, OPT_DEMAND, OPT_WIDTH, OPT_REVOKE, OPT_REPLENISH, OPT_NOTIFY, OPT_LOW, OPT_LABEL,
 	OPT_CAP, OPT_INTO, OPT_QUEUE, OPT_REFUSE, OPT_TIMEOUT, OPT_KIND, OPT_INDEX, OPT_VECTORS,
 	OPT_NO_RESET, OPT_ADDRESS,
@@ -124,7 +126,8 @@ struct ut_cap_info *list_caps(int (*list)(int, __u64, __u64, struct ut_cap_info 
 					  __u64 *), __u64 cap, size_t *count);
 struct ut_claim_entry *list_claims(size_t *count);
 struct ut_name *list_names(size_t *count);
-struct ut_pool_run *list_pool_runs(size_t *count);
+struct ut_pool_entry *list_pools(size_t *count);
+struct ut_pool_run *list_pool_runs(__u32 pool, size_t *count);
 struct ut_held_back *list_held_back(size_t *count);
 struct ut_dma_segment *list_dma_segments(__u64 dma, size_t *count);
 
@@ -194,6 +197,8 @@ struct request {
 	__u64 size;
 	__u64 budget;		/* 0 for the default */
 	__u64 limit;
+	__u64 at;		/* 0 for anywhere */
+	char pool[UT_POOL_NAME_SIZE];	/* empty for the one that has that address, or the first */
 	unsigned int headroom;	/* smallest budgets that the default has, besides an eighth */
 	bool one_frame;		/* the default needs no eighth */
 	unsigned int rights;
@@ -230,6 +235,7 @@ struct holding {
 	__u64 longest;
 	unsigned int rights;
 	struct devices devices;
+	struct ut_pool_entry pool;	/* only for a pool */
 };
 
 int open_process(pid_t pid);
@@ -248,6 +254,8 @@ struct plan {
 	struct devices devices;
 	bool unsafe_dma;
 	bool no_reset;
+	unsigned int backing;	/* of a pool; 0 for any */
+	int node;		/* of a pool; -1 for any */
 	unsigned int line;	/* in the file that asks for it */
 };
 
@@ -259,10 +267,30 @@ const char *compare_plan(const struct plan *plan, const struct holding *now);
 void create_name(const struct plan *plan);
 void keep_names(void);
 
+/* pools.c */
+
+/* Follows the kinds of name that have a node. */
+#define KIND_POOL	(UT_NAME_GRANT + 1)
+
+const char *backing_name(unsigned int backing);
+void parse_place(const struct args *args, struct request *request);
+void print_place(const struct request *request);
+struct ut_pool_entry choose_pool(const struct request *request);
+bool is_in_named_pool(const char *name, __u64 phys);
+bool take_device_pool(const char *device, struct request *request);
+void parse_pool_plan(const struct args *args, struct plan *plan);
+void print_pool_plan(const struct plan *plan);
+const char *compare_pool_plan(const struct plan *plan, const struct ut_pool_entry *now);
+struct holding pool_holding(const struct ut_pool_entry *pool);
+bool find_pool_holding(const char *name, struct holding *holding);
+const char *pool_name_at(__u64 phys);
+
 /* gifts.c */
 
 void give_devices(const struct args *args, int cs, unsigned int rights);
+void find_devices_pool(const struct args *args, struct request *request);
 void check_devices(const struct args *args);
 void take_devices_back(void);
+void unbind_early_device(void);
 
 #endif

@@ -19,24 +19,27 @@ static const struct {
 
 static_assert(ARRAY_SIZE(classes) == UT_NR_SLABS);
 
-/* Visits the frames of metadata in the PMM's zone. Strangers' frames may be changing. */
+/* Visits the frames of metadata in the PMM's zones. Strangers' frames may be changing. */
 static int each_frame(struct ut_auditor *audit,
 		      int (*visit)(struct ut_auditor *audit, u32 frame, struct pmm_owner owner))
 {
-	struct pmm *pmm = &audit->pool->pmm;
-	int ret = 0;
+	struct pmm *pmm;
 	u32 frame;
+	int ret;
 
-	for (frame = audit->zone->start; frame < audit->zone->end && !ret; frame++) {
-		u8 tag = data_race(pmm_meta(pmm, frame)->tag);
-		bool metadata = tag == PMM_KERNEL_PRIVATE || tag == PMM_MO_META;
+	pmm_for_each(pmm, &audit->pool->pmm) {
+		for (frame = pmm->split; frame < pmm->end; frame++) {
+			u8 tag = data_race(pmm_meta(pmm, frame)->tag);
+			bool metadata = tag == PMM_KERNEL_PRIVATE || tag == PMM_MO_META;
 
-		if (ut_audit_spend(audit, metadata ? UT_AUDIT_STEP : 1))
-			return -EAGAIN;
-		if (metadata)
-			ret = visit(audit, frame, pmm_owner(pmm, frame));
+			if (ut_audit_spend(audit, metadata ? UT_AUDIT_STEP : 1))
+				return -EAGAIN;
+			ret = metadata ? visit(audit, frame, pmm_owner(pmm, frame)) : 0;
+			if (ret)
+				return ret;
+		}
 	}
-	return ret;
+	return 0;
 }
 
 /* The grant that lives in @frame, NULL if something else does, or an ERR_PTR. */
@@ -46,8 +49,8 @@ static struct ut_grant *grant_in(struct ut_auditor *audit, u32 frame, struct pmm
 
 	if (owner.tag != PMM_KERNEL_PRIVATE || owner.subkind != PMM_KERNEL_GENERAL || owner.id)
 		return NULL;
-	if (grant->pool != audit->pool || !PAGE_ALIGNED(grant->claim) ||
-	    !ut_audit_in_pool(audit, grant->claim))
+	if (grant->pool != audit->pool || grant->home != pmm_of(&audit->pool->pmm, frame) ||
+	    !PAGE_ALIGNED(grant->claim) || !ut_audit_in_pool(audit, grant->claim))
 		return ERR_PTR(ut_audit_fail(audit, "frame %u should hold a grant, but does not",
 					     frame));
 	return grant;
@@ -99,6 +102,8 @@ static int count_charge(struct ut_auditor *audit, u32 frame, struct pmm_owner ow
 	if (!owner.id)
 		return 0;
 	payer = ut_item_find(audit, ut_from_id(audit->pool, owner.id), UT_ITEM_BUDGET);
+	if (payer && ((struct ut_grant *)payer->address)->home != pmm_of(&audit->pool->pmm, frame))
+		return ut_audit_fail(audit, "frame %u is charged to a grant of another pool", frame);
 	if (payer)
 		payer->pages++;
 	else if (audit->scope->whole)
@@ -149,9 +154,8 @@ static int check_slab(struct ut_auditor *audit, struct ut_grant *grant, enum ut_
 		return ut_audit_fail(audit, "a slab list of grant %llu is broken", serial);
 
 	list_for_each_entry(page, &slab->pages, node) {
-		if (!ut_audit_in_pool(audit, page) || !PAGE_ALIGNED(page) ||
-		    ut_audit_frame(audit, page) < audit->zone->start || page->payer != grant ||
-		    page->slab != id)
+		if (ut_audit_piece(audit, page) >= audit->nr_pieces || !PAGE_ALIGNED(page) ||
+		    page->payer != grant || page->slab != id)
 			return ut_audit_fail(audit, "grant %llu lists a slab page that is not its own",
 					     serial);
 		partial += !list_empty(&page->partial);
@@ -202,6 +206,11 @@ static u32 overdraft_of(const struct ut_grant *grant)
 	return grant->budget.used - min(grant->budget.used, grant->budget.limit);
 }
 
+static u64 *budgets_in(struct ut_auditor *audit, const struct pmm *pmm)
+{
+	return &audit->budgets[pmm->first >> PMM_SECTION_SHIFT];
+}
+
 /* Counts the budget in its granter or in the pool, and its overdraft in its claim. */
 static int charge_ancestors(struct ut_auditor *audit, struct ut_item *item)
 {
@@ -209,8 +218,8 @@ static int charge_ancestors(struct ut_auditor *audit, struct ut_item *item)
 	struct ut_item *granter = ut_item_find(audit, grant->granter, UT_ITEM_BUDGET);
 	struct ut_item *claim = ut_item_find(audit, grant->claim, UT_ITEM_BUDGET);
 
-	if (grant->granter && !granter)
-		return ut_audit_fail(audit, "the granter of grant %llu is no grant",
+	if (grant->granter && (!granter || grant->granter->home != grant->home))
+		return ut_audit_fail(audit, "the granter of grant %llu is no grant of its pool",
 				     grant->obj.serial);
 	if (!claim || grant->claim != (granter ? grant->granter->claim : grant))
 		return ut_audit_fail(audit, "grant %llu does not know its claim", grant->obj.serial);
@@ -218,9 +227,9 @@ static int charge_ancestors(struct ut_auditor *audit, struct ut_item *item)
 	if (granter)
 		granter->pages += grant->budget.limit;
 	else
-		audit->budgets += grant->budget.limit;
+		*budgets_in(audit, grant->home) += grant->budget.limit;
 	claim->users += overdraft_of(grant);
-	audit->budgets += overdraft_of(grant);
+	*budgets_in(audit, grant->home) += overdraft_of(grant);
 	return 0;
 }
 
@@ -249,16 +258,20 @@ static int check_budget(struct ut_auditor *audit, struct ut_item *item)
 	return 0;
 }
 
-static int check_sum(struct ut_auditor *audit)
+static int check_sums(struct ut_auditor *audit)
 {
-	struct ut_pool *pool = audit->pool;
-	u64 sum = audit->budgets + pool->spare + pool->pmm.nr_reserve;
-	u32 frames = audit->zone->end - audit->zone->start -
-		     pmm_subkind_count(&pool->pmm, PMM_KERNEL_PRIVATE, PMM_KERNEL_TABLES);
+	struct pmm *pmm;
 
-	if (audit->scope->whole && sum != frames)
-		return ut_audit_fail(audit, "the budgets add up to %llu frames, but the PMM has %u",
-				     sum, frames);
+	if (!audit->scope->whole)
+		return 0;
+	pmm_for_each(pmm, &audit->pool->pmm) {
+		u64 sum = *budgets_in(audit, pmm) + pmm->spare + pmm->nr_reserve;
+
+		if (sum != ut_budget_total(pmm))
+			return ut_audit_fail(audit,
+					     "the budgets add up to %llu frames, but pool %u has %u",
+					     sum, pmm->id, ut_budget_total(pmm));
+	}
 	return 0;
 }
 
@@ -266,5 +279,5 @@ int ut_audit_budgets(struct ut_auditor *audit)
 {
 	return ut_audit_each(audit, UT_ITEM_BUDGET, charge_ancestors) ?:
 	       ut_audit_each(audit, UT_ITEM_BUDGET, check_budget) ?:
-	       check_sum(audit);
+	       check_sums(audit);
 }

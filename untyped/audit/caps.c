@@ -22,7 +22,9 @@ struct ut_item *ut_audit_ref(struct ut_auditor *audit, const struct ut_ref *ref,
 {
 	struct ut_cap *cap = cap_in(audit, ref->slot);
 
-	if (ref->slot / UT_SLOTS_PER_PAGE < audit->pool->pmm.nr_frames &&
+	/* A stale reference may be to a further pool that has gone. */
+	if ((ref->slot / UT_SLOTS_PER_PAGE < audit->pool->pmm.end ||
+	     (audit->pool->pmm.last_id && ref->slot / UT_SLOTS_PER_PAGE < PMM_MAX_FRAMES)) &&
 	    (!ref->generation || !cap || cap->generation != ref->generation))
 		return NULL;
 	return (cap ? ut_item_of(audit, cap->object, type) : NULL) ?:

@@ -36,7 +36,7 @@ int ut_audit_own(struct ut_auditor *audit, u32 frame, u32 count, struct pmm_owne
 	const struct pmm *pmm = &audit->pool->pmm;
 	u32 at, n, twice, end = frame + count;
 
-	if ((u64)frame + count > pmm->nr_frames)
+	if (!pmm_is_tracked(pmm, frame, count))
 		return ut_audit_fail(audit, "%s of %#x has %u frames from %u, outside the pool",
 				     name, owner.id, count, frame);
 
@@ -67,7 +67,7 @@ int ut_audit_own(struct ut_auditor *audit, u32 frame, u32 count, struct pmm_owne
 
 static bool is_pinned(const struct pmm *pmm, u32 frame)
 {
-	return frame < pmm->nr_frames && pmm_meta(pmm, frame)->tag == PMM_KERNEL_PRIVATE &&
+	return pmm_is_tracked(pmm, frame, 1) && pmm_meta(pmm, frame)->tag == PMM_KERNEL_PRIVATE &&
 	       pmm_meta(pmm, frame)->subkind == PMM_KERNEL_PINNED;
 }
 
@@ -77,7 +77,7 @@ static bool has_keeper(struct ut_auditor *audit, u32 frame, u32 id)
 	struct ut_object *keeper = ut_from_id(audit->pool, id);
 	struct ut_untyped *ut = ut_to_untyped(keeper);
 
-	if (frame >= audit->zone->start)
+	if (pmm_in_kernel_zone(&audit->pool->pmm, frame))
 		return id;
 	return !id || (ut_item_of(audit, keeper, UT_TYPE_UNTYPED) &&
 		       frame - ut->first < ut->frames);
@@ -131,16 +131,15 @@ static int check_counts(struct ut_auditor *audit, u32 frame)
 	return 0;
 }
 
-/* Once every owner has been found. Free and idle frames go by a word at a time. */
-int ut_audit_frames(struct ut_auditor *audit)
+/* Free and idle frames go by a word at a time. */
+static int check_pool(struct ut_auditor *audit, const struct pmm *pmm)
 {
-	const struct pmm *pmm = &audit->pool->pmm;
 	bool whole = audit->scope->whole;
 	u32 first, bit;
 	int ret;
 
-	for (first = 0; first < pmm->nr_frames; first += BITS_PER_LONG) {
-		u32 bits = min_t(u32, pmm->nr_frames - first, BITS_PER_LONG);
+	for (first = pmm->first; first < pmm->end; first += BITS_PER_LONG) {
+		u32 bits = min_t(u32, pmm->end - first, BITS_PER_LONG);
 		u32 word = BIT_WORD(first);
 		unsigned long unowned = whole ? ~(pmm->bitmap[word] | audit->owned[word]) : 0;
 		unsigned long counted = audit->mappable[word];
@@ -158,7 +157,21 @@ int ut_audit_frames(struct ut_auditor *audit)
 		if (ut_audit_spend(audit, counted ? 2 * BITS_PER_LONG : 4))
 			return -EAGAIN;
 	}
-	if (whole && audit->pinned != audit->pool->pins.count)
+	return 0;
+}
+
+/* Once every owner has been found. */
+int ut_audit_frames(struct ut_auditor *audit)
+{
+	const struct pmm *pmm;
+	int ret;
+
+	pmm_for_each(pmm, &audit->pool->pmm) {
+		ret = check_pool(audit, pmm);
+		if (ret)
+			return ret;
+	}
+	if (audit->scope->whole && audit->pinned != audit->pool->pins.count)
 		return ut_audit_fail(audit, "%u frames are pinned, but the queue counts %u",
 				     audit->pinned, audit->pool->pins.count);
 	return 0;

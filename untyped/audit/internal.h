@@ -75,7 +75,8 @@ struct ut_item {
  * @scope: what it checks
  * @report: takes the description of a fault
  * @name: see ut_audit_name()
- * @zone: the PMM's zone, which @used and @reached cover
+ * @nr_frames: one past the last frame of any pool
+ * @nr_pieces: see @used
  * @effort: spent in this hold of the tree lock
  * @stopped: the try was disturbed, or the caller was killed
  * @items: in the order in which they were found
@@ -89,9 +90,9 @@ struct ut_item {
  * @shares: by frame: the radix entries that point to it
  * @spans: by frame: the frames of a child of the untyped at hand that starts there
  * @maps: by frame: the counted regions that map it
- * @used: by slot-sized piece of @zone: a slab chunk in use starts there
+ * @used: by slot-sized piece of the PMM's zones: a slab chunk in use starts there
  * @reached: by the same pieces: the user of that chunk has been found
- * @budgets: the claims' limits, plus every overdraft
+ * @budgets: by the section that a pool starts in: its claims' limits, plus every overdraft
  * @claims: claims that have not ended
  * @slots: global slots in use
  * @pinned: frames that have come back pinned
@@ -106,7 +107,8 @@ struct ut_auditor {
 	const struct ut_audit_scope *scope;
 	struct ut_audit_report *report;
 	char name[40];
-	const struct pmm_zone *zone;
+	u32 nr_frames;
+	unsigned long nr_pieces;
 	u32 effort;
 	bool stopped;
 
@@ -125,7 +127,7 @@ struct ut_auditor {
 	unsigned long *used;
 	unsigned long *reached;
 
-	u64 budgets;
+	u64 *budgets;
 	u32 claims;
 	u32 slots;
 	u32 pinned;
@@ -162,8 +164,7 @@ static inline bool ut_audit_agrees(const struct ut_auditor *audit, u32 kept, u32
 
 static inline bool ut_audit_in_pool(const struct ut_auditor *audit, const void *address)
 {
-	return (unsigned long)(address - audit->pool->pmm.virt) >> PAGE_SHIFT <
-	       audit->pool->pmm.nr_frames;
+	return pmm_virt_to_frame(&audit->pool->pmm, address) != PMM_NO_FRAME;
 }
 
 static inline u32 ut_audit_frame(const struct ut_auditor *audit, const void *address)
@@ -171,16 +172,19 @@ static inline u32 ut_audit_frame(const struct ut_auditor *audit, const void *add
 	return pmm_virt_to_frame(&audit->pool->pmm, address);
 }
 
-/* The bit of @used and @reached for an address. Out of range unless it is in the PMM's zone. */
+/* The bit of @used and @reached for an address. Out of range unless it is in a PMM's zone. */
 static inline unsigned long ut_audit_piece(const struct ut_auditor *audit, const void *address)
 {
-	return (unsigned long)(address - pmm_virt(&audit->pool->pmm, audit->zone->start)) /
-	       UT_SLOT_SIZE;
-}
+	unsigned long offset, piece = 0;
+	const struct pmm *pmm;
 
-static inline unsigned long ut_audit_nr_pieces(const struct ut_auditor *audit)
-{
-	return (unsigned long)(audit->zone->end - audit->zone->start) * UT_SLOTS_PER_PAGE;
+	pmm_for_each(pmm, &audit->pool->pmm) {
+		offset = address - pmm->memory[PMM_ZONE_KERNEL].virt;
+		if (offset < pmm->memory[PMM_ZONE_KERNEL].size)
+			return piece + offset / UT_SLOT_SIZE;
+		piece += pmm->memory[PMM_ZONE_KERNEL].size / UT_SLOT_SIZE;
+	}
+	return piece;
 }
 
 static inline bool ut_audit_was_reached(const struct ut_auditor *audit, const void *chunk)

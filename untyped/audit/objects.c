@@ -59,7 +59,8 @@ static bool is_in_place(struct ut_auditor *audit, struct ut_object *obj)
 	/* A type of a higher tier's may live with Linux. */
 	if (!ut_audit_in_pool(audit, obj))
 		return obj->type->id >= UT_NR_TYPES && !known_size(obj->type->id);
-	return obj->parent && obj->phys - pmm->phys == (void *)obj - pmm->virt &&
+	return obj->parent &&
+	       obj->phys == pmm_phys(pmm, ut_audit_frame(audit, obj)) + offset_in_page(obj) &&
 	       ut_audit_in_pool(audit, (void *)obj + obj->type->struct_size - 1);
 }
 

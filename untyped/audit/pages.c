@@ -71,14 +71,15 @@ static int check_family(struct ut_auditor *audit, struct ut_item *item)
 /* Whether @count frames from @frame on can be out on @loan, and be found when it is revoked. */
 static bool is_within(struct ut_auditor *audit, const struct ut_loan *loan, u32 frame, u32 count)
 {
-	u64 start = audit->zone->start, end = audit->zone->end;
+	u64 start = ut_payer(loan)->home->split, end = ut_payer(loan)->home->end;
 
 	if (loan->ut) {
 		start = loan->ut->first;
 		end = start + loan->ut->frames;
 	}
 	return frame >= max_t(u64, start, loan->low) &&
-	       (u64)frame + count <= min3(end, (u64)loan->high, (u64)audit->zone->end);
+	       (u64)frame + count <= min_t(u64, end, loan->high) &&
+	       pmm_is_tracked(&audit->pool->pmm, frame, count);
 }
 
 static bool may_pay(const struct ut_loan *loan, const struct ut_mo *mo)
@@ -165,7 +166,7 @@ static int enter(struct ut_auditor *audit, struct walk *walk, u64 entry, u64 bas
 {
 	u32 frame = ut_entry_frame(entry);
 
-	if (frame < audit->zone->start || frame >= audit->zone->end || base >= UT_MAX_PAGES)
+	if (!pmm_in_kernel_zone(&audit->pool->pmm, frame) || base >= UT_MAX_PAGES)
 		return ut_audit_fail(audit, "%s has a radix node where none can be",
 				     ut_audit_name(audit, &walk->mo->map.obj));
 	if (!ut_entry_value(entry))

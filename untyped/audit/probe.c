@@ -125,7 +125,7 @@ bool ut_audit_is_chunk(const struct ut_auditor *audit, const void *chunk, enum u
 	unsigned long piece = ut_audit_piece(audit, chunk);
 
 	return IS_ALIGNED((unsigned long)chunk, UT_SLOT_SIZE) &&
-	       piece < ut_audit_nr_pieces(audit) && test_bit(piece, audit->used) &&
+	       piece < audit->nr_pieces && test_bit(piece, audit->used) &&
 	       ut_slab_page(chunk)->slab == id;
 }
 
@@ -136,26 +136,37 @@ bool ut_audit_reach(struct ut_auditor *audit, const void *chunk, enum ut_slab_id
 	       !__test_and_set_bit(ut_audit_piece(audit, chunk), audit->reached);
 }
 
+static int each_chunk_in(struct ut_auditor *audit, struct ut_slab_page *page, unsigned long first,
+			 enum ut_slab_id id, int (*check)(struct ut_auditor *audit, void *chunk))
+{
+	unsigned long piece = first;
+	int ret;
+
+	for_each_set_bit_from(piece, audit->used, first + UT_SLOTS_PER_PAGE) {
+		if (page->slab != id)
+			break;
+		ret = check(audit, (void *)page + (piece - first) * UT_SLOT_SIZE);
+		if (ret || ut_audit_step(audit))
+			return ret ?: -EAGAIN;
+	}
+	return ut_audit_spend(audit, 4) ? -EAGAIN : 0;
+}
+
 /* Checks every chunk in use of one slab. */
 int ut_audit_each_chunk(struct ut_auditor *audit, enum ut_slab_id id,
 			int (*check)(struct ut_auditor *audit, void *chunk))
 {
-	unsigned long piece, first;
-	struct ut_slab_page *page;
+	unsigned long piece = 0;
+	struct pmm *pmm;
+	u32 frame;
 	int ret;
 
-	for (first = 0; first < ut_audit_nr_pieces(audit); first += UT_SLOTS_PER_PAGE) {
-		page = pmm_virt(&audit->pool->pmm, audit->zone->start + first / UT_SLOTS_PER_PAGE);
-		piece = first;
-		for_each_set_bit_from(piece, audit->used, first + UT_SLOTS_PER_PAGE) {
-			if (page->slab != id)
-				break;
-			ret = check(audit, (void *)page + (piece - first) * UT_SLOT_SIZE);
-			if (ret || ut_audit_step(audit))
-				return ret ?: -EAGAIN;
+	pmm_for_each(pmm, &audit->pool->pmm) {
+		for (frame = pmm->split; frame < pmm->end; frame++, piece += UT_SLOTS_PER_PAGE) {
+			ret = each_chunk_in(audit, pmm_virt(pmm, frame), piece, id, check);
+			if (ret)
+				return ret;
 		}
-		if (ut_audit_spend(audit, 4))
-			return -EAGAIN;
 	}
 	return 0;
 }

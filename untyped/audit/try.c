@@ -18,9 +18,8 @@ bool ut_audit_pause(struct ut_auditor *audit)
 }
 
 /* Every item takes a slot, a chunk or a frame of the PMM's zone, and none takes more than two. */
-static u32 max_items(struct ut_auditor *audit)
+static u32 max_items(struct pmm *pmm)
 {
-	struct pmm *pmm = &audit->pool->pmm;
 	u64 slots = pmm_subkind_count(pmm, PMM_KERNEL_PRIVATE, PMM_KERNEL_SLOTS);
 	u64 general = pmm_subkind_count(pmm, PMM_KERNEL_PRIVATE, PMM_KERNEL_GENERAL);
 	u64 rmap = pmm_subkind_count(pmm, PMM_MO_META, PMM_META_RMAP);
@@ -28,7 +27,7 @@ static u32 max_items(struct ut_auditor *audit)
 		    rmap * (PAGE_SIZE / UT_REGION_SIZE);
 
 	/* The counts have not been audited yet. */
-	return min_t(u64, items, 2ULL * ut_audit_nr_pieces(audit)) + 1;
+	return min_t(u64, items, 2ULL * (pmm->end - pmm->split) * UT_SLOTS_PER_PAGE);
 }
 
 static void *carve(void *scratch, size_t *offset, size_t count, size_t size)
@@ -42,8 +41,8 @@ static void *carve(void *scratch, size_t *offset, size_t count, size_t size)
 /* Returns the size of the scratch memory, which may be NULL if that is all that is wanted. */
 static size_t lay_out(struct ut_auditor *audit, void *scratch)
 {
-	size_t words = BITS_TO_LONGS(ut_audit_nr_pieces(audit));
-	size_t size = 0, frames = audit->pool->pmm.nr_frames;
+	size_t words = BITS_TO_LONGS(audit->nr_pieces);
+	size_t size = 0, frames = audit->nr_frames;
 
 	audit->items = carve(scratch, &size, audit->max_items, sizeof(*audit->items));
 	audit->index = carve(scratch, &size, BIT(audit->index_bits), sizeof(*audit->index));
@@ -55,13 +54,21 @@ static size_t lay_out(struct ut_auditor *audit, void *scratch)
 	audit->maps = carve(scratch, &size, frames, sizeof(*audit->maps));
 	audit->used = carve(scratch, &size, words, sizeof(long));
 	audit->reached = carve(scratch, &size, words, sizeof(long));
+	audit->budgets = carve(scratch, &size, (frames >> PMM_SECTION_SHIFT) + 1, sizeof(u64));
 	return size;
 }
 
-/* The claims that take part cannot grow without disturbing the try, so the size holds. */
+/* Neither the pools nor the claims that take part can grow without disturbing the try. */
 static int get_scratch(struct ut_auditor *audit, void **scratch)
 {
-	audit->max_items = max_items(audit);
+	struct pmm *pmm;
+
+	audit->max_items = 1;
+	pmm_for_each(pmm, &audit->pool->pmm) {
+		audit->max_items += max_items(pmm);
+		audit->nr_frames = max(audit->nr_frames, pmm->end);
+		audit->nr_pieces += (unsigned long)(pmm->end - pmm->split) * UT_SLOTS_PER_PAGE;
+	}
 	audit->index_bits = order_base_2(audit->max_items) + 1;
 
 	ut_unlock(audit->pool);
@@ -80,10 +87,18 @@ static bool pause_for_pmm(void *audit)
 
 static int check_pmm(struct ut_auditor *audit)
 {
+	struct pmm *pmm;
+	int ret;
+
 	if (!audit->scope->whole)
 		return 0;
-	return pmm_audit(&audit->pool->pmm, audit->report->why, sizeof(audit->report->why),
-			 pause_for_pmm, audit);
+	pmm_for_each(pmm, &audit->pool->pmm) {
+		ret = pmm_audit(pmm, audit->report->why, sizeof(audit->report->why), pause_for_pmm,
+				audit);
+		if (ret)
+			return ret;
+	}
+	return 0;
 }
 
 static int run_passes(struct ut_auditor *audit)
@@ -128,7 +143,6 @@ int ut_audit_try(struct ut_pool *pool, const struct ut_audit_scope *scope,
 		.pool = pool,
 		.scope = scope,
 		.report = report,
-		.zone = &pool->pmm.zones[PMM_ZONE_KERNEL],
 	};
 	void *scratch = NULL;
 	int ret;

@@ -192,6 +192,7 @@ static int check_children(struct ut_auditor *audit, struct ut_untyped *ut)
 
 static int check_frame(struct ut_auditor *audit, struct ut_frame *frame)
 {
+	const struct pmm *pmm = &audit->pool->pmm;
 	struct ut_item *payer = ut_item_find(audit, ut_payer(frame), UT_ITEM_BUDGET);
 	struct ut_object *obj = &frame->map.obj;
 
@@ -199,12 +200,16 @@ static int check_frame(struct ut_auditor *audit, struct ut_frame *frame)
 	    frame->map.donated)
 		return ut_audit_fail(audit, "%s is not the pages that it counts",
 				     ut_audit_name(audit, obj));
+	if (!frame->map.device &&
+	    frame->map.no_map != pmm_of(pmm, pmm_phys_to_frame(pmm, obj->phys))->no_map)
+		return ut_audit_fail(audit, "%s and its pool differ on being no-map memory",
+				     ut_audit_name(audit, obj));
 	if (!obj->parent)
 		payer->refs += frame->map.pages;
 	if (frame->map.device)
 		return 0;
-	return ut_audit_own(audit, pmm_phys_to_frame(&audit->pool->pmm, obj->phys),
-			    frame->map.pages, ut_frame_owner(audit->pool, frame));
+	return ut_audit_own(audit, pmm_phys_to_frame(pmm, obj->phys), frame->map.pages,
+			    ut_frame_owner(audit->pool, frame));
 }
 
 static int check_extent(struct ut_auditor *audit, struct ut_untyped *ut)
@@ -215,7 +220,8 @@ static int check_extent(struct ut_auditor *audit, struct ut_untyped *ut)
 
 	if (ut->frames)
 		sound &= obj->phys == pmm_phys(pmm, ut->first) && PAGE_ALIGNED(obj->size) &&
-			 (u64)ut->first + ut->frames <= audit->zone->start;
+			 (u64)ut->first + ut->frames <= pmm_of(pmm, ut->first)->split &&
+			 ut->no_map == pmm_of(pmm, ut->first)->no_map;
 	sound &= ut->free.first == ut->first && ut->free.frames == ut->frames &&
 		 ut->free.owner.id == ut_id(audit->pool, ut);
 	if (!sound)

@@ -1,25 +1,25 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /*
- * Budgets. At all times the pool's spare frames, the emergency reserve, the
- * claims' limits and every grant's overdraft add up to the same number.
+ * Budgets. At all times a pool's spare frames, its emergency reserve, its
+ * claims' limits and their grants' overdrafts add up to the same number.
  */
 #include "untyped/cap/budget.h"
 
 /* Closed grants through which returning budget passes in one hold of the lock. */
 #define SETTLE_STEPS	8
 
-static void give_spare(struct ut_pool *pool, u32 frames)
+static void give_spare(struct pmm *home, u32 frames)
 {
-	pool->spare += frames;
-	if (unlikely(pool->pmm.nr_reserve < PMM_RESERVE_FRAMES))
-		pool->spare -= pmm_reserve_refill(&pool->pmm, pool->spare);
+	home->spare += frames;
+	if (unlikely(home->nr_reserve < PMM_RESERVE_FRAMES))
+		home->spare -= pmm_reserve_refill(home, home->spare);
 }
 
-static bool take_spare(struct ut_pool *pool, u32 frames)
+static bool take_spare(struct pmm *home, u32 frames)
 {
-	if (frames > pool->spare)
+	if (frames > home->spare)
 		return false;
-	pool->spare -= frames;
+	home->spare -= frames;
 	return true;
 }
 
@@ -29,7 +29,7 @@ bool ut_budget_charge(struct ut_grant *grant, u32 frames)
 
 	lockdep_assert_held(&grant->pool->lock);
 
-	if (budget->elastic && !budget->closed && take_spare(grant->pool, frames))
+	if (budget->elastic && !budget->closed && take_spare(grant->home, frames))
 		budget->limit += frames;
 	if (frames > ut_budget_room(grant))
 		return false;
@@ -45,7 +45,7 @@ static void drop_charge(struct ut_grant *grant, u32 frames)
 		u32 overdrawn = min(frames, budget->used - budget->limit);
 
 		grant->claim->budget.overdraft -= overdrawn;
-		give_spare(grant->pool, overdrawn);
+		give_spare(grant->home, overdrawn);
 	}
 	budget->used -= frames;
 }
@@ -64,7 +64,7 @@ static u32 take_surplus(struct ut_grant *grant)
 	budget->limit = budget->used;
 	if (!budget->released || budget->used > 1 || grant->calls)
 		return surplus;
-	pmm_free_page(&grant->pool->pmm, grant, UT_GRANT_FRAME);
+	pmm_free_page(grant->home, grant, UT_GRANT_FRAME);
 	return surplus + 1;
 }
 
@@ -72,6 +72,7 @@ static u32 take_surplus(struct ut_grant *grant)
 void ut_budget_uncharge(struct ut_grant *grant, u32 frames)
 {
 	struct ut_pool *pool = grant->pool;
+	struct pmm *home = grant->home;
 	u32 step;
 
 	lockdep_assert_held(&pool->lock);
@@ -91,7 +92,7 @@ void ut_budget_uncharge(struct ut_grant *grant, u32 frames)
 			return;
 		grant = granter;
 	}
-	give_spare(pool, frames);
+	give_spare(home, frames);
 }
 
 /* The pool's work item: goes on from where ut_budget_uncharge() stopped. */
@@ -111,38 +112,40 @@ void ut_budgets_settle(struct work_struct *work)
 	ut_unlock(pool);
 }
 
-static bool take_budget(struct ut_pool *pool, struct ut_grant *granter, u32 frames)
+static bool take_budget(struct pmm *home, struct ut_grant *granter, u32 frames)
 {
-	return granter ? ut_budget_charge(granter, frames) : take_spare(pool, frames);
+	return granter ? ut_budget_charge(granter, frames) : take_spare(home, frames);
 }
 
-static void give_budget(struct ut_pool *pool, struct ut_grant *granter, u32 frames)
+static void give_budget(struct pmm *home, struct ut_grant *granter, u32 frames)
 {
 	if (granter)
 		ut_budget_uncharge(granter, frames);
 	else
-		give_spare(pool, frames);
+		give_spare(home, frames);
 }
 
 /* A grant that has a budget and nothing else yet, or NULL if @granter has no room for it. */
-struct ut_grant *ut_budget_create(struct ut_pool *pool, struct ut_grant *granter, u32 limit)
+struct ut_grant *ut_budget_create(struct ut_pool *pool, struct pmm *home, struct ut_grant *granter,
+				  u32 limit)
 {
 	struct ut_grant *grant;
 	u32 frame;
 	int i;
 
-	if (!take_budget(pool, granter, limit))
+	if (!take_budget(home, granter, limit))
 		return NULL;
 
-	frame = pmm_alloc(&pool->pmm, UT_GRANT_FRAME);
+	frame = pmm_alloc(home, UT_GRANT_FRAME);
 	if (frame == PMM_NO_FRAME) {
-		give_budget(pool, granter, limit);
+		give_budget(home, granter, limit);
 		return NULL;
 	}
 
-	grant = pmm_virt(&pool->pmm, frame);
+	grant = pmm_virt(home, frame);
 	memset(grant, 0, sizeof(*grant));
 	grant->pool = pool;
+	grant->home = home;
 	grant->granter = granter;
 	grant->claim = granter ? granter->claim : grant;
 	grant->budget.limit = limit;
@@ -160,21 +163,21 @@ bool ut_budget_resize(struct ut_grant *grant, u32 limit)
 {
 	struct ut_budget *budget = &grant->budget;
 	u32 old = budget->limit, overdrawn;
-	struct ut_pool *pool = grant->pool;
+	struct pmm *home = grant->home;
 
-	lockdep_assert_held(&pool->lock);
+	lockdep_assert_held(&grant->pool->lock);
 
 	if (limit < budget->used || budget->closed)
 		return false;
-	if (limit > old && !take_budget(pool, grant->granter, limit - old))
+	if (limit > old && !take_budget(home, grant->granter, limit - old))
 		return false;
 
 	overdrawn = budget->used > old ? budget->used - old : 0;
 	budget->limit = limit;
 	if (limit < old)
-		give_budget(pool, grant->granter, old - limit);
+		give_budget(home, grant->granter, old - limit);
 	grant->claim->budget.overdraft -= overdrawn;
-	give_spare(pool, overdrawn);
+	give_spare(home, overdrawn);
 	return true;
 }
 
@@ -205,13 +208,13 @@ static u32 draw_on_reserve(struct ut_grant *payer, struct pmm_owner owner)
 
 	if (payer->budget.closed || *overdraft == PMM_RESERVE_FRAMES)
 		return PMM_NO_FRAME;
-	frame = pmm_reserve_take(&payer->pool->pmm, owner, PMM_PATH_FAULT);
+	frame = pmm_reserve_take(payer->home, owner, PMM_PATH_FAULT);
 	if (frame == PMM_NO_FRAME)
 		return frame;
 
 	++*overdraft;
 	payer->budget.used++;
-	give_spare(payer->pool, 0);
+	give_spare(payer->home, 0);
 	return frame;
 }
 
@@ -223,13 +226,13 @@ void *ut_page_alloc(struct ut_grant *payer, u8 tag, u8 subkind, enum pmm_path pa
 	u32 frame = PMM_NO_FRAME;
 
 	if (ut_budget_charge(payer, 1)) {
-		frame = pmm_alloc(&pool->pmm, owner);
+		frame = pmm_alloc(payer->home, owner);
 		if (frame == PMM_NO_FRAME)
 			ut_budget_uncharge(payer, 1);
 	} else if (path == PMM_PATH_FAULT) {
 		frame = draw_on_reserve(payer, owner);
 	}
-	return frame == PMM_NO_FRAME ? NULL : pmm_virt(&pool->pmm, frame);
+	return frame == PMM_NO_FRAME ? NULL : pmm_at(payer->home, frame, PAGE_SHIFT);
 }
 
 void ut_page_free(struct ut_pool *pool, void *page, u8 tag, u8 subkind)

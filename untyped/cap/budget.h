@@ -37,7 +37,9 @@ struct ut_budget {
  * struct ut_grant - a claim or a grant. It has a frame of its own, which it pays for.
  * @obj: the header. Its only capability is @cap, a hidden ancestor of all that the grant
  *	started with.
- * @pool: the pool
+ * @pool: the capability system
+ * @home: the pool that its budget is in, which is its granter's. A claim takes memory from
+ *	no other.
  * @granter: where the budget came from; NULL for a claim, whose budget is from the pool
  * @claim: the claim at the top of that chain, which may be this one
  * @pid: the process that made it; valid while it is in its granter's @grants
@@ -67,6 +69,7 @@ struct ut_budget {
 struct ut_grant {
 	struct ut_object obj;
 	struct ut_pool *pool;
+	struct pmm *home;
 	struct ut_grant *granter;
 	struct ut_grant *claim;
 	struct pid *pid;
@@ -101,6 +104,18 @@ static inline struct ut_grant *ut_to_grant(struct ut_object *obj)
 	return container_of(obj, struct ut_grant, obj);
 }
 
+/* A budget defaults to the memory that it serves, shifted by this. */
+static inline unsigned int ut_budget_shift(bool no_map)
+{
+	return no_map ? UT_NO_MAP_BUDGET_SHIFT : UT_BUDGET_SHIFT;
+}
+
+/* What the budgets in a pool, its spare frames and its emergency reserve add up to. */
+static inline u32 ut_budget_total(struct pmm *pmm)
+{
+	return pmm->end - pmm->split - pmm_subkind_count(pmm, PMM_KERNEL_PRIVATE, PMM_KERNEL_TABLES);
+}
+
 /* Stops a try of the audit that is reading @claim. Needs the tree lock. */
 static inline void ut_claim_changes(struct ut_grant *claim)
 {
@@ -129,7 +144,8 @@ static inline void ut_claims_share(struct ut_grant *a, struct ut_grant *b)
 }
 
 /* Context: These need the tree lock. */
-struct ut_grant *ut_budget_create(struct ut_pool *pool, struct ut_grant *granter, u32 limit);
+struct ut_grant *ut_budget_create(struct ut_pool *pool, struct pmm *home, struct ut_grant *granter,
+				  u32 limit);
 bool ut_budget_resize(struct ut_grant *grant, u32 limit);
 void ut_budget_close(struct ut_grant *grant);
 void ut_budget_release(struct ut_grant *grant);

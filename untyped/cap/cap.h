@@ -2,7 +2,7 @@
 /*
  * Global slots and the derivation tree.
  *
- * The slot array is the pool itself, seen as an array of struct ut_cap. Only the
+ * The slot array is all the frames, seen as an array of struct ut_cap. Only the
  * frames tagged as slots hold any, so the array grows and shrinks by frames.
  *
  * The tree is kept as a list of brackets: each capability has an opening and a
@@ -127,13 +127,13 @@ struct ut_walk {
 
 static inline struct ut_cap *ut_cap_at(const struct ut_pool *pool, u32 slot)
 {
-	return (struct ut_cap *)pool->pmm.virt + slot;
+	return pmm_at(&pool->pmm, slot, const_ilog2(UT_SLOT_SIZE));
 }
 
 /* Never 0, since the PMM's zone is at the end of the pool. */
 static inline u32 ut_cap_slot(const struct ut_pool *pool, const struct ut_cap *cap)
 {
-	return cap - ut_cap_at(pool, 0);
+	return pmm_offset(&pool->pmm, cap) / UT_SLOT_SIZE;
 }
 
 static inline u32 ut_node_id(const struct ut_pool *pool, const struct ut_cap *cap,
@@ -176,13 +176,15 @@ static inline struct ut_ref ut_cap_ref(const struct ut_pool *pool, const struct 
 /* The capability, live or dead, or NULL if its slot has been freed. */
 static inline struct ut_cap *ut_ref_find(const struct ut_pool *pool, const struct ut_ref *ref)
 {
-	const struct pmm_meta *meta = pmm_meta(&pool->pmm, ref->slot / (PAGE_SIZE / UT_SLOT_SIZE));
+	u32 frame = ref->slot / (PAGE_SIZE / UT_SLOT_SIZE);
+	const struct pmm *pmm = pmm_of(&pool->pmm, frame);
 	struct ut_cap *cap = ut_cap_at(pool, ref->slot);
 
 	lockdep_assert_held(&pool->lock);
 
-	/* A frame gains and loses this sub-kind only under the tree lock. */
-	if (!ref->generation || data_race(meta->subkind != PMM_KERNEL_SLOTS) ||
+	/* The pool may have gone. A frame gains and loses this sub-kind only under the tree lock. */
+	if (!ref->generation || frame >= pmm->end ||
+	    data_race(pmm->meta[frame].subkind != PMM_KERNEL_SLOTS) ||
 	    offset_in_page(cap) >= ut_slab_page(cap)->fresh)
 		return NULL;
 	return cap->generation == ref->generation ? cap : NULL;

@@ -236,13 +236,18 @@ static struct ut_grant *grant_start(struct ut_call *call, struct ut_grant *grant
 	return grant;
 }
 
-static struct ut_grant *new_budget(struct ut_call *call, struct ut_grant *granter, u64 frames,
-				   const char *what)
+/* From the budget of @granter, or if that is NULL from the pool that has the number @id. */
+static struct ut_grant *new_budget(struct ut_call *call, struct ut_grant *granter, u32 id,
+				   u64 frames, const char *what)
 {
 	struct ut_pool *pool = call->pool;
-	struct ut_grant *grant = frames > U32_MAX ? NULL : ut_budget_create(pool, granter, frames);
+	struct pmm *home = granter ? granter->home : pmm_by_id(&pool->pmm, id);
+	struct ut_grant *grant;
 	int ret;
 
+	if (!home)
+		return ERR_PTR(ut_fail(call, UT_ERR_NOT_FOUND, UT_NO_CAP, "there is no pool %u", id));
+	grant = frames > U32_MAX ? NULL : ut_budget_create(pool, home, granter, frames);
 	if (grant)
 		return grant;
 	if (granter)
@@ -251,7 +256,7 @@ static struct ut_grant *new_budget(struct ut_call *call, struct ut_grant *grante
 
 	ret = ut_fail(call, UT_ERR_NOT_ENOUGH_MEMORY, UT_NO_CAP,
 		      "other claims' budgets leave no room for another %s", what);
-	ut_fail_detail(call, UT_RESOURCE_PMM, ut_bytes(frames), ut_bytes(pool->spare));
+	ut_fail_detail(call, UT_RESOURCE_PMM, ut_bytes(frames), ut_bytes(home->spare));
 	return ERR_PTR(ret);
 }
 
@@ -292,7 +297,8 @@ struct ut_grant *ut_grant_create(struct ut_call *call, const struct ut_grant_pla
 	struct ut_grant *grant;
 	int ret;
 
-	grant = new_budget(call, plan->source ? call->grant : NULL, plan->budget, "CSpace");
+	grant = new_budget(call, plan->source ? call->grant : NULL, plan->home, plan->budget,
+			   "CSpace");
 	if (!IS_ERR(grant))
 		grant = grant_start(call, grant, plan->source);
 	if (IS_ERR(grant))
@@ -305,34 +311,47 @@ struct ut_grant *ut_grant_create(struct ut_call *call, const struct ut_grant_pla
 	return ret ? ERR_PTR(ret) : grant;
 }
 
-static int compare_pid(const void *pid, const struct rb_node *node)
-{
-	const void *other = rb_entry(node, struct ut_grant, by_pid)->pid;
+/* What a claim of buffers is found by. */
+struct buyer {
+	const struct pid *pid;
+	u32 home;
+};
 
-	return (pid > other) - (pid < other);
+static int compare_buyer(const void *key, const struct rb_node *node)
+{
+	const struct ut_grant *claim = rb_entry(node, struct ut_grant, by_pid);
+	const struct buyer *buyer = key;
+
+	if (buyer->pid != claim->pid)
+		return buyer->pid > claim->pid ? 1 : -1;
+	return (buyer->home > claim->home->id) - (buyer->home < claim->home->id);
 }
 
-static bool has_lower_pid(struct rb_node *a, const struct rb_node *b)
+static bool has_lower_buyer(struct rb_node *a, const struct rb_node *b)
 {
-	return compare_pid(rb_entry(a, struct ut_grant, by_pid)->pid, b) < 0;
+	const struct ut_grant *claim = rb_entry(a, struct ut_grant, by_pid);
+
+	return compare_buyer(&(struct buyer){ claim->pid, claim->home->id }, b) < 0;
 }
 
 /**
- * ut_buffer_claim_get() - find or make the claim for this process's buffers from the pool
+ * ut_buffer_claim_get() - find or make the claim for this process's buffers from a pool
  * @call: uses the claim's capability, and is paid for by the claim from now on
+ * @home: the pool's number
  *
  * Such a claim has no CSpace, and its budget is what it uses.
  *
  * Context: Needs the tree lock.
  * Return: the claim, for ut_grant_put(), or an ERR_PTR.
  */
-struct ut_grant *ut_buffer_claim_get(struct ut_call *call)
+struct ut_grant *ut_buffer_claim_get(struct ut_call *call, u32 home)
 {
+	const struct buyer buyer = { task_tgid(current), home };
 	struct ut_pool *pool = call->pool;
 	struct ut_grant *claim;
 
-	claim = rb_entry_safe(rb_find(task_tgid(current), &pool->buffer_claims, compare_pid),
-			      struct ut_grant, by_pid);
+	claim = rb_entry_safe(rb_find(&buyer, &pool->buffer_claims, compare_buyer), struct ut_grant,
+			      by_pid);
 	if (claim && !claim->ending) {
 		ut_call_join(call, claim);
 		ut_call_use(call, claim->cap);
@@ -342,13 +361,13 @@ struct ut_grant *ut_buffer_claim_get(struct ut_call *call)
 	if (claim)
 		unlist_buffer_claim(claim);
 
-	claim = new_budget(call, NULL, 1, "buffer");
+	claim = new_budget(call, NULL, home, 1, "buffer");
 	if (IS_ERR(claim))
 		return claim;
 	claim->budget.elastic = true;
 	claim = grant_start(call, claim, NULL);
 	if (!IS_ERR(claim))
-		rb_add(&claim->by_pid, &pool->buffer_claims, has_lower_pid);
+		rb_add(&claim->by_pid, &pool->buffer_claims, has_lower_buyer);
 	return claim;
 }
 

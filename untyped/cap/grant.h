@@ -28,6 +28,7 @@ struct ut_handle {
 /**
  * struct ut_grant_plan - what a new grant with a CSpace starts with
  * @source: the capability that the grant goes below, and that the call uses; NULL for a claim
+ * @home: for a claim: the number of its pool
  * @memory: an untyped to put in %UT_SLOT_UNTYPED, or NULL
  * @rights: the rights to it
  * @budget: in frames, from the grant that pays for the call, or from the pool for a claim
@@ -35,6 +36,7 @@ struct ut_handle {
  */
 struct ut_grant_plan {
 	struct ut_cap *source;
+	u32 home;
 	struct ut_object *memory;
 	u8 rights;
 	u64 budget;
@@ -53,7 +55,7 @@ static inline void ut_handle_end_payer(struct ut_pool *pool, struct ut_handle *h
 struct ut_grant *ut_grant_create(struct ut_call *call, const struct ut_grant_plan *plan,
 				 struct ut_handle *handle);
 struct ut_grant *ut_grant_after(const struct rb_root *grants, u64 serial);
-struct ut_grant *ut_buffer_claim_get(struct ut_call *call);
+struct ut_grant *ut_buffer_claim_get(struct ut_call *call, u32 home);
 void ut_grant_put(struct ut_call *call, struct ut_grant *grant);
 int ut_check_budget(struct ut_call *call, u64 bytes);
 

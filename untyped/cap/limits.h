@@ -33,6 +33,12 @@
 #define UT_MIN_BUDGET		(PAGE_SHIFT < 16 ? 24 : 12)
 /* A budget defaults to the memory that it serves, shifted by this. */
 #define UT_BUDGET_SHIFT		3
+/* No-map memory makes only Frames and untypeds, and is often large beside Linux's own. */
+#define UT_NO_MAP_BUDGET_SHIFT	6
+
+/* A further pool brings the smallest budget for this many claims, and for this many grants. */
+#define UT_POOL_CLAIMS		16U
+#define UT_POOL_GRANTS		16U
 
 /* Entries in one listing or one batch. */
 #define UT_MAX_ENTRIES		16384

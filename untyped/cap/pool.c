@@ -1,44 +1,126 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /*
- * Setting a pool up.
+ * Setting the first pool up, and adding and removing further ones.
  */
 #include "untyped/cap/budget.h"
 
 static_assert((PMM_MAX_SIZE >> UT_ID_SHIFT) - 1 <= U32_MAX);
 
+/* Runs both phases of the PMM. */
+static int start_pmm(struct pmm *pmm, const struct pmm_layout *layout)
+{
+	int ret = pmm_init_bitmap(pmm, layout) ?: pmm_init_meta(pmm);
+
+	if (!ret)
+		pmm->spare = pmm_free_count(pmm, PMM_ZONE_KERNEL);
+	return ret;
+}
+
+/* The slots that fit in a pool that is not in use. */
+static u32 slot_room(const struct pmm *pmm)
+{
+	return pmm->spare * (PAGE_SIZE / UT_SLOT_SIZE);
+}
+
 /**
- * ut_pool_init() - run both phases of the PMM, and start with no capabilities
+ * ut_pool_init() - start with the first pool, and no capabilities
  * @pool: zeroed
- * @virt: the region, mapped
- * @phys: its physical address
- * @nr_frames: its size
- * @poison: see &struct pmm
+ * @layout: the first pool's memory
  * @max_slots: the limit of the global slots; 0 for as many as the PMM can hold
  * @upcalls: the higher tiers
  *
- * A pool with no claims holds nothing outside its region, and needs no teardown.
+ * With no claims, nothing is held outside that memory, so there is no teardown.
  *
  * Return: 0, or the PMM's errno.
  */
-int ut_pool_init(struct ut_pool *pool, void *virt, phys_addr_t phys, u32 nr_frames,
-		 bool poison, u32 max_slots, const struct ut_upcalls *upcalls)
+int ut_pool_init(struct ut_pool *pool, const struct pmm_layout *layout, u32 max_slots,
+		 const struct ut_upcalls *upcalls)
 {
-	u32 spare;
-	int ret;
+	int ret = start_pmm(&pool->pmm, layout);
 
-	ret = pmm_init_bitmap(&pool->pmm, virt, phys, nr_frames, poison);
-	if (!ret)
-		ret = pmm_init_meta(&pool->pmm);
 	if (ret)
 		return ret;
 
-	spare = pmm_free_count(&pool->pmm, PMM_ZONE_KERNEL);
-	pool->spare = spare;
-	pool->max_slots = min_not_zero(max_slots, (u32)(spare * (PAGE_SIZE / UT_SLOT_SIZE)));
+	pool->slot_limit = max_slots;
+	pool->slot_room = slot_room(&pool->pmm);
+	pool->max_slots = min_not_zero(max_slots, pool->slot_room);
 	pool->upcalls = upcalls;
 	spin_lock_init(&pool->lock);
 	INIT_LIST_HEAD(&pool->unsettled);
 	INIT_WORK(&pool->settle_work, ut_budgets_settle);
 	pool->audit.round = 1;
 	return 0;
+}
+
+/**
+ * ut_kernel_frames() - size the PMM's zone of a pool whose memory is all for untypeds
+ * @frames: the size of that memory
+ * @no_map: it is no-map memory
+ *
+ * Return: frames for the default budgets of claims that take all of it, and an eighth more,
+ * and for the smallest budget of each of the first few claims and grants.
+ */
+u32 ut_kernel_frames(u32 frames, bool no_map)
+{
+	u32 shares = frames >> ut_budget_shift(no_map);
+	u32 grants = min(frames, UT_POOL_CLAIMS) + UT_POOL_GRANTS;
+
+	return pmm_kernel_frames(frames, shares + shares / 8 + grants * UT_MIN_BUDGET);
+}
+
+/**
+ * ut_pool_prepare() - set a further pool up, unseen by anybody
+ * @pool: the capability system
+ * @pmm: takes the new pool
+ * @layout: its memory. This chooses the frame numbers.
+ *
+ * Context: May sleep. The caller adds and removes no other pool until ut_pool_add().
+ * Return: 0; -ENOSPC if there are too few frame numbers left; or the PMM's errno.
+ */
+int ut_pool_prepare(struct ut_pool *pool, struct pmm *pmm, struct pmm_layout *layout)
+{
+	u64 size = (u64)layout->zones[PMM_ZONE_UNTYPED].size + layout->zones[PMM_ZONE_KERNEL].size;
+
+	layout->poison = pool->pmm.poison;
+	layout->first = pmm_find_numbers(&pool->pmm, size >> PAGE_SHIFT);
+	return layout->first == PMM_NO_FRAME ? -ENOSPC : start_pmm(pmm, layout);
+}
+
+static void change_slot_room(struct ut_pool *pool, s32 slots)
+{
+	pool->slot_room += slots;
+	WRITE_ONCE(pool->max_slots, min_not_zero(pool->slot_limit, pool->slot_room));
+	pool->audit.disturbed = true;
+}
+
+/* Lets claims name a pool from ut_pool_prepare(). Needs the tree lock. */
+void ut_pool_add(struct ut_pool *pool, struct pmm *pmm)
+{
+	lockdep_assert_held(&pool->lock);
+
+	pmm_attach(&pool->pmm, pmm);
+	change_slot_room(pool, slot_room(pmm));
+}
+
+/**
+ * ut_pool_remove() - undo ut_pool_add(), unless the pool is in use
+ * @pool: the capability system
+ * @pmm: the further pool. Its memory can be reused after an RCU grace period.
+ *
+ * Every call that takes frames from a pool, or gives them back, does so for a grant whose own
+ * frame is in that pool. So no thread is at work in a pool that is all free.
+ *
+ * Context: Needs the tree lock.
+ * Return: whether it was removed.
+ */
+bool ut_pool_remove(struct ut_pool *pool, struct pmm *pmm)
+{
+	lockdep_assert_held(&pool->lock);
+
+	if (pmm_free_count(pmm, PMM_ZONE_UNTYPED) != pmm->runs.frames ||
+	    pmm->spare + pmm->nr_reserve != ut_budget_total(pmm))
+		return false;
+	pmm_detach(&pool->pmm, pmm);
+	change_slot_room(pool, -slot_room(pmm));
+	return true;
 }

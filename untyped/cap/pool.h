@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * A pool: one PMM, and the capability system that runs over it.
+ * The capability system, which runs over the first pool and all that are attached to it.
  */
 #ifndef UT_CAP_POOL_H
 #define UT_CAP_POOL_H
@@ -14,6 +14,7 @@
 #include "uapi/untyped.h"
 #include "untyped/cap/limits.h"
 
+struct device_node;
 struct ut_call;
 struct ut_loan;
 struct ut_rmap;
@@ -37,17 +38,36 @@ struct ut_upcalls {
 };
 
 /**
+ * struct ut_board_region - the pool that is a node's memory-region
+ * @name: its name, or NULL if the node has none
+ * @id: its number
+ * @phys: its address
+ * @size: its size
+ */
+struct ut_board_region {
+	const char *name;
+	u32 id;
+	u64 phys;
+	u64 size;
+};
+
+/**
  * struct ut_host_ops - what the lower tiers ask of Linux
  * @set_cache: gets RAM ready to be mapped with an &enum ut_cache, or makes it cached
  *	again, which cannot fail. Takes at most %UT_BATCH_PAGES. Returns 0 or an errno.
  * @write_back: puts what the CPU has written to as many pages in memory, for any device
  * @watch_pins: a pinned page has come back, so call ut_pins_poll() until none is left.
  *	Called under the tree lock.
+ * @get_region: finds or makes the pool of a node's memory-region, and keeps it. May sleep.
+ *	Returns 0, or an errno after a line in the log.
+ * @put_region: undoes that, if it was done
  */
 struct ut_host_ops {
 	int (*set_cache)(u64 phys, u64 size, enum ut_cache cache);
 	void (*write_back)(u64 phys, u64 size);
 	void (*watch_pins)(void);
+	int (*get_region)(struct device_node *node, struct ut_board_region *region);
+	void (*put_region)(const struct ut_board_region *region);
 };
 
 /**
@@ -76,16 +96,18 @@ struct ut_audit_watch {
 
 /**
  * struct ut_pool - all the state of the lower tiers
- * @pmm: the frames
+ * @pmm: the first pool, through which any frame is found. Further pools are attached and
+ *	detached under the tree lock, which also protects the spare frames of each.
  * @upcalls: see there
  * @host: set by the pool's owner, or NULL
  * @workqueue: set by the pool's owner, for teardown that its caller could not finish.
  *	Without one, no call can be killed.
  * @upkeep: likewise, for work that never waits for a holder, and must not queue behind any
- * @max_slots: the limit of the global slots
+ * @slot_limit: the limit of the global slots that was asked for, or 0
  * @settle_work: empties @unsettled
  * @lock: the tree lock, which protects all that follows. See Documentation/internals.rst.
- * @spare: frames of the PMM's zone that are in nobody's budget
+ * @slot_room: the global slots that fit in all pools
+ * @max_slots: the lesser of that and @slot_limit
  * @nr_slots: global slots in use
  * @generation: the last generation or serial number given out
  * @calls: calls in progress that may change something
@@ -95,7 +117,7 @@ struct ut_audit_watch {
  * @nr_claims: how many
  * @pins: see there
  * @unsettled: closed grants that have yet to pass unused budget to their granters
- * @buffer_claims: the claims that hold each process's buffers, by pid
+ * @buffer_claims: the claims that hold each process's buffers, by pid and pool
  */
 struct ut_pool {
 	struct pmm pmm;
@@ -103,11 +125,12 @@ struct ut_pool {
 	const struct ut_host_ops *host;
 	struct workqueue_struct *workqueue;
 	struct workqueue_struct *upkeep;
-	u32 max_slots;
+	u32 slot_limit;
 	struct work_struct settle_work;
 
 	spinlock_t lock ____cacheline_aligned_in_smp; /* see above */
-	u32 spare;
+	u32 slot_room;
+	u32 max_slots;
 	u32 nr_slots;
 	u64 generation;
 	u32 calls;
@@ -120,8 +143,12 @@ struct ut_pool {
 	struct rb_root buffer_claims;
 };
 
-int ut_pool_init(struct ut_pool *pool, void *virt, phys_addr_t phys, u32 nr_frames,
-		 bool poison, u32 max_slots, const struct ut_upcalls *upcalls);
+int ut_pool_init(struct ut_pool *pool, const struct pmm_layout *layout, u32 max_slots,
+		 const struct ut_upcalls *upcalls);
+u32 ut_kernel_frames(u32 frames, bool no_map);
+int ut_pool_prepare(struct ut_pool *pool, struct pmm *pmm, struct pmm_layout *layout);
+void ut_pool_add(struct ut_pool *pool, struct pmm *pmm);
+bool ut_pool_remove(struct ut_pool *pool, struct pmm *pmm);
 
 /*
  * Handlers start with the tree lock and may return without it. Sparse cannot follow that,
@@ -175,19 +202,19 @@ static inline void ut_relax_step(struct ut_pool *pool, u32 step)
 	wait_var_event_killable(key, ut_holds_locked(pool, condition))
 
 /*
- * Whatever owns frames lives in the pool, at least 32-byte aligned, so its
+ * Whatever owns frames lives in a PMM's zone, at least 32-byte aligned, so its
  * offset fits FrameMeta's 32-bit owner.
  */
 #define UT_ID_SHIFT	5
 
 static inline u32 ut_id(const struct ut_pool *pool, const void *owner)
 {
-	return (owner - pool->pmm.virt) >> UT_ID_SHIFT;
+	return pmm_offset(&pool->pmm, owner) >> UT_ID_SHIFT;
 }
 
 static inline void *ut_from_id(const struct ut_pool *pool, u32 id)
 {
-	return pool->pmm.virt + ((size_t)id << UT_ID_SHIFT);
+	return pmm_at(&pool->pmm, id, UT_ID_SHIFT);
 }
 
 /* Reschedules between the steps of a loop that holds no spinlock. */

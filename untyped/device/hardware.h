@@ -110,6 +110,7 @@ struct ut_isolation {
  * @direct: Linux's DMA API gives it untranslated addresses
  * @bypasses: it is behind an IOMMU, and uses physical addresses all the same
  * @dma_mask: its DMA mask before it was bound
+ * @region: its memory-region, outside which it is shown no memory
  * @lines: its interrupts
  * @isolation: its IOMMU domain
  * @ledger: its bus addresses, and what is held back for it
@@ -136,6 +137,7 @@ struct ut_hardware {
 	bool direct;
 	bool bypasses;
 	u64 dma_mask;
+	struct ut_board_region region;
 
 	struct ut_lines lines;
 	struct ut_isolation isolation;

@@ -98,16 +98,27 @@ int ut_ledger_add(struct ut_call *call, struct ut_hardware *hw, struct ut_scatte
 	return ret;
 }
 
-static void hold_back_pages(struct ut_ledger *ledger, const struct ut_segment *segment)
+/* An entry of a ledger's pages is a struct page, or with this tag what stands in for its count. */
+#define NO_MAP_TAG	1
+
+static void hold_back_pages(struct ut_hardware *hw, const struct ut_segment *segment)
 {
 	unsigned long pfn = PHYS_PFN(segment->phys), end = pfn + PHYS_PFN(segment->size);
+	struct ut_ledger *ledger = hw->ledger;
 
 	for (; pfn < end; pfn++) {
-		if (!xa_insert(&ledger->pages, pfn, pfn_to_page(pfn), GFP_KERNEL | __GFP_NOFAIL)) {
-			get_page(pfn_to_page(pfn));
-			ledger->nr_pages++;
-		}
+		u32 frame = pmm_phys_to_frame(&hw->pool->pmm, PFN_PHYS(pfn));
+		atomic_t *refs = ut_no_map_refs(hw->pool, frame);
+		void *entry = refs ? xa_tag_pointer(refs, NO_MAP_TAG) : pfn_to_page(pfn);
+
 		cond_resched();
+		if (xa_insert(&ledger->pages, pfn, entry, GFP_KERNEL | __GFP_NOFAIL))
+			continue;
+		if (refs)
+			atomic_inc(refs);
+		else
+			get_page(entry);
+		ledger->nr_pages++;
 	}
 }
 
@@ -130,7 +141,7 @@ void ut_ledger_remove(struct ut_hardware *hw, struct ut_scatter *list, bool fini
 		ut_iova_hold_back(&ledger->addresses, &list->iova);
 	else if (ut_is_unstoppable(hw) && !finished)
 		for (i = 0; i < list->count; i++)
-			hold_back_pages(ledger, &list->segments[i]);
+			hold_back_pages(hw, &list->segments[i]);
 	mutex_unlock(&ledger->lock);
 }
 
@@ -148,13 +159,16 @@ bool ut_ledger_holds_back(struct ut_ledger *ledger)
 void ut_ledger_release(struct ut_ledger *ledger)
 {
 	unsigned long pfn;
-	struct page *page;
+	void *entry;
 
 	mutex_lock(&ledger->lock);
 	ut_addresses_release(&ledger->addresses);
-	xa_for_each(&ledger->pages, pfn, page) {
+	xa_for_each(&ledger->pages, pfn, entry) {
 		xa_erase(&ledger->pages, pfn);
-		put_page(page);
+		if (xa_pointer_tag(entry) == NO_MAP_TAG)
+			atomic_dec(xa_untag_pointer(entry));
+		else
+			put_page(entry);
 		cond_resched();
 	}
 	ledger->nr_pages = 0;

@@ -93,7 +93,7 @@ static int check_reg(struct ut_hardware *hw)
 					     i);
 		if (ut_is_ram(range))
 			return dev_err_probe(hw->dev, -EINVAL,
-					     "reg: entry %u must not be RAM; give RAM to the pool's memory-region\n",
+					     "reg: entry %u must not be RAM; reserve it as no-map, or make it a memory-region\n",
 					     i);
 	}
 	return 0;
@@ -158,6 +158,33 @@ static int power_on(struct ut_platform_device *device)
 	return ret;
 }
 
+static void put_region(void *data)
+{
+	struct ut_hardware *hw = data;
+
+	hw->pool->host->put_region(&hw->region);
+}
+
+static int get_region(struct ut_hardware *hw)
+{
+	if (!of_find_property(hw->dev->of_node, "memory-region", NULL))
+		return 0;
+	return hw->pool->host->get_region(hw->dev->of_node, &hw->region) ?:
+	       devm_add_action_or_reset(hw->dev, put_region, hw);
+}
+
+/* The pool that is the device's memory-region, or an empty line. */
+static ssize_t untyped_pool_show(struct device *dev, struct device_attribute *attr, char *buf)
+{
+	struct ut_hardware *hw = dev_get_drvdata(dev);
+
+	return sysfs_emit(buf, "%s\n", hw->region.name ?: "");
+}
+static DEVICE_ATTR_RO(untyped_pool);
+
+static struct attribute *ut_platform_attrs[] = { &dev_attr_untyped_pool.attr, NULL };
+ATTRIBUTE_GROUPS(ut_platform);
+
 static int ut_platform_probe(struct platform_device *pdev)
 {
 	struct ut_platform_device *device;
@@ -173,7 +200,7 @@ static int ut_platform_probe(struct platform_device *pdev)
 	ret = ut_hardware_init(&device->hw, dev, &platform_bus_ops);
 	if (ret)
 		return ret;
-	ret = check_reg(&device->hw) ?: check_interrupts(device);
+	ret = check_reg(&device->hw) ?: check_interrupts(device) ?: get_region(&device->hw);
 	if (ret)
 		return ret;
 
@@ -202,6 +229,7 @@ static struct platform_driver ut_platform_driver = {
 	.driver = {
 		.name = UT_DRIVER_NAME,
 		.of_match_table = ut_platform_ids,
+		.dev_groups = ut_platform_groups,
 	},
 	.probe = ut_platform_probe,
 	.ut_platform_remove_fn = ut_platform_remove,

@@ -6,6 +6,7 @@
 #include <linux/mm.h>
 #include <linux/overflow.h>
 
+#include "pmm/board.h"
 #include "untyped/device/pci.h"
 #include "untyped/device/range.h"
 #include "untyped/source/untyped.h"
@@ -58,7 +59,7 @@ static int reserve(struct ut_call *call, struct ut_range *range, const struct re
 	range->busy = request_mem_region(wanted->start, size, UT_DRIVER_NAME);
 	if (!range->busy)
 		return ut_fail(call, UT_ERR_BUSY, UT_NO_CAP,
-			       "a driver or another untyped has part of the range; see /proc/iomem");
+			       "a driver, a pool or another untyped has part of the range; see /proc/iomem");
 	if (size == range->obj.size)
 		return 0;
 
@@ -85,7 +86,7 @@ static struct ut_range *make_untyped(struct ut_call *call, struct ut_device *dev
 	struct ut_range *range = ut_object_alloc(call, call->grant, &range_type, &device->obj);
 	struct ut_untyped *ut;
 	struct ut_cap *cap;
-	int ret;
+	int no_map, ret;
 
 	if (IS_ERR(range))
 		return range;
@@ -95,6 +96,10 @@ static struct ut_range *make_untyped(struct ut_call *call, struct ut_device *dev
 	ut_call_own(call, &range->obj);
 
 	ut_call_unlock(call);
+	no_map = pmm_board_classify(range->obj.phys, range->obj.size);
+	if (no_map < 0)
+		return ERR_PTR(ut_fail(call, UT_ERR_BUSY, UT_NO_CAP,
+				       "the range is in a no-map area that Linux allocates from for a driver"));
 	ret = reserve(call, range, wanted);
 	if (ret)
 		return ERR_PTR(ret);
@@ -103,6 +108,7 @@ static struct ut_range *make_untyped(struct ut_call *call, struct ut_device *dev
 	ut = ut_device_untyped_create(call, &range->obj, wanted->start, range->obj.size);
 	if (IS_ERR(ut))
 		return ERR_CAST(ut);
+	ut->no_map = no_map;
 	cap = ut_cap_create(call, call->grant, parent, &ut->obj, parent->rights);
 	if (IS_ERR(cap))
 		return ERR_CAST(cap);

@@ -49,13 +49,15 @@ struct ut_scatter *ut_scatter_gather(struct ut_call *call, struct ut_mappable *m
 		return ERR_PTR(ut_fail_linux(call, "a scatter list"));
 	list->iova.size = ut_bytes(count);
 	list->uncached = ut_defeats_coherence(m->cache);
+	list->no_map = m->no_map;
 	list->count = walk(call->pool, m, first, count, list->segments);
 	return list;
 }
 
-static bool uses_dma_api(const struct ut_hardware *hw)
+/* No-map memory has no pages to give it, and is in no cache. */
+static bool uses_dma_api(const struct ut_hardware *hw, const struct ut_scatter *list)
 {
-	return !hw->bypasses && (!hw->isolation.domain || !hw->coherent);
+	return !list->no_map && !hw->bypasses && (!hw->isolation.domain || !hw->coherent);
 }
 
 /* DMA_FROM_DEVICE may drop the cache lines that hold a page's zeroes, and never write them. */
@@ -68,7 +70,7 @@ static enum dma_data_direction direction(const struct ut_scatter *list)
 static void put_handle(struct ut_hardware *hw, const struct ut_scatter *list,
 		       const struct ut_segment *segment)
 {
-	if (uses_dma_api(hw))
+	if (uses_dma_api(hw, list))
 		dma_unmap_page_attrs(hw->dev, segment->handle, segment->size, direction(list),
 				     DMA_ATTR_SKIP_CPU_SYNC);
 }
@@ -79,14 +81,17 @@ static int get_handle(struct ut_call *call, struct ut_hardware *hw, const struct
 	dma_addr_t own = phys_to_dma(hw->dev, segment->phys);
 	bool mapped;
 
-	if (!uses_dma_api(hw) && !hw->bypasses)
+	if (!uses_dma_api(hw, list) && hw->isolation.domain)
 		return 0;
 	if (hw->direct && (own == DMA_MAPPING_ERROR || own + segment->size - 1 > last))
 		return ut_fail(call, UT_ERR_INVALID_OPERATION, UT_NO_CAP,
 			       "the device reaches only up to %#llx; claim memory below that limit",
 			       last);
-	if (hw->bypasses) {
-		segment->handle = segment->phys;
+	if (list->no_map && !hw->direct && !hw->bypasses)
+		return ut_fail(call, UT_ERR_INVALID_OPERATION, UT_NO_CAP,
+			       "no-map memory cannot be mapped through an IOMMU that Linux manages");
+	if (!uses_dma_api(hw, list)) {
+		segment->handle = hw->bypasses ? segment->phys : own;
 		return 0;
 	}
 
@@ -120,16 +125,30 @@ static void unmap(struct ut_hardware *hw, struct ut_scatter *list, u32 count)
 	}
 }
 
+static int check_region(struct ut_call *call, const struct ut_board_region *region,
+			const struct ut_segment *segment)
+{
+	u64 offset = segment->phys - region->phys;
+
+	if (!region->name || (offset < region->size && segment->size <= region->size - offset))
+		return 0;
+	return ut_fail(call, UT_ERR_INVALID_OPERATION, UT_NO_CAP,
+		       "the memory is outside the device's memory-region: take it from the pool '%s'",
+		       region->name);
+}
+
 static int map_segment(struct ut_call *call, struct ut_hardware *hw, const struct ut_scatter *list,
 		       struct ut_segment *segment, u64 last)
 {
 	bool isolated = hw->isolation.domain;
 	u64 bus_limit = hw->dev->bus_dma_limit ?: U64_MAX;
-	int ret = get_handle(call, hw, list, segment, isolated ? bus_limit : last);
+	int ret;
 
+	ret = check_region(call, &hw->region, segment) ?:
+	      get_handle(call, hw, list, segment, isolated ? bus_limit : last);
 	if (ret)
 		return ret;
-	if (!hw->coherent)
+	if (!hw->coherent && !list->no_map)
 		dma_sync_single_for_device(hw->dev, segment->handle, segment->size,
 					   direction(list));
 	if (!isolated)
@@ -197,6 +216,8 @@ size_t ut_scatter_sync(struct ut_hardware *hw, const struct ut_scatter *list, si
 	const struct ut_segment *segment;
 	size_t skip, part;
 
+	if (list->no_map)
+		return length;
 	segment = bsearch(&offset, list->segments, list->count, sizeof(*segment), compare_offset);
 	skip = offset - segment->offset;
 	part = min3(length, segment->size - skip, SYNC_STEP - offset % SYNC_STEP);

@@ -29,6 +29,7 @@ struct ut_segment {
  *	domain do the rest follow it, and is it in a tree.
  * @writable: the device may write to them
  * @uncached: the CPU bypasses its caches for them, and a coherent device has to as well
+ * @no_map: they are no-map memory
  * @count: the length of @segments
  * @segments: in the order of the object's pages
  */
@@ -36,6 +37,7 @@ struct ut_scatter {
 	struct ut_iova iova;
 	bool writable;
 	bool uncached;
+	bool no_map;
 	u32 count;
 	struct ut_segment segments[];
 };

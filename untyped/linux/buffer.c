@@ -17,6 +17,7 @@ static int make_buffer(struct ut_request *req, struct ut_cap *source, struct ut_
 		.shape.align = cmd->align,
 		.shape.cache = cmd->cache,
 		.limit = cmd->limit,
+		.at = cmd->at,
 	};
 	struct ut_export export = { .pinnable = cmd->hdr.flags & UT_EXPORT_PINNABLE };
 	u8 rights = source ? source->rights : UT_RIGHTS_ALL;
@@ -27,6 +28,10 @@ static int make_buffer(struct ut_request *req, struct ut_cap *source, struct ut_
 	if (export.pinnable && cmd->cache > UT_CACHE_CACHED)
 		return ut_fail(call, UT_ERR_INVALID_OPERATION, UT_NO_CAP,
 			       "only cached memory can be mapped pinnable");
+	if (export.pinnable && (source ? ut_to_untyped(source->object)->no_map :
+					 call->grant->home->no_map))
+		return ut_fail(call, UT_ERR_INVALID_OPERATION, UT_NO_CAP,
+			       "no-map memory has no pages for Linux to hold");
 	frame = ut_carve(call, &carving);
 	if (IS_ERR(frame))
 		return PTR_ERR(frame);
@@ -44,8 +49,9 @@ static int make_buffer(struct ut_request *req, struct ut_cap *source, struct ut_
 
 static int buffer_from_pool(struct ut_request *req)
 {
+	struct ut_cmd_buffer *cmd = req->cmd;
 	struct ut_call *call = &req->call;
-	struct ut_grant *claim = ut_buffer_claim_get(call);
+	struct ut_grant *claim = ut_buffer_claim_get(call, cmd->pool);
 	int ret;
 
 	if (IS_ERR(claim))
@@ -75,6 +81,8 @@ int ut_file_buffer(struct ut_request *req)
 	}
 	if (ret)
 		return ret;
+	if (cmd->pool)
+		return ut_fail_argument(call, "a buffer comes from an untyped or from a pool, not both");
 
 	source = ut_find_cap(call, address, UT_TYPE_UNTYPED, rights);
 	return IS_ERR(source) ? PTR_ERR(source) : make_buffer(req, source, source);

@@ -6,19 +6,26 @@
 #include <linux/seq_file.h>
 
 #include "untyped/linux/module.h"
-#include "untyped/linux/ops.h"
+#include "untyped/linux/pools.h"
 
 static struct dentry *directory;
 
 static int pool_show(struct seq_file *m, void *unused)
 {
+	u32 dirty = 0, refusals = 0, poison_hits = 0;
 	struct ut_cmd_pool status;
+	struct pmm *pmm;
 
 	ut_lock(&ut_pool);
 	ut_status_read(&status);
+	pmm_for_each(pmm, &ut_pool.pmm) {
+		dirty += pmm_dirty_count(pmm);
+		refusals += READ_ONCE(pmm->refusals);
+		poison_hits += READ_ONCE(pmm->poison_hits);
+	}
 	ut_unlock(&ut_pool);
 
-	seq_printf(m, "backing %s\n", pmm_backing_name(ut_memory.backing));
+	seq_printf(m, "backing %s\n", pmm_backing_name(status.backing));
 	seq_printf(m, "phys %#llx\n", status.phys);
 	seq_printf(m, "size %llu\n", status.size);
 	seq_printf(m, "untyped_size %llu\n", status.untyped_size);
@@ -29,14 +36,26 @@ static int pool_show(struct seq_file *m, void *unused)
 	seq_printf(m, "reserve %u\n", status.reserve);
 	seq_printf(m, "slots %llu\n", status.slots);
 	seq_printf(m, "claims %llu\n", status.claims);
-	seq_printf(m, "dirty_frames %u\n", pmm_dirty_count(&ut_pool.pmm));
-	seq_printf(m, "refusals %u\n", READ_ONCE(ut_pool.pmm.refusals));
-	seq_printf(m, "poison_hits %u\n", READ_ONCE(ut_pool.pmm.poison_hits));
+	seq_printf(m, "dirty_frames %u\n", dirty);
+	seq_printf(m, "refusals %u\n", refusals);
+	seq_printf(m, "poison_hits %u\n", poison_hits);
 	return 0;
 }
 DEFINE_SHOW_ATTRIBUTE(pool);
 
-/* Frames, by owner tag and sub-kind. */
+static u32 count_frames(int tag, int subkind)
+{
+	struct pmm *pmm;
+	u32 count = 0;
+
+	ut_lock(&ut_pool);
+	pmm_for_each(pmm, &ut_pool.pmm)
+		count += pmm_subkind_count(pmm, tag, subkind);
+	ut_unlock(&ut_pool);
+	return count;
+}
+
+/* The frames of all pools, by owner tag and sub-kind. */
 static int owners_show(struct seq_file *m, void *unused)
 {
 	int tag, subkind;
@@ -45,7 +64,7 @@ static int owners_show(struct seq_file *m, void *unused)
 		for (subkind = 0; subkind < PMM_NR_SUBKINDS; subkind++)
 			if (pmm_owner_name(tag, subkind))
 				seq_printf(m, "%s %u\n", pmm_owner_name(tag, subkind),
-					   pmm_subkind_count(&ut_pool.pmm, tag, subkind));
+					   count_frames(tag, subkind));
 	return 0;
 }
 DEFINE_SHOW_ATTRIBUTE(owners);

@@ -441,7 +441,7 @@ int ut_file_dmabuf(struct ut_request *req)
 	if (ret <= 0)
 		return ret ?: export(req);
 
-	claim = ut_buffer_claim_get(call);
+	claim = ut_buffer_claim_get(call, 0);
 	if (IS_ERR(claim))
 		return PTR_ERR(claim);
 	ret = export(req);

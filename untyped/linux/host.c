@@ -4,36 +4,27 @@
  */
 #include "untyped/linux/host.h"
 #include "untyped/linux/module.h"
+#include "untyped/linux/pools.h"
 
 static const struct ut_host_ops host_ops = {
 	.set_cache = ut_set_cache,
 	.write_back = ut_write_back,
 	.watch_pins = ut_watch_pins,
+	.get_region = ut_pools_get_region,
+	.put_region = ut_pools_put_region,
 };
 
 int ut_host_init(void)
 {
-	int ret;
-
 	ut_pool.host = &host_ops;
 	ut_pool.workqueue = alloc_workqueue(KBUILD_MODNAME, WQ_UNBOUND, 0);
 	if (!ut_pool.workqueue)
 		return -ENOMEM;
 	ut_pool.upkeep = alloc_workqueue(KBUILD_MODNAME "-upkeep", WQ_UNBOUND, 0);
-	if (!ut_pool.upkeep) {
-		ret = -ENOMEM;
-		goto err_workqueue;
-	}
-	ret = ut_zeroer_start(&ut_pool.pmm);
-	if (ret)
-		goto err_upkeep;
-	return 0;
-
-err_upkeep:
-	destroy_workqueue(ut_pool.upkeep);
-err_workqueue:
+	if (ut_pool.upkeep)
+		return 0;
 	destroy_workqueue(ut_pool.workqueue);
-	return ret;
+	return -ENOMEM;
 }
 
 /* Work items let go of the module before they return, so this waits for them. */
@@ -41,5 +32,4 @@ void ut_host_exit(void)
 {
 	destroy_workqueue(ut_pool.workqueue);
 	destroy_workqueue(ut_pool.upkeep);
-	ut_zeroer_stop();
 }

@@ -15,8 +15,8 @@ void ut_host_exit(void);
 int ut_set_cache(u64 phys, u64 size, enum ut_cache cache);
 void ut_write_back(u64 phys, u64 size);
 void ut_watch_pins(void);
-int ut_zeroer_start(struct pmm *pmm);
-void ut_zeroer_stop(void);
+struct task_struct *ut_zeroer_start(struct pmm *pmm);
+void ut_zeroer_stop(struct task_struct *zeroer);
 
 /*
  * Off x86, pgprot_noncached() is a type for registers, in which an unaligned access faults

@@ -66,12 +66,16 @@ static int copy_locked(struct ut_fault *fault, u64 offset, void *buf, size_t len
 		return -EINTR;
 	if (cause)
 		return cause == UT_FAULT_HOLE ? -ENXIO : -ENOMEM;
-	if (fault->object->cache != UT_CACHE_CACHED)
+	/* The module's own mapping of a no-map pool is like the user's. */
+	if (fault->object->cache != UT_CACHE_CACHED && !fault->object->no_map)
 		return copy_uncached(fault->object->cache, run.pfn, offset_in_page(offset), buf,
 				     len, write);
 
 	memory = pmm_virt(&ut_pool.pmm, ut_run_frame(&ut_pool, &run)) + offset_in_page(offset);
 	memcpy(write ? memory : buf, write ? buf : memory, len);
+	/* As in copy_uncached(). */
+	if (write && fault->object->no_map)
+		wmb();
 	return 0;
 }
 

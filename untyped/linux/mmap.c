@@ -417,9 +417,25 @@ static const struct vm_operations_struct ut_pinnable_vm_ops = {
 	.mprotect = ut_vm_mprotect,
 };
 
+/* Outside CMA nothing has to migrate, so a pin may last. */
+static const struct vm_operations_struct ut_lasting_vm_ops = {
+	.open = ut_vm_open,
+	.close = ut_vm_close,
+	.fault = ut_vm_fault,
+	.map_pages = ut_vm_map_pages,
+	.mprotect = ut_vm_mprotect,
+};
+
+/* A MemoryObject goes by the pool that it was retyped from. */
+static bool is_in_cma(const struct ut_object *obj)
+{
+	return pmm_of(&ut_pool.pmm, pmm_phys_to_frame(&ut_pool.pmm, obj->phys))->cma;
+}
+
 bool ut_vma_is_ours(const struct vm_area_struct *vma)
 {
-	return vma->vm_ops == &ut_vm_ops || vma->vm_ops == &ut_pinnable_vm_ops;
+	return vma->vm_ops == &ut_vm_ops || vma->vm_ops == &ut_pinnable_vm_ops ||
+	       vma->vm_ops == &ut_lasting_vm_ops;
 }
 
 /* Why a fault has failed: an &enum ut_fault_cause or a stand-in, or 0 if the page is there. */
@@ -448,7 +464,7 @@ int ut_file_map(struct ut_file *file, struct vm_area_struct *vma)
 	vm_flags_t kind = VM_PFNMAP | VM_IO | VM_HUGEPAGE | VM_DONTDUMP;
 	u8 cache = UT_CACHE_CACHED;
 	vm_flags_t denied = 0;
-	bool dump = false, registers = false;
+	bool dump = false, registers = false, lasting = false;
 	struct ut_cap *cap;
 	int rights;
 
@@ -465,8 +481,10 @@ int ut_file_map(struct ut_file *file, struct vm_area_struct *vma)
 		registers = ut_to_mappable(cap->object)->device;
 		rights &= ~ut_mappable_denies(ut_to_mappable(cap->object));
 		/* Dumping a MemoryObject would touch its holes, and so commit them. */
-		if (unlikely(file->view.pinnable))
+		if (unlikely(file->view.pinnable)) {
 			dump = ut_cap_type(cap) == UT_TYPE_FRAME;
+			lasting = !is_in_cma(cap->object);
+		}
 	}
 	ut_unlock(&ut_pool);
 	if (rights < 0)
@@ -482,7 +500,7 @@ int ut_file_map(struct ut_file *file, struct vm_area_struct *vma)
 	vma->vm_ops = &ut_vm_ops;
 	if (file->view.pinnable) {
 		kind = VM_MIXEDMAP | (dump ? 0 : VM_DONTDUMP);
-		vma->vm_ops = &ut_pinnable_vm_ops;
+		vma->vm_ops = lasting ? &ut_lasting_vm_ops : &ut_pinnable_vm_ops;
 		ut_inode_unlink(file->view.mapping->host);
 	}
 	ut_vm_flags_mod(vma, kind | VM_DONTEXPAND, denied);

@@ -6,9 +6,7 @@
 
 #include <linux/miscdevice.h>
 #include <linux/module.h>
-#include <linux/of.h>
 
-#include "pmm/board.h"
 #include "untyped/compat.h"
 #include "uapi/values.h"
 #include "untyped/device/hardware.h"
@@ -17,15 +15,19 @@
 #include "untyped/linux/inode.h"
 #include "untyped/linux/module.h"
 #include "untyped/linux/names.h"
-#include "untyped/types.h"
+#include "untyped/linux/pools.h"
 
 static char *size;
 module_param(size, charp, 0444);
-MODULE_PARM_DESC(size, "Size of the pool, such as 256M or 1.5G (default: its memory-region, or 64M)");
+MODULE_PARM_DESC(size, "Size of the first pool, such as 256M or 1.5G (default: its memory-region, or 64M)");
 
 static char *backing = "auto";
 module_param(backing, charp, 0444);
-MODULE_PARM_DESC(backing, "Where the pool comes from: auto, cma or contig (default: auto)");
+MODULE_PARM_DESC(backing, "Where the first pool comes from: auto, cma or contig (default: auto)");
+
+static char *below;
+module_param(below, charp, 0444);
+MODULE_PARM_DESC(below, "The first pool ends at or below this address, such as 4G (default: anywhere)");
 
 static bool poison;
 module_param(poison, bool, 0444);
@@ -35,7 +37,6 @@ static unsigned int max_slots;
 module_param(max_slots, uint, 0444);
 MODULE_PARM_DESC(max_slots, "Most capabilities at one time (default: 0, as many as fit)");
 
-struct pmm_memory ut_memory;
 struct ut_pool ut_pool;
 
 static struct miscdevice ut_device = {
@@ -45,32 +46,22 @@ static struct miscdevice ut_device = {
 	.mode = 0600,
 };
 
-static int __init reserve_from(enum pmm_backing which, u64 bytes)
+static int __init start_pools(void)
 {
-	struct pmm_board board = {};
-	int ret = which == PMM_BACKING_CONTIG ? 0 : pmm_board_find(&board);
+	struct pmm_wish wish = { .size = SZ_64M, .node = NUMA_NO_NODE, .loading = true };
 
-	if (!ret && board.node)
-		ret = pmm_memory_reserve_board(&ut_memory, size ? bytes : board.size, &board);
-	else if (!ret)
-		ret = pmm_memory_reserve(&ut_memory, bytes, which);
-	of_node_put(board.node);
-	return ret;
-}
-
-static int __init reserve_memory(void)
-{
-	enum pmm_backing which;
-	u64 bytes = SZ_64M;
-
-	if (size && (ut_read_size(size, &bytes) || bytes > S64_MAX)) {
+	if (size && (ut_read_size(size, &wish.size) || wish.size > S64_MAX)) {
 		pr_err("size=%s is not a size such as 64M, 1.5G or 0x4000000\n", size);
 		return -EINVAL;
 	}
-	bytes = ALIGN(bytes, PAGE_SIZE);
-	for (which = PMM_BACKING_AUTO; which <= PMM_BACKING_CONTIG; which++)
-		if (!strcmp(backing, pmm_backing_name(which)))
-			return reserve_from(which, bytes);
+	if (below && (ut_read_size(below, &wish.limit) || !wish.limit)) {
+		pr_err("below=%s is not an address such as 4G or 0x40000000\n", below);
+		return -EINVAL;
+	}
+	wish.size = ALIGN(wish.size, PAGE_SIZE);
+	for (; wish.backing <= PMM_BACKING_CONTIG; wish.backing++)
+		if (!strcmp(backing, pmm_backing_name(wish.backing)))
+			return ut_pools_init(&wish, size, poison, max_slots);
 
 	pr_err("backing=%s is not one of auto, cma and contig\n", backing);
 	return -EINVAL;
@@ -86,16 +77,12 @@ static int __init ut_init(void)
 		return -EOPNOTSUPP;
 	}
 
-	ret = reserve_memory();
+	ret = start_pools();
 	if (ret)
 		return ret;
-	ret = ut_pool_init(&ut_pool, ut_memory.virt, ut_memory.phys, ut_memory.size >> PAGE_SHIFT,
-			   poison, max_slots, &ut_upcalls);
-	if (ret)
-		goto err_memory;
 	ret = ut_host_init();
 	if (ret)
-		goto err_memory;
+		goto err_pools;
 	ret = ut_inodes_init();
 	if (ret)
 		goto err_host;
@@ -110,8 +97,6 @@ static int __init ut_init(void)
 		goto err_names;
 
 	ut_debugfs_init();
-	pr_info("%zu KiB at %pa, backing %s\n", ut_memory.size / SZ_1K, &ut_memory.phys,
-		pmm_backing_name(ut_memory.backing));
 	ut_board_buffers_init();
 	return 0;
 
@@ -123,8 +108,8 @@ err_inodes:
 	ut_inodes_exit();
 err_host:
 	ut_host_exit();
-err_memory:
-	pmm_memory_release(&ut_memory);
+err_pools:
+	ut_pools_exit();
 	return ret;
 }
 module_init(ut_init);
@@ -141,7 +126,7 @@ static void __exit ut_exit(void)
 
 	/* Every descriptor holds the module, and every claim ends with its descriptors. */
 	WARN_ON(ut_pool.nr_slots);
-	pmm_memory_release(&ut_memory);
+	ut_pools_exit();
 }
 module_exit(ut_exit);
 

@@ -1,14 +1,12 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * The module's one pool, and the parts of the Linux layer that start and stop with it.
+ * The module's capability system, and the parts of the Linux layer that start and stop with it.
  */
 #ifndef UT_LINUX_MODULE_H
 #define UT_LINUX_MODULE_H
 
-#include "pmm/memory.h"
 #include "untyped/cap/pool.h"
 
-extern struct pmm_memory ut_memory;
 extern struct ut_pool ut_pool;
 
 void ut_debugfs_init(void);

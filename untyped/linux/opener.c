@@ -23,9 +23,13 @@ static int enter_outer(struct ut_request *req)
 	return ret;
 }
 
-static int start_cspace(struct ut_request *req)
+static int start_cspace(struct ut_request *req, u32 home)
 {
-	struct ut_grant_plan plan = { .budget = UT_MIN_BUDGET, .fallback = !req->file->within };
+	struct ut_grant_plan plan = {
+		.home = home,
+		.budget = UT_MIN_BUDGET,
+		.fallback = !req->file->within,
+	};
 	struct ut_handle *handle = &req->file->handle;
 	struct ut_call *call = &req->call;
 	int ret = 0;
@@ -63,6 +67,7 @@ static int enter_and_run(struct ut_request *req, int (*op)(struct ut_request *re
 int ut_run_in_cspace(struct ut_request *req, int (*op)(struct ut_request *req))
 {
 	struct ut_file *file = req->file;
+	u32 home;
 	int ret;
 
 	/* Pairs with the release below. */
@@ -77,7 +82,9 @@ int ut_run_in_cspace(struct ut_request *req, int (*op)(struct ut_request *req))
 		return enter_and_run(req, op);
 	}
 
-	ret = start_cspace(req) ?: enter_and_run(req, op);
+	/* A claim has its budget in the pool that it takes memory from. */
+	home = op == ut_file_claim ? ((struct ut_cmd_claim *)req->cmd)->pool : 0;
+	ret = start_cspace(req, home) ?: enter_and_run(req, op);
 	if (ret)
 		ut_file_close(file);
 	else

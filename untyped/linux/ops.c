@@ -16,6 +16,7 @@
 #include "untyped/ipc/notification.h"
 #include "untyped/linux/kernel.h"
 #include "untyped/linux/pager.h"
+#include "untyped/linux/pools.h"
 #include "untyped/linux/trace.h"
 #include "untyped/map/vspace.h"
 #include "untyped/mem/mo.h"
@@ -151,13 +152,15 @@ static int do_revoke(struct ut_request *req)
 static const struct ut_op ops[] = {
 	OP(VERSION, ut_cmd_version, descriptor_cost, ut_status_version, ANYONE, REPLIES),
 	OP(POOL, ut_cmd_pool, claims, ut_status_pool, VIEWER, REPLIES),
-	OP(POOL_MAP, ut_cmd_list, list, ut_status_pool_map, AUDITOR,
-	   LISTS(ut_cmd_list, ut_pool_run, reserved)),
+	OP(POOL_MAP, ut_cmd_pool_map, list, ut_status_pool_map, AUDITOR, RESERVED(ut_cmd_pool_map),
+	   LISTS(ut_cmd_pool_map, ut_pool_run, reserved)),
 	OP(AUDIT, ut_cmd_audit, hdr, do_audit, AUDITOR, REPLIES),
 	OP(BATCH, ut_cmd_batch, done, ut_run_batch, ANYONE, REPORTS, .flags = UT_RESTARTED),
+	OP(POOLS, ut_cmd_list, list, ut_pools_list, VIEWER,
+	   LISTS(ut_cmd_list, ut_pool_entry, reserve)),
 
 	OP(CLAIM, ut_cmd_claim, id, ut_file_claim, OPENER, REPLIES,
-	   .flags = UT_CLAIM_ALL | UT_CLAIM_DIE_WITH_OPENER),
+	   RESERVED(ut_cmd_claim), .flags = UT_CLAIM_ALL | UT_CLAIM_DIE_WITH_OPENER),
 	OP(CLAIMS, ut_cmd_list, list, do_claims, ADMIN,
 	   LISTS(ut_cmd_list, ut_claim_entry, comm)),
 	OP(END_CLAIM, ut_cmd_end_claim, id, do_end_claim, ADMIN),
@@ -186,7 +189,7 @@ static const struct ut_op ops[] = {
 	OP(MEASURE, ut_cmd_measure, align, do_measure, ANYONE, REPLIES),
 	OP(UNTYPE, ut_cmd_untype, cap, do_untype, CSPACE),
 	OP(RESET, ut_cmd_cap, cap, do_reset, CSPACE),
-	OP(BUFFER, ut_cmd_buffer, fd, ut_file_buffer, ANYONE, REPLIES,
+	OP(BUFFER, ut_cmd_buffer, reserved, ut_file_buffer, ANYONE, REPLIES, RESERVED(ut_cmd_buffer),
 	   .flags = UT_FD_INHERIT | UT_EXPORT_PINNABLE),
 	OP(ROOM, ut_cmd_room, longest, ut_file_room, ANYONE, REPLIES),
 

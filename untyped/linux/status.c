@@ -7,7 +7,7 @@
 #include "untyped/compat.h"
 #include "untyped/device/hardware.h"
 #include "untyped/linux/module.h"
-#include "untyped/linux/ops.h"
+#include "untyped/linux/pools.h"
 #include "untyped/source/untyped.h"
 
 /* The first chunk of each slab page is its header. */
@@ -26,9 +26,9 @@ int ut_status_version(struct ut_request *req)
 		.page_size = PAGE_SIZE,
 		.features = (UT_HAVE_HUGE_MAPPINGS ? UT_FEATURE_HUGE_MAPPINGS : 0) |
 			    (IS_ENABLED(CONFIG_DMA_SHARED_BUFFER) ? UT_FEATURE_DMABUF : 0) |
-			    UT_FEATURE_REUSABLE | ut_drivers_features(),
+			    UT_FEATURE_REUSABLE | UT_FEATURE_POOLS | ut_drivers_features(),
 		.huge_size = ut_bytes(UT_HUGE_PAGES),
-		.max_slots = ut_pool.max_slots,
+		.max_slots = READ_ONCE(ut_pool.max_slots),
 		.max_pages = UT_MAX_PAGES,
 		.min_budget = ut_bytes(UT_MIN_BUDGET),
 		.max_depth = UT_MAX_DEPTH,
@@ -41,25 +41,21 @@ int ut_status_version(struct ut_request *req)
 	return 0;
 }
 
-static u64 zone_size(enum pmm_zone_id id)
-{
-	return ut_bytes(ut_pool.pmm.zones[id].end - ut_pool.pmm.zones[id].start);
-}
-
 /* Fills in all but the header. Needs the tree lock. */
 void ut_status_read(struct ut_cmd_pool *status)
 {
-	struct pmm *pmm = &ut_pool.pmm;
+	struct ut_pool_entry first;
 
-	status->backing = ut_memory.backing == PMM_BACKING_CMA ? UT_BACKING_CMA : UT_BACKING_CONTIG;
-	status->reserve = pmm_tag_count(pmm, PMM_EMERGENCY_RESERVE);
-	status->phys = ut_memory.phys;
-	status->size = ut_memory.size;
-	status->untyped_size = zone_size(PMM_ZONE_UNTYPED);
-	status->untyped_free = ut_bytes(pmm_free_count(pmm, PMM_ZONE_UNTYPED));
-	status->pmm_size = zone_size(PMM_ZONE_KERNEL);
-	status->pmm_free = ut_bytes(pmm_free_count(pmm, PMM_ZONE_KERNEL));
-	status->pmm_spare = ut_bytes(ut_pool.spare);
+	ut_pools_read_first(&first);
+	status->backing = first.backing;
+	status->reserve = first.reserve;
+	status->phys = first.phys;
+	status->size = first.size;
+	status->untyped_size = first.untyped_size;
+	status->untyped_free = first.untyped_free;
+	status->pmm_size = first.pmm_size;
+	status->pmm_free = first.pmm_free;
+	status->pmm_spare = first.pmm_spare;
 	status->slots = ut_pool.nr_slots;
 	status->claims = ut_pool.nr_claims;
 }
@@ -110,14 +106,23 @@ static enum ut_use use_of(u32 frame)
 /* Frames go on changing hands meanwhile, so each is shown as it was at some moment. */
 int ut_status_pool_map(struct ut_request *req)
 {
+	struct ut_cmd_pool_map *cmd = req->cmd;
 	struct ut_pool_run *run = NULL;
 	struct ut_call *call = &req->call;
 	enum ut_use use, last = UT_USE_FREE;
+	const struct pmm *pmm;
 	int ret = 0;
 	u32 frame;
 
-	for (frame = 0; frame < ut_pool.pmm.nr_frames && !ret; frame++) {
-		use = use_of(frame);
+	/* The pool can go whenever the lock is dropped. */
+	for (frame = 0; !ret; frame++) {
+		pmm = pmm_by_id(&ut_pool.pmm, cmd->pool);
+		if (!pmm)
+			return ut_fail(call, UT_ERR_NOT_FOUND, UT_NO_CAP, "there is no pool %u",
+				       cmd->pool);
+		if (pmm->first + frame == (pmm->whole ? pmm->end : pmm->split))
+			break;
+		use = use_of(pmm->first + frame);
 		if (!frame || use != last) {
 			run = ut_sink_next(call->sink);
 			if (run)

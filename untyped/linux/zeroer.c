@@ -8,8 +8,6 @@
 
 #include "untyped/linux/host.h"
 
-static struct task_struct *zeroer;
-
 static int zero_free_frames(void *data)
 {
 	struct pmm *pmm = data;
@@ -25,13 +23,13 @@ static int zero_free_frames(void *data)
 	return 0;
 }
 
-int ut_zeroer_start(struct pmm *pmm)
+/* Returns the thread for one pool, or an ERR_PTR. */
+struct task_struct *ut_zeroer_start(struct pmm *pmm)
 {
-	zeroer = kthread_run(zero_free_frames, pmm, KBUILD_MODNAME "-zero");
-	return PTR_ERR_OR_ZERO(zeroer);
+	return kthread_run(zero_free_frames, pmm, KBUILD_MODNAME "-zero");
 }
 
-void ut_zeroer_stop(void)
+void ut_zeroer_stop(struct task_struct *zeroer)
 {
 	/* On a busy machine the thread would wait long for a turn in which to stop. */
 	sched_set_normal(zeroer, 0);

@@ -38,7 +38,7 @@ static inline bool ut_fault_expose(const struct ut_fault *fault, const struct ut
 {
 	ut_rmap_touch(fault->object, &fault->region->rmap);
 	fault->object->shows_shared |= run->shared;
-	if (UT_PFN_MAPPINGS_PIN && !fault->object->device)
+	if (UT_PFN_MAPPINGS_PIN && ut_has_pages(fault->object))
 		fault->object->family->may_be_pinned = true;
 	return (fault->region->rights & UT_RIGHT_WRITE) && !run->shared;
 }

@@ -87,7 +87,7 @@ static int make_uncached(struct ut_pool *pool, const struct ut_object *obj, enum
 /**
  * ut_frame_set_cache() - change the cache mode of a RAM Frame, and keep its contents
  * @pool: the pool
- * @frame: the Frame, which has no page-table entry, hold or pin
+ * @frame: the Frame, which is not no-map memory, and has no page-table entry, hold or pin
  * @cache: the new mode; not the default
  *
  * Context: Needs the commit_lock.
@@ -113,7 +113,7 @@ static int reserve_cache_mode(struct ut_call *call, struct ut_mappable *m)
 
 	if (m->device && m->cache == UT_CACHE_WRITE_COMBINED)
 		ret = arch_io_reserve_memtype_wc(m->obj.phys, m->obj.size);
-	else if (!m->device && m->cache != UT_CACHE_CACHED)
+	else if (ut_has_pages(m) && m->cache != UT_CACHE_CACHED)
 		ret = make_uncached(call->pool, &m->obj, m->cache);
 
 	if (ret == -EINTR)
@@ -133,12 +133,12 @@ static void restore_cache_mode(struct ut_pool *pool, struct ut_mappable *m)
 {
 	if (m->device && m->cache == UT_CACHE_WRITE_COMBINED)
 		arch_io_free_memtype_wc(m->obj.phys, m->obj.size);
-	else if (!m->device && m->cache != UT_CACHE_CACHED)
+	else if (ut_has_pages(m) && m->cache != UT_CACHE_CACHED)
 		make_cached(pool, m->obj.phys, m->obj.phys + m->obj.size);
 }
 
 /* A dirty line of zeroes could later land on what a device has written, so none is left. */
-static int clear(struct ut_call *call, u32 frame, u32 count)
+static int clear(struct ut_call *call, u32 frame, u32 count, bool no_map)
 {
 	int ret = 0;
 	u32 n;
@@ -146,7 +146,9 @@ static int clear(struct ut_call *call, u32 frame, u32 count)
 	for (; count && !ret; frame += n, count -= n) {
 		n = min(count, UT_BATCH_PAGES);
 		pmm_scrub(&call->pool->pmm, frame, n);
-		if (call->pool->host)
+		if (no_map)
+			wmb(); /* no cache has the zeroes, but a write buffer may */
+		else if (call->pool->host)
 			call->pool->host->write_back(pmm_phys(&call->pool->pmm, frame), ut_bytes(n));
 		if (n < count) {
 			cond_resched();
@@ -182,12 +184,16 @@ static int frame_prepare(struct ut_call *call, struct ut_object *obj, const stru
 	m->pages = obj->size >> PAGE_SHIFT;
 	m->align_order = ilog2(shape->size ? shape->align ?: PAGE_SIZE : obj->size) - PAGE_SHIFT;
 	m->device = ut && ut->device;
+	m->no_map = ut_is_no_map(obj);
 	m->cache = shape->cache;
+	if (!m->cache && m->no_map)
+		m->cache = UT_CACHE_WRITE_COMBINED;
 	if (!m->cache)
 		m->cache = m->device ? UT_CACHE_UNCACHED : UT_CACHE_CACHED;
 
 	/* The zeroes have to be in memory, and so written before the cache is flushed. */
-	ret = clear(call, first, m->device ? 0 : m->pages) ?: reserve_cache_mode(call, m);
+	ret = clear(call, first, m->device ? 0 : m->pages, m->no_map) ?:
+	      reserve_cache_mode(call, m);
 	if (ret)
 		return ret;
 

@@ -24,6 +24,8 @@ void ut_mappable_describe(struct ut_mappable *m, struct ut_cap_info *info)
 		info->flags |= UT_INFO_MAPPED;
 	if (m->device)
 		info->flags |= UT_INFO_DEVICE;
+	if (m->no_map)
+		info->flags |= UT_INFO_NO_MAP;
 	if (data_race(m->holds.rb_root.rb_node))
 		info->flags |= UT_INFO_HELD;
 }

@@ -98,6 +98,7 @@ struct ut_page_ops {
  * @align_order: a Frame was asked to be aligned to this order of pages; constant
  * @shows_shared: a shared page may have been mapped since the last snapshot zapped them all
  * @device: its pages are not the pool's, and have no FrameMeta; constant
+ * @no_map: see &struct ut_untyped; constant
  * @donated: a Frame whose pages went to a COW pool, so that it has none to give back
  *
  * From @member on, the fields are under the commit_lock. Reports read them without it.
@@ -117,6 +118,7 @@ struct ut_mappable {
 	u8 align_order;
 	bool shows_shared;
 	bool device;
+	bool no_map;
 	bool donated;
 };
 
@@ -142,6 +144,12 @@ static inline bool ut_defeats_coherence(enum ut_cache cache)
 	return !IS_ENABLED(CONFIG_X86) && cache != UT_CACHE_CACHED;
 }
 
+/* Whether Linux has a struct page and a cached mapping for each page of @m. */
+static inline bool ut_has_pages(const struct ut_mappable *m)
+{
+	return !m->device && !m->no_map;
+}
+
 static inline bool ut_has_holds(const struct ut_mappable *m)
 {
 	return !RB_EMPTY_ROOT(&m->holds.rb_root);
@@ -165,7 +173,7 @@ static inline void ut_mappable_unlock(struct ut_mappable *m)
 
 static inline u32 ut_run_frame(const struct ut_pool *pool, const struct ut_run *run)
 {
-	return run->pfn - ut_frame_pfn(pool, 0);
+	return pmm_phys_to_frame(&pool->pmm, PFN_PHYS(run->pfn));
 }
 
 /* Visits the runs of @m from page @first up to @end. @index is where each starts. */

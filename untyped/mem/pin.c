@@ -67,9 +67,10 @@ int ut_check_pinnable(struct ut_call *call, u64 address, struct ut_cap *cap, u8 
 {
 	int ret = ut_check_mappable(call, address, cap, rights | UT_RIGHT_PIN);
 
-	if (!ret && ut_to_mappable(cap->object)->device)
+	if (!ret && !ut_has_pages(ut_to_mappable(cap->object)))
 		return ut_fail(call, UT_ERR_INVALID_OPERATION, address,
-			       "device memory has no pages for Linux to hold");
+			       "%s memory has no pages for Linux to hold",
+			       ut_to_mappable(cap->object)->device ? "device" : "no-map");
 	return ret;
 }
 

@@ -11,7 +11,7 @@ static_assert(UT_RADIX_END > UT_MAX_PAGES);
 
 static u64 *entry_node(struct ut_pool *pool, u64 entry)
 {
-	return pmm_virt(&pool->pmm, ut_entry_frame(entry));
+	return pmm_at(&pool->pmm, ut_entry_frame(entry), PAGE_SHIFT);
 }
 
 /* Where @index is in the node that the entry at @level points to. */
@@ -22,21 +22,27 @@ static size_t slot_of(int level, u64 index)
 
 void ut_radix_walk(struct ut_pool *pool, u64 *root, u64 index, struct ut_path *path)
 {
-	void *frames = pool->pmm.virt;
+	/* Nodes in the first pool, which is where most are, need no look-up. */
+	unsigned long base = pool->pmm.virt_base[PMM_ZONE_KERNEL];
+	u32 end = pool->pmm.end;
 	u64 *entry = root;
 	int level;
 
 	for (level = 0; level < UT_RADIX_LEVELS; level++) {
-		size_t frame = ut_entry_frame(*entry);
+		u32 frame = ut_entry_frame(*entry);
 
 		path->entries[level] = entry;
 		/* No node is frame 0, since the PMM's zone is at the end of the pool. */
-		if (unlikely(!frame)) {
+		if (likely(frame - 1 < end - 1)) {
+			entry = (u64 *)(base + ((unsigned long)frame << PAGE_SHIFT));
+		} else if (frame) {
+			entry = entry_node(pool, *entry);
+		} else {
 			path->depth = level;
 			path->end = (index | (ut_radix_span(level) - 1)) + 1;
 			return;
 		}
-		entry = (u64 *)(frames + (frame << PAGE_SHIFT)) + slot_of(level, index);
+		entry += slot_of(level, index);
 	}
 	path->entries[UT_RADIX_LEVELS] = entry;
 	path->depth = UT_RADIX_LEVELS;

@@ -9,6 +9,7 @@
 #include <linux/platform_device.h>
 
 #include "untyped/linux/names.h"
+#include "untyped/linux/pools.h"
 #include "untyped/named/buffer.h"
 
 /**
@@ -16,6 +17,7 @@
  * @info: the name
  * @size: whole pages
  * @limit: the buffer ends at or below this physical address; 0 for no limit
+ * @pool: the number of the pool that is its memory-region, or else 0
  * @mode: its sync_mode
  * @range: its other sync settings
  */
@@ -23,6 +25,7 @@ struct declaration {
 	struct ut_name info;
 	u64 size;
 	u64 limit;
+	u32 pool;
 	u64 mode;
 	struct ut_sync_range range;
 };
@@ -75,9 +78,6 @@ static int read_declaration(struct device *dev, struct declaration *wanted)
 	};
 	if (of_find_property(node, "iommus", NULL))
 		return dev_err_probe(dev, -EINVAL, "iommus: a named buffer has no bus mapping\n");
-	if (of_find_property(node, "memory-region", NULL))
-		return dev_err_probe(dev, -EINVAL,
-				     "memory-region: give it to an \"untyped,pool\" node\n");
 	ret = read_number(dev, "size", 1, S64_MAX, &wanted->size);
 	if (ret)
 		return ret;
@@ -102,7 +102,11 @@ static int read_declaration(struct device *dev, struct declaration *wanted)
 
 static struct ut_named *claim_node(struct ut_call *call, struct declaration *wanted, u64 *phys)
 {
-	struct ut_cmd_claim claim = { .size = wanted->size, .limit = wanted->limit };
+	struct ut_cmd_claim claim = {
+		.size = wanted->size,
+		.limit = wanted->limit,
+		.pool = wanted->pool,
+	};
 	struct file *opener = ut_file_opener();
 	struct ut_cmd_version version = {};
 	struct ut_named *named;
@@ -151,6 +155,27 @@ static int declare(struct ut_call *call, struct device *dev, struct declaration 
 	return ret;
 }
 
+static void put_region(void *region)
+{
+	ut_pools_put_region(region);
+}
+
+/* The pool stays for as long as the node is bound. */
+static int find_pool(struct device *dev, u32 *pool)
+{
+	struct ut_board_region *region;
+	int ret;
+
+	if (!of_find_property(dev->of_node, "memory-region", NULL))
+		return 0;
+	region = devm_kzalloc(dev, sizeof(*region), GFP_KERNEL);
+	if (!region)
+		return -ENOMEM;
+	ret = ut_pools_get_region(dev->of_node, region);
+	*pool = region->id;
+	return ret ?: devm_add_action_or_reset(dev, put_region, region);
+}
+
 static int board_buffer_probe(struct platform_device *pdev)
 {
 	struct device *dev = &pdev->dev;
@@ -160,7 +185,7 @@ static int board_buffer_probe(struct platform_device *pdev)
 
 	if (!dev->of_node)
 		return dev_err_probe(dev, -EINVAL, "only a device-tree node can be bound\n");
-	ret = read_declaration(dev, &wanted);
+	ret = read_declaration(dev, &wanted) ?: find_pool(dev, &wanted.pool);
 	if (ret)
 		return ret;
 	/* A name holds the module, which it is too late for once unloading has begun. */

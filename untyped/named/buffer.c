@@ -124,6 +124,8 @@ static int set_cache(struct ut_named_buffer *buffer, unsigned int flags)
 
 	if (!buffer->frame)
 		return -ENODEV;
+	if (buffer->named.no_map)
+		return 0;
 	ret = ut_file_set_cache(buffer->frame, wanted_cache(buffer, flags));
 	if (ret == -EBUSY)
 		dev_notice_ratelimited(&buffer->named.dev,

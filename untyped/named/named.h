@@ -47,6 +47,7 @@ extern const struct ut_kind ut_heap_kind, ut_buffer_kind, ut_grant_kind;
  * @kind: its kind
  * @info: what it was created with. The IDs are those of the first user namespace.
  * @size: the size of its untyped
+ * @no_map: that untyped is no-map memory
  * @link: in the list of names, under that list's lock; empty once it is destroyed
  * @lock: protects @cspace
  * @cspace: the descriptor that it draws on, or NULL once it is destroyed
@@ -56,6 +57,7 @@ struct ut_named {
 	const struct ut_kind *kind;
 	struct ut_name info;
 	u64 size;
+	bool no_map;
 	struct list_head link;
 	spinlock_t lock; /* see above */
 	struct file *cspace;
@@ -88,6 +90,9 @@ void ut_node_discard(struct ut_named *named);
 int ut_node_release(struct inode *inode, struct file *filp);
 int ut_node_errno(int ret);
 bool ut_path_exists(const char *path);
+
+/* pool.c */
+int ut_named_pool_create(struct ut_call *call, struct ut_cmd_pool_create *cmd);
 
 /* names.c */
 int ut_name_publish(struct ut_call *call, struct ut_named *named);

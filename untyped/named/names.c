@@ -12,6 +12,7 @@
 
 #include "uapi/values.h"
 #include "untyped/linux/names.h"
+#include "untyped/linux/pools.h"
 #include "untyped/named/named.h"
 
 /* Only root's calls take this. Using a node does not. */
@@ -44,16 +45,24 @@ static struct ut_named *find_name(const char *name)
 	return NULL;
 }
 
+static int check_unused(struct ut_call *call, const char *name)
+{
+	if (!strcmp(name, UT_FIRST_POOL))
+		return ut_fail(call, UT_ERR_BUSY, UT_NO_CAP, "'default' is the first pool's name");
+	if (find_name(name) || ut_pools_have(name))
+		return ut_fail(call, UT_ERR_BUSY, UT_NO_CAP, "the name '%s' is taken", name);
+	return 0;
+}
+
 /* devtmpfs would keep a file that is in the way, and say nothing. */
 static int check_free(struct ut_call *call, const struct ut_named *named)
 {
 	const char *name = named->info.name;
 	char path[UT_NAME_SIZE + 32];
+	int ret = check_unused(call, name);
 
-	if (!strcmp(name, "default"))
-		return ut_fail(call, UT_ERR_BUSY, UT_NO_CAP, "'default' is the first pool's name");
-	if (find_name(name))
-		return ut_fail(call, UT_ERR_BUSY, UT_NO_CAP, "the name '%s' is taken", name);
+	if (ret)
+		return ret;
 	snprintf(path, sizeof(path), "/dev/%s%s", named->kind->prefix, name);
 	if (ut_path_exists(path) || !strcmp(path, UT_HEAP_DIRECTORY))
 		return ut_fail(call, UT_ERR_BUSY, UT_NO_CAP, "%s is taken by something else", path);
@@ -192,6 +201,21 @@ static int name_create(struct ut_request *req)
 	return ret;
 }
 
+static int pool_create(struct ut_request *req)
+{
+	struct ut_cmd_pool_create *cmd = req->cmd;
+	struct ut_call *call = &req->call;
+	int ret;
+
+	ret = check_admin(call, cmd->reserved) ?: check_name(call, cmd->name) ?:
+	      ut_call_mutex(call, &names_lock);
+	if (ret)
+		return ret;
+	ret = check_unused(call, cmd->name) ?: ut_named_pool_create(call, cmd);
+	mutex_unlock(&names_lock);
+	return ret;
+}
+
 static int fail_missing(struct ut_call *call, const char *name)
 {
 	return ut_fail(call, UT_ERR_NOT_FOUND, UT_NO_CAP, "there is no name '%s'", name);
@@ -215,7 +239,10 @@ static struct ut_named *get_name(struct ut_call *call, const struct ut_cmd_name 
 static int name_destroy(struct ut_request *req)
 {
 	struct ut_named *named = get_name(&req->call, req->cmd);
+	struct ut_cmd_name *cmd = req->cmd;
 
+	if (named == ERR_PTR(-ENODEV))
+		return ut_pools_destroy(&req->call, cmd->name);
 	if (IS_ERR(named))
 		return PTR_ERR(named);
 	ut_name_destroy(named);
@@ -306,6 +333,7 @@ static const struct ut_op name_ops[] = {
 	OP(NAME_OPEN, ut_cmd_name, reserved, name_open, .replies = true),
 	OP(NAMES, ut_cmd_list, list, list_names, UT_OP_LISTS(ut_cmd_list, ut_name, claim)),
 	OP(PRIVATE_HEAP, ut_cmd_private_heap, reserved, private_heap, .replies = true),
+	OP(POOL_CREATE, ut_cmd_pool_create, reserved, pool_create, .replies = true),
 };
 
 int ut_names_init(void)

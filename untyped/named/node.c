@@ -45,7 +45,8 @@ static const struct device_type node_type = {
 	.release = free_named,
 };
 
-static int check_untyped(struct ut_call *call, struct file *cspace, u32 rights, u64 *size)
+static int check_untyped(struct ut_call *call, struct file *cspace, u32 rights, u64 *size,
+			 bool *no_map)
 {
 	struct ut_cmd_info cmd = { .cap = UT_SLOT_UNTYPED };
 	int ret = ut_named_call(cspace, UT_IOC_INFO, &cmd, &call->error, NULL);
@@ -61,6 +62,7 @@ static int check_untyped(struct ut_call *call, struct file *cspace, u32 rights, 
 		ut_fail_detail(call, UT_RESOURCE_NONE, rights, cmd.info.rights);
 	}
 	*size = cmd.info.size;
+	*no_map = cmd.info.flags & UT_INFO_NO_MAP;
 	return ret;
 }
 
@@ -69,6 +71,7 @@ struct ut_named *ut_node_create(struct ut_call *call, const struct ut_kind *kind
 				const struct ut_name *info, struct file *cspace)
 {
 	struct ut_named *named;
+	bool no_map = false;
 	u64 size = 0;
 	u32 minor;
 	int ret;
@@ -76,7 +79,10 @@ struct ut_named *ut_node_create(struct ut_call *call, const struct ut_kind *kind
 	if (info->cache > UT_CACHE_WRITE_COMBINED || (info->cache && info->kind == UT_NAME_GRANT))
 		return ERR_PTR(ut_fail_argument(call, "%u is not a cache mode for this kind",
 						info->cache));
-	ret = check_untyped(call, cspace, kind->rights, &size);
+	ret = check_untyped(call, cspace, kind->rights, &size, &no_map);
+	if (!ret && no_map && info->kind == UT_NAME_HEAP)
+		ret = ut_fail(call, UT_ERR_INVALID_OPERATION, UT_NO_CAP,
+			      "no-map memory has no pages to make dma-bufs of: use a reusable area");
 	if (ret)
 		return ERR_PTR(ret);
 	named = kzalloc(kind->size, GFP_KERNEL_ACCOUNT);
@@ -92,6 +98,7 @@ struct ut_named *ut_node_create(struct ut_call *call, const struct ut_kind *kind
 	named->kind = kind;
 	named->info = *info;
 	named->size = size;
+	named->no_map = no_map;
 	INIT_LIST_HEAD(&named->link);
 	spin_lock_init(&named->lock);
 	named->cspace = get_file(cspace);

@@ -9,12 +9,13 @@
 static int set_budget(struct ut_call *call, u64 bytes, u32 pages)
 {
 	struct ut_grant *grant = call->grant, *granter = grant->granter;
-	u32 most = grant->budget.limit + (granter ? ut_budget_room(granter) : call->pool->spare);
+	u32 most = grant->budget.limit + (granter ? ut_budget_room(granter) : grant->home->spare);
 	u64 frames = bytes >> PAGE_SHIFT;
 	int ret;
 
 	if (!frames)
-		frames = min(grant->budget.limit + (pages >> UT_BUDGET_SHIFT), most);
+		frames = min(grant->budget.limit + (pages >> ut_budget_shift(grant->home->no_map)),
+			     most);
 	if (frames <= most && ut_budget_resize(grant, frames))
 		return 0;
 
@@ -25,11 +26,17 @@ static int set_budget(struct ut_call *call, u64 bytes, u32 pages)
 	return ret;
 }
 
-static int check_claim(struct ut_call *call, const struct ut_cmd_claim *cmd)
+static int check_claim(struct ut_call *call, const struct ut_cmd_claim *cmd, bool from_pool)
 {
+	if (cmd->pool && !from_pool)
+		return ut_fail(call, UT_ERR_NOT_PERMITTED, UT_NO_CAP,
+			       "a named grant has its own memory, and its openers can name no pool");
 	if (call->grant->memory)
 		return ut_fail(call, UT_ERR_INVALID_OPERATION, UT_NO_CAP,
 			       "this opener has claimed already; open the device again");
+	if (from_pool && cmd->pool != call->grant->home->id)
+		return ut_fail(call, UT_ERR_INVALID_OPERATION, UT_NO_CAP,
+			       "this opener's CSpace is in the first pool; claim from another before any other call");
 	if (cmd->hdr.flags & UT_CLAIM_ALL) {
 		if (cmd->size)
 			return ut_fail_argument(call, "UT_CLAIM_ALL takes no size");
@@ -40,12 +47,23 @@ static int check_claim(struct ut_call *call, const struct ut_cmd_claim *cmd)
 	return ut_check_budget(call, cmd->budget);
 }
 
+static u64 longest_run(struct ut_call *call, const struct ut_carving *carving)
+{
+	struct ut_untyped *ut = carving->source ? ut_to_untyped(carving->source->object) : NULL;
+	struct pmm_runs *runs = ut_free_runs(call, ut);
+	u32 first, high = ut_frame_limit(call->pool, runs, carving->limit);
+	struct pmm *pmm = &call->pool->pmm;
+
+	if (!carving->at)
+		return ut_bytes(pmm_runs_longest(pmm, runs, high));
+	first = pmm_phys_to_frame(pmm, carving->at);
+	return ut_bytes(min(pmm_runs_from(pmm, runs, first), high - min(high, first)));
+}
+
 /* Carves the untyped of @carving, or with @longest as large a one as there is room for. */
 static struct ut_object *carve_untyped(struct ut_call *call, struct ut_carving *carving,
 				       bool longest)
 {
-	struct ut_untyped *ut = carving->source ? ut_to_untyped(carving->source->object) : NULL;
-	struct ut_pool *pool = call->pool;
 	struct ut_object *memory;
 	u64 tried = U64_MAX;
 
@@ -55,8 +73,7 @@ static struct ut_object *carve_untyped(struct ut_call *call, struct ut_carving *
 
 	/* Another call may take part of the run first. Each try is then smaller than the last. */
 	for (;;) {
-		u64 size = ut_bytes(pmm_runs_longest(&pool->pmm, ut_free_runs(pool, ut),
-						     ut_frame_limit(pool, carving->limit)));
+		u64 size = longest_run(call, carving);
 
 		carving->shape.size = max_t(u64, size, PAGE_SIZE);
 		call->error.code = UT_OK;
@@ -76,6 +93,7 @@ int ut_op_claim(struct ut_call *call, struct ut_cmd_claim *cmd, struct ut_cap *s
 		.address = UT_NO_CAP,
 		.shape.size = cmd->size,
 		.limit = cmd->limit,
+		.at = cmd->at,
 		.natural = !source,
 	};
 	struct ut_grant *claim = call->grant;
@@ -84,7 +102,7 @@ int ut_op_claim(struct ut_call *call, struct ut_cmd_claim *cmd, struct ut_cap *s
 	u32 *dest;
 	int ret;
 
-	ret = check_claim(call, cmd);
+	ret = check_claim(call, cmd, !source);
 	if (ret)
 		return ret;
 	dest = ut_reserve_slots(call, UT_SLOT_UNTYPED, 1);
@@ -122,7 +140,7 @@ int ut_op_claim(struct ut_call *call, struct ut_cmd_claim *cmd, struct ut_cap *s
 
 static u64 default_budget(struct ut_call *call, u64 memory)
 {
-	u64 frames = memory >> (PAGE_SHIFT + UT_BUDGET_SHIFT);
+	u64 frames = memory >> (PAGE_SHIFT + ut_budget_shift(call->grant->home->no_map));
 
 	return max_t(u64, min_t(u64, frames, ut_budget_room(call->grant)), UT_MIN_BUDGET);
 }

@@ -7,14 +7,15 @@
  */
 #include "untyped/source/freelist.h"
 
-/* The first frame that does not end at or below the address @limit, where 0 is no limit. */
-u32 ut_frame_limit(const struct ut_pool *pool, u64 limit)
+/* The first frame of @runs that does not end at or below the address @limit; 0 is no limit. */
+u32 ut_frame_limit(const struct ut_pool *pool, const struct pmm_runs *runs, u64 limit)
 {
+	u64 phys;
+
 	if (!limit)
 		return PMM_NO_FRAME;
-	if (limit <= pool->pmm.phys)
-		return 0;
-	return min_t(u64, (limit - pool->pmm.phys) >> PAGE_SHIFT, pool->pmm.nr_frames);
+	phys = pmm_phys(&pool->pmm, runs->first);
+	return runs->first + min_t(u64, (limit - min(limit, phys)) >> PAGE_SHIFT, runs->frames);
 }
 
 /* Takes exactly the @count frames from @frame on. Returns @frame, or PMM_NO_FRAME. */

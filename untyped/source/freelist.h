@@ -18,13 +18,13 @@ static inline u32 ut_pages_ahead(struct ut_pool *pool, const struct ut_untyped *
 	return pmm_runs_from(&pool->pmm, &ut->free, ut_untyped_mark(ut));
 }
 
-/* The free pages of @ut, or of the pool if @ut is NULL. */
-static inline struct pmm_runs *ut_free_runs(struct ut_pool *pool, struct ut_untyped *ut)
+/* The free pages of @ut, or if that is NULL of the pool that the call's claim is in. */
+static inline struct pmm_runs *ut_free_runs(struct ut_call *call, struct ut_untyped *ut)
 {
-	return ut ? &ut->free : &pool->pmm.runs;
+	return ut ? &ut->free : &call->grant->home->runs;
 }
 
-u32 ut_frame_limit(const struct ut_pool *pool, u64 limit);
+u32 ut_frame_limit(const struct ut_pool *pool, const struct pmm_runs *runs, u64 limit);
 u32 ut_pages_take_at(struct ut_pool *pool, struct ut_untyped *ut, u32 frame, u32 count,
 		     struct pmm_owner to, u32 page_idx);
 u32 ut_pages_take(struct ut_pool *pool, struct ut_untyped *ut, u32 *count, struct pmm_owner to,

@@ -154,8 +154,8 @@ struct ut_loan *ut_loan_open(struct ut_call *call, struct ut_cap *source, bool *
 		if (IS_ERR(loan))
 			return loan;
 		if (!untyped) {
-			loan->low = call->pool->pmm.zones[PMM_ZONE_KERNEL].start;
-			loan->high = call->pool->pmm.zones[PMM_ZONE_KERNEL].end;
+			loan->low = ut_payer(loan)->home->split;
+			loan->high = ut_payer(loan)->home->end;
 		}
 		loan->clients = 1;
 		ut_tie_add(source, &loan->tie, source_cut);
@@ -229,9 +229,10 @@ struct ut_cap *ut_find_page_source(struct ut_call *call, u64 address)
 {
 	struct ut_cap *cap = ut_find_cap(call, address, UT_TYPE_UNTYPED, UT_RIGHT_RETYPE);
 
-	if (!IS_ERR(cap) && ut_to_untyped(cap->object)->device)
+	if (!IS_ERR(cap) && ut_untyped_is_pageless(ut_to_untyped(cap->object)))
 		return ERR_PTR(ut_fail(call, UT_ERR_INVALID_OPERATION, address,
-				       "device memory cannot back a MemoryObject"));
+				       "%s memory cannot back a MemoryObject",
+				       ut_to_untyped(cap->object)->device ? "device" : "no-map"));
 	return cap;
 }
 
@@ -309,7 +310,7 @@ u32 ut_loan_take(struct ut_pool *pool, struct ut_loan *loan, u32 *count, struct 
 	}
 
 	/* The budget is backed by free frames, and has been charged. */
-	frame = pmm_alloc(&pool->pmm, to);
+	frame = pmm_alloc(ut_payer(loan)->home, to);
 	pmm_meta(&pool->pmm, frame)->page_idx = page_idx;
 	atomic_inc(&loan->pages);
 	*count = 1;

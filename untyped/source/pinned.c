@@ -8,7 +8,7 @@
 
 static bool is_fallback(const struct ut_pool *pool, u32 frame)
 {
-	return frame >= pool->pmm.zones[PMM_ZONE_KERNEL].start;
+	return pmm_in_kernel_zone(&pool->pmm, frame);
 }
 
 static void enqueue(struct ut_pool *pool, u32 frame)

@@ -10,12 +10,24 @@
 
 static inline unsigned long ut_frame_pfn(const struct ut_pool *pool, u32 frame)
 {
-	return (pool->pmm.phys >> PAGE_SHIFT) + frame;
+	return pmm_pfn(&pool->pmm, frame);
+}
+
+/* The count that a frame has in place of a page's if it is no-map memory, or else NULL. */
+static inline atomic_t *ut_no_map_refs(const struct ut_pool *pool, u32 frame)
+{
+	const struct pmm *pmm = pmm_of(&pool->pmm, frame);
+
+	return pmm->no_map && frame < pmm->split ? &pmm->refs[frame - pmm->first] : NULL;
 }
 
 /* The references on a frame's page, besides the one that the pool has. */
 static inline int ut_extra_refs(const struct ut_pool *pool, u32 frame)
 {
+	const atomic_t *refs = ut_no_map_refs(pool, frame);
+
+	if (unlikely(refs))
+		return atomic_read(refs);
 	return page_ref_count(pfn_to_page(ut_frame_pfn(pool, frame))) - 1;
 }
 

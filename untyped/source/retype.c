@@ -14,6 +14,7 @@
  * @source: the untyped's capability, or NULL for the pool
  * @address: where that is, for errors
  * @ut: the untyped, or NULL
+ * @runs: the free pages of that, or of the pool
  * @shape: what to make
  * @type: its table
  * @extent: the memory that each takes
@@ -28,6 +29,7 @@ struct retype {
 	struct ut_cap *source;
 	u64 address;
 	struct ut_untyped *ut;
+	struct pmm_runs *runs;
 	const struct ut_shape *shape;
 	const struct ut_type_ops *type;
 	struct ut_extent extent;
@@ -113,6 +115,20 @@ static bool would_leak_address(const struct retype *r)
 	return !sees_addresses(r) && r->extent.align > r->ut->obj.size;
 }
 
+static int check_no_map(struct ut_call *call, const struct retype *r)
+{
+	if (r->ut ? !r->ut->no_map || r->ut->device : !call->grant->home->no_map)
+		return 0;
+	if (r->type && !r->type->has_record)
+		return ut_fail(call, UT_ERR_INVALID_OPERATION, r->address,
+			       "no-map memory makes only Frames and untypeds; take the %s from another pool",
+			       ut_type_name(r->type->id));
+	if (r->shape->type == UT_TYPE_FRAME && r->shape->cache == UT_CACHE_CACHED)
+		return ut_fail(call, UT_ERR_INVALID_OPERATION, r->address,
+			       "no-map memory cannot be cached");
+	return 0;
+}
+
 /* Checks what is to be made, in the order in which the ABI promises the errors. */
 static int check_shape(struct ut_call *call, struct retype *r)
 {
@@ -120,8 +136,12 @@ static int check_shape(struct ut_call *call, struct retype *r)
 	int ret;
 
 	r->ut = r->source ? ut_to_untyped(r->source->object) : NULL;
+	r->runs = ut_free_runs(call, r->ut);
 	r->type = find_type(call->pool, r->shape->type);
 
+	ret = check_no_map(call, r);
+	if (ret)
+		return ret;
 	if (is_device(r) && r->type && !r->type->has_record)
 		return ut_fail(call, UT_ERR_INVALID_OPERATION, r->address,
 			       "device memory makes only Frames and untypeds");
@@ -137,8 +157,9 @@ static int check_shape(struct ut_call *call, struct retype *r)
 	ret = measure(call, r->type, r->shape, &r->extent);
 	if (ret)
 		return ret;
-	if (is_device(r) && r->extent.size < PAGE_SIZE)
-		return ut_fail_argument(call, "device memory comes in whole pages");
+	if (r->extent.size < PAGE_SIZE && r->ut && ut_untyped_is_pageless(r->ut))
+		return ut_fail_argument(call, "%s memory comes in whole pages",
+					is_device(r) ? "device" : "no-map");
 	if (r->reusable && r->type->has_record && r->extent.size < PAGE_SIZE)
 		return ut_fail_argument(call, "a reusable untyped has at least a page");
 	if (!r->count)
@@ -221,15 +242,21 @@ static int place_plain(struct ut_call *call, struct retype *r)
 static int fail_run(struct ut_call *call, const struct retype *r, u64 limit)
 {
 	struct ut_pool *pool = call->pool;
-	struct pmm_runs *runs = ut_free_runs(pool, r->ut);
-	u64 longest = ut_bytes(pmm_runs_longest(&pool->pmm, runs, ut_frame_limit(pool, limit)));
+	struct pmm_runs *runs = r->runs;
+	u32 high = ut_frame_limit(pool, runs, limit);
+	u64 longest = ut_bytes(pmm_runs_longest(&pool->pmm, runs, high));
 	int ret;
 
-	ret = ut_fail(call, UT_ERR_NOT_ENOUGH_MEMORY, r->address,
-		      "the %s has no free run that %s%s: %llu KiB are free, and the longest run is %llu KiB",
-		      r->ut ? "untyped" : "pool", longest < r->length ? "long" : "fits",
-		      limit ? " below the limit" : "", ut_bytes(READ_ONCE(runs->free)) / SZ_1K,
-		      longest / SZ_1K);
+	if (!r->ut && high == runs->first)
+		ret = ut_fail(call, UT_ERR_NOT_ENOUGH_MEMORY, r->address,
+			      "the pool starts at %#llx, and has nothing below %#llx",
+			      (u64)pmm_phys(&pool->pmm, high), limit);
+	else
+		ret = ut_fail(call, UT_ERR_NOT_ENOUGH_MEMORY, r->address,
+			      "the %s has no free run that %s%s: %llu KiB are free, and the longest run is %llu KiB",
+			      r->ut ? "untyped" : "pool", longest < r->length ? "long" : "fits",
+			      limit ? " below the limit" : "",
+			      ut_bytes(READ_ONCE(runs->free)) / SZ_1K, longest / SZ_1K);
 	ut_fail_detail(call, r->ut ? UT_RESOURCE_RUN : UT_RESOURCE_POOL, r->length, longest);
 	return ret;
 }
@@ -242,7 +269,7 @@ static int place_reusable(struct ut_call *call, struct retype *r, struct pmm_req
 			  u64 limit)
 {
 	struct ut_pool *pool = call->pool;
-	struct pmm_runs *runs = ut_free_runs(pool, r->ut);
+	struct pmm_runs *runs = r->runs;
 	u32 frame, needed = r->extent.align >> PAGE_SHIFT;
 
 	if (r->length > ut_bytes(runs->frames) || r->extent.align > ut_bytes(BIT(31)) ||
@@ -250,7 +277,7 @@ static int place_reusable(struct ut_call *call, struct retype *r, struct pmm_req
 		return fail_run(call, r, limit);
 
 	request->count = r->length >> PAGE_SHIFT;
-	request->high = min(request->high, ut_frame_limit(pool, limit));
+	request->high = min(request->high, ut_frame_limit(pool, runs, limit));
 	request->align = max(request->align, needed);
 	for (;;) {
 		frame = pmm_runs_take(&pool->pmm, runs, request, idle_owner(pool, r), 0);
@@ -286,12 +313,11 @@ static void give_back(struct ut_pool *pool, const struct retype *r, u64 start, u
 {
 	struct pmm *pmm = &pool->pmm;
 	u32 frame = pmm_phys_to_frame(pmm, PAGE_ALIGN(start)), n;
-	u32 stop = pmm_phys_to_frame(pmm, PAGE_ALIGN(end));
+	u32 stop = frame + (PFN_UP(max(start, end)) - PFN_UP(start));
 
 	for (; frame < stop; frame += n) {
 		n = pmm_same_owner(pmm, frame, stop - frame);
-		pmm_runs_give(pmm, ut_free_runs(pool, r->ut), frame, n,
-			      pmm_owner_of(pmm_meta(pmm, frame)), 0);
+		pmm_runs_give(pmm, r->runs, frame, n, pmm_owner_of(pmm_meta(pmm, frame)), 0);
 		cond_resched();
 	}
 }
@@ -328,7 +354,8 @@ static struct ut_object *start_object(struct ut_call *call, const struct retype 
 		if (IS_ERR(obj))
 			return obj;
 	} else {
-		obj = pool->pmm.virt + (phys - pool->pmm.phys);
+		obj = pmm_virt(&pool->pmm, pmm_phys_to_frame(&pool->pmm, phys)) +
+		      offset_in_page(phys);
 		ut_object_init(pool, obj, r->type, parent);
 	}
 	obj->phys = phys;
@@ -538,6 +565,36 @@ static void abort_carving(struct ut_call *call, const struct retype *r, struct u
 		r->ut->obj.children--;
 }
 
+/* Leaves @request only the place that starts at the address @at. */
+static int aim_at(struct ut_call *call, const struct retype *r, u64 at, u64 limit,
+		  struct pmm_request *request)
+{
+	u64 start = pmm_phys(&call->pool->pmm, r->runs->first), size = ut_bytes(r->runs->frames);
+	int ret = r->source ? ut_check_rights(call, r->address, r->source, UT_RIGHT_PHYS) : 0;
+	u64 free;
+
+	if (ret)
+		return ret;
+	if (padding(at, r->extent.align))
+		return ut_fail_argument(call, "address %#llx is not a multiple of %#llx", at,
+					r->extent.align);
+	if (at - start >= size || r->length > size - (at - start))
+		return ut_fail_argument(call,
+					"%llu KiB at %#llx are not within the %s, which has %llu KiB at %#llx",
+					r->length / SZ_1K, at, r->ut ? "untyped" : "pool",
+					size / SZ_1K, r->ut ? r->ut->obj.phys : start);
+	if (limit && at + r->length > limit)
+		return ut_fail_argument(call, "%llu KiB at %#llx do not end below %#llx",
+					r->length / SZ_1K, at, limit);
+
+	request->low = r->runs->first + ((at - start) >> PAGE_SHIFT);
+	request->high = request->low + (r->length >> PAGE_SHIFT);
+	free = ut_bytes(pmm_runs_from(&call->pool->pmm, r->runs, request->low));
+	if (free < r->length)
+		return ut_fail(call, UT_ERR_BUSY, r->address, "the page at %#llx is in use", at + free);
+	return 0;
+}
+
 /**
  * ut_carve() - make a reusable object that has no capability yet
  * @call: who pays
@@ -567,7 +624,11 @@ struct ut_object *ut_carve(struct ut_call *call, const struct ut_carving *carvin
 	if (ret)
 		return ERR_PTR(ret);
 
-	if (carving->natural) {
+	if (carving->at) {
+		ret = aim_at(call, &r, carving->at, carving->limit, &request);
+		if (ret)
+			return ERR_PTR(ret);
+	} else if (carving->natural) {
 		request.fit = PMM_FIT_LOW;
 		request.align = roundup_pow_of_two(pages);
 	} else if (!carving->shape.align && pages >= UT_HUGE_PAGES) {

@@ -9,11 +9,13 @@
 
 /**
  * struct ut_carving - one reusable object, for a caller that makes its capability
- * @source: an untyped capability with the retype right, or NULL for the pool
+ * @source: an untyped capability with the retype right, or NULL for the pool that the
+ *	call's claim is in
  * @address: where @source is, for errors
  * @shape: what to make, with an exact size. With no alignment, an object of a huge page
  *	or more is aligned to one if that fits.
  * @limit: see &struct ut_cmd_retype
+ * @at: the address at which it starts, or 0 for any
  * @natural: take the lowest place that is as well aligned as any, as a claim does
  */
 struct ut_carving {
@@ -21,6 +23,7 @@ struct ut_carving {
 	u64 address;
 	struct ut_shape shape;
 	u64 limit;
+	u64 at;
 	bool natural;
 };
 

@@ -65,6 +65,7 @@ static int untyped_prepare(struct ut_call *call, struct ut_object *obj,
 	struct ut_pool *pool = call->pool;
 
 	setup(pool, ut, parent && parent->device);
+	ut->no_map = ut_is_no_map(obj);
 	if (ut->frames)
 		pmm_runs_give(&pool->pmm, &ut->free, ut->first, ut->frames,
 			      ut_untyped_owner(pool, parent, PMM_UNTYPED_IDLE), 0);
@@ -80,6 +81,8 @@ static void untyped_describe(struct ut_object *obj, struct ut_cap_info *info)
 	info->children = obj->children;
 	if (ut->device)
 		info->flags |= UT_INFO_DEVICE;
+	if (ut->no_map)
+		info->flags |= UT_INFO_NO_MAP;
 
 	info->watermark = READ_ONCE(ut->watermark);
 	info->free_list = available - min(available, ut_pages_ahead(ut_payer(ut)->pool, ut));

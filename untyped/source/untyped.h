@@ -16,6 +16,8 @@
  * @pinned: pages that have come back, but are still pinned; under the tree lock
  * @committed: pages that are out on loan
  * @device: device memory, which the module never reads or writes
+ * @no_map: RAM that Linux has not mapped, and has no struct page for. With @device, it is
+ *	lent as it is. Without, it is a pool's.
  * @first: its first frame, if it has any
  * @frames: the frames that it owns. Device memory has none, nor has an untyped
  *	smaller than a page, which sits among its parent's objects.
@@ -31,6 +33,7 @@ struct ut_untyped {
 	u32 pinned;
 	atomic_t committed;
 	bool device;
+	bool no_map;
 	u32 first;
 	u32 frames;
 	struct pmm_runs free;
@@ -49,6 +52,18 @@ static inline struct ut_untyped *ut_to_untyped(struct ut_object *obj)
 static inline struct ut_untyped *ut_parent_untyped(const struct ut_object *obj)
 {
 	return obj->parent ? ut_to_untyped(obj->parent) : NULL;
+}
+
+/* Whether @ut makes only Frames and untypeds. */
+static inline bool ut_untyped_is_pageless(const struct ut_untyped *ut)
+{
+	return ut->device || ut->no_map;
+}
+
+/* Whether the Frame or untyped @obj, which is a record, is no-map memory. */
+static inline bool ut_is_no_map(const struct ut_object *obj)
+{
+	return obj->parent ? ut_parent_untyped(obj)->no_map : ut_payer(obj)->home->no_map;
 }
 
 /* Frames that have just left the pool, and are in no untyped, have a NULL @ut. */

@@ -49,6 +49,20 @@ int ut_names(int cs, __u64 first, struct ut_name *names, unsigned int count, __u
 	       (int)cmd.list.count;
 }
 
+int ut_pool_create(int cs, const char *name, __u64 size, unsigned int backing, __u64 limit,
+		   int node)
+{
+	struct ut_cmd_pool_create cmd = {
+		.size = size,
+		.limit = limit,
+		.backing = backing,
+		.node = node,
+	};
+
+	memcpy(cmd.name, name, strnlen(name, sizeof(cmd.name)));
+	return UT_CALL(cs, UT_IOC_POOL_CREATE, &cmd);
+}
+
 int ut_private_heap(int cs, unsigned int cache, dev_t *device)
 {
 	struct ut_cmd_private_heap cmd = { .cspace = cs, .cache = cache };

@@ -43,6 +43,18 @@ int ut_name_open(int cs, const char *name);
 int ut_names(int cs, __u64 first, struct ut_name *names, unsigned int count, __u64 *total);
 
 /**
+ * ut_pool_create() - take a further pool from Linux, until ut_name_destroy(); for root
+ * @cs: any CSpace
+ * @name: its name
+ * @size: whole pages, all of which are for claims
+ * @backing: %UT_BACKING_CMA, %UT_BACKING_CONTIG, or 0 for either
+ * @limit: it ends at or below this physical address; 0 for no limit
+ * @node: its NUMA node, or -1 for any
+ */
+int ut_pool_create(int cs, const char *name, __u64 size, unsigned int backing, __u64 limit,
+		   int node);
+
+/**
  * ut_private_heap() - make a heap that has a device number and no node; for root
  * @cs: the CSpace that it draws on
  * @cache: an &enum ut_cache

@@ -47,6 +47,12 @@ properties:
 
   dma-coherent: true
 
+  memory-region:
+    maxItems: 1
+    description:
+      Where the buffer is taken from. It is the memory of an "untyped,pool" node,
+      or a "shared-dma-pool" that is reusable or no-map.
+
   sync-mode:
     $ref: /schemas/types.yaml#/definitions/uint32
     maximum: 3

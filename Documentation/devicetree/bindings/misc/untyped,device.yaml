@@ -32,8 +32,8 @@ properties:
     minItems: 1
     maxItems: 32
     description:
-      None may be RAM. Only one that starts on a page boundary can be mapped,
-      and the rest of its last page is mapped with it.
+      None may be RAM, unless that is no-map. Only one that starts on a page
+      boundary can be mapped, and the rest of its last page is mapped with it.
 
   interrupts:
     minItems: 1
@@ -50,6 +50,12 @@ properties:
   iommus:
     minItems: 1
     maxItems: 32
+
+  memory-region:
+    maxItems: 1
+    description:
+      The only memory that is mapped for the device's DMA. It is the memory of an
+      "untyped,pool" node, or a "shared-dma-pool" that is reusable or no-map.
 
   power-domains:
     maxItems: 1

@@ -4,14 +4,15 @@
 $id: http://devicetree.org/schemas/misc/untyped,pool.yaml#
 $schema: http://devicetree.org/meta-schemas/core.yaml#
 
-title: Memory for the untyped module's pool
+title: A pool of memory for the untyped module
 
 maintainers:
   - The untyped maintainers <maintainers@untyped.invalid>
 
 description:
-  Makes the pool the board's own reserved memory, in place of the kernel's
-  default CMA area. At most one such node may be enabled.
+  Makes a pool of the board's own reserved memory. The first such node whose
+  memory is not no-map is the module's first pool, in place of the kernel's
+  default CMA area. Every other is a further pool, named after its node.
 
 properties:
   compatible:
@@ -20,9 +21,15 @@ properties:
   memory-region:
     maxItems: 1
     description:
-      A child of /reserved-memory that is compatible with "shared-dma-pool",
-      is reusable, and is not no-map. The pool is all of it, unless the module
-      is given a smaller size.
+      A child of /reserved-memory. Either it is compatible with
+      "shared-dma-pool" and is reusable, or it is no-map. The pool is all of it,
+      unless it is the first and the module is given a smaller size.
+
+  untyped,data-only:
+    type: boolean
+    description:
+      The first pool keeps none of its memory for tables and budgets, and takes
+      those from ordinary memory, as a further pool always does.
 
 required:
   - compatible
