@@ -19,10 +19,12 @@ UNUSED = {"test", "tests", "distutils", "ensurepip", "f2py", "idlelib",
           "include", "lib2to3", "pydoc_data"}
 
 AS_NOBODY = "utctl run --mem 32M --user nobody"
+WITH_EDU = f"{AS_NOBODY} --device 1234:11e8"
 # Classes of the suite, and how each is started.
 CLASSES = {
     "Buffers Model Waits Grants": f"{AS_NOBODY} --",
     "WithAllRights": f"{AS_NOBODY} --rights all --",
+    "Devices": f"{WITH_EDU} --device 1234:1111 --",
     "AsRoot": "",
 }
 
@@ -69,7 +71,14 @@ def pack(site: Path, archive: Path) -> None:
         tar.add(site / "untyped", "usr/lib/python3/dist-packages/untyped")
 
 
+def command_for(example: Path) -> str:
+    start = WITH_EDU if "Device(" in example.read_text() else AS_NOBODY
+    return f"{start} -- python3 /files/{example.name}"
+
+
 class Python(unittest.TestCase):
+    install = staticmethod(install)
+
     @classmethod
     def setUpClass(cls) -> None:
         apt.need(*apt.COMPILER, "git", "mypy", "python3-dev", "python3-numpy",
@@ -77,7 +86,7 @@ class Python(unittest.TestCase):
         directory = tempfile.TemporaryDirectory()
         cls.addClassCleanup(directory.cleanup)
         cls.work = Path(directory.name)
-        cls.site = install(cls.work)
+        cls.site = cls.install(cls.work)
         cls.examples = []
         for number, text in enumerate(manual_blocks("python")):
             cls.examples.append(cls.work / f"example{number}.py")
@@ -94,10 +103,10 @@ class Python(unittest.TestCase):
         script = ["tar -xf /files/python.tar -C /",
                   *(f"{start} python3 /files/suite.py {names}"
                     for names, start in CLASSES.items()),
-                  *(f"{AS_NOBODY} -- python3 /files/{example.name}"
-                    for example in self.examples),
+                  *map(command_for, self.examples),
                   "utctl check >/dev/null"]
-        result = vm("--timeout", "900",
+        result = vm("--timeout", "900", "--append", "intel_iommu=on",
+                    "--qemu", "-device intel-iommu,intremap=on",
                     *(f"--file={file}"
                       for file in (archive, SUITE, *self.examples)),
                     "--", "sh", "-ec", "\n".join(script))

@@ -13,16 +13,6 @@
 /* The most that a checked copy holds in Linux's memory at a time. */
 #define CHUNK	(1 << 20)
 
-/* A plain Mapping uses only the data and size of @buffer, and has -1 as its fd. */
-struct memory {
-	PyObject ob_base;
-	struct ut_buffer buffer;
-	struct cspace *cspace;	/* where a Buffer came from, if it was named */
-	Py_ssize_t views;
-	bool writable;
-	bool closed;
-};
-
 static bool is_open(const struct memory *self)
 {
 	if (self->closed)
@@ -30,8 +20,8 @@ static bool is_open(const struct memory *self)
 	return !self->closed;
 }
 
-static PyObject *new_memory(PyTypeObject *type, struct ut_buffer *buffer, bool writable,
-			    struct cspace *cspace)
+PyObject *new_memory(PyTypeObject *type, struct ut_buffer *buffer, bool writable,
+		     struct cspace *cspace)
 {
 	struct memory *self = PyObject_New(struct memory, type);
 
@@ -73,7 +63,7 @@ static int release_memory(struct ut_buffer *buffer)
 	return 0;
 }
 
-static PyObject *memory_close(struct memory *self, PyObject *Py_UNUSED(args))
+PyObject *memory_close(struct memory *self, PyObject *Py_UNUSED(args))
 {
 	if (self->views)
 		return raise_own(ETXTBSY, UT_ERR_OBJECT_IN_USE,
@@ -97,7 +87,7 @@ static PyObject *memory_exit(struct memory *self, PyObject *args)
 {
 	if (self->views && PyTuple_GET_SIZE(args) && PyTuple_GET_ITEM(args, 0) != Py_None)
 		Py_RETURN_NONE;
-	return memory_close(self, NULL);
+	return PyObject_CallMethod((PyObject *)self, "close", NULL);
 }
 
 static int memory_get_view(struct memory *self, Py_buffer *view, int flags)
@@ -302,6 +292,14 @@ PyTypeObject mapping_type = {
 	.tp_getset = mapping_getset,
 };
 
+/* The flag of ut_buffer_alloc() for an &enum ut_cache. */
+unsigned int cache_flag(unsigned int cache)
+{
+	if (cache == UT_CACHE_UNCACHED)
+		return UT_BUFFER_UNCACHED;
+	return cache == UT_CACHE_WRITE_COMBINED ? UT_BUFFER_WRITE_COMBINED : 0;
+}
+
 static PyObject *buffer_new(PyTypeObject *type, PyObject *args, PyObject *keywords)
 {
 	struct ut_buffer_request request = { .struct_size = sizeof(request) };
@@ -320,12 +318,7 @@ static PyObject *buffer_new(PyTypeObject *type, PyObject *args, PyObject *keywor
 		if (cs < 0)
 			return NULL;
 	}
-	if (cache == UT_CACHE_UNCACHED)
-		request.flags |= UT_BUFFER_UNCACHED;
-	if (cache == UT_CACHE_WRITE_COMBINED)
-		request.flags |= UT_BUFFER_WRITE_COMBINED;
-	if (pinnable)
-		request.flags |= UT_BUFFER_PINNABLE;
+	request.flags = cache_flag(cache) | (pinnable ? UT_BUFFER_PINNABLE : 0);
 	err = WITHOUT_GIL(ut_buffer_alloc_with(cs, &buffer, &request));
 	return err ? raise_last(err) : new_memory(type, &buffer, true, cspace);
 }
@@ -347,6 +340,40 @@ static PyObject *buffer_dmabuf(struct memory *self, PyObject *args, PyObject *ke
 		return NULL;
 	fd = ut_buffer_dmabuf(&self->buffer, rights, 0);
 	return fd < 0 ? raise_last(fd) : PyLong_FromLong(fd);
+}
+
+/* Reads the arguments of sync(), and checks them against the memory. */
+bool parse_sync(struct memory *self, PyObject *args, PyObject *keywords, struct sync_request *sync)
+{
+	PyObject *length = Py_None;
+
+	*sync = (struct sync_request){};
+	if (!PARSE(args, keywords, "O&|O&O:sync", KEYWORDS("owner", "offset", "length"),
+		   to_owner, &sync->owner, to_u64, &sync->offset, &length))
+		return false;
+	if (sync->offset < self->buffer.size)
+		sync->length = self->buffer.size - sync->offset;
+	return to_u64_or_none(length, &sync->length) && find_range(self, sync->offset, sync->length);
+}
+
+PyDoc_STRVAR(buffer_sync_doc,
+"sync($self, /, owner, offset=0, length=None)\n--\n\n"
+"Pass bytes to a 'device' before it uses them, or back to the 'cpu' afterwards.\n"
+"\n"
+"With no length, all from offset on. This is for a device that does not see the CPU's\n"
+"caches, whichever driver has it.");
+
+static PyObject *buffer_sync(struct memory *self, PyObject *args, PyObject *keywords)
+{
+	struct sync_request sync;
+	int err;
+
+	if (!parse_sync(self, args, keywords, &sync))
+		return NULL;
+	self->views++;
+	err = WITHOUT_GIL(ut_buffer_sync(&self->buffer, sync.offset, sync.length, sync.owner));
+	self->views--;
+	return none_or_raise(err);
 }
 
 static PyObject *buffer_fileno(struct memory *self, PyObject *Py_UNUSED(args))
@@ -372,6 +399,7 @@ PyDoc_STRVAR(buffer_doc,
 "else from the grant that the program runs in, or else from the pool.");
 
 static PyMethodDef buffer_methods[] = {
+	METHOD("sync", buffer_sync),
 	METHOD("dmabuf", buffer_dmabuf),
 	{ "fileno", (PyCFunction)buffer_fileno, METH_NOARGS, buffer_fileno_doc },
 	{}

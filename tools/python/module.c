@@ -20,6 +20,8 @@ PyMODINIT_FUNC PyInit__native(void)
 	if (add_errors(module) || add_info(module) ||
 	    PyModule_AddType(module, &mapping_type) || PyModule_AddType(module, &buffer_type) ||
 	    PyModule_AddType(module, &cspace_type) || PyModule_AddType(module, &grant_type) ||
+	    PyModule_AddType(module, &driver_type) || PyModule_AddType(module, &registers_type) ||
+	    PyModule_AddType(module, &dma_buffer_type) ||
 	    PyModule_AddIntConstant(module, "UNTYPED", UT_SLOT_UNTYPED))
 		Py_CLEAR(module);
 	return module;

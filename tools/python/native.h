@@ -8,7 +8,7 @@
 #define PY_SSIZE_T_CLEAN
 #include <Python.h>
 #include <stdbool.h>
-#include <untyped.h>
+#include <untyped-driver.h>
 
 /* Any call of the module may sleep, so other threads run meanwhile. */
 #define WITHOUT_GIL(call) ({				\
@@ -32,7 +32,39 @@ struct cspace {
 	int fd;
 };
 
+/* A Mapping or a Buffer. A plain Mapping uses only the data and size of @buffer; its fd is -1. */
+struct memory {
+	PyObject ob_base;
+	struct ut_buffer buffer;
+	struct cspace *cspace;	/* where a Buffer came from, if it was named */
+	Py_ssize_t views;
+	bool writable;
+	bool closed;
+};
+
+/* A Driver. @handle is NULL once it is closed, and @calls use it without the GIL. */
+struct driver {
+	PyObject ob_base;
+	struct ut_driver *handle;
+	struct ut_cmd_device_info info;
+	unsigned int address_bits;
+	unsigned int calls;
+};
+
+/* For a call of the driver layer, which names the open @driver's handle as "handle". */
+#define DRIVER_CALL(driver, call) ({			\
+	struct ut_driver *handle = (driver)->handle;	\
+	int outcome__;					\
+							\
+	(void)handle;					\
+	(driver)->calls++;				\
+	outcome__ = WITHOUT_GIL(call);			\
+	(driver)->calls--;				\
+	outcome__;					\
+})
+
 extern PyTypeObject mapping_type, buffer_type, cspace_type, grant_type;
+extern PyTypeObject driver_type, registers_type, dma_buffer_type;
 
 /* error.c. The raise_*() functions return NULL. */
 int add_errors(PyObject *module);
@@ -47,6 +79,9 @@ int to_u64(PyObject *object, __u64 *value);
 int to_slot(PyObject *object, __u64 *slot);
 int to_slot_or_none(PyObject *object, __u64 *slot);
 int to_type(PyObject *object, unsigned int *type);
+int to_uint(PyObject *object, unsigned int *value);
+int to_u64_or_none(PyObject *object, __u64 *value);
+int to_owner(PyObject *object, unsigned int *owner);
 int to_cache_or_none(PyObject *object, unsigned int *cache);
 int to_rights_or_none(PyObject *object, unsigned int *rights);
 int to_cspace_or_none(PyObject *object, struct cspace **cspace);
@@ -55,8 +90,26 @@ int to_cspace_or_none(PyObject *object, struct cspace **cspace);
 int add_info(PyObject *module);
 PyObject *new_info(const struct ut_cap_info *info);
 
-/* memory.c. The result owns @mapping, which a failure unmaps. */
+/* memory.c. The first two results own the memory that they are given, which a failure frees. */
 PyObject *new_mapping(struct ut_mapping *mapping, bool writable);
+PyObject *new_memory(PyTypeObject *type, struct ut_buffer *buffer, bool writable,
+		     struct cspace *cspace);
+PyObject *memory_close(struct memory *self, PyObject *args);
+unsigned int cache_flag(unsigned int cache);
+
+struct sync_request {
+	unsigned int owner;
+	__u64 offset, length;
+};
+
+bool parse_sync(struct memory *self, PyObject *args, PyObject *keywords, struct sync_request *sync);
+
+/* driver.c. If it is closed, this raises ValueError. */
+bool driver_is_open(const struct driver *driver);
+
+/* registers.c and dma.c: methods of a Driver. */
+PyObject *driver_registers(struct driver *driver, PyObject *args, PyObject *keywords);
+PyObject *driver_buffer(struct driver *driver, PyObject *args, PyObject *keywords);
 
 /* cspace.c. These return -1 with an exception set. */
 int cspace_fd(const struct cspace *cspace);

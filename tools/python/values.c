@@ -35,6 +35,32 @@ int to_u64(PyObject *object, __u64 *value)
 	return refuse(object, "a number from 0 to 2**64 - 1");
 }
 
+int to_u64_or_none(PyObject *object, __u64 *value)
+{
+	return object == Py_None || to_u64(object, value);
+}
+
+int to_uint(PyObject *object, unsigned int *value)
+{
+	__u64 wide;
+
+	if (!to_u64(object, &wide))
+		return 0;
+	*value = wide;
+	return wide == *value || refuse(object, "a number from 0 to 2**32 - 1");
+}
+
+int to_owner(PyObject *object, unsigned int *owner)
+{
+	const char *text = text_of(object);
+
+	if (!text)
+		return 0;
+	*owner = strcmp(text, "cpu") ? UT_SYNC_FOR_DEVICE : UT_SYNC_FOR_CPU;
+	return *owner == UT_SYNC_FOR_CPU || !strcmp(text, "device") ||
+	       refuse(object, "'device' or 'cpu'");
+}
+
 static bool parse_path(const char *text, __u64 *slot)
 {
 	for (unsigned int depth = 0; depth < UT_MAX_DEPTH; depth++) {

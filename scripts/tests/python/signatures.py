@@ -10,6 +10,7 @@ import inspect
 import unittest
 from pathlib import Path
 
+import untyped
 from untyped import _native
 
 STUBS = ast.parse(Path(_native.__file__).with_name("_native.pyi").read_text())
@@ -40,6 +41,12 @@ def real_parameters(function):
 class Signatures(unittest.TestCase):
     def test_classes(self):
         self.assertEqual({*CLASSES, "UNTYPED"}, public(vars(_native)))
+
+    def test_what_is_written_in_python_has_docstrings(self):
+        for real in untyped.Device, untyped.Interrupt:
+            self.assertTrue(real.__doc__)
+            for member in public(vars(real)):
+                self.assertTrue(getattr(real, member).__doc__, member)
 
     def test_members(self):
         for name, node in CLASSES.items():

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0-only
 """The Python package, inside a guest. test_python.py starts each class."""
 
+import asyncio
 import errno
 import fcntl
 import mmap
@@ -16,7 +17,7 @@ import time
 import unittest
 
 import untyped
-from untyped import UNTYPED, Buffer, CSpace, Grant
+from untyped import UNTYPED, Buffer, CSpace, Device, Grant
 
 PAGE = mmap.PAGESIZE
 MIB = 1 << 20
@@ -125,6 +126,18 @@ class Buffers(InAGrant):
             self.assertRaises(TypeError, buffer.__delitem__, 0)
             self.assertRaises(ValueError, buffer.read_at, 1, 2**64 - 1)
             self.assertRaises(ValueError, buffer.write_at, PAGE - 1, b"ab")
+
+    def test_sync_takes_an_owner_and_a_range(self):
+        with Buffer(2 * PAGE) as buffer:
+            buffer[PAGE] = 7
+            buffer.sync("device")
+            buffer.sync("cpu", PAGE)
+            buffer.sync("cpu", length=1, offset=2 * PAGE - 1)
+            self.assertEqual(buffer[PAGE], 7)
+            self.assertRaises(ValueError, buffer.sync, "gpu")
+            self.assertRaises(ValueError, buffer.sync, "cpu", PAGE, PAGE + 1)
+            self.refused("InvalidArgument", buffer.sync, "cpu", 0, 0)
+        self.assertRaises(ValueError, buffer.sync, "cpu")
 
     def test_thousands_come_and_go(self):
         live = [None] * 20
@@ -386,6 +399,122 @@ class WithAllRights(InAGrant):
                              "read,write,execute,grant,retype")
 
 
+class Devices(InAGrant):
+    RAISE, LOWER = 0x60, 0x64
+
+    def edu(self, kind=None):
+        """The device, its registers and its interrupt."""
+        device = self.enterContext(Device("1234:11e8"))
+        registers = device.registers()
+        registers.write32(self.LOWER, 0xffffffff)
+        return device, registers, device.interrupt(kind)
+
+    def tearDown(self):
+        self.doCleanups()
+        self.assertEqual(self.used(), 0)
+        super().tearDown()
+
+    def test_registers_have_a_width_and_bounds(self):
+        with Device("1234:1111") as display:
+            pixels = display.registers(0, write_combined=True)
+            self.assertEqual(len(pixels), 16 * MIB)
+            pixels.write64(8, 2**64 - 1)
+            pixels.write32(8, 0x04030201)
+            pixels.write16(10, 0x0605)
+            pixels.write8(13, 7)
+            for value in -1, 256:
+                self.assertRaises(ValueError, pixels.write8, 8, value)
+            self.assertEqual(pixels.read64(8), 0xffff07ff06050201)
+            self.assertEqual([pixels.read8(9), pixels.read16(12),
+                              pixels.read32(12)], [2, 0x07ff, 0xffff07ff])
+            for offset in 2, -4, len(pixels), 2**64 - 4:
+                self.assertRaises(ValueError, pixels.read32, offset)
+            self.assertRaises(TypeError, memoryview, pixels)
+            self.refused("NotFound", display.registers, 1)
+        self.assertRaises(ValueError, pixels.read32, 0)
+
+    def test_opening_says_what_is_wrong(self):
+        self.refused("NotFound", Device, "dead:beef")
+        self.refused("InvalidArgument", Device, address_bits=65)
+        with Device() as device:
+            self.assertEqual((device.name, device.isolated, device.coherent),
+                             ("0000:00:04.0", True, True))
+            self.refused("Busy", Device, "00:04.0")
+            self.refused("InvalidOperation", device.reset)
+            self.refused("NotFound", device.interrupts, 2)
+            self.assertRaises(ValueError, device.interrupt, "nmi")
+            self.assertRaises(TypeError, untyped.DmaBuffer, PAGE)
+        self.assertTrue(device.closed)
+        self.assertRaises(ValueError, device.buffer, PAGE)
+        # One that is dropped is closed too.
+        Device().quiet()
+        Device().close()
+
+    def test_a_buffer_stays_with_the_device_until_either_is_closed(self):
+        with Device(address_bits=28) as device:
+            device.quiet()
+            before = self.used()
+            for _ in range(100):
+                with device.buffer(MIB, align=MIB) as buffer:
+                    self.assertEqual(buffer.address % MIB, 0)
+                    self.assertLess(buffer.address, 1 << 28)
+            self.assertRaises(ValueError, buffer.sync, "cpu")
+            self.assertEqual(self.used(), before)
+            device.buffer(PAGE)
+            self.assertEqual(self.used(), before + PAGE)
+
+            buffer = device.buffer(PAGE)
+            view = memoryview(buffer)
+            self.assertRaises(untyped.StillViewed, buffer.close)
+            buffer.sync("device", 1)
+            self.assertRaises(ValueError, buffer.sync, "cpu", 1, PAGE)
+        view[0] = 7
+        self.assertRaises(ValueError, buffer.sync, "cpu")
+        del view
+        buffer.close()
+
+    def test_a_wait_lets_threads_run_and_sees_each_interrupt_once(self):
+        for kind in "line", "msi":
+            _, registers, interrupt = self.edu(kind)
+            self.assertEqual(interrupt.kind, kind)
+            for _ in range(5):
+                threading.Timer(0.02, registers.write32,
+                                (self.RAISE, 1)).start()
+                interrupt.wait(60)
+                registers.write32(self.LOWER, 1)
+                self.refused("WouldBlock", interrupt.wait, 0)
+            self.refused("TimedOut", interrupt.wait, 0.02)
+            self.assertRaises(ValueError, interrupt.wait, float("nan"))
+            self.doCleanups()
+
+    def test_a_signal_handler_or_closing_ends_a_wait(self):
+        device, _, interrupt = self.edu()
+        signal.signal(signal.SIGALRM, signal.default_int_handler)
+        with self.assertRaises(KeyboardInterrupt):
+            signal.setitimer(signal.ITIMER_REAL, 0.2)
+            interrupt.wait()
+        closer = threading.Timer(0.05, device.close)
+        closer.start()
+        self.assertRaises(ValueError, interrupt.wait)
+        closer.join()
+
+    def test_awaiting_can_be_cancelled_and_ends_with_a_revoke(self):
+        _, registers, interrupt = self.edu("line")
+
+        async def main():
+            later = asyncio.get_running_loop().call_later
+            for _ in range(3):
+                with self.assertRaises(asyncio.TimeoutError):
+                    await asyncio.wait_for(interrupt, 0.02)
+                later(0.02, registers.write32, self.RAISE, 1)
+                await interrupt
+                registers.write32(self.LOWER, 1)
+            later(0.02, self.cs.revoke, 8)
+            await interrupt
+
+        self.refused("Revoked", asyncio.run, main())
+
+
 class AsRoot(Case):
     def setUp(self):
         self.free = output("utctl", "pool", "untyped_free")
@@ -419,6 +548,14 @@ class AsRoot(Case):
         result = untyped.run(["id", "-G"], user=4321, group=7,
                              stdout=subprocess.PIPE)
         self.assertEqual(result.stdout, b"7\n")
+
+    def test_a_device_is_bound_for_as_long_as_it_is_open(self):
+        link = "/sys/bus/pci/devices/0000:00:04.0/driver"
+        with Device("1234:11e8") as edu, edu.buffer(PAGE) as buffer:
+            self.assertEqual(edu.registers().read32(0), 0x010000ed)
+            self.assertNotEqual(buffer.address, buffer.phys)
+            self.assertTrue(os.path.exists(link))
+        self.assertFalse(os.path.exists(link))
 
     def test_a_bad_environment_is_explained(self):
         os.environb[b"UNTYPED_FD"] = b"\xff"
