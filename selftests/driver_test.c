@@ -17,11 +17,10 @@
 #define SECONDS(n)	((n) * 1000000000ULL)
 #define MEMORY		(16 * MIB)
 #define GRANT		"driver-test"
+#define ALL_DEVICES	"--device " DISPLAY " --device " EDU " --device " DISK
 
-#define EXPECT_TELLS(text) do {						\
-	EXPECT_NE(NULL, strstr(ut_last_error()->message, text))		\
-		ut_perror("# it says");					\
-} while (0)
+#define EXPECT_TELLS(text) \
+	EXPECT_TRUE(strstr(ut_last_error()->message, text) || (ut_perror("# it says"), false))
 
 enum place { AS_ROOT, UNDER_RUN, IN_GRANT };
 
@@ -55,8 +54,7 @@ FIXTURE_SETUP(driver)
 					   UT_OPEN_UNSAFE_DMA, &self->gifts[i]));
 		inherit(self->run.fd);
 	} else if (variant->place == IN_GRANT) {
-		ASSERT_EQ(0, system("utctl create grant " GRANT " --mem 16M --unsafe-dma"
-				    " --device " DISPLAY " --device " EDU " --device " DISK));
+		ASSERT_EQ(0, system("utctl create grant " GRANT " --mem 16M --unsafe-dma " ALL_DEVICES));
 		setenv(UT_GRANT_VARIABLE, GRANT, 1);
 	}
 }

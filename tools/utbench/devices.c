@@ -50,7 +50,9 @@ static void by_read(int fd)
 
 static void by_poll(int fd)
 {
-	if (poll(&(struct pollfd){ .fd = fd, .events = POLLIN }, 1, PATIENCE / MILLISECOND) != 1)
+	struct pollfd ready = { .fd = fd, .events = POLLIN };
+
+	if (poll(&ready, 1, PATIENCE / MILLISECOND) != 1)
 		fail("no interrupt came");
 	by_read(fd);
 }
@@ -113,7 +115,7 @@ static void transfer(struct edu *edu, __u64 source, __u64 dest, __u64 direction)
 	ut_write64(&edu->dma_command, EDU_DMA_START | direction);
 	while (ut_read64(&edu->dma_command) & EDU_DMA_START) {
 		if (now() > deadline)
-			fail("the edu device did not finish a transfer");
+			fail("the edu device stays busy");
 		nap(20 * MILLISECOND);
 	}
 }

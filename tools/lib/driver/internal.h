@@ -6,6 +6,7 @@
 #define LIBUNTYPED_DRIVER_INTERNAL_H
 
 #include <pthread.h>
+#include <stdatomic.h>
 #include <stdlib.h>
 #include <untyped-driver.h>
 
@@ -90,7 +91,7 @@ struct ut_driver {
 	struct ut__attachment *attachments;
 	struct ut__interrupt *interrupts;
 	unsigned int interrupt_kind;
-	_Atomic unsigned int interrupt_count;
+	atomic_uint interrupt_count;
 };
 
 static inline int ut__fail_malloc(void)

@@ -234,24 +234,22 @@ static inline void ut_dma_barrier(void)
  * later ones. A 32-bit program makes a 64-bit access in two halves, the lower first.
  */
 
-/* A hypervisor cannot emulate the ARM addressing modes that also change a register. */
-#ifdef __aarch64__
-#define ut__mmio_load(op, width, address, value) \
-	__asm__ __volatile__("ldr" op " %" width "0, [%1]" : "=r"(value) : "r"(address))
-#define ut__mmio_store(op, width, address, value) \
-	__asm__ __volatile__("str" op " %" width "0, [%1]" : : "r"(value), "r"(address))
-#else
-#define ut__mmio_load(op, width, address, value) \
-	((value) = *(const volatile __typeof__(value) *)(address))
-#define ut__mmio_store(op, width, address, value) \
-	(*(volatile __typeof__(value) *)(address) = (value))
-#endif
+/*
+ * Hides where an address came from, so that the access does not also step a register to
+ * the next one. On ARM, a hypervisor cannot emulate such an instruction.
+ */
+static inline volatile void *ut__register(const volatile void *address)
+{
+	volatile void *hidden;
+
+	__asm__ __volatile__("" : "=r"(hidden) : "0"(address));
+	return hidden;
+}
 
 static inline __u8 ut_read8(const volatile void *address)
 {
-	__u8 value;
+	__u8 value = *(volatile __u8 *)ut__register(address);
 
-	ut__mmio_load("b", "w", address, value);
 	ut_dma_barrier();
 	return value;
 }
@@ -259,49 +257,42 @@ static inline __u8 ut_read8(const volatile void *address)
 static inline void ut_write8(volatile void *address, __u8 value)
 {
 	ut_dma_barrier();
-	ut__mmio_store("b", "w", address, value);
+	*(volatile __u8 *)ut__register(address) = value;
 }
 
 static inline __u16 ut_read16(const volatile void *address)
 {
-	__le16 value;
+	__le16 value = *(volatile __le16 *)ut__register(address);
 
-	ut__mmio_load("h", "w", address, value);
 	ut_dma_barrier();
 	return __le16_to_cpu(value);
 }
 
 static inline void ut_write16(volatile void *address, __u16 value)
 {
-	__le16 little = __cpu_to_le16(value);
-
 	ut_dma_barrier();
-	ut__mmio_store("h", "w", address, little);
+	*(volatile __le16 *)ut__register(address) = __cpu_to_le16(value);
 }
 
 static inline __u32 ut_read32(const volatile void *address)
 {
-	__le32 value;
+	__le32 value = *(volatile __le32 *)ut__register(address);
 
-	ut__mmio_load("", "w", address, value);
 	ut_dma_barrier();
 	return __le32_to_cpu(value);
 }
 
 static inline void ut_write32(volatile void *address, __u32 value)
 {
-	__le32 little = __cpu_to_le32(value);
-
 	ut_dma_barrier();
-	ut__mmio_store("", "w", address, little);
+	*(volatile __le32 *)ut__register(address) = __cpu_to_le32(value);
 }
 
 static inline __u64 ut_read64(const volatile void *address)
 {
 #ifdef __LP64__
-	__le64 value;
+	__le64 value = *(volatile __le64 *)ut__register(address);
 
-	ut__mmio_load("", "x", address, value);
 	ut_dma_barrier();
 	return __le64_to_cpu(value);
 #else
@@ -314,18 +305,13 @@ static inline __u64 ut_read64(const volatile void *address)
 static inline void ut_write64(volatile void *address, __u64 value)
 {
 #ifdef __LP64__
-	__le64 little = __cpu_to_le64(value);
-
 	ut_dma_barrier();
-	ut__mmio_store("", "x", address, little);
+	*(volatile __le64 *)ut__register(address) = __cpu_to_le64(value);
 #else
 	ut_write32(address, (__u32)value);
 	ut_write32((volatile char *)address + 4, (__u32)(value >> 32));
 #endif
 }
-
-#undef ut__mmio_load
-#undef ut__mmio_store
 
 #ifdef __cplusplus
 }
