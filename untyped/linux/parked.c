@@ -178,8 +178,8 @@ void ut_parking_empty(struct ut_parking *parking)
 {
 	struct ut_call call;
 
-	ut_call_init(&call, &ut_pool, NULL);
 	while (parking->calls.rb_node) {
+		ut_call_init(&call, &ut_pool, NULL);
 		ut_parked_cancel(&call, take(parking, parking->calls.rb_node));
 		cond_resched();
 	}
