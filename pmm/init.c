@@ -158,8 +158,7 @@ int pmm_init_meta(struct pmm *pmm)
 	pmm_stamp(pmm, array, frames, PMM_TABLES, 0, 0);
 
 	pmm_runs_init(&pmm->runs, pmm->first, pmm->split - pmm->first, PMM_NOBODY);
-	pmm->runs.free = pmm->runs.frames;
-	pmm_index_add(pmm, &pmm->runs, pmm->first, pmm->runs.frames);
+	pmm_runs_fill(pmm, &pmm->runs);
 	pmm_clean_later(pmm, pmm->first, pmm->runs.frames);
 	pmm_reserve_refill(pmm, PMM_RESERVE_FRAMES);
 	return 0;

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /*
  * Mapping counts. The frames' owner serialises these calls, with each other and
- * with changes of owner, so they take no lock.
+ * with changes of owner, so they take no lock. They do not sleep, so keep runs short.
  */
 #include "pmm/internal.h"
 
@@ -9,26 +9,22 @@
 static bool pmm_check_mappings(struct pmm *pmm, u32 frame, u32 count, u32 regions)
 {
 	u8 least = min_t(u32, regions, PMM_MAP_COUNT_MAX);
-	u32 done, n;
+	const struct pmm_meta *meta;
+	u32 i;
 
 	if (unlikely(!pmm_is_tracked(pmm, frame, count))) {
 		pmm_refuse(pmm, -ERANGE, frame, "mapping out of range");
 		return false;
 	}
 
-	for (done = 0; done < count; done += n) {
-		const struct pmm_meta *meta = pmm_meta(pmm, frame + done), *end;
-
-		n = pmm_next_chunk(done, count);
-		for (end = meta + n; meta != end; meta++) {
-			/* Only a client's frame has mappings, so one test does for both. */
-			if (likely(least ? meta->map_count >= least :
-					   pmm_is_client(meta->tag, meta->subkind)))
-				continue;
-			pmm_refuse(pmm, -EINVAL, meta - pmm_of(pmm, frame)->meta,
-				   least ? "mapping count underflows" : "frame cannot be mapped");
-			return false;
-		}
+	meta = pmm_meta(pmm, frame);
+	for (i = 0; i < count; i++, meta++) {
+		/* Only a client's frame has mappings, so one test does for both. */
+		if (least ? meta->map_count >= least : pmm_is_client(meta->tag, meta->subkind))
+			continue;
+		pmm_refuse(pmm, -EINVAL, frame + i,
+			   least ? "mapping count underflows" : "frame cannot be mapped");
+		return false;
 	}
 	return true;
 }
@@ -44,20 +40,14 @@ static bool pmm_check_mappings(struct pmm *pmm, u32 frame, u32 count, u32 region
  */
 void pmm_retain_mapping(struct pmm *pmm, u32 frame, u32 count, u32 regions)
 {
-	u32 done, n;
+	struct pmm_meta *meta;
 
 	if (!pmm_check_mappings(pmm, frame, count, 0))
 		return;
 
 	regions = min_t(u32, regions, PMM_MAP_COUNT_MAX);
-	for (done = 0; done < count; done += n) {
-		struct pmm_meta *meta = pmm_meta(pmm, frame + done), *end;
-
-		n = pmm_next_chunk(done, count);
-		end = meta + n;
-		for (; meta != end; meta++)
-			meta->map_count = min_t(u32, meta->map_count + regions, PMM_MAP_COUNT_MAX);
-	}
+	for (meta = pmm_meta(pmm, frame); count--; meta++)
+		meta->map_count = min_t(u32, meta->map_count + regions, PMM_MAP_COUNT_MAX);
 }
 
 /**
@@ -75,22 +65,16 @@ void pmm_retain_mapping(struct pmm *pmm, u32 frame, u32 count, u32 regions)
 bool pmm_release_mapping(struct pmm *pmm, u32 frame, u32 count, u32 regions)
 {
 	bool saturated = false;
-	u32 done, n;
+	struct pmm_meta *meta;
 
 	if (!regions || !pmm_check_mappings(pmm, frame, count, regions))
 		return false;
 
-	for (done = 0; done < count; done += n) {
-		struct pmm_meta *meta = pmm_meta(pmm, frame + done), *end;
-
-		n = pmm_next_chunk(done, count);
-		end = meta + n;
-		for (; meta != end; meta++) {
-			if (unlikely(meta->map_count == PMM_MAP_COUNT_MAX))
-				saturated = true;
-			else
-				meta->map_count -= regions;
-		}
+	for (meta = pmm_meta(pmm, frame); count--; meta++) {
+		if (meta->map_count == PMM_MAP_COUNT_MAX)
+			saturated = true;
+		else
+			meta->map_count -= regions;
 	}
 	return saturated;
 }
@@ -100,8 +84,6 @@ bool pmm_release_mapping(struct pmm *pmm, u32 frame, u32 count, u32 regions)
  * @pmm: the allocator
  * @frame: the frame, refused as by pmm_retain_mapping()
  * @regions: how many regions map it, which may exceed %PMM_MAP_COUNT_MAX
- *
- * Context: Does not sleep.
  */
 void pmm_set_map_count(struct pmm *pmm, u32 frame, u32 regions)
 {

@@ -424,6 +424,7 @@ int pmm_free_page(struct pmm *pmm, void *page, struct pmm_owner expected);
 u32 pmm_free_count(struct pmm *pmm, enum pmm_zone_id zone);
 
 void pmm_runs_init(struct pmm_runs *runs, u32 first, u32 frames, struct pmm_owner owner);
+void pmm_runs_fill(struct pmm *pmm, struct pmm_runs *runs);
 u32 pmm_runs_take(struct pmm *pmm, struct pmm_runs *runs, struct pmm_request *request,
 		  struct pmm_owner to, u32 page_idx);
 int pmm_runs_give(struct pmm *pmm, struct pmm_runs *runs, u32 frame, u32 count,

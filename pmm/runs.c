@@ -29,6 +29,22 @@ void pmm_runs_init(struct pmm_runs *runs, u32 first, u32 frames, struct pmm_owne
 	};
 }
 
+/**
+ * pmm_runs_fill() - make the whole range of a new set free
+ * @pmm: the allocator
+ * @runs: the set, whose range is not empty and is all tagged with its owner already
+ *
+ * Context: Does not sleep.
+ */
+void pmm_runs_fill(struct pmm *pmm, struct pmm_runs *runs)
+{
+	pmm = pmm_of(pmm, runs->first);
+	spin_lock(&pmm->lock);
+	pmm_index_add(pmm, runs, runs->first, runs->frames);
+	WRITE_ONCE(runs->free, runs->frames);
+	spin_unlock(&pmm->lock);
+}
+
 /* Frees checked frames of @from, and joins them to the runs on either side. */
 void pmm_runs_merge(struct pmm *pmm, struct pmm_runs *runs, u32 frame, u32 count,
 		    struct pmm_owner from, u8 set_flags)

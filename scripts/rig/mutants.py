@@ -195,6 +195,7 @@ REUSE = (
            "min(request->high, «ut_frame_limit(pool, runs, limit)»);",
            instead("PMM_NO_FRAME"), "kunit ut_reuse.*offset_and_a_limit"),
     Mutant("a limit needs no phys right", SOURCE + "retype.c",
+           "limit && r->source ? ut_check_rights(call, r->address, "
            "r->source, «UT_RIGHT_PHYS»)", instead("0"),
            "kunit ut_reuse.*cannot_place"),
     Mutant("a failed retype keeps its pages", SOURCE + "retype.c",

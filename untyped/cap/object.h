@@ -67,6 +67,8 @@ enum ut_shape_field {
  * @shape_fields: the &enum ut_shape_field bits that it takes
  * @has_record: the header is a record, so that the object's own memory is left whole.
  *	Only such a type can be made of device memory.
+ * @page_kind: with @has_record, the &enum pmm_untyped_kind as which it owns its pages.
+ *	They are its own by the time of @prepare.
  * @badged: its capabilities can be minted
  * @suits: refuses a shape that RAM, or device memory, cannot have. Does not sleep.
  * @measure: checks a shape, and works out its extent. Does not sleep.
@@ -91,6 +93,7 @@ struct ut_type_ops {
 	struct ut_extent extent;
 	u8 shape_fields;
 	bool has_record;
+	u8 page_kind;
 	bool badged;
 
 	int (*suits)(struct ut_call *call, bool device, const struct ut_shape *shape);

@@ -70,14 +70,11 @@ static void run_cut(struct ut_call *call, struct ut_tie *tie)
 	hlist_del_init(&tie->node);
 	ut_unlock(pool);
 	remains = tie->cut(call, tie);
+	ut_lock(pool);
 	if (remains) {
-		ut_lock(pool);
 		tie->cap = NULL;
-		ut_unlock(pool);
 		wake_up_var(tie);
 	}
-	cond_resched();
-	ut_lock(pool);
 }
 
 /**
@@ -104,6 +101,7 @@ void ut_tie_cut(struct ut_call *call, struct ut_tie *tie)
 	ut_cap_use(cap);
 	run_cut(call, tie);
 	ut_cap_unuse(cap);
+	ut_relax(pool);
 }
 
 static bool is_killed(const struct ut_call *call)
@@ -127,6 +125,7 @@ static bool strip(struct ut_call *call, struct ut_cap *cap)
 	struct ut_object *obj = cap->object;
 	const struct ut_type_ops *type = obj->type;
 	bool drained = !type->drain;
+	u32 step = 0;
 
 	while (cap->users || !hlist_empty(&cap->ties)) {
 		if (is_killed(call))
@@ -135,6 +134,7 @@ static bool strip(struct ut_call *call, struct ut_cap *cap)
 			wait_for(call, &cap->ties, !cap->users);
 		else
 			run_cut(call, hlist_entry(cap->ties.first, struct ut_tie, node));
+		ut_relax_step(call->pool, step++);
 	}
 
 	if (type->forget) {

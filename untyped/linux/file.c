@@ -56,7 +56,7 @@ int ut_file_open_within(struct file *filp, struct file *cspace)
 /* Lets go of the capability, after which nothing refers to @file. Cannot be killed. */
 void ut_file_close(struct ut_file *file)
 {
-	struct ut_call call;
+	struct ut_call call __uninitialized;
 
 	/* Only a call on the descriptor sets this, and none is left. */
 	if (!file->handle.ref.generation)

@@ -241,7 +241,7 @@ static vm_fault_t ut_vm_fault(struct vm_fault *vmf)
 	vm_fault_t ret = VM_FAULT_SIGBUS;
 	struct ut_space *space;
 	bool refused = false;
-	struct ut_call call;
+	struct ut_call call __uninitialized;
 	int cause = 0;
 
 	if (ut_has_parked(&file->parking) && ut_pager_resume(vmf, file, address, &refused))

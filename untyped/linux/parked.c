@@ -5,6 +5,7 @@
 #include <linux/sched/task.h>
 #include <linux/slab.h>
 
+#include "untyped/compat.h"
 #include "untyped/ipc/message.h"
 #include "untyped/linux/module.h"
 #include "untyped/linux/parked.h"
@@ -176,7 +177,7 @@ int ut_parked_await(struct ut_call *call, struct ut_parking *parking, struct ut_
 /* For a descriptor that nothing else uses any more. */
 void ut_parking_empty(struct ut_parking *parking)
 {
-	struct ut_call call;
+	struct ut_call call __uninitialized;
 
 	while (parking->calls.rb_node) {
 		ut_call_init(&call, &ut_pool, NULL);

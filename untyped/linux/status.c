@@ -87,7 +87,7 @@ static enum ut_use use_of(u32 frame)
 		return UT_USE_FREE;
 	case PMM_UNTYPED_RESERVED:
 		if (owner.subkind == PMM_UNTYPED_FREE_LIST &&
-		    frame >= ut_untyped_mark(ut_from_id(&ut_pool, owner.id)))
+		    frame >= data_race(ut_untyped_mark(ut_from_id(&ut_pool, owner.id))))
 			return UT_USE_UNTYPED;
 		return in_untyped[owner.subkind];
 	case PMM_MO_DATA:

@@ -199,10 +199,6 @@ static int frame_prepare(struct ut_call *call, struct ut_object *obj, const stru
 
 	ut_family_init(&frame->family);
 	ut_mappable_join(m, &frame->family);
-	if (!m->device)
-		pmm_transfer(&pool->pmm, first, m->pages,
-			     ut_untyped_owner(pool, ut, PMM_UNTYPED_IDLE),
-			     ut_frame_owner(pool, frame), 0, 0);
 	count_in_claim(pool, obj, obj->size);
 	return 0;
 }
@@ -248,6 +244,7 @@ const struct ut_type_ops ut_frame_type = {
 	.struct_size = sizeof(struct ut_frame),
 	.shape_fields = UT_SHAPE_SIZE | UT_SHAPE_ALIGN | UT_SHAPE_CACHE,
 	.has_record = true,
+	.page_kind = PMM_UNTYPED_FRAME,
 	.suits = frame_suits,
 	.measure = frame_measure,
 	.prepare = frame_prepare,

@@ -20,8 +20,10 @@
  * @extent: the memory that each takes
  * @count: how many
  * @reusable: they go in any free run
+ * @owner: who gets the pages that are taken for them
  * @offset: where the first goes in the untyped
  * @phys: its address
+ * @memory: where the module sees the first, for a type that has no record
  * @stride: from one to the next
  * @length: from the start of the first to the end of the last
  */
@@ -35,8 +37,10 @@ struct retype {
 	struct ut_extent extent;
 	u64 count;
 	bool reusable;
+	struct pmm_owner owner;
 	u64 offset;
 	u64 phys;
+	void *memory;
 	u64 stride;
 	u64 length;
 };
@@ -138,6 +142,7 @@ static int check_shape(struct ut_call *call, struct retype *r)
 	r->ut = r->source ? ut_to_untyped(r->source->object) : NULL;
 	r->runs = ut_free_runs(call, r->ut);
 	r->type = find_type(call->pool, r->shape->type);
+	r->owner = ut_untyped_owner(call->pool, r->ut, PMM_UNTYPED_IDLE);
 
 	ret = check_no_map(call, r);
 	if (ret)
@@ -206,12 +211,18 @@ static int check_offset(struct ut_call *call, const struct ut_cmd_retype *cmd, s
 	return 0;
 }
 
-static struct pmm_owner idle_owner(struct ut_pool *pool, const struct retype *r)
+/* Frames and untypeds of whole pages own theirs, so they never share one with a kernel object. */
+static bool owns_pages(const struct retype *r)
 {
-	return ut_untyped_owner(pool, r->ut, PMM_UNTYPED_IDLE);
+	return r->type->has_record && r->extent.size >= PAGE_SIZE && !is_device(r);
 }
 
-/* Takes the pages that a plain retype enters, padding included. They are left idle. */
+static struct pmm_owner object_owner(struct ut_pool *pool, const struct ut_object *obj)
+{
+	return PMM_OWNER(PMM_UNTYPED_RESERVED, obj->type->page_kind, ut_id(pool, obj));
+}
+
+/* Takes the pages that a plain retype enters, padding included. */
 static int place_plain(struct ut_call *call, struct retype *r)
 {
 	u64 end = add_or_max(r->offset, r->length), ceiling = r->ut->obj.size;
@@ -223,7 +234,7 @@ static int place_plain(struct ut_call *call, struct retype *r)
 	if (ut->frames && end <= ceiling && PAGE_ALIGN(end) > PAGE_ALIGN(ut->watermark)) {
 		u32 count = ut->first + (PAGE_ALIGN(end) >> PAGE_SHIFT) - mark;
 
-		if (ut_pages_take_at(call->pool, ut, mark, count, idle_owner(call->pool, r), 0) ==
+		if (ut_pages_take_at(call->pool, ut, mark, count, r->owner, 0) ==
 		    mark)
 			return 0;
 	} else if (end <= ceiling) {
@@ -262,8 +273,8 @@ static int fail_run(struct ut_call *call, const struct retype *r, u64 limit)
 }
 
 /*
- * Takes a free run for reusable objects, and leaves it idle. @request has the fit, the
- * lowest frame, and the alignment to try first if that is more than the objects need.
+ * Takes a free run for reusable objects. @request has the fit, the lowest frame,
+ * and the alignment to try first if that is more than the objects need.
  */
 static int place_reusable(struct ut_call *call, struct retype *r, struct pmm_request *request,
 			  u64 limit)
@@ -280,7 +291,7 @@ static int place_reusable(struct ut_call *call, struct retype *r, struct pmm_req
 	request->high = min(request->high, ut_frame_limit(pool, runs, limit));
 	request->align = max(request->align, needed);
 	for (;;) {
-		frame = pmm_runs_take(&pool->pmm, runs, request, idle_owner(pool, r), 0);
+		frame = pmm_runs_take(&pool->pmm, runs, request, r->owner, 0);
 		if (frame != PMM_NO_FRAME)
 			break;
 		if (request->align == needed)
@@ -322,16 +333,16 @@ static void give_back(struct ut_pool *pool, const struct retype *r, u64 start, u
 	}
 }
 
-/*
- * Tags the pages that kernel objects are about to enter. Frames and untypeds of
- * whole pages take theirs for themselves, so they never share one with these.
- */
-static void tag_object_pages(struct ut_pool *pool, const struct retype *r)
+/* Finds and tags the pages that kernel objects are about to enter. */
+static void tag_object_pages(struct ut_pool *pool, struct retype *r)
 {
 	struct ut_untyped *ut = r->ut;
 	u32 first, end;
 
-	if (!ut || !ut->frames || (r->type->has_record && r->extent.size >= PAGE_SIZE))
+	if (!r->type->has_record)
+		r->memory = pmm_virt(&pool->pmm, pmm_phys_to_frame(&pool->pmm, r->phys)) +
+			    offset_in_page(r->phys);
+	if (!ut || !ut->frames || owns_pages(r))
 		return;
 
 	first = ut->first + (r->offset >> PAGE_SHIFT);
@@ -339,7 +350,7 @@ static void tag_object_pages(struct ut_pool *pool, const struct retype *r)
 		first = max(first, ut_untyped_mark(ut));
 	end = ut->first + (PAGE_ALIGN(r->offset + r->length) >> PAGE_SHIFT);
 	if (first < end)
-		pmm_transfer(&pool->pmm, first, end - first, idle_owner(pool, r),
+		pmm_transfer(&pool->pmm, first, end - first, r->owner,
 			     ut_untyped_owner(pool, ut, PMM_UNTYPED_OBJECTS), 0, PMM_STALE);
 }
 
@@ -354,8 +365,7 @@ static struct ut_object *start_object(struct ut_call *call, const struct retype 
 		if (IS_ERR(obj))
 			return obj;
 	} else {
-		obj = pmm_virt(&pool->pmm, pmm_phys_to_frame(&pool->pmm, phys)) +
-		      offset_in_page(phys);
+		obj = r->memory + (phys - r->phys);
 		ut_object_init(pool, obj, r->type, parent);
 	}
 	obj->phys = phys;
@@ -370,12 +380,16 @@ static struct ut_object *start_object(struct ut_call *call, const struct retype 
 /* Has the object's type set it up. Needs the tree lock, and may drop it. */
 static int finish_object(struct ut_call *call, const struct retype *r, struct ut_object *obj)
 {
+	struct pmm *pmm = &call->pool->pmm;
 	int ret;
 
 	if (!r->type->prepare)
 		return r->type->init ? r->type->init(call, obj, r->shape) : 0;
 
 	ut_unlock(call->pool);
+	if (owns_pages(r))
+		pmm_transfer(pmm, pmm_phys_to_frame(pmm, obj->phys), obj->size >> PAGE_SHIFT,
+			     r->owner, object_owner(call->pool, obj), 0, 0);
 	ret = r->type->prepare(call, obj, r->shape);
 	cond_resched();
 	ut_lock(call->pool);
@@ -527,6 +541,47 @@ int ut_op_retype(struct ut_call *call, struct ut_cmd_retype *cmd)
 	return 0;
 }
 
+/* The record comes first, so that the pages can go straight to it. */
+static struct ut_object *carve_for_record(struct ut_call *call, struct retype *r,
+					  struct pmm_request *request, u64 limit)
+{
+	struct ut_pool *pool = call->pool;
+	struct ut_object *obj;
+	int ret;
+
+	ut_lock(pool);
+	obj = start_object(call, r, 0);
+	ut_unlock(pool);
+	if (IS_ERR(obj))
+		return obj;
+
+	r->owner = object_owner(pool, obj);
+	ret = place_reusable(call, r, request, limit);
+	if (ret) {
+		ut_lock(pool);
+		ut_object_abort(obj);
+		ut_unlock(pool);
+		return ERR_PTR(ret);
+	}
+	obj->phys = r->phys;
+	return obj;
+}
+
+static struct ut_object *carve_in_place(struct ut_call *call, struct retype *r,
+					struct pmm_request *request, u64 limit)
+{
+	int ret = place_reusable(call, r, request, limit);
+	struct ut_object *obj;
+
+	if (ret)
+		return ERR_PTR(ret);
+	tag_object_pages(call->pool, r);
+	ut_lock(call->pool);
+	obj = start_object(call, r, r->phys);
+	ut_unlock(call->pool);
+	return obj;
+}
+
 /* Takes a run and starts an object in it, in one hold of the alloc_lock, so no reset frees it. */
 static struct ut_object *take_and_start(struct ut_call *call, struct retype *r,
 					struct pmm_request *request, u64 limit)
@@ -537,16 +592,8 @@ static struct ut_object *take_and_start(struct ut_call *call, struct retype *r,
 	ret = r->ut ? ut_call_mutex(call, &r->ut->alloc_lock) : 0;
 	if (ret)
 		return ERR_PTR(ret);
-
-	obj = ERR_PTR(place_reusable(call, r, request, limit));
-	if (!obj) {
-		tag_object_pages(call->pool, r);
-		ut_lock(call->pool);
-		obj = start_object(call, r, r->phys);
-		ut_unlock(call->pool);
-		if (IS_ERR(obj))
-			give_back(call->pool, r, r->phys, r->phys + r->length);
-	}
+	obj = r->type->has_record ? carve_for_record(call, r, request, limit) :
+				    carve_in_place(call, r, request, limit);
 	if (r->ut)
 		mutex_unlock(&r->ut->alloc_lock);
 	return obj;

@@ -67,8 +67,7 @@ static int untyped_prepare(struct ut_call *call, struct ut_object *obj,
 	setup(pool, ut, parent && parent->device);
 	ut->no_map = ut_is_no_map(obj);
 	if (ut->frames)
-		pmm_runs_give(&pool->pmm, &ut->free, ut->first, ut->frames,
-			      ut_untyped_owner(pool, parent, PMM_UNTYPED_IDLE), 0);
+		pmm_runs_fill(&pool->pmm, &ut->free);
 	return 0;
 }
 
@@ -143,6 +142,7 @@ const struct ut_type_ops ut_untyped_type = {
 	.struct_size = sizeof(struct ut_untyped),
 	.shape_fields = UT_SHAPE_SIZE | UT_SHAPE_ALIGN,
 	.has_record = true,
+	.page_kind = PMM_UNTYPED_FREE_LIST,
 	.measure = untyped_measure,
 	.prepare = untyped_prepare,
 	.describe = untyped_describe,
