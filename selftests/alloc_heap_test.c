@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* The heap, on the module: its untyped, and what happens across fork(). */
-#include "alloc_fixture.h"
+#include "alloc_support.h"
+#include "fixture.h"
 
 FIXTURE(heap) {
 	struct ut_heap *heap;

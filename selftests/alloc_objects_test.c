@@ -3,7 +3,8 @@
 #include <pthread.h>
 #include <sys/resource.h>
 
-#include "alloc_fixture.h"
+#include "alloc_support.h"
+#include "fixture.h"
 
 FIXTURE(alloc) {
 	int cs;
@@ -42,7 +43,7 @@ static int device_untyped(int cs, __u64 slot)
 /* The debug kernel, and the short test of large pages. */
 static bool is_slow(void)
 {
-	return !access("/sys/kernel/debug/kmemleak", F_OK) || PAGE > 4 * KIB;
+	return !access("/sys/kernel/debug/kmemleak", F_OK) || PAGE_BITS > 12;
 }
 
 #include "alloc_scenarios.h"

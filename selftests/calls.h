@@ -30,13 +30,22 @@
 #endif
 #define NO_DEBUGGER		"this architecture keeps debuggers out of PFN mappings"
 
-#define KIB		1024ULL
-#define MIB		(1024 * KIB)
-#define GIB		(1024 * MIB)
+/* The Makefile sets this for a kernel whose pages are not 4 KiB. */
 #ifndef PAGE_BITS
 #define PAGE_BITS	12
 #endif
 #define PAGE		(1ULL << PAGE_BITS)
+
+/*
+ * A test's sizes are as written with 4 KiB pages, and grow with larger ones, so that MIB is
+ * always 256 pages. A size that hardware or Linux fixes is written as a plain number.
+ */
+#define KIB		(PAGE / 4)
+#define MIB		(1024 * KIB)
+#define GIB		(1024 * MIB)
+#define BITS(bits)	((bits) + PAGE_BITS - 12)
+
+/* One radix leaf too. It grows faster. */
 #define HUGE		(PAGE / 8 * PAGE)
 #define HUGE_PAGES	(HUGE / PAGE)
 

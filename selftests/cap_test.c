@@ -265,7 +265,7 @@ TEST_F(claim, self_can_be_copied_but_is_no_slot)
 TEST_F(claim, dying_cnode_deletes_what_it_holds)
 {
 	MAKE(FRAME, 0, A);
-	MAKE(UNTYPED, 16, SUB);
+	MAKE(UNTYPED, BITS(16), SUB);
 	ASSERT_OK(cmd_retype(self->fd, SUB, UT_TYPE_CNODE, 4, CNODE));
 	MAKE(FRAME, 0, UT_SLOT(CNODE, 0));
 	COPY(A, UT_SLOT(CNODE, 1), READ_ONLY);
@@ -295,7 +295,7 @@ TEST_F(claim, revoke_reaches_cnodes_that_only_hold_each_other)
 
 TEST_F(claim, revoke_of_an_untyped_held_in_its_own_cnode)
 {
-	MAKE(UNTYPED, 16, SUB);
+	MAKE(UNTYPED, BITS(16), SUB);
 	ASSERT_OK(cmd_retype(self->fd, SUB, UT_TYPE_FRAME, 0, A));
 	ASSERT_OK(cmd_retype(self->fd, SUB, UT_TYPE_CNODE, 4, CNODE));
 	ASSERT_OK(cmd_retype(self->fd, SUB, UT_TYPE_FRAME, 0, B));

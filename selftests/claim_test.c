@@ -137,7 +137,7 @@ TEST_F(pool, smallest_claim_is_usable)
 {
 	int fd = OPEN_CLAIM(2 * PAGE, 0);
 
-	ASSERT_OK(cmd_retype(fd, UNTYPED, UT_TYPE_MO, 40, MO));
+	ASSERT_OK(cmd_retype(fd, UNTYPED, UT_TYPE_MO, BITS(40), MO));
 	ASSERT_OK(cmd_commit(fd, MO, 0, 1, UNTYPED));
 	EXPECT_EQ(0, try_write(MAP_CAP(fd, MO, PAGE)));
 }
@@ -300,7 +300,7 @@ TEST_F(pool, sigkill_returns_it)
 			int fd = OPEN_CLAIM(CLAIM_SIZE, 0);
 
 			for (;; ++*rounds) {
-				ASSERT_OK(cmd_retype(fd, UNTYPED, UT_TYPE_MO, 20, MO));
+				ASSERT_OK(cmd_retype(fd, UNTYPED, UT_TYPE_MO, BITS(20), MO));
 				ASSERT_OK(cmd_commit(fd, MO, 0, 256, UNTYPED));
 				stamp(MAP_CAP(fd, MO, MIB), 256, 1);
 				ASSERT_OK(cmd_revoke(fd, UNTYPED));

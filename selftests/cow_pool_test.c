@@ -11,8 +11,8 @@ enum { MO = 20, SNAP, COPIES, DONOR, A, FRAMES = 100 };
 /* Maps MO at page 0, stamped from 0 and shared with SNAP. DONOR is unused. */
 static void share(struct __test_metadata *_metadata, struct _test_data_window *self)
 {
-	MAKE(UNTYPED, 16, COPIES);
-	MAKE(UNTYPED, 16, DONOR);
+	MAKE(UNTYPED, BITS(16), COPIES);
+	MAKE(UNTYPED, BITS(16), DONOR);
 	MAKE_COMMITTED(PAGES, MO);
 	MAP(0, MO, 0, PAGES, READ_WRITE);
 	stamp(AT(0), PAGES, 0);

@@ -113,8 +113,8 @@ TEST_F(deep, snapshots_of_snapshots)
 	const __u32 count = 400;
 	char *last;
 
-	MUST(cmd_retype(self->fd, UNTYPED, UT_TYPE_UNTYPED, 16, OUTER));
-	MUST(cmd_retype(self->fd, UNTYPED, UT_TYPE_MO, 14, TOP));
+	MUST(cmd_retype(self->fd, UNTYPED, UT_TYPE_UNTYPED, BITS(16), OUTER));
+	MUST(cmd_retype(self->fd, UNTYPED, UT_TYPE_MO, BITS(14), TOP));
 	MUST(cmd_commit(self->fd, TOP, 0, 4, OUTER));
 	stamp(MAP_CAP(self->fd, TOP, 4 * PAGE), 4, 1);
 	for (__u32 n = 0; n < count; n++)

@@ -18,7 +18,8 @@
 #define DISK		"0000:00:05.0"
 
 #define EDU_ID		0x010000ed
-#define EDU_BAR_SIZE	MIB
+#define FIRST_ADDRESS	0x100000ULL	/* in a private domain */
+#define EDU_BAR_SIZE	(1ULL << 20)
 
 /* The fixture's slots. Tests number their own from FREE. */
 enum { DEVICE = 20, BAR, REGISTERS, HANDLER, NOTIFICATION, FREE };

@@ -7,7 +7,7 @@ enum { MEMORY = FREE, COPIED, OTHER, PORT, NARROW, FILLER = 100 };
 /* The legacy virtio registers in the scratch disk's I/O BAR. */
 enum { QUEUE_SELECT = 14, STATUS = 18, CAPACITY = 20 };
 
-#define DISK_SECTORS	(256 * MIB / 512)
+#define DISK_SECTORS	((256 << 20) / 512)
 
 #define DESCRIBE(fd, slot, parts)						\
 	REPLY(fd, UT_IOC_DEVICE_INFO, ut_cmd_device_info, .device = (slot),	\

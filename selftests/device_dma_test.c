@@ -305,7 +305,7 @@ TEST_F(edu, a_limit_is_met_or_refused_but_never_by_bouncing)
 
 	MAKE_PAGES(FRAME, 4, BUFFER);
 	phys = CAP(BUFFER).phys;
-	low.limit = (self->isolated ? MIB : phys) + 4 * PAGE - 1;
+	low.limit = (self->isolated ? FIRST_ADDRESS : phys) + 4 * PAGE - 1;
 	EXPECT_REFUSED(INVALID_OPERATION, CALL(self->fd, UT_IOC_DMA_MAP, &low));
 	EXPECT_SAYS("limit");
 	low.limit++;
@@ -318,7 +318,7 @@ TEST_F(edu, bus_addresses_are_distinct_and_are_used_again)
 	__u64 first, second, huge;
 
 	MAKE_PAGES(FRAME, 4, BUFFER);
-	MAKE(FRAME, 21, SPARE);
+	MAKE_PAGES(FRAME, HUGE_PAGES, SPARE);
 	first = DMA_MAP(self->fd, BUFFER, DMA, BOTH_WAYS, .length = PAGE).address;
 	huge = DMA_MAP(self->fd, SPARE, THIRD, BOTH_WAYS).address;
 	second = DMA_MAP(self->fd, BUFFER, SECOND, BOTH_WAYS, .offset = PAGE).address;
@@ -361,7 +361,8 @@ TEST_F(edu, random_mappings_get_the_lowest_aligned_addresses_and_never_overlap)
 		runs[i].at = at;
 		address = DMA_MAP(self->fd, BUFFER, FILLER + i, BOTH_WAYS, .offset = offset,
 				  .length = runs[i].pages * PAGE).address;
-		ASSERT_EQ(self->isolated ? MIB + at * PAGE : CAP(BUFFER).phys + offset, address);
+		ASSERT_EQ(self->isolated ? FIRST_ADDRESS + at * PAGE : CAP(BUFFER).phys + offset,
+			  address);
 	}
 }
 
@@ -438,7 +439,7 @@ TEST_F(edu, sync_takes_an_exact_range)
 	for (size_t i = 0; i < ARRAY_SIZE(bad); i++) {
 		EXPECT_REFUSED(INVALID_ARGUMENT,
 			       cmd_sync(self->fd, DMA, UT_SYNC_FOR_CPU, bad[i][0], bad[i][1]));
-		EXPECT_SAYS("a mapping of 8192");
+		EXPECT_SAYS(PAGE_BITS == 12 ? "a mapping of 8192" : "a mapping of 32768");
 	}
 	EXPECT_REFUSED(INVALID_ARGUMENT, cmd_sync(self->fd, DMA, 0, 0, 1));
 	EXPECT_REFUSED(INVALID_ARGUMENT,

@@ -82,7 +82,7 @@ TEST_F(bus, only_frames_and_untypeds_can_be_made)
 	/* That comes before every other error. */
 	EXPECT_REFUSED(INVALID_OPERATION, cmd_retype_many(self->fd, BAR, UT_TYPE_MO, 0, BAR, 0));
 	EXPECT_REFUSED(INVALID_ARGUMENT, cmd_retype(self->fd, BAR, UT_TYPE_UNTYPED, 4, SUB));
-	EXPECT_REFUSED(NOT_ENOUGH_MEMORY, cmd_retype(self->fd, BAR, UT_TYPE_FRAME, 21, FRAME));
+	EXPECT_REFUSED(NOT_ENOUGH_MEMORY, cmd_retype(self->fd, BAR, UT_TYPE_FRAME, BITS(21), FRAME));
 	EXPECT_FIGURES(2 * MIB + bar_address(EDU, 0) % (2 * MIB), EDU_BAR_SIZE);
 
 	ASSERT_OK(cmd_retype(self->fd, BAR, UT_TYPE_UNTYPED, 16, SUB));

@@ -58,7 +58,7 @@ FIXTURE_SETUP(buffer)
 		SKIP(return, "there is no " IMPORTER_MODULE);
 	ASSERT_EQ(0, syscall(SYS_finit_module, open(IMPORTER_MODULE, O_RDONLY), "", 0));
 
-	MAKE(UNTYPED, 20, SUB);
+	MAKE(UNTYPED, BITS(20), SUB);
 	MAKE_PAGES(MO, PAGES, MO);
 	ASSERT_OK(cmd_commit(self->fd, MO, PAGES / 2, PAGES / 2, SUB));
 	ASSERT_OK(cmd_commit(self->fd, MO, 0, PAGES, SUB));
@@ -104,7 +104,7 @@ static bool everything_bounces(void)
 TEST_F(buffer, a_frame_that_the_device_reaches_is_one_segment)
 {
 	static char seen[MIB];
-	size_t segment = everything_bounces() ? 256 * KIB : MIB;
+	size_t segment = everything_bounces() ? 256 << 10 : MIB;
 	int importer;
 
 	MAKE_PAGES(FRAME, MIB / PAGE, A);

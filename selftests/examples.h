@@ -228,9 +228,10 @@ static inline int run_example(__u32 request)
 static inline void make_objects(struct __test_metadata *_metadata, int fd)
 {
 	static const __u32 plan[][3] = {
-		{ W_SOURCE, UT_TYPE_UNTYPED, 16 }, { W_SPARE, UT_TYPE_UNTYPED, 16 },
+		{ W_SOURCE, UT_TYPE_UNTYPED, BITS(16) }, { W_SPARE, UT_TYPE_UNTYPED, BITS(16) },
 		{ W_FRAME, UT_TYPE_FRAME }, { W_DONOR, UT_TYPE_FRAME }, { W_BUFFER, UT_TYPE_FRAME },
-		{ W_MO, UT_TYPE_MO, 16 }, { W_VSPACE, UT_TYPE_VSPACE }, { W_CNODE, UT_TYPE_CNODE, 4 },
+		{ W_MO, UT_TYPE_MO, BITS(16) }, { W_VSPACE, UT_TYPE_VSPACE },
+		{ W_CNODE, UT_TYPE_CNODE, 4 },
 		{ W_NOTIFICATION, UT_TYPE_NOTIFICATION }, { W_ENDPOINT, UT_TYPE_ENDPOINT },
 		{ W_TCB, UT_TYPE_TCB }, { W_HANDLER, UT_TYPE_IRQ_HANDLER },
 		{ W_FREE_HANDLER, UT_TYPE_IRQ_HANDLER }, { W_PORT, UT_TYPE_IO_PORT },

@@ -20,6 +20,9 @@ test_the_buffer_example()
 {
 	local line='3145728 bytes at 0x*, physical address 0x*[02468ace]00000'
 
+	# With larger pages it is less than a huge page, and is not aligned.
+	[ "$page" = 4096 ] || line='3145728 bytes at 0x*, physical address 0x*'
+
 	shows "$line" ut-buffer
 	shows "$line" utctl run --mem 3M -- ut-buffer
 	exits 1 utctl run --mem 2M -- ut-buffer

@@ -21,8 +21,11 @@
 #undef TEST_TIMEOUT_DEFAULT
 #define TEST_TIMEOUT_DEFAULT	590
 
-#define CLAIM_SIZE		(4096 * PAGE)
-#define CLAIM_BUDGET		(1024 * PAGE)
+/* A suite that needs several huge pages makes this 8 * HUGE, which is more with large pages. */
+#ifndef CLAIM_SIZE
+#define CLAIM_SIZE		(16 * MIB)
+#endif
+#define CLAIM_BUDGET		(4 * MIB)
 #define PROT_RW			(PROT_READ | PROT_WRITE)
 
 /* Each test is a process of its own, so these start afresh. */

@@ -11,7 +11,7 @@ static void exhaust(struct __test_metadata *_metadata, int fd)
 {
 	__u64 i;
 
-	ASSERT_OK(cmd_retype(fd, UNTYPED, UT_TYPE_MO, 43, MO));
+	ASSERT_OK(cmd_retype(fd, UNTYPED, UT_TYPE_MO, BITS(43), MO));
 	for (i = 0; !cmd_commit(fd, MO, i * HUGE_PAGES, 1, UNTYPED); i++)
 		;
 	ASSERT_EQ(UT_ERR_NOT_ENOUGH_MEMORY, last_error.code);
@@ -30,7 +30,7 @@ TEST_F(claim, grant_is_a_new_cspace_with_a_budget_from_the_granter)
 	__u64 used, spare = POOL().pmm_spare;
 	int grant, found = 0, count;
 
-	MAKE(UNTYPED, 22, SUB);
+	MAKE(UNTYPED, BITS(22), SUB);
 	used = BUDGET(self->fd).used;
 	grant = MUST(cmd_grant(self->fd, SUB, MIB, rights, 0));
 	EXPECT_EQ(FD_CLOEXEC, fcntl(grant, F_GETFD));
@@ -99,7 +99,7 @@ TEST_F(pool, unprivileged_user_gets_16_mib_and_no_more)
 		close(fd);
 		ASSERT_OK(become_nobody());
 		watched_fd = grant;
-		ASSERT_OK(cmd_retype(grant, UNTYPED, UT_TYPE_MO, 30, MO));
+		ASSERT_OK(cmd_retype(grant, UNTYPED, UT_TYPE_MO, BITS(30), MO));
 		ASSERT_OK(cmd_commit(grant, MO, 0, 16 * MIB / PAGE - 1, UNTYPED));
 		EXPECT_EQ(0, try_write(MAP_CAP(grant, MO, PAGE)));
 		EXPECT_EQ(0, QUERY(grant, MO, 0, 1).phys);
@@ -118,7 +118,7 @@ TEST_F(claim, fallback_is_handed_down_only_by_those_who_have_it)
 	int without = GRANT(self->fd, UNTYPED, MIB);
 	__u64 used = BUDGET(with).used;
 
-	ASSERT_OK(cmd_retype(with, UNTYPED, UT_TYPE_MO, 30, MO));
+	ASSERT_OK(cmd_retype(with, UNTYPED, UT_TYPE_MO, BITS(30), MO));
 	ASSERT_OK(cmd_commit(with, MO, 0, 16, UT_NO_CAP));
 	EXPECT_LE(used + 16 * PAGE, BUDGET(with).used);
 	EXPECT_REFUSED(NOT_ENOUGH_MEMORY, cmd_commit(with, MO, 16, MIB / PAGE, UT_NO_CAP));
@@ -139,7 +139,7 @@ TEST_F(claim, exhausted_delegate_starves_nobody)
 	EXPECT_EQ(used, BUDGET(self->fd).used);
 	EXPECT_EQ(pool_at_start.reserve, POOL().reserve);
 	for (size_t i = 0; i < ARRAY_SIZE(others); i++) {
-		ASSERT_OK(cmd_retype(others[i], UNTYPED, UT_TYPE_MO, 40, MO));
+		ASSERT_OK(cmd_retype(others[i], UNTYPED, UT_TYPE_MO, BITS(40), MO));
 		ASSERT_OK(cmd_commit(others[i], MO, 0, 16, UNTYPED));
 		EXPECT_EQ(0, try_write(MAP_CAP(others[i], MO, PAGE)));
 	}
@@ -155,7 +155,7 @@ TEST_F(pool, every_budget_can_be_spent_when_all_are_handed_out)
 	int small = OPEN_CLAIM(MIB, 256 * KIB), large = OPEN_CLAIM(MIB, POOL().pmm_spare);
 
 	ASSERT_EQ(0, POOL().pmm_spare);
-	ASSERT_OK(cmd_retype(large, UNTYPED, UT_TYPE_MO, 40, MO));
+	ASSERT_OK(cmd_retype(large, UNTYPED, UT_TYPE_MO, BITS(40), MO));
 	for (__u64 next = 0, step = 1024; step;) {
 		if (!cmd_commit(large, MO, next, step, UT_NO_CAP))
 			next += step;
@@ -172,7 +172,7 @@ TEST_F(claim, revoke_ends_the_grant_and_its_own_grants)
 	int grant, inner;
 	char *memory;
 
-	MAKE(UNTYPED, 22, SUB);
+	MAKE(UNTYPED, BITS(22), SUB);
 	before = POOL();
 	grant = GRANT(self->fd, SUB, 2 * MIB);
 	inner = GRANT(grant, UNTYPED, 256 * KIB);
@@ -235,9 +235,9 @@ TEST_F(claim, what_was_charged_to_a_grant_goes_with_it)
 	struct ut_cmd_pool before;
 	int grant, cnode, mo;
 
-	MAKE(UNTYPED, 20, SUB);
+	MAKE(UNTYPED, BITS(20), SUB);
 	MAKE(CNODE, 4, CNODE);
-	MAKE(MO, 40, MO);
+	MAKE(MO, BITS(40), MO);
 	cnode = EXPORT(CNODE, UT_SAME_RIGHTS);
 	mo = EXPORT(MO, UT_SAME_RIGHTS);
 	before = POOL();
@@ -261,8 +261,8 @@ TEST_F(claim, granters_pages_outlive_a_delegate_who_committed_beside_them)
 	char *memory;
 	int grant;
 
-	MAKE(UNTYPED, 20, SUB);
-	MAKE(MO, 40, MO);
+	MAKE(UNTYPED, BITS(20), SUB);
+	MAKE(MO, BITS(40), MO);
 	grant = GRANT(self->fd, SUB, MIB);
 	ASSERT_OK(cmd_import(grant, EXPORT(MO, UT_SAME_RIGHTS), MO, UT_SAME_RIGHTS));
 	ASSERT_OK(cmd_commit(grant, MO, 1, 1, UNTYPED));

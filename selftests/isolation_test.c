@@ -3,6 +3,8 @@
  * What one tenant must not do to another, as far as it shows without a clock.
  * utbench's bystander, evict and fork have the figures.
  */
+#define CLAIM_SIZE	(8 * HUGE)
+
 #include <sys/resource.h>
 
 #include "race.h"

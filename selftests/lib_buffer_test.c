@@ -16,12 +16,12 @@ TEST_F(pool, a_buffer_from_the_pool)
 {
 	struct ut_buffer buffer;
 
-	LIB(ut_buffer_alloc(&buffer, 3 * MIB - 1, 0));
-	EXPECT_EQ(3 * MIB, buffer.size);
+	LIB(ut_buffer_alloc(&buffer, HUGE + MIB - 1, 0));
+	EXPECT_EQ(HUGE + MIB, buffer.size);
 	EXPECT_EQ(0, buffer.phys % HUGE);
 	EXPECT_EQ(buffer.phys, QUERY(buffer.fd, UT_SELF, 0, 1).phys);
 	EXPECT_TRUE(is_zero(buffer.data, buffer.size));
-	EXPECT_EQ(pool_at_start.untyped_free - 3 * MIB, POOL().untyped_free);
+	EXPECT_EQ(pool_at_start.untyped_free - buffer.size, POOL().untyped_free);
 	ut_buffer_free(&buffer);
 	ut_buffer_free(&buffer);
 	EXPECT_TRUE(pool_returns_to(&pool_at_start));
@@ -184,7 +184,7 @@ TEST_F(claim, buffers_are_aligned_when_that_fits)
 
 	inherit(self->fd);
 	LIB(ut_buffer_alloc(&small, PAGE, 0));
-	LIB(ut_buffer_alloc(&aligned, 3 * MIB, 0));
+	LIB(ut_buffer_alloc(&aligned, HUGE + MIB, 0));
 	EXPECT_EQ(0, aligned.phys % HUGE);
 	ut_buffer_free(&aligned);
 	ut_buffer_free(&small);
@@ -197,7 +197,7 @@ TEST_F(claim, buffers_are_aligned_when_that_fits)
 TEST_F(claim, running_out_says_what_is_free_and_loses_nothing)
 {
 	struct ut_buffer parts[16], buffer;
-	char text[UT_TEXT_MAX];
+	char text[UT_TEXT_MAX], wanted[64];
 
 	for (size_t i = 0; i < ARRAY_SIZE(parts); i++) {
 		LIB(ut_buffer_alloc_from(self->fd, &parts[i], MIB, 0));
@@ -206,10 +206,12 @@ TEST_F(claim, running_out_says_what_is_free_and_loses_nothing)
 	for (size_t i = 0; i < ARRAY_SIZE(parts); i += 2)
 		ut_buffer_free(&parts[i]);
 
-	EXPECT_FAILS(NOT_ENOUGH_MEMORY, ut_buffer_alloc_from(self->fd, &buffer, HUGE, 0));
+	EXPECT_FAILS(NOT_ENOUGH_MEMORY, ut_buffer_alloc_from(self->fd, &buffer, 2 * MIB, 0));
 	EXPECT_EQ(UT_RESOURCE_RUN, ut_last_error()->resource);
-	EXPECT_SAYS("8192 KiB are free");
-	EXPECT_STREQ("2097152 bytes needed, 1048576 free in one run)",
+	snprintf(wanted, sizeof(wanted), "%llu KiB are free", 8 * MIB >> 10);
+	EXPECT_SAYS(wanted);
+	snprintf(wanted, sizeof(wanted), "%llu bytes needed, %llu free in one run)", 2 * MIB, MIB);
+	EXPECT_STREQ(wanted,
 		     strrchr(ut_error_format(ut_last_error(), text, sizeof(text)), ':') + 2);
 	for (size_t i = 0; i < ARRAY_SIZE(parts); i += 2) {
 		EXPECT_EQ(i + 1, peek(parts[i + 1].data));

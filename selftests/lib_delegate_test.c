@@ -168,7 +168,7 @@ static void hog(struct __test_metadata *_metadata, int cs, int lodging)
 
 	build_cycles(_metadata, cs);
 	park_pages(_metadata, cs, lodging);
-	LIB(ut_retype(cs, UNTYPED, UT_TYPE_CNODE, CROWD, 14));
+	LIB(ut_retype(cs, UNTYPED, UT_TYPE_CNODE, CROWD, BITS(14)));
 	LIB(ut_retype_sized(cs, UNTYPED, UT_TYPE_MO, MO, GIB));
 	LIB(ut_mmap_range(cs, MO, UNTYPED, 0, GIB, READ_WRITE, &sparse));
 	LIB(ut_commit(cs, MO, 0, 1, UNTYPED, NULL));

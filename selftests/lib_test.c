@@ -97,7 +97,7 @@ TEST_F(claim, each_thread_has_its_last_error)
 	pthread_t thread;
 	void *code;
 
-	EXPECT_FAILS(NOT_ENOUGH_MEMORY, ut_retype(self->fd, UNTYPED, UT_TYPE_FRAME, 100, 25));
+	EXPECT_FAILS(NOT_ENOUGH_MEMORY, ut_retype(self->fd, UNTYPED, UT_TYPE_FRAME, 100, BITS(25)));
 	ASSERT_EQ(0, pthread_create(&thread, NULL, fail_otherwise, &self->fd));
 	ASSERT_EQ(0, pthread_join(thread, &code));
 	EXPECT_EQ(UT_ERR_SLOT_EMPTY, (long)code);

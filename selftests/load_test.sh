@@ -146,7 +146,7 @@ cma_is_used_or_refused_but_never_faked()
 	# Linux lends the area to others, so CmaFree shows only what is not returned.
 	# What shows that all is returned is that most of the area can be had twice.
 	total=$(meminfo CmaTotal)
-	for size in $((total * 3 / 4 / 1024)) 6 $((total * 3 / 4 / 1024)); do
+	for size in $((total * 3 / 4 / 1024)) 18 $((total * 3 / 4 / 1024)); do
 		load backing=cma size="${size}M"
 		expect backing "$(pool backing)" cma
 		[ "$(meminfo CmaFree)" -le $((total - size * 1024)) ] ||

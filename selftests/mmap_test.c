@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* Mappings of Frames and MemoryObjects, under all that Linux can do to a mapping. */
+#define CLAIM_SIZE	(8 * HUGE)
+
 #include <sys/resource.h>
 #include <sys/uio.h>
 
@@ -303,7 +305,7 @@ static long page_table_bytes(void)
 	while (fgets(line, sizeof(line), status) && sscanf(line, "VmPTE: %ld", &kib) != 1)
 		;
 	fclose(status);
-	return kib * KIB;
+	return kib * 1024;
 }
 
 TEST_F(object, aligned_runs_need_no_page_tables)

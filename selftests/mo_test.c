@@ -56,7 +56,7 @@ TEST_F(claim, bad_ranges)
 	};
 
 	MAKE_PAGES(MO, 16, MO);
-	MAKE(FRAME, 16, FRAME);
+	MAKE(FRAME, BITS(16), FRAME);
 	EXPECT_EQ(8, COMMIT(0, 8));
 	for (size_t i = 0; i < ARRAY_SIZE(ranges); i++) {
 		__u64 first = ranges[i][0], count = ranges[i][1];
@@ -74,8 +74,8 @@ TEST_F(claim, wrong_capabilities)
 {
 	const int fd = self->fd;
 
-	MAKE(MO, 16, MO);
-	MAKE(FRAME, 16, FRAME);
+	MAKE(MO, BITS(16), MO);
+	MAKE(FRAME, BITS(16), FRAME);
 	EXPECT_REFUSED_AT(SLOT_EMPTY, A, cmd_commit(fd, A, 0, 1, UNTYPED));
 	EXPECT_REFUSED_AT(SLOT_EMPTY, A, cmd_commit(fd, MO, 0, 1, A));
 	EXPECT_REFUSED_AT(INVALID_OPERATION, FRAME, cmd_commit(fd, FRAME, 0, 1, UNTYPED));
@@ -99,7 +99,8 @@ TEST_F(claim, largest_object_is_sparse)
 {
 	/* Both sides of a boundary at each level of the radix tree. */
 	static const __u64 pages[] = {
-		0, 511, 512, (1 << 18) - 1, 1 << 18, (1 << 27) - 1, 1 << 27, 1U << 31, 0xfffffffe,
+		0, HUGE_PAGES - 1, HUGE_PAGES, HUGE_PAGES * HUGE_PAGES - 1, HUGE_PAGES * HUGE_PAGES,
+		(1 << 27) - 1, 1 << 27, 1U << 31, 0xfffffffe,
 	};
 	const size_t count = ARRAY_SIZE(pages);
 	char *memory[ARRAY_SIZE(pages)];
@@ -131,8 +132,8 @@ TEST_F(claim, largest_object_is_sparse)
 
 TEST_F(claim, commit_is_all_or_nothing)
 {
-	MAKE(UNTYPED, 15, SUB);
-	MAKE(MO, 30, MO);
+	MAKE(UNTYPED, BITS(15), SUB);
+	MAKE(MO, BITS(30), MO);
 	EXPECT_REFUSED_AT(NOT_ENOUGH_MEMORY, SUB, cmd_commit(self->fd, MO, 0, 9, SUB));
 	EXPECT_EQ(UT_RESOURCE_UNTYPED, last_error.resource);
 	EXPECT_FIGURES(9 * PAGE, 8 * PAGE);
@@ -151,7 +152,7 @@ TEST_F(pool, commit_that_cannot_pay_for_its_radix_nodes_takes_no_page)
 	__u64 nodes = limits.min_budget / PAGE;
 
 	watched_fd = fd;
-	ASSERT_OK(cmd_retype(fd, UNTYPED, UT_TYPE_MO, 40, MO));
+	ASSERT_OK(cmd_retype(fd, UNTYPED, UT_TYPE_MO, BITS(40), MO));
 	ASSERT_OK(cmd_commit(fd, MO, 0, 1, UNTYPED));
 	for (__u64 i = 1; BUDGET(fd).limit - BUDGET(fd).used > PAGE; i++) {
 		ASSERT_LT(i, nodes);
@@ -159,9 +160,10 @@ TEST_F(pool, commit_that_cannot_pay_for_its_radix_nodes_takes_no_page)
 	}
 
 	/* It can pay for one of the two. */
-	EXPECT_REFUSED(NOT_ENOUGH_MEMORY, cmd_commit(fd, MO, nodes * HUGE_PAGES, 513, UNTYPED));
+	EXPECT_REFUSED(NOT_ENOUGH_MEMORY,
+		       cmd_commit(fd, MO, nodes * HUGE_PAGES, HUGE_PAGES + 1, UNTYPED));
 	EXPECT_EQ(UT_RESOURCE_BUDGET, last_error.resource);
-	EXPECT_OK(cmd_commit(fd, MO, nodes * HUGE_PAGES, 512, UNTYPED));
+	EXPECT_OK(cmd_commit(fd, MO, nodes * HUGE_PAGES, HUGE_PAGES, UNTYPED));
 }
 
 TEST_F(claim, resize)
@@ -215,7 +217,7 @@ TEST_F(claim, query_reports_runs)
 	EXPECT_EQ(0, PAGE_OF(A, 5).phys);
 	EXPECT_EQ(UT_PAGE_PRESENT, PAGE_OF(A, 5).state);
 
-	MAKE(FRAME, 16, FRAME);
+	MAKE(FRAME, BITS(16), FRAME);
 	query = QUERY(self->fd, FRAME, 3, 13);
 	EXPECT_EQ(13, query.committed);
 	EXPECT_EQ(13, query.run);

@@ -141,14 +141,15 @@ TEST_F(window, empty_reserve_reaches_the_pager)
 
 TEST_F(claim, grants_share_their_claims_draw_on_the_reserve)
 {
-	__u64 overdraft = 0;
+	__u64 overdraft = 0, size = 128 * HUGE;
 
 	for (int i = 0; i < 3; i++) {
 		int grant = MUST(cmd_grant(self->fd, UNTYPED, limits.min_budget, UT_SAME_RIGHTS, 0));
 		char *memory;
 
-		ASSERT_OK(cmd_retype_size(grant, UNTYPED, UT_TYPE_MO, GIB, MO));
-		memory = MAP_FD(MUST(cmd_export_demand(grant, MO, READ_WRITE, UNTYPED)), GIB, PROT_RW);
+		ASSERT_OK(cmd_retype_size(grant, UNTYPED, UT_TYPE_MO, size, MO));
+		memory = MAP_FD(MUST(cmd_export_demand(grant, MO, READ_WRITE, UNTYPED)), size,
+				PROT_RW);
 		while (!try_write(memory))
 			memory += HUGE;
 		overdraft += BUDGET(grant).used - limits.min_budget;

@@ -210,7 +210,7 @@ TEST_F(claim, pinned_frame_passes_up_and_blocks_reset)
 	char *memory;
 	int pin;
 
-	MAKE(UNTYPED, 16, SUB);
+	MAKE(UNTYPED, BITS(16), SUB);
 	ASSERT_OK(cmd_retype_size(self->fd, SUB, UT_TYPE_FRAME, SIZE, A));
 	memory = MAP_PINNABLE(A, SIZE);
 	stamp(memory, PAGES, 0);

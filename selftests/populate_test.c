@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* Taking a mapping's faults early. The tests count the faults that are left. */
+#define CLAIM_SIZE	(8 * HUGE)
+
 #include <sys/resource.h>
 #include <untyped.h>
 

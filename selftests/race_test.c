@@ -3,6 +3,8 @@
  * Taking memory and capabilities away while other CPUs are using them. Each test
  * fails if no race took place: see race.h, and expect_writer_stopped().
  */
+#define CLAIM_SIZE	(8 * HUGE)
+
 #include "race.h"
 #include "window.h"
 #include "writer.h"
@@ -28,7 +30,7 @@ FIXTURE_SETUP(against)
 {
 	self->fd = watch_claim(_metadata, CLAIM_SIZE, CLAIM_BUDGET);
 	if (self->fd >= 0)
-		MAKE(UNTYPED, 21, SUB);
+		MAKE_PAGES(UNTYPED, HUGE_PAGES, SUB);
 }
 
 FIXTURE_TEARDOWN(against)
@@ -93,7 +95,7 @@ static int write_or_fail(void *address)
 /* Rivals never stop faulting, each on a fresh mapping of whatever OBJECT is then. */
 TEST_F(claim, revoke_ends_while_others_fault)
 {
-	MAKE(UNTYPED, 18, SUB);
+	MAKE(UNTYPED, BITS(18), SUB);
 	start_race(_metadata);
 	for (int cpu = 1; cpu <= 2; cpu++) {
 		RIVAL(cpu) {
@@ -282,7 +284,7 @@ TEST_F(claim, commits_from_one_untyped_get_different_pages)
 	char *memory[3];
 
 	MAKE_PAGES(UNTYPED, 20, SUB);
-	ASSERT_OK(cmd_retype_many(self->fd, UNTYPED, UT_TYPE_MO, 15, FIRST, 3));
+	ASSERT_OK(cmd_retype_many(self->fd, UNTYPED, UT_TYPE_MO, BITS(15), FIRST, 3));
 	for (int i = 0; i < 3; i++)
 		memory[i] = MAP_CAP(self->fd, FIRST + i, 8 * PAGE);
 	start_race(_metadata);
@@ -300,7 +302,7 @@ TEST_F(claim, commits_from_one_untyped_get_different_pages)
 
 TEST_F(claim, revoke_takes_back_what_a_racing_commit_took)
 {
-	MAKE(UNTYPED, 22, SUB);
+	MAKE_PAGES(UNTYPED, 2 * HUGE_PAGES, SUB);
 	MAKE_PAGES(MO, HUGE_PAGES, OBJECT);
 	start_race(_metadata);
 	RIVAL(1) {
@@ -316,7 +318,7 @@ TEST_F(claim, revoke_takes_back_what_a_racing_commit_took)
 		ASSERT_EQ(0, QUERY(self->fd, OBJECT, 0, HUGE_PAGES).committed);
 		await_attempts(_metadata, 2);
 		ASSERT_EQ(0, QUERY(self->fd, OBJECT, 0, HUGE_PAGES).committed);
-		ASSERT_TRUE(EVENTUALLY(FREE_BYTES(SUB) == 4 * MIB));
+		ASSERT_TRUE(EVENTUALLY(FREE_BYTES(SUB) == 2 * HUGE));
 	}
 }
 
@@ -430,7 +432,7 @@ TEST_F(many, a_retype_makes_all_or_none)
 {
 	bool revoked = variant->hindrance == REVOKE_SOURCE;
 
-	MAKE(UNTYPED, 23, SUB);
+	MAKE(UNTYPED, BITS(23), SUB);
 	MAKE(CNODE, 7, CNODE);
 	MAKE(FRAME, 0, OBJECT);
 	COPY(SUB, A, UT_SAME_RIGHTS);
@@ -503,7 +505,7 @@ TEST_F(claim, no_buffer_outlives_a_revoke_of_its_source)
 {
 	struct kept kept = {};
 
-	MAKE(UNTYPED, 20, SUB);
+	MAKE(UNTYPED, BITS(20), SUB);
 	start_race(_metadata);
 	RIVAL(1)
 		replace_buffer(_metadata, self->fd, A, &kept);
@@ -719,9 +721,9 @@ TEST_F(claim, a_listing_loses_nothing_to_deletes_beside_it)
 
 static int use_claim(int fd)
 {
-	return ATTEMPT(cmd_retype(fd, UNTYPED, UT_TYPE_MO, 20, OBJECT)) ?:
+	return ATTEMPT(cmd_retype(fd, UNTYPED, UT_TYPE_MO, BITS(20), OBJECT)) ?:
 	       ATTEMPT(cmd_commit(fd, OBJECT, 0, 256, UNTYPED)) ?:
-	       ATTEMPT(cmd_retype(fd, UNTYPED, UT_TYPE_FRAME, 20, A)) ?:
+	       ATTEMPT(cmd_retype(fd, UNTYPED, UT_TYPE_FRAME, BITS(20), A)) ?:
 	       ATTEMPT(cmd_revoke(fd, UNTYPED)) ?: ATTEMPT(cmd_reset(fd, UNTYPED));
 }
 

@@ -309,9 +309,9 @@ TEST_F(grant, a_buffer_that_is_reused_at_once_is_zero_and_stays_as_written)
 
 TEST_F(pool, no_buffer_is_aligned_to_more_than_a_huge_page)
 {
-	__u64 fit = ROOM(monitor_fd, UT_NO_CAP).longest / (10 * MIB), count = 0;
+	__u64 fit = ROOM(monitor_fd, UT_NO_CAP).longest / (5 * HUGE), count = 0;
 
-	while (cmd_buffer(monitor_fd, UT_NO_CAP, 9 * MIB) >= 0)
+	while (cmd_buffer(monitor_fd, UT_NO_CAP, 4 * HUGE + MIB) >= 0)
 		count++;
 	EXPECT_EQ(UT_RESOURCE_POOL, last_error.resource);
 	EXPECT_GE(count, fit);

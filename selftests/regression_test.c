@@ -9,7 +9,7 @@ TEST_F(claim, fallback_commit_that_is_short_of_nodes_counts_its_pages_too)
 	struct ut_cmd_budget budget;
 	__u64 room;
 
-	MUST(cmd_retype(self->fd, UNTYPED, UT_TYPE_MO, 30, OBJECT));
+	MUST(cmd_retype(self->fd, UNTYPED, UT_TYPE_MO, BITS(30), OBJECT));
 	budget = BUDGET(self->fd);
 	room = budget.limit - budget.used;
 

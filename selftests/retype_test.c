@@ -26,9 +26,9 @@ FIXTURE_VARIANT(type) {
 	__u64 align;	/* 0: its own size */
 };
 
-FIXTURE_VARIANT_ADD(type, untyped) { UT_TYPE_UNTYPED, 14, 0 };
-FIXTURE_VARIANT_ADD(type, frame) { UT_TYPE_FRAME, 13, 0 };
-FIXTURE_VARIANT_ADD(type, mo) { UT_TYPE_MO, 20, PAGE };
+FIXTURE_VARIANT_ADD(type, untyped) { UT_TYPE_UNTYPED, BITS(14), 0 };
+FIXTURE_VARIANT_ADD(type, frame) { UT_TYPE_FRAME, BITS(13), 0 };
+FIXTURE_VARIANT_ADD(type, mo) { UT_TYPE_MO, BITS(20), PAGE };
 FIXTURE_VARIANT_ADD(type, cnode) { UT_TYPE_CNODE, 5, 8 };
 FIXTURE_VARIANT_ADD(type, vspace) { UT_TYPE_VSPACE, 0, PAGE };
 FIXTURE_VARIANT_ADD(type, endpoint) { UT_TYPE_ENDPOINT, 0, 0 };
@@ -110,7 +110,7 @@ TEST_F(claim, sizes_follow_the_model)
 
 	/* A MemoryObject's radix tree is not in the untyped, so its length is free. */
 	EXPECT_EQ(PAGE, MEASURE(.type = UT_TYPE_MO).size);
-	EXPECT_EQ(PAGE, MEASURE(.type = UT_TYPE_MO, .size_bits = 43).size);
+	EXPECT_EQ(PAGE, MEASURE(.type = UT_TYPE_MO, .size_bits = BITS(43)).size);
 	EXPECT_LE(PAGE, MEASURE(.type = UT_TYPE_VSPACE).size);
 	EXPECT_LE(UT_ENDPOINT_RING * sizeof(struct ut_message),
 		  MEASURE(.type = UT_TYPE_ENDPOINT).size);
@@ -157,7 +157,7 @@ TEST_F(claim, bad_shapes_are_refused_by_retype_and_measure)
 		{ .type = UT_TYPE_FRAME, .size_bits = PAGE_BITS, .align = PAGE },
 		{ .type = UT_TYPE_FRAME, .cache = UT_CACHE_WRITE_COMBINED + 1 },
 		{ .type = UT_TYPE_FRAME, .reserved = 1 },
-		{ .type = UT_TYPE_MO, .size_bits = 44 },
+		{ .type = UT_TYPE_MO, .size_bits = BITS(44) },
 		{ .type = UT_TYPE_MO, .size = PAGE << 32 },
 		{ .type = UT_TYPE_MO, .size = PAGE, .align = PAGE },
 		{ .type = UT_TYPE_MO, .cache = UT_CACHE_CACHED },
@@ -206,7 +206,7 @@ TEST_F(claim, alignment_is_of_the_physical_address)
 	MAKE_PAGES(UNTYPED, 31, SUB);
 	ASSERT_EQ(self->phys + PAGE, CAP(SUB).phys);
 
-	ASSERT_OK(cmd_retype(self->fd, SUB, UT_TYPE_FRAME, 16, DEST));
+	ASSERT_OK(cmd_retype(self->fd, SUB, UT_TYPE_FRAME, BITS(16), DEST));
 	EXPECT_EQ(self->phys + 16 * PAGE, CAP(DEST).phys);
 	EXPECT_EQ(31 * PAGE, CAP(SUB).watermark);
 }
@@ -218,7 +218,7 @@ TEST_F(claim, space_is_checked_after_aligning)
 
 	/* Six pages are free, but four aligned ones would end at the eighth. */
 	EXPECT_REFUSED_AT(NOT_ENOUGH_MEMORY, SUB,
-			  cmd_retype(self->fd, SUB, UT_TYPE_FRAME, 14, DEST));
+			  cmd_retype(self->fd, SUB, UT_TYPE_FRAME, BITS(14), DEST));
 	EXPECT_EQ(UT_RESOURCE_UNTYPED, last_error.resource);
 	EXPECT_FIGURES(7 * PAGE, 6 * PAGE);
 	EXPECT_OK(cmd_retype_size(self->fd, SUB, UT_TYPE_FRAME, 6 * PAGE, DEST));
@@ -243,7 +243,7 @@ TEST_F(claim, kernel_objects_and_mappable_bytes_share_no_page)
 
 #define FRAME_AT(where, slot)							\
 	RETYPE(.hdr.flags = UT_RETYPE_AT, .untyped = UNTYPED, .dest = (slot), .count = 1,	\
-	       .shape = { .type = UT_TYPE_FRAME, .size_bits = 13 }, .offset = (where))
+	       .shape = { .type = UT_TYPE_FRAME, .size_bits = BITS(13) }, .offset = (where))
 
 TEST_F(claim, placement)
 {
@@ -314,7 +314,7 @@ TEST_F(claim, nothing_is_made_unless_all_is)
 	EXPECT_REFUSED_AT(SLOT_OCCUPIED, DEST + 2,
 			  cmd_retype_many(self->fd, UNTYPED, UT_TYPE_FRAME, 0, DEST, 5));
 
-	MAKE(UNTYPED, 14, SUB);
+	MAKE(UNTYPED, BITS(14), SUB);
 	EXPECT_REFUSED(NOT_ENOUGH_MEMORY,
 		       cmd_retype_many(self->fd, SUB, UT_TYPE_FRAME, 0, DEST + 3, 5));
 	EXPECT_FIGURES(5 * PAGE, 4 * PAGE);
@@ -323,8 +323,8 @@ TEST_F(claim, nothing_is_made_unless_all_is)
 
 TEST_F(claim, too_large_fails_and_the_exact_fit_succeeds)
 {
-	MAKE(UNTYPED, 20, SUB);
-	for (__u32 bits = 21; bits < 64; bits++) {
+	MAKE(UNTYPED, BITS(20), SUB);
+	for (__u32 bits = BITS(21); bits < 64; bits++) {
 		EXPECT_REFUSED(NOT_ENOUGH_MEMORY,
 			       cmd_retype(self->fd, SUB, UT_TYPE_FRAME, bits, DEST));
 		EXPECT_LE(1ULL << bits, last_error.needed);
@@ -338,7 +338,7 @@ TEST_F(claim, too_large_fails_and_the_exact_fit_succeeds)
 	EXPECT_REFUSED(NOT_ENOUGH_MEMORY,
 		       cmd_retype_size(self->fd, SUB, UT_TYPE_FRAME, -PAGE, DEST));
 
-	ASSERT_OK(cmd_retype(self->fd, SUB, UT_TYPE_FRAME, 20, DEST));
+	ASSERT_OK(cmd_retype(self->fd, SUB, UT_TYPE_FRAME, BITS(20), DEST));
 	EXPECT_REFUSED(NOT_ENOUGH_MEMORY, cmd_retype(self->fd, SUB, UT_TYPE_UNTYPED, 4, OTHER));
 	EXPECT_FIGURES(16, 0);
 }
@@ -347,7 +347,7 @@ TEST_F(claim, source_must_be_an_untyped_with_the_retype_right)
 {
 	EXPECT_REFUSED_AT(SLOT_EMPTY, OTHER, cmd_retype(self->fd, OTHER, UT_TYPE_FRAME, 0, DEST));
 	EXPECT_REFUSED_AT(INVALID_SLOT, 1024, cmd_retype(self->fd, 1024, UT_TYPE_FRAME, 0, DEST));
-	MAKE(FRAME, 20, OTHER);
+	MAKE(FRAME, BITS(20), OTHER);
 	EXPECT_REFUSED_AT(INVALID_OPERATION, OTHER,
 			  cmd_retype(self->fd, OTHER, UT_TYPE_FRAME, 0, DEST));
 	COPY(UNTYPED, SUB, ALL_BUT(UT_RIGHT_RETYPE));

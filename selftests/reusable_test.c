@@ -110,8 +110,9 @@ TEST_F(claim, plain_retype_finds_its_room_again)
 TEST_F(claim, plain_retype_stops_at_a_reusable_object)
 {
 	ASSERT_OK(TRY_REUSABLE(UT_RETYPE_AT, .untyped = UNTYPED, ONE_FRAME(PAGE), .offset = MIB));
-	EXPECT_REFUSED(NOT_ENOUGH_MEMORY, cmd_retype_size(self->fd, UNTYPED, UT_TYPE_FRAME, HUGE, B));
-	EXPECT_FIGURES(HUGE, MIB);
+	EXPECT_REFUSED(NOT_ENOUGH_MEMORY,
+		       cmd_retype_size(self->fd, UNTYPED, UT_TYPE_FRAME, 2 * MIB, B));
+	EXPECT_FIGURES(2 * MIB, MIB);
 	EXPECT_GT(0, CALL_WITH(self->fd, UT_IOC_RETYPE, ut_cmd_retype, .hdr.flags = UT_RETYPE_AT,
 			       .untyped = UNTYPED, .dest = B, .count = 1,
 			       .shape.type = UT_TYPE_FRAME, .offset = MIB));
@@ -352,7 +353,7 @@ TEST_F(claim, a_grant_of_a_part_returns_it_however_it_ends)
 		char *memory = MAP_FD(fd, 4 * MIB, PROT_RW);
 
 		EXPECT_EQ(4 * MIB, INFO(grant.fd, UNTYPED).size);
-		EXPECT_EQ(0, INFO(grant.fd, UNTYPED).phys % HUGE);
+		EXPECT_EQ(0, INFO(grant.fd, UNTYPED).phys % (2 * MIB));
 		EXPECT_ROOM(12 * MIB, 12 * MIB);
 		ASSERT_TRUE(is_zero(memory, 4 * MIB));
 		stamp(memory, 4 * MIB / PAGE, 1);

@@ -20,11 +20,11 @@ FIXTURE(cow) {
 
 FIXTURE_SETUP(cow)
 {
-	self->fd = watch_claim(_metadata, 32 * MIB, CLAIM_BUDGET);
+	self->fd = watch_claim(_metadata, 28 * MIB + 2 * HUGE, CLAIM_BUDGET);
 	if (self->fd < 0)
 		return;
-	MAKE(UNTYPED, 24, COPIES);
-	MAKE(UNTYPED, 22, SOURCE);
+	MAKE(UNTYPED, BITS(24), COPIES);
+	MAKE_PAGES(UNTYPED, 2 * HUGE_PAGES, SOURCE);
 	MAKE_PAGES(MO, PAGES, MO);
 	ASSERT_OK(cmd_commit(self->fd, MO, 0, PAGES, SOURCE));
 	self->memory = VIEW(MO);
@@ -132,9 +132,9 @@ TEST_F(cow, huge_mapping_is_copied_page_by_page)
 	EXPECT_EQ(1, peek(clone + PAGE));
 
 	poke(memory + 9 * PAGE, SCRIBBLE);
-	poke(clone + 511 * PAGE, SCRIBBLE);
+	poke(clone + HUGE - PAGE, SCRIBBLE);
 	EXPECT_EQ(2, CAP(COPIES).committed);
-	EXPECT_TRUE(is_stamped(clone, 511, 0));
+	EXPECT_TRUE(is_stamped(clone, HUGE_PAGES - 1, 0));
 	EXPECT_TRUE(is_stamped(memory + 10 * PAGE, HUGE_PAGES - 10, 10));
 }
 

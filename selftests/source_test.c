@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* Where a MemoryObject's pages come from, and how each gets back there. */
+#define CLAIM_SIZE	(8 * HUGE)
+
 #include "objects.h"
 
 enum { MO = 20, MO2, SUB, SUB2, ALIAS, FRAME, A };
@@ -7,7 +9,7 @@ enum { MO = 20, MO2, SUB, SUB2, ALIAS, FRAME, A };
 #define COMMIT(mo, first, count, from)	MUST(cmd_commit(self->fd, mo, first, count, from))
 #define DECOMMIT(mo, first, count)	MUST(cmd_decommit(self->fd, mo, first, count))
 
-/* 2 MiB from page @first are one aligned piece of memory. */
+/* HUGE bytes from page @first are one aligned piece of memory. */
 static bool is_huge(struct __test_metadata *_metadata, int fd, __u64 mo, __u64 first)
 {
 	__u64 start = QUERY(fd, mo, first, 1).phys;
@@ -50,7 +52,7 @@ TEST_F(claim, free_list_comes_before_the_watermark)
 
 TEST_F(claim, exhausted_untyped_commits_from_its_free_list_but_does_not_retype)
 {
-	MAKE(UNTYPED, 14, SUB);
+	MAKE(UNTYPED, BITS(14), SUB);
 	MAKE_PAGES(MO, 8, MO);
 	COMMIT(MO, 0, 4, SUB);
 	DECOMMIT(MO, 0, 4);
@@ -61,7 +63,7 @@ TEST_F(claim, exhausted_untyped_commits_from_its_free_list_but_does_not_retype)
 
 TEST_F(claim, aligned_range_takes_an_aligned_run_and_the_padding_is_kept)
 {
-	MAKE(MO, 30, MO);
+	MAKE(MO, BITS(30), MO);
 	COMMIT(MO, HUGE_PAGES, HUGE_PAGES, UNTYPED);
 	EXPECT_TRUE(is_huge(_metadata, self->fd, MO, HUGE_PAGES));
 	EXPECT_EQ(2 * HUGE, CAP(UNTYPED).watermark);
@@ -77,7 +79,7 @@ TEST_F(claim, aligned_range_takes_an_aligned_run_and_the_padding_is_kept)
 
 TEST_F(claim, commit_succeeds_where_there_is_no_aligned_run)
 {
-	MAKE(MO, 30, MO);
+	MAKE(MO, BITS(30), MO);
 	MAKE_PAGES(UNTYPED, HUGE_PAGES, SUB);
 	COMMIT(MO, 0, HUGE_PAGES, SUB);
 	EXPECT_EQ(HUGE_PAGES, CAP(SUB).committed);
@@ -89,7 +91,7 @@ TEST_F(claim, free_runs_merge_so_that_huge_runs_come_back)
 	const __u64 pages = 2 * HUGE_PAGES;
 
 	MAKE_PAGES(UNTYPED, pages, SUB);
-	MAKE(MO, 30, MO);
+	MAKE(MO, BITS(30), MO);
 	/* Odd steps visit every page, in two unrelated orders. */
 	for (__u64 i = 0; i < pages; i++)
 		COMMIT(MO, i * 37 % pages, 1, SUB);
@@ -111,7 +113,7 @@ TEST_F(claim, each_page_returns_to_its_own_source)
 	__u64 used;
 
 	/* Neighbours in memory, so that one run could span both. */
-	ASSERT_OK(cmd_retype_many(self->fd, UNTYPED, UT_TYPE_UNTYPED, 14, SUB, 2));
+	ASSERT_OK(cmd_retype_many(self->fd, UNTYPED, UT_TYPE_UNTYPED, BITS(14), SUB, 2));
 	MAKE_PAGES(MO, 16, MO);
 	COMMIT(MO, 0, 4, SUB);
 	COMMIT(MO, 4, 4, SUB2);
@@ -135,7 +137,7 @@ TEST_F(claim, fallback_pages_come_from_the_budget)
 	struct ut_cmd_pool before;
 	char *memory;
 
-	MAKE(MO, 30, MO);
+	MAKE(MO, BITS(30), MO);
 	memory = MAP_CAP(self->fd, MO, 64 * PAGE);
 	COMMIT(MO, 64, 1, UT_NO_CAP);
 	before = POOL();
@@ -161,10 +163,10 @@ TEST_F(claim, revoke_takes_back_pages_parked_in_anothers_object)
 	int other = OPEN_CLAIM(MIB, 0);
 	char *memory;
 
-	MAKE(UNTYPED, 20, SUB);
+	MAKE(UNTYPED, BITS(20), SUB);
 	ASSERT_OK(cmd_import(other, EXPORT(SUB, UT_SAME_RIGHTS), SUB, UT_SAME_RIGHTS));
-	ASSERT_OK(cmd_retype(other, SUB, UT_TYPE_UNTYPED, 16, SUB2));
-	ASSERT_OK(cmd_retype(other, UNTYPED, UT_TYPE_MO, 16, MO));
+	ASSERT_OK(cmd_retype(other, SUB, UT_TYPE_UNTYPED, BITS(16), SUB2));
+	ASSERT_OK(cmd_retype(other, UNTYPED, UT_TYPE_MO, BITS(16), MO));
 	ASSERT_OK(cmd_commit(other, MO, 0, 2, SUB));
 	ASSERT_OK(cmd_commit(other, MO, 2, 2, UNTYPED));
 	ASSERT_OK(cmd_commit(other, MO, 4, 2, SUB2));
@@ -184,7 +186,7 @@ TEST_F(claim, end_of_a_claim_takes_its_pages_and_returns_those_of_others)
 	int other = OPEN_CLAIM(MIB, 0), shared;
 
 	MAKE_PAGES(MO, 8, MO);
-	ASSERT_OK(cmd_retype(other, UNTYPED, UT_TYPE_MO, 16, MO2));
+	ASSERT_OK(cmd_retype(other, UNTYPED, UT_TYPE_MO, BITS(16), MO2));
 	shared = MUST(cmd_export(other, UNTYPED, UT_SAME_RIGHTS));
 	ASSERT_OK(cmd_import(self->fd, shared, SUB, UT_SAME_RIGHTS));
 	close(shared);
@@ -202,7 +204,7 @@ TEST_F(claim, end_of_a_claim_takes_its_pages_and_returns_those_of_others)
 
 TEST_F(claim, each_capability_answers_for_what_was_committed_through_it)
 {
-	MAKE(UNTYPED, 16, SUB);
+	MAKE(UNTYPED, BITS(16), SUB);
 	MAKE_PAGES(MO, 8, MO);
 	COPY(SUB, SUB2, UT_SAME_RIGHTS);
 	COPY(SUB, ALIAS, UT_SAME_RIGHTS);
@@ -222,7 +224,7 @@ TEST_F(claim, delete_passes_committed_pages_to_the_parent)
 {
 	char *memory;
 
-	MAKE(UNTYPED, 16, SUB);
+	MAKE(UNTYPED, BITS(16), SUB);
 	MAKE_PAGES(MO, 4, MO);
 	COPY(SUB, SUB2, UT_SAME_RIGHTS);
 	COPY(SUB2, ALIAS, UT_SAME_RIGHTS);
@@ -258,9 +260,10 @@ TEST_F(claim, demand_commits_what_is_touched)
 {
 	char *memory;
 
-	MAKE(UNTYPED, 14, SUB);
-	MAKE(MO, 30, MO);
-	memory = MAP_FD(MUST(cmd_export_demand(self->fd, MO, READ_WRITE, SUB)), 2 * GIB, PROT_RW);
+	MAKE(UNTYPED, BITS(14), SUB);
+	MAKE(MO, BITS(30), MO);
+	memory = MAP_FD(MUST(cmd_export_demand(self->fd, MO, READ_WRITE, SUB)), GIB + MIB,
+			PROT_RW);
 	EXPECT_EQ(SIGBUS, try_read(memory + GIB));
 	EXPECT_EQ(0, CAP(MO).committed);
 
@@ -283,7 +286,7 @@ TEST_F(claim, revoking_a_demand_source_takes_its_pages_and_ends_the_demand)
 {
 	char *memory;
 
-	MAKE(UNTYPED, 16, SUB);
+	MAKE(UNTYPED, BITS(16), SUB);
 	MAKE_PAGES(MO, 4, MO);
 	COMMIT(MO, 3, 1, UNTYPED);
 	memory = MAP_FD(MUST(cmd_export_demand(self->fd, MO, READ_WRITE, SUB)), 4 * PAGE, PROT_RW);
@@ -300,7 +303,7 @@ TEST_F(claim, bad_demand_sources)
 {
 	const int fd = self->fd;
 
-	MAKE(MO, 16, MO);
+	MAKE(MO, BITS(16), MO);
 	MAKE(FRAME, 0, FRAME);
 	COPY(MO, MO2, READ_ONLY);
 	COPY(UNTYPED, ALIAS, ALL_BUT(UT_RIGHT_RETYPE));
@@ -317,8 +320,9 @@ TEST_F(pool, faults_draw_on_the_reserve_when_the_budget_is_spent)
 	__u64 next = 0;
 	char *memory;
 
-	ASSERT_OK(cmd_retype(fd, UNTYPED, UT_TYPE_MO, 30, MO));
-	memory = MAP_FD(MUST(cmd_export_demand(fd, MO, READ_WRITE, UNTYPED)), GIB, PROT_RW);
+	ASSERT_OK(cmd_retype(fd, UNTYPED, UT_TYPE_MO, BITS(32), MO));
+	memory = MAP_FD(MUST(cmd_export_demand(fd, MO, READ_WRITE, UNTYPED)), 200 * HUGE,
+			PROT_RW);
 	while (!cmd_commit(fd, MO, next * HUGE_PAGES, 1, UNTYPED))
 		next++;
 	ASSERT_EQ(UT_RESOURCE_BUDGET, last_error.resource);

@@ -53,7 +53,7 @@ TEST_F(claim, only_reset_moves_the_watermark_back)
 
 TEST_F(claim, untype_refusals_come_in_order)
 {
-	MAKE(UNTYPED, 16, SUB);
+	MAKE(UNTYPED, BITS(16), SUB);
 	ASSERT_OK(cmd_retype(self->fd, SUB, UT_TYPE_FRAME, 0, FRAME));
 	COPY(FRAME, OTHER, READ_ONLY);
 	COPY(OTHER, FIRST, READ_ONLY);
@@ -82,7 +82,7 @@ TEST_F(claim, untype_counts_a_mapping_as_a_derived_capability)
 
 TEST_F(claim, untype_spares_an_untyped_that_is_in_use)
 {
-	MAKE(UNTYPED, 16, SUB);
+	MAKE(UNTYPED, BITS(16), SUB);
 	ASSERT_OK(cmd_retype(self->fd, SUB, UT_TYPE_FRAME, 0, FRAME));
 	EXPECT_REFUSED(HAS_DERIVED_CAPS, cmd_untype(self->fd, UNTYPED, SUB));
 
@@ -96,7 +96,7 @@ TEST_F(claim, untype_spares_an_untyped_that_is_in_use)
 
 TEST_F(claim, untype_after_committed_pages_came_back)
 {
-	MAKE(UNTYPED, 16, SUB);
+	MAKE(UNTYPED, BITS(16), SUB);
 	MAKE(MO, 0, MO);
 	ASSERT_OK(cmd_commit(self->fd, MO, 0, 1, SUB));
 	EXPECT_REFUSED(OBJECT_IN_USE, cmd_untype(self->fd, UNTYPED, SUB));
@@ -126,8 +126,8 @@ TEST_F(claim, refused_reset_says_what_blocks_it)
 	struct ut_cap_info tree[8];
 	__u64 frames = 0, lent = 0;
 
-	MAKE(UNTYPED, 16, SUB);
-	MAKE(MO, 16, MO);
+	MAKE(UNTYPED, BITS(16), SUB);
+	MAKE(MO, BITS(16), MO);
 	ASSERT_OK(cmd_retype_many(self->fd, SUB, UT_TYPE_FRAME, 0, FIRST, 2));
 	ASSERT_OK(cmd_commit(self->fd, MO, 0, 5, SUB));
 	EXPECT_REFUSED_AT(HAS_CHILDREN, SUB, cmd_reset(self->fd, SUB));
@@ -150,8 +150,8 @@ TEST_F(claim, refused_reset_says_what_blocks_it)
 
 TEST_F(claim, reset_waits_for_committed_pages_and_clears_the_free_list)
 {
-	MAKE(UNTYPED, 16, SUB);
-	MAKE(MO, 16, MO);
+	MAKE(UNTYPED, BITS(16), SUB);
+	MAKE(MO, BITS(16), MO);
 	ASSERT_OK(cmd_commit(self->fd, MO, 0, 8, SUB));
 	ASSERT_OK(cmd_decommit(self->fd, MO, 0, 5));
 	EXPECT_REFUSED_AT(BUSY, SUB, cmd_reset(self->fd, SUB));
@@ -163,7 +163,7 @@ TEST_F(claim, reset_waits_for_committed_pages_and_clears_the_free_list)
 	EXPECT_EQ(0, CAP(SUB).free_list);
 	EXPECT_EQ(0, CAP(SUB).watermark);
 
-	ASSERT_OK(cmd_retype(self->fd, SUB, UT_TYPE_FRAME, 16, FRAME));
+	ASSERT_OK(cmd_retype(self->fd, SUB, UT_TYPE_FRAME, BITS(16), FRAME));
 	EXPECT_TRUE(is_zero(MAP_CAP(self->fd, FRAME, 16 * PAGE), 16 * PAGE));
 	EXPECT_REFUSED(NOT_ENOUGH_MEMORY, cmd_commit(self->fd, MO, 0, 1, SUB));
 }
@@ -172,8 +172,8 @@ TEST_F(claim, live_children_keep_an_untyped_alive)
 {
 	char *memory;
 
-	MAKE(UNTYPED, 20, SUB);
-	ASSERT_OK(cmd_retype(self->fd, SUB, UT_TYPE_UNTYPED, 16, INNER));
+	MAKE(UNTYPED, BITS(20), SUB);
+	ASSERT_OK(cmd_retype(self->fd, SUB, UT_TYPE_UNTYPED, BITS(16), INNER));
 	ASSERT_OK(cmd_retype(self->fd, INNER, UT_TYPE_FRAME, 0, FRAME));
 	memory = MAP_CAP(self->fd, FRAME, PAGE);
 	stamp(memory, 1, 1);
@@ -191,7 +191,7 @@ TEST_F(claim, live_children_keep_an_untyped_alive)
 
 TEST_F(claim, committed_pages_keep_an_untyped_alive)
 {
-	MAKE(UNTYPED, 16, SUB);
+	MAKE(UNTYPED, BITS(16), SUB);
 	MAKE(MO, 0, MO);
 	ASSERT_OK(cmd_commit(self->fd, MO, 0, 1, SUB));
 	ASSERT_OK(cmd_delete(self->fd, SUB));
@@ -204,8 +204,8 @@ TEST_F(claim, committed_pages_keep_an_untyped_alive)
 
 TEST_F(claim, frames_of_each_size_are_zero_and_keep_their_data)
 {
-	MAKE(UNTYPED, 21, SUB);
-	for (__u32 bits = PAGE_BITS; bits <= 21; bits += 3) {
+	MAKE(UNTYPED, BITS(21), SUB);
+	for (__u32 bits = PAGE_BITS; bits <= BITS(21); bits += 3) {
 		size_t size = 1UL << bits, count = 0;
 
 		/* The round before left its stamps all over the untyped. */
@@ -232,7 +232,7 @@ TEST_F(claim, frames_of_each_size_are_zero_and_keep_their_data)
 
 TEST_F(claim, reused_memory_shows_neither_data_nor_kernel_objects)
 {
-	MAKE(FRAME, 18, FRAME);
+	MAKE(FRAME, BITS(18), FRAME);
 	memset(MAP_CAP(self->fd, FRAME, 256 * KIB), 0xff, 256 * KIB);
 	ASSERT_OK(cmd_revoke(self->fd, UNTYPED));
 	ASSERT_OK(cmd_reset(self->fd, UNTYPED));
@@ -246,7 +246,7 @@ TEST_F(claim, reused_memory_shows_neither_data_nor_kernel_objects)
 	ASSERT_OK(cmd_revoke(self->fd, UNTYPED));
 	ASSERT_OK(cmd_reset(self->fd, UNTYPED));
 
-	MAKE(FRAME, 18, FRAME);
+	MAKE(FRAME, BITS(18), FRAME);
 	EXPECT_EQ(self->phys, CAP(FRAME).phys);
 	EXPECT_TRUE(is_zero(MAP_CAP(self->fd, FRAME, 256 * KIB), 256 * KIB));
 }
@@ -258,7 +258,8 @@ TEST_F(claim, nested_untypeds_need_no_recursion)
 
 	MAKE(CNODE, 12, CNODE);
 	for (int i = 0; i < depth; i++) {
-		ASSERT_OK(cmd_retype(self->fd, parent, UT_TYPE_UNTYPED, 14, UT_SLOT(CNODE, i)));
+		ASSERT_OK(cmd_retype(self->fd, parent, UT_TYPE_UNTYPED, BITS(14),
+				     UT_SLOT(CNODE, i)));
 		parent = UT_SLOT(CNODE, i);
 	}
 	ASSERT_OK(cmd_retype(self->fd, parent, UT_TYPE_FRAME, 0, FRAME));

@@ -121,4 +121,9 @@ test_bad_arguments_are_refused_by_name()
 	done
 }
 
+if [ ! -e "$hugetlb" ] || [ ! -e "$thp" ]; then
+	echo "TAP version 13"
+	echo "1..0 # SKIP this kernel has no huge pages to compare with"
+	exit 4
+fi
 suite "$@"

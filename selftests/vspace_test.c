@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* VSpaces: regions, and the page tables of the windows that follow them. */
+#define CLAIM_SIZE	(8 * HUGE)
+
 #include <sys/resource.h>
 
 #include "window.h"
@@ -253,7 +255,7 @@ TEST_F(window, only_executable_regions_execute)
 
 TEST_F(window, huge_regions_keep_their_bounds_and_rights)
 {
-	MAKE(FRAME, 22, FRAME);
+	MAKE_PAGES(FRAME, 2 * HUGE_PAGES, FRAME);
 	MAP(0, FRAME, 0, HUGE_PAGES, READ_WRITE);
 	MAP(HUGE_PAGES, FRAME, 0, HUGE_PAGES, READ_ONLY);
 	MAP(2 * HUGE_PAGES, FRAME, 0, HUGE_PAGES - 1, READ_WRITE);
@@ -362,7 +364,7 @@ TEST_F(window, demand_region_commits_from_its_own_source)
 {
 	const int fd = self->fd;
 
-	MAKE(UNTYPED, 14, SUB);
+	MAKE(UNTYPED, BITS(14), SUB);
 	MAKE_PAGES(MO, 16, MO);
 	MAKE(FRAME, 0, FRAME);
 	COPY(MO, A, READ_ONLY);
@@ -474,7 +476,7 @@ TEST_F(pool, split_that_cannot_be_paid_for_changes_nothing)
 
 	watched_fd = fd;
 	ASSERT_OK(cmd_retype(fd, UNTYPED, UT_TYPE_VSPACE, 0, VSPACE));
-	ASSERT_OK(cmd_retype(fd, UNTYPED, UT_TYPE_FRAME, 15, FRAME));
+	ASSERT_OK(cmd_retype(fd, UNTYPED, UT_TYPE_FRAME, BITS(15), FRAME));
 	ASSERT_OK(cmd_map(fd, VSPACE, 0, FRAME, 0, 8 * PAGE, READ_WRITE));
 	while (!cmd_map(fd, VSPACE, address, FRAME, 0, PAGE, READ_WRITE))
 		address += PAGE;

@@ -6,7 +6,7 @@
 #include "objects.h"
 
 #define VSPACE		19
-#define WINDOW_SIZE	GIB
+#define WINDOW_SIZE	(512 * HUGE)
 
 /* These count in pages. */
 #define AT(page)	(self->base + (page) * PAGE)

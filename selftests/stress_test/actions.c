@@ -37,13 +37,13 @@ static int make(int holder, enum column column, __u32 type, __u32 size_bits)
 static int furnish(int holder)
 {
 	cmd_copy(cspace, SUPPLY, SLOT(SOURCE), UT_SAME_RIGHTS);
-	make(holder, PIECE, UT_TYPE_UNTYPED, 17);
+	make(holder, PIECE, UT_TYPE_UNTYPED, BITS(17));
 	make(holder, FRAME, UT_TYPE_FRAME, one_in(20) ? 21 : 15);
-	make(holder, DONOR, UT_TYPE_FRAME, 13);
+	make(holder, DONOR, UT_TYPE_FRAME, BITS(13));
 	make(holder, VSPACE, UT_TYPE_VSPACE, 0);
 	make(holder, ENDPOINT, UT_TYPE_ENDPOINT, 0);
 	make(holder, NOTIFICATION, UT_TYPE_NOTIFICATION, 0);
-	return make(holder, MO, UT_TYPE_MO, 21);
+	return make(holder, MO, UT_TYPE_MO, BITS(21));
 }
 
 static __u64 any_mo(int holder)

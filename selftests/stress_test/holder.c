@@ -147,7 +147,7 @@ static void map_private_cspace(void)
 		cmd_claim(fd, 16 * PAGE, 0);
 	if (one_in(2))
 		map_buffer(fd, claims && one_in(2) ? UT_NO_CAP : UNTYPED);
-	cmd_retype(fd, UNTYPED, UT_TYPE_MO, 15, 0);
+	cmd_retype(fd, UNTYPED, UT_TYPE_MO, BITS(15), 0);
 	map_and_close(cmd_export_demand(fd, 0, READ_WRITE, UNTYPED), any_view(), VIEW_SIZE);
 	close(fd);
 }

@@ -82,7 +82,8 @@ SEEDED_TEST(stress, no_holder_reads_the_mark_of_another)
 	board = shared_memory(sizeof(*board));
 	ASSERT_EQ(0, prctl(PR_SET_CHILD_SUBREAPER, 1));
 	ASSERT_OK(cmd_retype_size(cspace, UNTYPED, UT_TYPE_UNTYPED, 4 * HUGE, SUPPLY));
-	ASSERT_OK(cmd_retype_many(cspace, UNTYPED, UT_TYPE_UNTYPED, 22, FIRST_ARENA, NR_ARENAS));
+	ASSERT_OK(cmd_retype_many(cspace, UNTYPED, UT_TYPE_UNTYPED, 2 * PAGE_BITS - 2,
+				  FIRST_ARENA, NR_ARENAS));
 	for (int i = 0; i < NR_WORKERS; i++)
 		workers[i] = start_worker(i);
 
