@@ -652,6 +652,7 @@ static void audit_checks_reverse_maps(struct kunit *test)
 	struct scene s;
 
 	populate(test, &s);
+	ut_test_show(t, VSPACE, MO, 40, 11, 1);
 	frame = ut_to_mappable(object(t, FRAME));
 	mo = ut_to_mappable(object(t, MO));
 	region = ut_space_find(&ut_to_vspace(object(t, VSPACE))->space, 0);
@@ -668,7 +669,7 @@ static void audit_checks_reverse_maps(struct kunit *test)
 	NAMED(ut_test_meta(t, ut_test_frame(t, FRAME, 1))->map_count, 1, "mapped by 2 regions");
 	NAMED(ut_test_meta(t, ut_test_frame(t, LONELY, 0))->map_count, 1, "mapped by 0 regions");
 	NAMED(ut_test_meta(t, ut_test_frame(t, MO, 0))->map_count, 2, "mapped by 1 regions");
-	NAMED(ut_test_meta(t, ut_test_frame(t, MO, 11))->map_count, 1, "mapped by 0 regions");
+	NAMED(ut_test_meta(t, ut_test_frame(t, MO, 11))->map_count, 0, "mapped by 1 regions");
 }
 
 static void audit_takes_counts_as_lower_bounds_beside_a_strange_tie(struct kunit *test)

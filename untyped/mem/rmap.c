@@ -64,11 +64,14 @@ static void count_pages(struct ut_pool *pool, struct ut_mappable *m, const struc
 	}
 }
 
-/* Records a new region of @m, whose first and last pages are set. */
+/*
+ * Records a new region of @m, whose first and last pages are set. A descriptor's own region
+ * covers every page that an object can have, and so is never counted.
+ */
 void ut_rmap_add(struct ut_pool *pool, struct ut_mappable *m, struct ut_rmap *rmap)
 {
 	bool counted = !m->device && m->family->counted < UT_COUNTED_REGIONS &&
-		       min(rmap->last + 1, m->pages) - rmap->first <= UT_BATCH_PAGES;
+		       rmap->last - rmap->first < UT_BATCH_PAGES;
 
 	rmap->kind = counted ? UT_RMAP_COUNTED : UT_RMAP_SWEPT;
 	ut_rmap_link(m, rmap);
