@@ -93,7 +93,8 @@ static void pmm_owner_bad_addresses_are_refused(struct kunit *test)
 	struct pmm *pmm = test->priv;
 
 	PMM_EXPECT_REFUSAL(test, pmm, pmm_free_page(pmm, pmm_virt(pmm, 0) + 1, OLD) == -EINVAL);
-	PMM_EXPECT_REFUSAL(test, pmm, pmm_free_page(pmm, pmm_virt(pmm, 0) - PAGE_SIZE, OLD) == -ERANGE);
+	PMM_EXPECT_REFUSAL(test, pmm,
+			   pmm_free_page(pmm, pmm_virt(pmm, 0) - PAGE_SIZE, OLD) == -ERANGE);
 	PMM_EXPECT_REFUSAL(test, pmm, pmm_free_page(pmm, pmm_virt(pmm, FRAMES), OLD) == -ERANGE);
 	PMM_EXPECT_REFUSAL(test, pmm, pmm_free_page(pmm, NULL, OLD) == -ERANGE);
 }

@@ -26,10 +26,40 @@ static int pmm_board_fail(const struct device_node *node, const char *rule)
 	return -EINVAL;
 }
 
-/* Whether the DMA API allocates from a no-map area, for one driver or for all. */
-static bool pmm_board_is_linuxs(struct device_node *region, const struct reserved_mem *reserved)
+/* Whether @user has @region as a memory-region, and is a node for a driver of Linux's. */
+static bool pmm_board_driver_names(struct device_node *user, struct device_node *region)
 {
-	return reserved->priv || of_property_read_bool(region, "linux,dma-default");
+	static const char * const ours[] = {
+		"untyped,pool", "untyped,device", "untyped,buffer", "generic-uio", NULL
+	};
+	struct device_node *named;
+	bool found = false;
+	int i;
+
+	if (!of_device_is_available(user) || of_device_compatible_match(user, ours))
+		return false;
+	for (i = 0; !found && (named = of_parse_phandle(user, "memory-region", i)); i++) {
+		found = named == region;
+		of_node_put(named);
+	}
+	return found;
+}
+
+/*
+ * Whether the DMA API may allocate from a no-map area, for any device but @asker. This goes
+ * by the tree, since a driver may be bound later, and then looks at no reservation of ours.
+ */
+static bool pmm_board_is_linuxs(struct device_node *region, const struct device_node *asker)
+{
+	struct device_node *user;
+
+	if (!of_device_is_compatible(region, "shared-dma-pool"))
+		return false;
+	for_each_node_with_property(user, "memory-region")
+		if (user != asker && pmm_board_driver_names(user, region))
+			break;
+	of_node_put(user);
+	return user || of_property_read_bool(region, "linux,dma-default");
 }
 
 static int pmm_board_check_region(struct pmm_board *board)
@@ -61,9 +91,9 @@ static int pmm_board_check_region(struct pmm_board *board)
 		pr_err("%pOF: reg or size: must be whole pages of %lu bytes\n", region, PAGE_SIZE);
 		return -EINVAL;
 	}
-	if (board->no_map && pmm_board_is_linuxs(region, reserved))
+	if (board->no_map && pmm_board_is_linuxs(region, board->node))
 		return pmm_board_fail(region,
-				      "no-map: Linux allocates from it for a driver; give the pool an area of its own");
+				      "no-map: is the memory-region of a node for Linux's drivers, or linux,dma-default; use an area of its own");
 	board->phys = reserved->base;
 	board->size = reserved->size;
 	return 0;
@@ -162,7 +192,7 @@ int pmm_board_classify(u64 phys, u64 size)
 		if (start >= end)
 			continue;
 		covered += end - start;
-		busy |= pmm_board_is_linuxs(region, reserved);
+		busy |= pmm_board_is_linuxs(region, NULL);
 	}
 	of_node_put(parent);
 	return busy ? -EBUSY : covered >= size;

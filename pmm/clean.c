@@ -47,7 +47,8 @@ void pmm_scrub(struct pmm *pmm, u32 frame, u32 count)
 /* Gives pmm_clean() a range to look at. Needs the frame lock. */
 void pmm_note_dirty(struct pmm *pmm, u32 frame, u32 count)
 {
-	u32 group, last = (frame - pmm->first + count - 1) / PMM_CLEAN_GROUP, before = pmm->nr_dirty;
+	u32 group, last = (frame - pmm->first + count - 1) / PMM_CLEAN_GROUP;
+	u32 before = pmm->nr_dirty;
 
 	/* Poison has to stay in a free frame. */
 	if (pmm->poison || !pmm->meta || frame >= pmm->split)

@@ -27,9 +27,8 @@ int pmm_wish_fail(struct pmm_wish *wish, int err, const char *format, ...)
 	return err;
 }
 
-/* How the user gives the option @name, up to its value. */
-#define OPTION(wish, name)	((wish)->loading ? name "=" : "--" name " ")
-/* The same, where no value follows. */
+/* What the user writes before a backing, and calls the size. */
+#define BACKING_OPTION(wish)	((wish)->loading ? "backing=" : "--backing ")
 #define SIZE_OPTION(wish)	((wish)->loading ? "size=" : "--size")
 
 /* There the DMA API, which is the way to CMA, shares what it allocates with the host. */
@@ -46,11 +45,11 @@ static int pmm_memory_check(struct pmm_wish *wish, enum pmm_backing backing)
 	if (backing == PMM_BACKING_CMA && !IS_ENABLED(CONFIG_DMA_CMA))
 		return pmm_wish_fail(wish, -EOPNOTSUPP,
 				     "this kernel has no CMA: use %scontig, or a kernel with CONFIG_DMA_CMA",
-				     OPTION(wish, "backing"));
+				     BACKING_OPTION(wish));
 	if (backing == PMM_BACKING_CMA && pmm_is_encrypted_guest())
 		return pmm_wish_fail(wish, -EOPNOTSUPP,
 				     "in an encrypted guest, memory from CMA is shared with the host: use %scontig",
-				     OPTION(wish, "backing"));
+				     BACKING_OPTION(wish));
 	if (backing != PMM_BACKING_CMA && !IS_ENABLED(CONFIG_CONTIG_ALLOC))
 		return pmm_wish_fail(wish, -EOPNOTSUPP,
 				     "this kernel cannot allocate large ranges: use one with CONFIG_DMA_CMA");
@@ -109,8 +108,9 @@ static int pmm_memory_fail(struct pmm_wish *wish)
 		return pmm_wish_fail(wish, -ENOMEM,
 				     "no %llu MiB of contiguous memory outside CMA%s: use %scma, and boot with cma=%lluM or more",
 				     mib, wish->limit ? " below the limit" : "",
-				     OPTION(wish, "backing"), area);
-	return pmm_wish_fail(wish, -ENOMEM, "cannot reserve %llu MiB: boot with cma=%lluM or more%s",
+				     BACKING_OPTION(wish), area);
+	return pmm_wish_fail(wish, -ENOMEM,
+			     "cannot reserve %llu MiB: boot with cma=%lluM or more%s",
 			     mib, area, wish->loading ? "" : ", besides what other pools have");
 }
 
@@ -118,8 +118,10 @@ static bool pmm_memory_try(struct pmm_memory *memory, const struct pmm_wish *wis
 			   enum pmm_backing backing)
 {
 	*memory = (struct pmm_memory){ .size = wish->size, .backing = backing };
-	if (backing == PMM_BACKING_CONTIG ? pmm_contig_reserve(memory, wish) :
-					    pmm_is_encrypted_guest() || pmm_cma_reserve(memory, wish))
+	if (backing == PMM_BACKING_CONTIG && pmm_contig_reserve(memory, wish))
+		return false;
+	if (backing == PMM_BACKING_CMA &&
+	    (pmm_is_encrypted_guest() || pmm_cma_reserve(memory, wish)))
 		return false;
 	memory->virt = page_address(pfn_to_page(PHYS_PFN(memory->phys)));
 	return true;
@@ -222,8 +224,9 @@ int pmm_memory_reserve(struct pmm_memory *memory, struct pmm_wish *wish)
 	int err;
 
 	if (wish->size > min_t(u64, PMM_MAX_SIZE, SIZE_MAX / 2))
-		return pmm_wish_fail(wish, -EINVAL, "%s%llu is out of range: the most is %lluM",
-				     OPTION(wish, "size"), wish->size,
+		return pmm_wish_fail(wish, -EINVAL,
+				     "%s is out of range: %llu MiB is more than %llu MiB",
+				     SIZE_OPTION(wish), wish->size >> 20,
 				     min_t(u64, PMM_MAX_SIZE, SIZE_MAX / 2) >> 20);
 	err = wish->board ? pmm_reserve_board(memory, wish) : pmm_reserve_anywhere(memory, wish);
 	if (err && fatal_signal_pending(current))

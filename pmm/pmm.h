@@ -370,7 +370,7 @@ static inline u32 pmm_phys_to_frame(const struct pmm *pmm, phys_addr_t phys)
 	return pmm_search_phys(pmm, phys);
 }
 
-/* Where an address in a kernel zone is, in bytes, if all frames lay in the order of their numbers. */
+/* The offset of an address in a kernel zone, if all frames lay in the order of their numbers. */
 static inline u64 pmm_offset(const struct pmm *pmm, const void *virt)
 {
 	unsigned long offset = virt - pmm->memory[PMM_ZONE_KERNEL].virt;

@@ -9,8 +9,10 @@
 #include "seeded.h"
 
 #define NAME		"further"
-#define SIZE		(8 * MIB)
+#define SIZE		(2048 * PAGE)
 #define PAGES		16
+/* Pages this far apart share no radix leaf. */
+#define SPAN		(32 * HUGE_PAGES)
 #define DEFAULT_ROUNDS	20
 
 enum { OTHER = 100, MO, FRAME, SNAPSHOT };
@@ -92,9 +94,9 @@ TEST_F(further, exhausting_its_budget_takes_nothing_from_the_first)
 	int fd, ret = 0;
 
 	while ((fd = claim_from(self->pool.id, PAGES * PAGE)) >= 0) {
-		ASSERT_OK(cmd_retype_size(fd, UNTYPED, UT_TYPE_MO, GIB * PAGE / KIB, MO));
+		ASSERT_OK(cmd_retype_size(fd, UNTYPED, UT_TYPE_MO, 64 * SPAN * PAGE, MO));
 		/* Each of these needs radix nodes of its own. */
-		for (__u64 page = 0; !(ret = cmd_commit(fd, MO, page, 1, UNTYPED)); page += 16 * KIB)
+		for (__u64 page = 0; !(ret = cmd_commit(fd, MO, page, 1, UNTYPED)); page += SPAN)
 			;
 		ASSERT_EQ(-ENOMEM, ret);
 	}
@@ -175,14 +177,15 @@ TEST_F(further, descriptors_that_outlive_it_name_nothing_in_its_successor)
 TEST_F(further, buffers_go_where_they_are_asked_to)
 {
 	__u64 at = self->pool.phys + SIZE - 2 * PAGE;
-	int fixed = MUST(buffer_from(monitor_fd, self->pool.id, at, 2 * PAGE, 0));
+	int fixed = MUST(buffer_from(monitor_fd, self->pool.id, at, 2 * PAGE, 0)), ordinary;
 
 	EXPECT_EQ(at, INFO(fixed, UT_SELF).phys);
-	EXPECT_FALSE(is_in(&self->pool, INFO(MUST(buffer_from(fixed, 0, 0, PAGE, 0)), UT_SELF).phys));
+	ordinary = MUST(buffer_from(fixed, 0, 0, PAGE, 0));
+	EXPECT_FALSE(is_in(&self->pool, INFO(ordinary, UT_SELF).phys));
 	EXPECT_REFUSED(BUSY, buffer_from(monitor_fd, self->pool.id, at - PAGE, 2 * PAGE, 0));
 	EXPECT_REFUSED(INVALID_ARGUMENT, buffer_from(monitor_fd, self->pool.id, at, 3 * PAGE, 0));
 	EXPECT_REFUSED(INVALID_ARGUMENT, buffer_from(monitor_fd, self->pool.id, at + 8, PAGE, 0));
-	EXPECT_REFUSED(INVALID_ARGUMENT, buffer_from(monitor_fd, self->pool.id, -PAGE, 2 * PAGE, 0));
+	EXPECT_REFUSED(INVALID_ARGUMENT, buffer_from(monitor_fd, self->pool.id, -PAGE, PAGE, 0));
 	EXPECT_REFUSED(INVALID_ARGUMENT, buffer_from(monitor_fd, 0, at, PAGE, 0));
 }
 
@@ -197,8 +200,8 @@ TEST_F(further, refusals)
 	EXPECT_REFUSED(INVALID_ARGUMENT, CALL_WITH(fd, UT_IOC_BUFFER, ut_cmd_buffer, .size = PAGE,
 						   .untyped = UNTYPED, .pool = self->pool.id));
 	ASSERT_OK(cmd_copy(fd, UNTYPED, OTHER, ALL_BUT(UT_RIGHT_PHYS)));
-	EXPECT_REFUSED(INSUFFICIENT_RIGHTS, CALL_WITH(fd, UT_IOC_BUFFER, ut_cmd_buffer, .size = PAGE,
-						      .untyped = OTHER, .at = PAGE));
+	EXPECT_REFUSED(INSUFFICIENT_RIGHTS, CALL_WITH(fd, UT_IOC_BUFFER, ut_cmd_buffer, .at = PAGE,
+						      .untyped = OTHER, .size = PAGE));
 
 	EXPECT_REFUSED(BUSY, cmd_pool_create(fd, NAME, MIB, 0));
 	EXPECT_REFUSED(BUSY, cmd_pool_create(fd, UT_FIRST_POOL, MIB, 0));

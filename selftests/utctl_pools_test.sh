@@ -107,7 +107,8 @@ test_mistakes_are_named()
 	misused --backing create pool extra --size 1M --backing no-map
 	misused 'multiple of the page size' run --at 0x1234 -- true
 	refused InvalidArgument 'NUMA node 77 has no memory' create pool extra --size 1M --node 77
-	refused NotEnoughMemory '' create pool extra --size 100G --backing contig
+	refused NotEnoughMemory 'smaller --size' create pool extra \
+		--size "$(awk '/^MemTotal/ { print $2 }' /proc/meminfo)K"
 	refused NotPermitted '' run --user nobody -- utctl create pool extra --size 1M
 }
 

@@ -198,7 +198,8 @@ static int allocate(int cs, struct ut_buffer *buffer, const struct ut_buffer_req
 	if (err)
 		return err;
 	if (request->pool)
-		return take_from_named_pool(cs, request->pool, &cmd) ?: map_buffer(-1, &cmd, buffer);
+		return take_from_named_pool(cs, request->pool, &cmd) ?:
+		       map_buffer(-1, &cmd, buffer);
 	if (cs != UT_DEFAULT_CSPACE)
 		return take_from_cspace(cs, &cmd) ?: map_buffer(cs, &cmd, buffer);
 	cs = ut__inherited_unchecked();

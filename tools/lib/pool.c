@@ -54,7 +54,8 @@ int ut_find_pool(int cs, const char *name, struct ut_pool_entry *pool)
 		return count;
 	if (nodes > 1)
 		return ut__fail(UT_ERR_INVALID_ARGUMENT,
-				"%d pools have a node called '%.48s': add the unit address", nodes, name);
+				"%d pools have a node called '%.48s': add the unit address",
+				nodes, name);
 	return nodes ? 0 : ut__fail(UT_ERR_NOT_FOUND,
 				    "there is no pool '%.48s': 'utctl list' shows them", name);
 }

@@ -77,13 +77,14 @@ __u64 claim_memory(int opener, const struct request *request, unsigned int flags
 	must(ut_version(opener, &version));
 	roomy = request->headroom * version.min_budget;
 	if (!request->one_frame)
-		roomy += size / (pool.backing == UT_BACKING_NO_MAP ? 64 : 8) & -(__u64)getpagesize();
+		roomy += size / (pool.backing == UT_BACKING_NO_MAP ? 64 : 8) /
+			 getpagesize() * getpagesize();
 	flags |= all ? UT_CLAIM_ALL : 0;
 
 	changed = act_as(request->uid);
 	if (!request->budget && !all)
-		err = ut_claim_from(opener, pool.id, request->at, size, roomy, request->limit, flags,
-				    &claim);
+		err = ut_claim_from(opener, pool.id, request->at, size, roomy, request->limit,
+				    flags, &claim);
 	if (err)
 		err = ut_claim_from(opener, pool.id, request->at, size, request->budget,
 				    request->limit, flags, &claim);

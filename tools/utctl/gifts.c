@@ -31,8 +31,8 @@ void find_devices_pool(const struct args *args, struct request *request)
 	char name[UT_DEVICE_NAME_SIZE];
 
 	for (int i = 0; i < args->options; i++)
-		if (args->given[i].option == OPT_DEVICE && !ut_find_device(args->given[i].value, name) &&
-		    take_device_pool(name, request))
+		if (args->given[i].option == OPT_DEVICE &&
+		    !ut_find_device(args->given[i].value, name) && take_device_pool(name, request))
 			strcpy(bound_early, name);
 }
 

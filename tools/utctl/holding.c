@@ -196,7 +196,9 @@ int find_holding(const char *text, struct holding *holding)
 		if (!find_name(text, holding))
 			refuse(UT_ERR_NOT_FOUND, "there is no name '%s'\n'utctl list' shows them.",
 			       text);
-		return holding->name.kind == KIND_POOL ? -1 : must(ut_name_open(any_cspace(), text));
+		if (holding->name.kind == KIND_POOL)
+			return -1;
+		return must(ut_name_open(any_cspace(), text));
 	}
 
 	id = parse_number(text, "NAME", ANY_NUMBER);

@@ -99,7 +99,8 @@ static void print_owners(const struct ut_pool_entry *pool)
 		return;
 	claims = list_claims(&count);
 	for (struct ut_claim_entry *claim = claims; claim < claims + count; claim++) {
-		if (!claim->size || (claim->phys ? claim->phys - pool->phys >= pool->size : pool->id))
+		if (!claim->size ||
+		    (claim->phys ? claim->phys - pool->phys >= pool->size : pool->id))
 			continue;
 		for (char *c = claim->comm; c < claim->comm + sizeof(claim->comm) && *c; c++)
 			if (!isprint((unsigned char)*c))

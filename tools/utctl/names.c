@@ -97,8 +97,8 @@ void create_name(const struct plan *wanted)
 	*plan = *wanted;
 
 	if (plan->name.kind == KIND_POOL) {
-		must(ut_pool_create(any_cspace(), plan->name.name, plan->request.size, plan->backing,
-				    plan->request.limit, plan->node));
+		must(ut_pool_create(any_cspace(), plan->name.name, plan->request.size,
+				    plan->backing, plan->request.limit, plan->node));
 		named_count++;
 		return;
 	}

@@ -32,7 +32,7 @@ static const struct {
 	[OPT_BELOW] = { "below", "SIZE", "end at or below this address, such as 4G" },
 	[OPT_POOL] = { "pool", "NAME", "which pool (default: the first, or the device's own)" },
 	[OPT_AT] = { "at", "ADDRESS", "start at this physical address, in whichever pool has it" },
-	[OPT_BACKING] = { "backing", "cma|contig", "where a pool comes from (default: CMA if it can)" },
+	[OPT_BACKING] = { "backing", "cma|contig", "a pool's source (default: CMA if it can)" },
 	[OPT_NODE] = { "node", "N", "the NUMA node of a pool" },
 	[OPT_CACHE] = { "cache", "MODE", "cached, uncached or write-combined" },
 	[OPT_RIGHTS] = { "rights", "LIST", "all, none, or read,write,execute,grant,retype,phys,pin" },

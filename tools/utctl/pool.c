@@ -24,7 +24,8 @@ static void report_pool(const struct args *args, const struct ut_pool_entry *poo
 		FIELD("claims", NUMBER, .value = module->claims),
 		FIELD("name", TEXT, .text = pool->name, .quiet = true),
 		FIELD("largest_free", BYTES, .value = pool->longest, .quiet = true),
-		FIELD("node", NUMBER, .value = pool->node, .withheld = pool->node < 0, .quiet = true),
+		FIELD("node", NUMBER, .value = pool->node, .withheld = pool->node < 0,
+		      .quiet = true),
 	};
 
 	report(args, fields, COUNT_OF(fields), args->word[0]);

@@ -80,7 +80,8 @@ struct ut_pool_entry choose_pool(const struct request *request)
 	struct ut_pool_entry pool;
 
 	if (*request->pool || !request->at)
-		must(ut_find_pool(any_cspace(), *request->pool ? request->pool : UT_FIRST_POOL, &pool));
+		must(ut_find_pool(any_cspace(), *request->pool ? request->pool : UT_FIRST_POOL,
+				  &pool));
 	else if (!find_pool_at(request->at, &pool))
 		refuse(UT_ERR_INVALID_ARGUMENT,
 		       "no pool has the address %#llx\n'utctl pool --pool NAME' shows where one is. Memory that is not Linux's comes from --range.",
@@ -117,7 +118,8 @@ void parse_pool_plan(const struct args *args, struct plan *plan)
 
 	if (plan->request.size == UT_ALL_MEMORY)
 		usage_error("a pool's --size is a number, and cannot be 'all'");
-	plan->backing = backing ? parse_choice(backing, "--backing", backings, UT_BACKING_NO_MAP) : 0;
+	if (backing)
+		plan->backing = parse_choice(backing, "--backing", backings, UT_BACKING_NO_MAP);
 	plan->node = node ? (int)parse_number(node, "--node", INT_MAX) : -1;
 }
 

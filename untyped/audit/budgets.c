@@ -29,6 +29,7 @@ static int each_frame(struct ut_auditor *audit,
 
 	pmm_for_each(pmm, &audit->pool->pmm) {
 		for (frame = pmm->split; frame < pmm->end; frame++) {
+			/* The visit reads the owner again, under the frame lock. */
 			u8 tag = data_race(pmm_meta(pmm, frame)->tag);
 			bool metadata = tag == PMM_KERNEL_PRIVATE || tag == PMM_MO_META;
 
@@ -103,7 +104,7 @@ static int count_charge(struct ut_auditor *audit, u32 frame, struct pmm_owner ow
 		return 0;
 	payer = ut_item_find(audit, ut_from_id(audit->pool, owner.id), UT_ITEM_BUDGET);
 	if (payer && ((struct ut_grant *)payer->address)->home != pmm_of(&audit->pool->pmm, frame))
-		return ut_audit_fail(audit, "frame %u is charged to a grant of another pool", frame);
+		return ut_audit_fail(audit, "frame %u is charged to another pool", frame);
 	if (payer)
 		payer->pages++;
 	else if (audit->scope->whole)

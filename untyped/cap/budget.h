@@ -113,7 +113,8 @@ static inline unsigned int ut_budget_shift(bool no_map)
 /* What the budgets in a pool, its spare frames and its emergency reserve add up to. */
 static inline u32 ut_budget_total(struct pmm *pmm)
 {
-	return pmm->end - pmm->split - pmm_subkind_count(pmm, PMM_KERNEL_PRIVATE, PMM_KERNEL_TABLES);
+	return pmm->end - pmm->split -
+	       pmm_subkind_count(pmm, PMM_KERNEL_PRIVATE, PMM_KERNEL_TABLES);
 }
 
 /* Stops a try of the audit that is reading @claim. Needs the tree lock. */

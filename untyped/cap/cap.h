@@ -182,9 +182,11 @@ static inline struct ut_cap *ut_ref_find(const struct ut_pool *pool, const struc
 
 	lockdep_assert_held(&pool->lock);
 
-	/* The pool may have gone. A frame gains and loses this sub-kind only under the tree lock. */
-	if (!ref->generation || frame >= pmm->end ||
-	    data_race(pmm->meta[frame].subkind != PMM_KERNEL_SLOTS) ||
+	/* The slot's pool may have gone. */
+	if (!ref->generation || frame >= pmm->end)
+		return NULL;
+	/* A frame gains and loses this sub-kind only under the tree lock. */
+	if (data_race(pmm->meta[frame].subkind != PMM_KERNEL_SLOTS) ||
 	    offset_in_page(cap) >= ut_slab_page(cap)->fresh)
 		return NULL;
 	return cap->generation == ref->generation ? cap : NULL;

@@ -246,7 +246,8 @@ static struct ut_grant *new_budget(struct ut_call *call, struct ut_grant *grante
 	int ret;
 
 	if (!home)
-		return ERR_PTR(ut_fail(call, UT_ERR_NOT_FOUND, UT_NO_CAP, "there is no pool %u", id));
+		return ERR_PTR(ut_fail(call, UT_ERR_NOT_FOUND, UT_NO_CAP, "there is no pool %u",
+				       id));
 	grant = frames > U32_MAX ? NULL : ut_budget_create(pool, home, granter, frames);
 	if (grant)
 		return grant;

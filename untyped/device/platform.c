@@ -167,10 +167,20 @@ static void put_region(void *data)
 
 static int get_region(struct ut_hardware *hw)
 {
-	if (!of_find_property(hw->dev->of_node, "memory-region", NULL))
+	struct device_node *node = hw->dev->of_node;
+	int ret;
+
+	if (!of_find_property(node, "memory-region", NULL))
 		return 0;
-	return hw->pool->host->get_region(hw->dev->of_node, &hw->region) ?:
-	       devm_add_action_or_reset(hw->dev, put_region, hw);
+	ret = hw->pool->host->get_region(node, &hw->region);
+	if (!ret)
+		return devm_add_action_or_reset(hw->dev, put_region, hw);
+	if (of_device_is_compatible(node, "untyped,device"))
+		return ret;
+
+	/* The node was written for another driver, which may have other uses for the property. */
+	dev_warn(hw->dev, "memory-region: cannot be a pool, so DMA is not confined to it\n");
+	return 0;
 }
 
 /* The pool that is the device's memory-region, or an empty line. */

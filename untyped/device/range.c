@@ -99,7 +99,7 @@ static struct ut_range *make_untyped(struct ut_call *call, struct ut_device *dev
 	no_map = pmm_board_classify(range->obj.phys, range->obj.size);
 	if (no_map < 0)
 		return ERR_PTR(ut_fail(call, UT_ERR_BUSY, UT_NO_CAP,
-				       "the range is in a no-map area that Linux allocates from for a driver"));
+				       "a driver of Linux allocates from this no-map area"));
 	ret = reserve(call, range, wanted);
 	if (ret)
 		return ERR_PTR(ret);

@@ -82,7 +82,7 @@ int ut_file_buffer(struct ut_request *req)
 	if (ret)
 		return ret;
 	if (cmd->pool)
-		return ut_fail_argument(call, "a buffer comes from an untyped or from a pool, not both");
+		return ut_fail_argument(call, "name an untyped or a pool, not both");
 
 	source = ut_find_cap(call, address, UT_TYPE_UNTYPED, rights);
 	return IS_ERR(source) ? PTR_ERR(source) : make_buffer(req, source, source);

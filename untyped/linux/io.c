@@ -73,9 +73,8 @@ static int copy_locked(struct ut_fault *fault, u64 offset, void *buf, size_t len
 
 	memory = pmm_virt(&ut_pool.pmm, ut_run_frame(&ut_pool, &run)) + offset_in_page(offset);
 	memcpy(write ? memory : buf, write ? buf : memory, len);
-	/* As in copy_uncached(). */
 	if (write && fault->object->no_map)
-		wmb();
+		wmb(); /* as in copy_uncached() */
 	return 0;
 }
 

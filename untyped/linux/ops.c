@@ -189,8 +189,8 @@ static const struct ut_op ops[] = {
 	OP(MEASURE, ut_cmd_measure, align, do_measure, ANYONE, REPLIES),
 	OP(UNTYPE, ut_cmd_untype, cap, do_untype, CSPACE),
 	OP(RESET, ut_cmd_cap, cap, do_reset, CSPACE),
-	OP(BUFFER, ut_cmd_buffer, reserved, ut_file_buffer, ANYONE, REPLIES, RESERVED(ut_cmd_buffer),
-	   .flags = UT_FD_INHERIT | UT_EXPORT_PINNABLE),
+	OP(BUFFER, ut_cmd_buffer, reserved, ut_file_buffer, ANYONE, REPLIES,
+	   RESERVED(ut_cmd_buffer), .flags = UT_FD_INHERIT | UT_EXPORT_PINNABLE),
 	OP(ROOM, ut_cmd_room, longest, ut_file_room, ANYONE, REPLIES),
 
 	OP(COMMIT, ut_cmd_commit, committed, do_commit, CSPACE, REPLIES),

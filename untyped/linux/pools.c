@@ -9,6 +9,7 @@
 #include <linux/slab.h>
 
 #include "pmm/board.h"
+#include "untyped/cap/grant.h"
 #include "untyped/linux/host.h"
 #include "untyped/linux/module.h"
 #include "untyped/linux/pools.h"
@@ -103,7 +104,7 @@ static int reserve(struct reservation *r, struct pmm_wish *wish, bool whole,
 	r->memory = memory;
 	layout->cma = memory.backing == PMM_BACKING_CMA;
 	if (whole)
-		return pmm_layout_whole(layout, memory.virt, memory.phys, memory.size >> PAGE_SHIFT);
+		return pmm_layout_whole(layout, memory.virt, memory.phys, PHYS_PFN(memory.size));
 
 	layout->no_map = memory.backing == PMM_BACKING_NO_MAP;
 	size = ut_bytes(ut_kernel_frames(memory.size >> PAGE_SHIFT, layout->no_map));
@@ -425,35 +426,58 @@ bool ut_pools_have(const char *name)
 /**
  * ut_pools_get_region() - find the pool of a node's memory-region, or make it
  * @node: a device's or a buffer's node, which has that property
- * @region: filled in. The pool stays until ut_pools_put_region().
+ * @region: zeroed, and left so if the area is Linux's default for CMA and is no pool's.
+ *	Otherwise filled in, and the pool stays until ut_pools_put_region().
  *
  * Return: 0, or an errno after one line in the log.
  */
 int ut_pools_get_region(struct device_node *node, struct ut_board_region *region)
 {
 	struct pmm_board board = { .region = of_parse_phandle(node, "memory-region", 0) };
-	struct reservation *r = NULL;
-	int ret = 0;
+	bool one = board.region && of_property_count_u32_elems(node, "memory-region") == 1;
+	bool everybodys = one && of_property_read_bool(board.region, "linux,cma-default");
+	struct reservation *r;
 
 	mutex_lock(&pools_lock);
-	if (board.region && of_property_count_u32_elems(node, "memory-region") == 1)
-		r = find_region(&board);
+	r = one ? find_region(&board) : NULL;
 	pmm_board_put(&board);
-	if (!r) {
-		ret = pmm_board_read(&board, node);
-		r = ret ? NULL : add_board(&board);
-		ret = ret ?: PTR_ERR_OR_ZERO(r);
-	}
-	if (!ret) {
+	if (!r && everybodys)
+		pr_info("%pOF: memory-region: is the default CMA area, so any pool will do\n",
+			node);
+	else if (!r)
+		r = ERR_PTR(pmm_board_read(&board, node)) ?: add_board(&board);
+	if (!IS_ERR_OR_NULL(r)) {
 		r->users++;
 		*region = (struct ut_board_region){ r->name, r->pmm->id, r->memory.phys,
 						    r->memory.size };
 	}
 	mutex_unlock(&pools_lock);
-	return ret;
+	return PTR_ERR_OR_ZERO(r);
 }
 
-/* A pool that was made for its users goes with the last, unless a claim is still in it. */
+static void end_claims_in(const struct pmm *pmm)
+{
+	struct ut_cmd_end_claim cmd = {};
+	struct ut_grant *claim;
+	struct ut_call call;
+
+	do {
+		ut_call_init(&call, &ut_pool, NULL);
+		ut_call_lock(&call);
+		claim = ut_grant_after(&ut_pool.claims, cmd.id);
+		if (claim)
+			cmd.id = claim->obj.serial;
+		if (claim && claim->home == pmm)
+			ut_op_end_claim(&call, &cmd);
+		ut_call_leave(&call);
+		cond_resched();
+	} while (claim);
+}
+
+/*
+ * A pool that was made for its users goes with the last, and so do the claims in it: the
+ * device's next driver will take the area for its own.
+ */
 void ut_pools_put_region(const struct ut_board_region *region)
 {
 	struct reservation *r;
@@ -462,8 +486,12 @@ void ut_pools_put_region(const struct ut_board_region *region)
 		return;
 	mutex_lock(&pools_lock);
 	r = find(region->name);
-	if (!--r->users && !r->board.declared)
-		try_remove(r);
+	if (!--r->users && !r->board.declared) {
+		end_claims_in(r->pmm);
+		if (!try_remove(r))
+			pr_warn("pool %s: is still in use; bind no other driver to its device before 'utctl destroy'\n",
+				r->name);
+	}
 	mutex_unlock(&pools_lock);
 }
 

@@ -140,16 +140,17 @@ static void restore_cache_mode(struct ut_pool *pool, struct ut_mappable *m)
 /* A dirty line of zeroes could later land on what a device has written, so none is left. */
 static int clear(struct ut_call *call, u32 frame, u32 count, bool no_map)
 {
+	struct pmm *pmm = &call->pool->pmm;
 	int ret = 0;
 	u32 n;
 
 	for (; count && !ret; frame += n, count -= n) {
 		n = min(count, UT_BATCH_PAGES);
-		pmm_scrub(&call->pool->pmm, frame, n);
+		pmm_scrub(pmm, frame, n);
 		if (no_map)
 			wmb(); /* no cache has the zeroes, but a write buffer may */
 		else if (call->pool->host)
-			call->pool->host->write_back(pmm_phys(&call->pool->pmm, frame), ut_bytes(n));
+			call->pool->host->write_back(pmm_phys(pmm, frame), ut_bytes(n));
 		if (n < count) {
 			cond_resched();
 			ret = ut_call_check(call);

@@ -638,7 +638,8 @@ static int aim_at(struct ut_call *call, const struct retype *r, u64 at, u64 limi
 	request->high = request->low + (r->length >> PAGE_SHIFT);
 	free = ut_bytes(pmm_runs_from(&call->pool->pmm, r->runs, request->low));
 	if (free < r->length)
-		return ut_fail(call, UT_ERR_BUSY, r->address, "the page at %#llx is in use", at + free);
+		return ut_fail(call, UT_ERR_BUSY, r->address, "the page at %#llx is in use",
+			       at + free);
 	return 0;
 }
 

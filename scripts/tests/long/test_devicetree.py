@@ -117,8 +117,9 @@ class BadPools(Board):
     def test_not_a_shared_dma_pool(self) -> None:
         self.refuses_memory("compatible: must be", f"reusable; {AREA}")
 
-    def test_no_map(self) -> None:
-        self.refuses_memory("no-map: must not", f"{SHARED} no-map; {AREA}")
+    def test_both_no_map_and_reusable(self) -> None:
+        self.refuses_memory("no-map: must not",
+                            f"{SHARED} no-map; reusable; {AREA}")
 
     def test_not_reusable(self) -> None:
         self.refuses_memory("reusable: must be set", f"{SHARED} {AREA}")

@@ -27,11 +27,20 @@ BOARD = """/ {
             compatible = "shared-dma-pool"; reusable;
             reg = <0 0x5b000000 0 0x1000000>;
         };
-        bare: bare { compatible = "shared-dma-pool"; no-map;
-                     size = <0 0x100000>; alloc-ranges = <0 0x5d000000 0 0x1000000>; };
+        bare: bare {
+            compatible = "shared-dma-pool"; no-map; size = <0 0x100000>;
+            alloc-ranges = <0 0x5d000000 0 0x1000000>;
+        };
         remote: remote@5ed00000 { no-map; reg = <0 0x5ed00000 0 0x100000>; };
+        theirs: theirs@5c000000 {
+            compatible = "shared-dma-pool"; no-map;
+            reg = <0 0x5c000000 0 0x100000>;
+        };
     };
-    fpga { compatible = "untyped,pool"; memory-region = <&fabric>; size = <1>; };
+    codec@b050000 { compatible = "acme,codec"; reg = <0 0xb050000 0 0x1000>;
+                    memory-region = <&theirs>, <&remote>; };
+    fpga { compatible = "untyped,pool"; memory-region = <&fabric>;
+           size = <1>; };
     pool { compatible = "untyped,pool"; memory-region = <&main>;
            untyped,data-only; };
     video { compatible = "untyped,pool"; memory-region = <&second>; };
@@ -41,12 +50,14 @@ BOARD = """/ {
                      reg = <0 0xb030000 0 0x1000>; };
     wrong@b040000 { compatible = "untyped,device"; memory-region = <&remote>;
                     reg = <0 0xb040000 0 0x1000>; };
-    shm@5ed80000 { compatible = "generic-uio"; reg = <0 0x5ed80000 0 0x1000>; };
+    shm@5ed80000 { compatible = "generic-uio";
+                   reg = <0 0x5ed80000 0 0x1000>; };
     frames { compatible = "untyped,buffer"; size = <0x100000>;
              memory-region = <&fabric>; };
 };"""
 
-DMA = "sh -c 'utctl retype 16 frame 100; utctl dma-map 8 100 101'"
+MAP = "utctl retype 16 frame 100; utctl dma-map 8 100 101"
+DMA = f"sh -ec '{MAP}; utctl dma-unmap 101'"
 
 ON_A_BOARD = {
     "load": "dmesg -c >/dev/null; insmod /untyped.ko; dmesg",
@@ -84,12 +95,13 @@ ON_A_BOARD = {
             --unsafe-dma --rights all
         UNTYPED_GRANT=g utctl run --device b020000.engine -- {DMA}
         utctl destroy g; utctl list own@5b000000""",
-    "bare": f"""cat /sys/bus/platform/devices/b030000.simple/untyped_pool
+    "bare": """cat /sys/bus/platform/devices/b030000.simple/untyped_pool
         utctl pool --pool bare phys
         utctl run --device b030000.simple -- sh -c '
             utctl retype 16 frame 100; utctl dma-map 8 100 101
             utctl dma-sync 101 cpu 0 4096; utctl dma-unmap 101'""",
-    "held back": f"""utctl run --device b030000.simple -- {DMA} >/dev/null
+    "held back": f"""utctl run --device b030000.simple -- \\
+            sh -c '{MAP}' >/dev/null
         utctl pool --pool bare untyped_free; utctl check
         utctl release b030000.simple
         until [ $(utctl list bare used) = 0 ]; do sleep 0.2; done""",
@@ -99,7 +111,14 @@ ON_A_BOARD = {
         utctl run --device 5ed80000.shm -- sh -c '
             utctl retype 17 frame 100; utctl peek 100 0'""",
     "not lent": """utctl run --range 0x5a000000:4K -- true
-        utctl run --range 0x58000000:4K -- true""",
+        utctl run --range 0x58000000:4K -- true
+        utctl run --range 0x5c000000:4K -- true""",
+    "taken over": """dmesg -c >/dev/null
+        utctl run --device b050000.codec -- echo bound; dmesg""",
+    "unbound": """utctl bind b020000.engine
+        utctl run --pool own -- sh -c '
+            utctl unbind b020000.engine; utctl info 16 size'
+        utctl list own@5b000000""",
     "destroy": """utctl destroy fpga; utctl destroy video; utctl check
         utctl run --range 0x5a000000:4K -- echo lent
         rmmod untyped; insmod /untyped.ko; utctl list video size""",
@@ -134,7 +153,8 @@ class Arm64Board(sections.Guest):
                          "^0x0*5a000000\nhello\nutctl: Busy: .* unbind .*\n$")
 
     def test_a_no_map_pool_is_zeroed_for_each_holder(self) -> None:
-        self.assert_words("zeroed", "write-combined 0x00000000 0x00000007 " * 2)
+        self.assert_words("zeroed",
+                          "write-combined 0x00000000 0x00000007 " * 2)
 
     def test_a_no_map_pool_makes_only_frames(self) -> None:
         lines = self.output["only frames"].splitlines()
@@ -151,13 +171,22 @@ class Arm64Board(sections.Guest):
         name, pool, address = self.output["bare"].split()
         self.assertEqual((name, address), ("bare", pool))
 
-    def test_a_no_map_page_is_held_back_for_an_unfinished_transfer(self) -> None:
+    def test_an_unfinished_transfer_holds_a_no_map_page(self) -> None:
         self.assert_words("held back", f"{MIB - 4096}")
 
     def test_no_map_memory_is_lent_as_it_is(self) -> None:
         self.assert_words("as it is", "write-combined 0x00001234")
         self.assertRegex(self.output["not lent"],
-                         "^utctl: Busy: .*\nutctl: InvalidArgument: .*RAM")
+                         "^utctl: Busy: .*\nutctl: InvalidArgument: .*RAM.*\n"
+                         "utctl: Busy: a driver of Linux")
+
+    def test_a_node_for_another_driver_is_bound_in_any_case(self) -> None:
+        self.assertRegex(self.output["taken over"],
+                         "(?s)^bound\n.*must be one phandle.*not confined")
+
+    def test_unbinding_a_device_ends_the_claims_in_its_area(self) -> None:
+        self.assertRegex(self.output["unbound"],
+                         "(?s)^utctl: Revoked.*utctl: NotFound")
 
     def test_the_boards_pools_can_be_destroyed(self) -> None:
         self.assert_words("destroy", f"lent {16 * MIB}")
@@ -172,7 +201,8 @@ class Server(sections.Guest):
 
     @classmethod
     def setUpClass(cls) -> None:
-        capture = """insmod /files/*-vivid.ko n_devs=1 node_types=1 allocators={}
+        capture = """
+            insmod /files/*-vivid.ko n_devs=1 node_types=1 allocators={}
             chmod 666 /dev/video0
             utctl run --pool low --user nobody --rights all -- sh -ec '
                 utctl retype 16 frame 100 --size 16M
@@ -194,8 +224,8 @@ class Server(sections.Guest):
                     "*-vivid.ko) ;; *) insmod $file;; esac; done",
             "cpu": capture.format(0),
             "dma": capture.format(1),
-            "returned": "until utctl destroy low 2>/dev/null; do sleep 0.2; done; "
-                        "utctl check",
+            "returned": "until utctl destroy low 2>/dev/null; do sleep 0.2; "
+                        "done; utctl check",
         }
         nodes = " ".join(f"-object memory-backend-ram,id=m{node},size=3G "
                          f"-numa node,memdev=m{node},cpus={node}"
@@ -230,7 +260,7 @@ class Server(sections.Guest):
 class Churn(sections.Guest):
     def test_200_pools_under_load_leak_nothing(self) -> None:
         with sections.suite("pools_test") as suite:
-            self.boot({"suite": "UT_COUNT=200 pools_test"}, "--kernel", "debug",
-                      "--kmemleak", "--file", suite)
+            self.boot({"suite": "UT_COUNT=200 pools_test"}, "--kernel",
+                      "debug", "--kmemleak", "--file", suite)
         self.assert_suite_passed("suite")
         self.assertIn("# 200 pools", self.output["suite"])
