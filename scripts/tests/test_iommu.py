@@ -7,6 +7,8 @@ import re
 
 import sections
 
+NVME = "nvme,addr=0c.0,serial=1,msix_qsize=200"
+
 DEVICES = (
     "intel-iommu",
     # It has the same interrupt line as the edu in slot 4.
@@ -20,7 +22,7 @@ DEVICES = (
     # This one has a function-level reset.
     "pcie-root-port,id=link0,chassis=1,addr=0b.0",
     "virtio-rng-pci,bus=link0",
-    "nvme,addr=0c.0,serial=1,msix_qsize=200",
+    NVME,
     # Of the virtio devices, only this one goes through the IOMMU.
     "virtio-rng-pci,addr=0d.0,disable-legacy=on,iommu_platform=on",
 )
