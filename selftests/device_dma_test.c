@@ -147,7 +147,7 @@ TEST_F(edu, each_way_of_ending_a_mapping_stops_the_device_and_frees_the_pages)
 			  way == 2 ? cmd_revoke(self->fd, COPIED) :
 			  way == 3 ? cmd_revoke(self->fd, THIRD) :
 			  way == 4 ? cmd_revoke(self->fd, MEMORY) : cmd_delete(self->fd, COPIED));
-		EXPECT_FALSE(IS_MASTER(EDU));
+		EXPECT_EQ(!way && self->isolated, IS_MASTER(EDU));
 		EXPECT_EQ(0, CAP(THIRD).children);
 		if (way > 2) {
 			EXPECT_REFUSED_AT(NOT_MAPPED, DMA,

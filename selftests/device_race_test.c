@@ -80,11 +80,12 @@ static void make_binding(struct __test_metadata *_metadata, int fd, bool dma)
  * @round: the last that the test has started
  * @done: the last that the rival has finished
  * @way: the rival's
+ * @lingers: either of the two may unmap, which leaves an isolated device mastering the bus
  * @inside: how many of the two are in their call
  * @overlaps: calls that began while the other was in progress
  */
 struct duel {
-	_Atomic int round, done, way, inside, overlaps;
+	_Atomic int round, done, way, lingers, inside, overlaps;
 };
 
 static void take_part(struct __test_metadata *_metadata, int fd, struct duel *duel, enum way way,
@@ -99,7 +100,7 @@ static void take_part(struct __test_metadata *_metadata, int fd, struct duel *du
 	ret = end_binding(fd, way, dma);
 	duel->inside--;
 	ASSERT_TRUE(OK_OR(ret, GONE));
-	if (!ret)
+	if (!ret && !duel->lingers)
 		ASSERT_FALSE(IS_MASTER(EDU));
 }
 
@@ -120,6 +121,8 @@ static void duel_in_pairs(struct __test_metadata *_metadata, int fd, int ways, b
 
 	for (int pair = 0; pair < ways * ways; pair++) {
 		duel->way = pair / ways;
+		duel->lingers = dma && has_file(EDU, "iommu_group") &&
+				(pair / ways == ASK || pair % ways == ASK);
 		duel->overlaps = 0;
 		for (int round = 0; round < RACE_ROUNDS || !duel->overlaps; round++) {
 			make_binding(_metadata, fd, dma);

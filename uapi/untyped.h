@@ -1544,7 +1544,8 @@ struct ut_cmd_serve {
  *
  * The read right describes the device, the write right drives it, and the pin
  * right lets it master the bus, which DMA and MSI need. It masters the bus for as
- * long as it has a DMA mapping or a bound MSI.
+ * long as it has a DMA mapping or a bound MSI. If it is isolated it can reach nothing
+ * else, so UT_IOC_DMA_UNMAP does not stop it.
  *
  * A Device's descriptor polls POLLPRI while the device is %UT_DEVICE_FAILED, and POLLHUP
  * once it is revoked.

@@ -410,7 +410,7 @@ static u32 state_of(struct ut_device *device)
 	return (ut_is_isolated(hw) ? UT_DEVICE_ISOLATED : 0) |
 	       (device->unsafe ? UT_DEVICE_UNSAFE_DMA : 0) |
 	       (hw->coherent ? UT_DEVICE_COHERENT : 0) |
-	       (ut_is_master(hw) ? UT_DEVICE_MASTER : 0) |
+	       (ut_is_master(hw) || hw->mastering ? UT_DEVICE_MASTER : 0) |
 	       (hw->halted ? UT_DEVICE_HALTED : 0) |
 	       (ut_is_translated(hw) ? UT_DEVICE_TRANSLATED : 0) |
 	       (ut_can_reset(hw) && !device->no_reset ? UT_DEVICE_CAN_RESET : 0) |

@@ -6,8 +6,6 @@
  * A device maps a page at most once, so its scatter lists and IOMMU tables are
  * bounded by the memory that its driver was given.
  */
-#include <linux/slab.h>
-
 #include "untyped/device/binding.h"
 #include "untyped/device/dma.h"
 #include "untyped/device/ledger.h"
@@ -22,6 +20,7 @@
  * @list: the pages and their bus addresses, or NULL once the mapping has been stopped.
  *	Stopping takes both the lock and the access_lock of @hw.
  * @finished: its driver says that the device is done with it
+ * @stopped: the device has lost the pages, so another stop has nothing to wait for
  */
 struct ut_dma {
 	struct ut_binding binding;
@@ -29,6 +28,7 @@ struct ut_dma {
 	struct ut_hardware *hw;
 	struct ut_scatter *list;
 	bool finished;
+	bool stopped;
 };
 
 static_assert(sizeof(struct ut_dma) <= UT_RECORD_SIZE);
@@ -75,6 +75,9 @@ static void dma_stop(struct ut_binding *binding, struct ut_object *obj)
 	struct ut_scatter *list;
 	bool finished;
 
+	/* Both of its ties stop it. Pairs with the release below. */
+	if (smp_load_acquire(&dma->stopped))
+		return;
 	mutex_lock(&hw->lock);
 	list = dma->list;
 	if (list) {
@@ -86,12 +89,14 @@ static void dma_stop(struct ut_binding *binding, struct ut_object *obj)
 		finished = READ_ONCE(dma->finished);
 		if (!finished && !ut_is_translated(hw))
 			ut_master_halt(hw);
-		ut_master_put(hw);
+		ut_master_put(hw, finished);
 		ut_scatter_unmap(hw, list);
 		ut_ledger_remove(hw, list, finished);
+		ut_scatter_free(hw, list);
+		/* Pairs with the acquire above. */
+		smp_store_release(&dma->stopped, true);
 	}
 	mutex_unlock(&hw->lock);
-	kvfree(list);
 }
 
 static const struct ut_binding_ops dma_ops = {
@@ -265,7 +270,10 @@ static struct ut_cap *create(struct ut_call *call, const struct dma_request *r)
 	return ut_cap_create(call, call->grant, r->memory, &dma->binding.obj, r->memory->rights);
 }
 
-/* With the commit_lock and the device's lock. A mapping that fails dies as the call leaves. */
+/*
+ * With the commit_lock and the device's lock. May return with the tree lock.
+ * A mapping that fails dies as the call leaves.
+ */
 static int map_locked(struct ut_call *call, struct ut_cmd_dma_map *cmd, const struct dma_request *r)
 {
 	struct ut_scatter *list;
@@ -283,13 +291,14 @@ static int map_locked(struct ut_call *call, struct ut_cmd_dma_map *cmd, const st
 		return PTR_ERR(cap);
 
 	dma = to_dma(ut_to_binding(cap->object));
-	list = ut_scatter_gather(call, ut_to_mappable(r->memory->object), r->first, r->count);
+	list = ut_scatter_gather(call, r->hw, ut_to_mappable(r->memory->object), r->first,
+				 r->count);
 	ret = PTR_ERR_OR_ZERO(list) ?: map_list(call, cmd, r, list);
 	if (!ret) {
 		dma->list = list;
 		ut_hold_add(call->pool, &dma->hold, r->memory, r->first, r->count, dma_release);
 	} else if (!IS_ERR(list)) {
-		kvfree(list);
+		ut_scatter_free(r->hw, list);
 	}
 
 	ut_call_lock(call);
@@ -297,7 +306,6 @@ static int map_locked(struct ut_call *call, struct ut_cmd_dma_map *cmd, const st
 		ut_cap_delete(call, cap);
 	else
 		ut_cap_install(call->pool, cap, r->dest);
-	ut_call_unlock(call);
 	return ret;
 }
 

@@ -83,6 +83,7 @@ void ut_hardware_remove(struct ut_hardware *hw)
 
 	ut_lines_release(hw);
 	ut_iommu_release(hw);
+	kvfree(hw->spare);
 	dma_set_mask(hw->dev, hw->dma_mask);
 	dev_info(hw->dev, "unbound\n");
 }

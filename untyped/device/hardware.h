@@ -37,7 +37,8 @@ struct ut_hardware;
  * @disable_vectors: turns it off
  * @mask_if_raised: masks the device's line if it is the one that raises it
  * @set_line: masks or unmasks the device's line
- * @set_master: starts or stops bus mastering. Once stopped, no write is on its way.
+ * @set_master: starts or stops bus mastering. Once stopped, no write is on its way to memory
+ *	that an IOMMU cannot take from it.
  * @can_reset: whether the device can be reset alone
  * @reset: does that, and restores what Linux has set up in it
  * @reserve: adds the bus addresses that never reach the IOMMU to a list of
@@ -121,6 +122,8 @@ struct ut_isolation {
  * @paused_node: in the list of devices that are paused
  * @lock: "the device's lock". Protects what follows, and what the holder has set up.
  * @masters: its DMA mappings and its bound MSIs
+ * @mastering: bus mastering has been turned on
+ * @spare: a scatter list of one segment that no mapping has, or NULL
  * @halted: it may not master the bus until @masters has fallen to 0
  * @pauses: see reset.h. Changes under Linux's device lock too.
  */
@@ -149,6 +152,8 @@ struct ut_hardware {
 
 	struct mutex lock; /* see above */
 	u32 masters;
+	bool mastering;
+	struct ut_scatter *spare;
 	bool halted;
 	u32 pauses;
 };

@@ -71,7 +71,7 @@ static void handler_stop(struct ut_binding *binding, struct ut_object *obj)
 	if (handler->connected) {
 		ut_line_disconnect(handler->line);
 		if (!handler->line->wired)
-			ut_master_put(hw);
+			ut_master_put(hw, false);
 		handler->connected = false;
 	}
 	mutex_unlock(&hw->lock);

@@ -57,8 +57,10 @@ static void set_master(struct ut_hardware *hw, bool on)
 {
 	lockdep_assert_held(&hw->lock);
 
-	if (hw->bus->set_master && !hw->pauses)
-		hw->bus->set_master(hw, on);
+	if (!hw->bus->set_master || hw->pauses)
+		return;
+	hw->bus->set_master(hw, on);
+	hw->mastering = on;
 }
 
 void ut_master_apply(struct ut_hardware *hw)
@@ -74,15 +76,16 @@ void ut_master_stop(struct ut_hardware *hw)
 
 void ut_master_get(struct ut_hardware *hw)
 {
-	if (!hw->masters++)
+	if (!hw->masters++ && !hw->mastering)
 		ut_master_apply(hw);
 }
 
-void ut_master_put(struct ut_hardware *hw)
+/* @finished: a mapping ends because the driver says that the device is done with it. */
+void ut_master_put(struct ut_hardware *hw, bool finished)
 {
 	if (--hw->masters)
 		return;
-	if (!hw->halted)
+	if (!hw->halted && !(finished && ut_is_isolated(hw)))
 		ut_master_stop(hw);
 	hw->halted = false;
 }

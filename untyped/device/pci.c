@@ -119,7 +119,8 @@ static void pci_master(struct ut_hardware *hw, bool on)
 		pci_write_config_word(pdev, PCI_COMMAND, on ? command | PCI_COMMAND_MASTER :
 							      command & ~PCI_COMMAND_MASTER);
 	spin_unlock_irq(&to_function(hw)->command_lock);
-	if (on)
+	/* An IOMMU sees to the writes that are on their way, as it unmaps. */
+	if (on || ut_is_translated(hw))
 		return;
 
 	if (pci_device_is_present(pdev))

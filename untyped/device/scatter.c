@@ -38,13 +38,18 @@ static u32 walk(struct ut_pool *pool, struct ut_mappable *m, u32 first, u32 coun
 }
 
 /* Lists a range that has passed ut_hold_prepare(). Returns an ERR_PTR on failure. */
-struct ut_scatter *ut_scatter_gather(struct ut_call *call, struct ut_mappable *m, u32 first,
-				     u32 count)
+struct ut_scatter *ut_scatter_gather(struct ut_call *call, struct ut_hardware *hw,
+				     struct ut_mappable *m, u32 first, u32 count)
 {
-	u32 segments = walk(call->pool, m, first, count, NULL);
-	struct ut_scatter *list;
+	bool contiguous = m->obj.type->id == UT_TYPE_FRAME;
+	u32 segments = contiguous ? 1 : walk(call->pool, m, first, count, NULL);
+	struct ut_scatter *list = NULL;
 
-	list = kvzalloc(struct_size(list, segments, segments), GFP_KERNEL_ACCOUNT | __GFP_NOWARN);
+	if (segments == 1)
+		swap(list, hw->spare);
+	if (!list)
+		list = kvmalloc(struct_size(list, segments, segments),
+				GFP_KERNEL_ACCOUNT | __GFP_NOWARN);
 	if (!list)
 		return ERR_PTR(ut_fail_linux(call, "a scatter list"));
 	list->iova.size = ut_bytes(count);
@@ -52,6 +57,15 @@ struct ut_scatter *ut_scatter_gather(struct ut_call *call, struct ut_mappable *m
 	list->no_map = m->no_map;
 	list->count = walk(call->pool, m, first, count, list->segments);
 	return list;
+}
+
+/* A driver that maps a buffer for each request then allocates nothing. */
+void ut_scatter_free(struct ut_hardware *hw, struct ut_scatter *list)
+{
+	if (list->count == 1 && !hw->spare)
+		hw->spare = list;
+	else
+		kvfree(list);
 }
 
 /* No-map memory has no pages to give it, and is in no cache. */
@@ -121,7 +135,7 @@ static void unmap(struct ut_hardware *hw, struct ut_scatter *list, u32 count)
 			       segments[count - 1].offset + segments[count - 1].size);
 	while (count--) {
 		put_handle(hw, list, &segments[count]);
-		cond_resched();
+		ut_pace(count);
 	}
 }
 
@@ -184,12 +198,13 @@ int ut_scatter_map(struct ut_call *call, struct ut_hardware *hw, struct ut_scatt
 			       "the device uses the CPU's caches, so give it a cached Frame");
 
 	for (i = 0; i < list->count; i++) {
-		ret = ut_call_check(call) ?: map_segment(call, hw, list, &list->segments[i], last);
+		ret = i ? ut_call_check(call) : 0;
+		ret = ret ?: map_segment(call, hw, list, &list->segments[i], last);
 		if (ret) {
 			unmap(hw, list, i);
 			return ret;
 		}
-		cond_resched();
+		ut_pace(i + 1 < list->count);
 	}
 	if (!hw->isolation.domain)
 		list->iova.address = list->segments[0].handle;

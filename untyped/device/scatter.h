@@ -42,9 +42,10 @@ struct ut_scatter {
 	struct ut_segment segments[];
 };
 
-/* Context: Needs the commit_lock. The caller frees the list with kvfree(). */
-struct ut_scatter *ut_scatter_gather(struct ut_call *call, struct ut_mappable *m, u32 first,
-				     u32 count);
+/* Context: Both need the device's lock, and the first the commit_lock. */
+struct ut_scatter *ut_scatter_gather(struct ut_call *call, struct ut_hardware *hw,
+				     struct ut_mappable *m, u32 first, u32 count);
+void ut_scatter_free(struct ut_hardware *hw, struct ut_scatter *list);
 
 /* Context: Both need the device's lock, and sleep. */
 int ut_scatter_map(struct ut_call *call, struct ut_hardware *hw, struct ut_scatter *list, u64 last);

@@ -3,16 +3,15 @@
 
 import contextlib
 
-import from_debian
 import sections
 import test_iommu
-from rig import kernels
+from rig import drivers, kernels
 
 
 class Aer(sections.Guest):
     def test_the_driver_hears_of_an_error_and_the_port_recovers(self) -> None:
         # The link of QEMU's other root port stays down after a reset.
-        injector, = from_debian.drivers(kernels.get("distro"), "aer_inject")
+        injector, = drivers.modules(kernels.get("distro"), "aer_inject")
         with sections.suite("device_error_test") as suite:
             self.boot({"suite": f"insmod /files/{injector.name}; {suite.name}"},
                       "--kernel", "distro", "--file", injector,
