@@ -204,6 +204,29 @@ TEST_F(edu, no_address_is_forgotten_however_many_mappings_are_lost)
 	EXPECT_EQ(MIB, MAP_PAGES(0, 3, DMA));
 }
 
+TEST_F(edu, chosen_addresses_cannot_fill_linux_with_tables)
+{
+	/* Above what is near, and below the bridges' windows or between them. */
+	__u64 far = 100ULL << 30, block = PAGE * (PAGE / 8), blocks = 0;
+
+	NEEDS_IOMMU();
+	if (sizeof(long) < 8)
+		SKIP(return, "a 32-bit kernel has no bus address that is far");
+	MAKE_PAGES(FRAME, 1, BUFFER);
+	while (blocks < 2000 && !MAP_AT(0, far + blocks * block, DMA)) {
+		MUST(cmd_dma_unmap(self->fd, DMA));
+		blocks++;
+	}
+	EXPECT_EQ(1024, blocks);
+	EXPECT_SAYS("too many IOMMU tables");
+	EXPECT_OK(MAP_AT(0, far + PAGE, DMA) ?: cmd_dma_unmap(self->fd, DMA));
+	EXPECT_OK(MAP_AT(0, 2 * MIB, DMA) ?: cmd_dma_unmap(self->fd, DMA));
+
+	MUST(cmd_delete(self->fd, DEVICE));
+	MUST(cmd_open(self->fd, EDU, 0, DEVICE));
+	EXPECT_OK(MAP_AT(0, far + blocks * block, DMA));
+}
+
 TEST_F(edu, a_halted_device_goes_on_once_it_is_declared_quiet)
 {
 	MAKE_PAGES(FRAME, 2, BUFFER);

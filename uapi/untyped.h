@@ -1824,7 +1824,7 @@ struct ut_cmd_irq_eventfd {
 
 /*
  * Unmasks an IrqHandler, on any descriptor. Takes a struct ut_cmd_cap with the
- * write right. NotFound if it is not bound.
+ * write right. NotFound if it is not bound. For an MSI, Busy while the device is reset.
  */
 #define UT_IOC_IRQ_ACK	UT_IOC(0x76)
 

@@ -9,8 +9,15 @@
 
 #include "untyped/device/address.h"
 
-/* So that a descriptor that was left zero, or nearly so, faults. */
-#define FIRST_ADDRESS	SZ_1M
+/*
+ * An IOMMU keeps its tables when their pages are unmapped. To bound them, mappings stay *near*:
+ * below this address plus twice what is mapped. Chosen ones may also have so many far blocks.
+ */
+#define NEAR_LIMIT	(16ULL * SZ_1G)
+#define MAX_FAR_BLOCKS	1024
+
+/* What one page of the IOMMU's tables maps. */
+#define BLOCK_SHIFT	(2 * PAGE_SHIFT - 3)
 
 /* Beyond this many, runs that are held back grow into their neighbours, to bound their memory. */
 #define MAX_HELD_RUNS	1024
@@ -19,14 +26,16 @@
  * struct search - a look for free addresses
  * @place: where they may be, within what the IOMMU translates
  * @size: how many
- * @reserved: the &struct iommu_resv_region to keep out of
+ * @isolation: the domain
  * @found: the result
+ * @reused: some of it was held back
  */
 struct search {
 	struct ut_placement place;
 	u64 size;
-	const struct list_head *reserved;
+	struct ut_isolation *isolation;
 	u64 found;
+	bool reused;
 };
 
 static struct ut_iova *to_iova(const struct rb_node *node)
@@ -111,7 +120,10 @@ again:
 	if (at > last || ALIGN(at, s->place.align) + s->size - 1 > last)
 		return false;
 	at = ALIGN(at, s->place.align);
-	list_for_each_entry(region, s->reserved, list) {
+	s->found = at;
+	if (at >= UT_FIRST_BUS_ADDRESS && at + s->size <= s->isolation->clear_to)
+		return true;
+	list_for_each_entry(region, &s->isolation->reserved, list) {
 		u64 region_last = (u64)region->start + region->length - 1;
 
 		if (region->start < at + s->size && at <= region_last) {
@@ -119,7 +131,6 @@ again:
 			goto again;
 		}
 	}
-	s->found = at;
 	return true;
 }
 
@@ -189,23 +200,48 @@ static bool find_held(struct search *s, struct ut_addresses *addresses)
 			forget(addresses, held);
 		cond_resched();
 	}
+	s->reused = found;
 	return found;
 }
 
 /* Large mappings get the IOMMU's huge pages if they are aligned to their size. */
-static int find_any(struct ut_call *call, struct search *s, struct ut_addresses *addresses)
+static bool find_below(struct search *s, struct ut_addresses *addresses, u64 last)
 {
 	u64 needed = s->place.align;
+	bool found;
 
-	s->place.first = max_t(u64, s->place.first, FIRST_ADDRESS);
+	s->place.last = last;
 	s->place.align = max(needed, BIT_ULL(ilog2(s->size)));
-	if (find_free(s, &addresses->runs))
-		return 0;
+	found = find_free(s, &addresses->runs);
 	s->place.align = needed;
-	if (find_free(s, &addresses->runs) || find_held(s, addresses))
+	return found || find_free(s, &addresses->runs) || find_held(s, addresses);
+}
+
+static int find_any(struct ut_call *call, struct search *s, struct ut_addresses *addresses, u64 near)
+{
+	u64 last = s->place.last;
+
+	s->place.first = max_t(u64, s->place.first, UT_FIRST_BUS_ADDRESS);
+	if (find_below(s, addresses, min(last, near)) || find_below(s, addresses, last))
 		return 0;
 	return ut_fail(call, UT_ERR_INVALID_OPERATION, UT_NO_CAP,
 		       "the device has too few bus addresses left below its limit");
+}
+
+/* Counts the block at one end of a far mapping. Unmapping frees the tables of whole blocks. */
+static int note_far(struct ut_call *call, struct ut_isolation *isolation, u64 address, u64 mapped)
+{
+	unsigned long block = address >> BLOCK_SHIFT;
+
+	if (xa_load(&isolation->far, block))
+		return 0;
+	if (isolation->nr_far >= MAX_FAR_BLOCKS + (mapped >> BLOCK_SHIFT))
+		return ut_fail(call, UT_ERR_INVALID_OPERATION, UT_NO_CAP,
+			       "bus addresses are spread over too many IOMMU tables; reuse some, or choose them below 16 GiB");
+	if (xa_insert(&isolation->far, block, xa_mk_value(0), GFP_KERNEL_ACCOUNT))
+		return ut_fail_linux(call, "the IOMMU's tables");
+	isolation->nr_far++;
+	return 0;
 }
 
 /* The lowest run that ends after @address, or NULL. */
@@ -251,17 +287,14 @@ static int find_exact(struct ut_call *call, struct search *s, struct ut_addresse
  * @iova: has its size set, and gets its address
  * @place: where it may go
  *
- * Return: 0, or an errno with nothing changed.
+ * Return: 0, or an errno.
  */
 int ut_iova_alloc(struct ut_call *call, struct ut_hardware *hw, struct ut_addresses *addresses,
 		  struct ut_iova *iova, const struct ut_placement *place)
 {
 	const struct iommu_domain_geometry *geometry = &hw->isolation.domain->geometry;
-	struct search s = {
-		.place = *place,
-		.size = iova->size,
-		.reserved = &hw->isolation.reserved,
-	};
+	struct search s = { .place = *place, .size = iova->size, .isolation = &hw->isolation };
+	u64 near = NEAR_LIMIT + 2 * (addresses->mapped + s.size);
 	int ret;
 
 	/* The top bit is left alone, so that no sum here can wrap. */
@@ -271,14 +304,25 @@ int ut_iova_alloc(struct ut_call *call, struct ut_hardware *hw, struct ut_addres
 		s.place.last = min_t(u64, s.place.last, geometry->aperture_end);
 	}
 	ret = place->exact ? find_exact(call, &s, addresses, place->first) :
-			     find_any(call, &s, addresses);
+			     find_any(call, &s, addresses, near);
 	if (ret)
 		return ret;
 
 	iova->address = s.found;
 	INIT_LIST_HEAD(&iova->age);
+	iova->reused = s.reused;
+	addresses->mapped += s.size;
 	insert(&addresses->runs, iova);
-	return 0;
+	if (s.found <= near)
+		return 0;
+
+	ret = note_far(call, s.isolation, s.found, addresses->mapped) ?:
+	      note_far(call, s.isolation, end_of(iova) - 1, addresses->mapped);
+	if (ret && s.reused)
+		ut_iova_hold_back(addresses, iova);
+	else if (ret)
+		ut_iova_free(addresses, iova);
+	return ret;
 }
 
 /* Joins @upper to the run before it, if both are held back and there are too many such. */
@@ -302,6 +346,7 @@ static void join(struct ut_addresses *addresses, struct ut_iova *upper)
 
 void ut_iova_free(struct ut_addresses *addresses, struct ut_iova *iova)
 {
+	addresses->mapped -= iova->size;
 	join(addresses, erase(&addresses->runs, iova));
 }
 
@@ -311,6 +356,7 @@ void ut_iova_hold_back(struct ut_addresses *addresses, struct ut_iova *iova)
 	/* Revocation cannot fail, and the mapping is about to free more than this. */
 	struct ut_iova *held = kmemdup(iova, sizeof(*iova), GFP_KERNEL | __GFP_NOFAIL);
 
+	addresses->mapped -= iova->size;
 	rb_replace_node(&iova->node, &held->node, &addresses->runs);
 	list_add_tail(&held->age, &addresses->held);
 	addresses->nr_held++;

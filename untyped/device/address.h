@@ -2,7 +2,7 @@
 /*
  * The bus addresses of a private domain: which are mapped, and which are held back.
  *
- * Context: Every function here needs the lock of the device's &struct ut_ledger.
+ * Context: Every function here needs the device's lock.
  */
 #ifndef UT_DEVICE_ADDRESS_H
 #define UT_DEVICE_ADDRESS_H
@@ -16,6 +16,7 @@
  * @size: how many
  * @gap: the free addresses between this run and the one before
  * @widest: the largest @gap in this subtree
+ * @reused: it has addresses that were held back
  * @age: in the list of runs that are held back. Empty for a run that is mapped.
  */
 struct ut_iova {
@@ -24,6 +25,7 @@ struct ut_iova {
 	u64 size;
 	u64 gap;
 	u64 widest;
+	bool reused;
 	struct list_head age;
 };
 
@@ -32,11 +34,13 @@ struct ut_iova {
  * @runs: those that are mapped or held back, by address
  * @held: those that are held back, oldest first
  * @nr_held: the length of @held
+ * @mapped: the size of those that are mapped
  */
 struct ut_addresses {
 	struct rb_root runs;
 	struct list_head held;
 	u32 nr_held;
+	u64 mapped;
 };
 
 /**

@@ -23,9 +23,9 @@ static void let_go(struct ut_pool *pool, struct ut_device *device, bool revoked)
 	struct ut_hardware *hw = device->hw;
 
 	/* Some devices can be told through their registers to master the bus. */
-	mutex_lock(&hw->lock);
+	mutex_lock(hw->lock);
 	ut_master_stop(hw);
-	mutex_unlock(&hw->lock);
+	mutex_unlock(hw->lock);
 	dev_info_ratelimited(hw->dev, "%s claim %llu\n", revoked ? "revoked from" : "let go by",
 			     device->claim);
 
@@ -72,17 +72,23 @@ static __poll_t device_ready(struct ut_waitable *waitable)
 /* Marks @hw as failed, and wakes whoever polls its Device. */
 void ut_device_report_failure(struct ut_hardware *hw)
 {
-	struct ut_waitable *waitable;
+	struct ut_device *device;
+	struct ut_call call;
 
 	WRITE_ONCE(hw->failed, true);
-	ut_lock(hw->pool);
-	if (hw->holder) {
-		waitable = &hw->holder->waitable;
-		spin_lock_irq(&waitable->lock);
-		ut_waitable_notify(waitable, EPOLLPRI);
-		spin_unlock_irq(&waitable->lock);
+	ut_call_init(&call, hw->pool, NULL);
+	ut_call_lock(&call);
+	ut_call_roam(&call);
+	device = hw->holder;
+	if (device && device->obj.refs) {
+		ut_object_get(&device->obj);
+		ut_call_own(&call, &device->obj);
+		ut_call_unlock(&call);
+		spin_lock_irq(&device->waitable.lock);
+		ut_waitable_notify(&device->waitable, EPOLLPRI);
+		spin_unlock_irq(&device->waitable.lock);
 	}
-	ut_unlock(hw->pool);
+	ut_call_leave(&call);
 }
 
 /* Has @call destroy all that reaches @device as it leaves. Returns false if nothing does. */
@@ -430,11 +436,11 @@ int ut_op_device_info(struct ut_call *call, struct ut_cmd_device_info *cmd)
 		return PTR_ERR(cap);
 	device = ut_to_device(cap->object);
 	hw = device->hw;
-	ret = ut_call_mutex(call, &hw->lock);
+	ret = ut_call_mutex(call, hw->lock);
 	if (ret)
 		return ret;
 	cmd->state = state_of(device);
-	mutex_unlock(&hw->lock);
+	mutex_unlock(hw->lock);
 
 	cmd->bus = hw->bus->id;
 	cmd->vendor_id = hw->vendor_id;

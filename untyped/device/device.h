@@ -50,7 +50,7 @@ int ut_device_fail_held(struct ut_call *call, struct ut_hardware *hw);
 int ut_device_check_borrow(struct ut_call *call, const struct ut_cmd_device_open *cmd,
 			   const struct ut_ref *cspace, bool *reset);
 
-/* Context: Takes the tree lock. The caller keeps @hw bound. */
+/* Context: Linux's device lock, and no lock or capability of the module's. */
 void ut_device_report_failure(struct ut_hardware *hw);
 
 /* Context: Any, for a caller that keeps @hw bound. */

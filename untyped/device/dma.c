@@ -3,8 +3,8 @@
  * DMA mappings. One is tied to its memory by a hold and to its device by a binding,
  * and whichever goes first stops the hardware and takes the other with it.
  *
- * A device maps a page at most once, so its scatter lists and IOMMU tables are
- * bounded by the memory that its driver was given.
+ * A device maps a page at most once, so its scatter lists are bounded by the memory
+ * that its driver was given. address.c bounds its IOMMU tables.
  */
 #include "untyped/device/binding.h"
 #include "untyped/device/dma.h"
@@ -18,7 +18,7 @@
  * @hold: on the pages
  * @hw: its device, which lasts while the mapping is bound; constant
  * @list: the pages and their bus addresses, or NULL once the mapping has been stopped.
- *	Stopping takes both the lock and the access_lock of @hw.
+ *	Under the lock of @hw. A sync, which a coherent device has none of, takes its access_lock.
  * @finished: its driver says that the device is done with it
  * @stopped: the device has lost the pages, so another stop has nothing to wait for
  */
@@ -68,6 +68,20 @@ static struct ut_dma *to_dma(struct ut_binding *binding)
 	return container_of(binding, struct ut_dma, binding);
 }
 
+/* A late sync could drop cache lines that the pages' next owner has written. */
+static void withdraw_list(struct ut_dma *dma)
+{
+	struct ut_hardware *hw = dma->hw;
+
+	if (hw->coherent) {
+		dma->list = NULL;
+		return;
+	}
+	ut_access_write_lock(hw);
+	dma->list = NULL;
+	write_unlock(&hw->access_lock);
+}
+
 static void dma_stop(struct ut_binding *binding, struct ut_object *obj)
 {
 	struct ut_dma *dma = to_dma(binding);
@@ -78,14 +92,10 @@ static void dma_stop(struct ut_binding *binding, struct ut_object *obj)
 	/* Both of its ties stop it. Pairs with the release below. */
 	if (smp_load_acquire(&dma->stopped))
 		return;
-	mutex_lock(&hw->lock);
+	mutex_lock(hw->lock);
 	list = dma->list;
 	if (list) {
-		/* A late sync could drop cache lines that the pages' next owner has written. */
-		write_lock(&hw->access_lock);
-		dma->list = NULL;
-		write_unlock(&hw->access_lock);
-
+		withdraw_list(dma);
 		finished = READ_ONCE(dma->finished);
 		if (!finished && !ut_is_translated(hw))
 			ut_master_halt(hw);
@@ -96,7 +106,7 @@ static void dma_stop(struct ut_binding *binding, struct ut_object *obj)
 		/* Pairs with the acquire above. */
 		smp_store_release(&dma->stopped, true);
 	}
-	mutex_unlock(&hw->lock);
+	mutex_unlock(hw->lock);
 }
 
 static const struct ut_binding_ops dma_ops = {
@@ -141,7 +151,7 @@ static int check_overlap(struct ut_call *call, const struct ut_cmd_dma_map *cmd,
 	struct ut_hold *hold = NULL;
 	struct ut_dma *other;
 
-	while ((hold = ut_hold_next(m, hold, r->first, r->count))) {
+	while (ut_has_holds(m) && (hold = ut_hold_next(m, hold, r->first, r->count))) {
 		if (hold->release != dma_release)
 			continue;
 		other = container_of(hold, struct ut_dma, hold);
@@ -237,7 +247,7 @@ static int map_list(struct ut_call *call, struct ut_cmd_dma_map *cmd, const stru
 		return ret;
 	ret = show(call, r, list);
 	if (ret) {
-		ut_ledger_remove(r->hw, list, true);
+		ut_ledger_remove(r->hw, list, !ut_is_translated(r->hw) || !list->iova.reused);
 		return ret;
 	}
 	ut_master_get(r->hw);
@@ -323,10 +333,10 @@ int ut_op_dma_map(struct ut_call *call, struct ut_cmd_dma_map *cmd)
 	if (ret)
 		return ret;
 
-	ret = check_range(call, cmd, &r) ?: ut_call_mutex(call, &r.hw->lock);
+	ret = check_range(call, cmd, &r) ?: ut_call_mutex(call, r.hw->lock);
 	if (!ret) {
 		ret = map_locked(call, cmd, &r);
-		mutex_unlock(&r.hw->lock);
+		mutex_unlock(r.hw->lock);
 	}
 	ut_mappable_unlock(m);
 	return ret;
@@ -369,7 +379,7 @@ int ut_op_dma_segments(struct ut_call *call, struct ut_cmd_cap_list *cmd)
 	hw = to_dma(binding)->hw;
 	if (!ut_is_translated(hw))
 		ret = PTR_ERR_OR_ZERO(ut_find_cap(call, cmd->cap, UT_TYPE_DMA, UT_RIGHT_PHYS));
-	ret = ret ?: ut_call_mutex(call, &hw->lock);
+	ret = ret ?: ut_call_mutex(call, hw->lock);
 	if (ret)
 		return ret;
 
@@ -381,7 +391,7 @@ int ut_op_dma_segments(struct ut_call *call, struct ut_cmd_cap_list *cmd)
 	else
 		for (i = 0; i < list->count; i++)
 			list_segment(call, list->segments[i].handle, list->segments[i].size);
-	mutex_unlock(&hw->lock);
+	mutex_unlock(hw->lock);
 	return ret;
 }
 
@@ -393,7 +403,7 @@ static int sync_caches(struct ut_call *call, const struct ut_cmd_dma_sync *cmd, 
 	bool stopped = false;
 
 	while (offset < end && !stopped) {
-		read_lock(&hw->access_lock);
+		ut_access_read_lock(hw);
 		stopped = !dma->list || ut_call_should_stop(call);
 		if (!stopped)
 			offset += ut_scatter_sync(hw, dma->list, offset, end - offset,

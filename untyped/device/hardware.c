@@ -55,10 +55,13 @@ int ut_hardware_init(struct ut_hardware *hw, struct device *dev, const struct ut
 	hw->dma_mask = dma_get_mask(dev);
 	INIT_LIST_HEAD(&hw->isolation.reserved);
 	rwlock_init(&hw->access_lock);
-	mutex_init(&hw->lock);
+	xa_init(&hw->isolation.far);
 	dev_set_drvdata(dev, hw);
 	hw->ledger = ut_ledger_open(dev);
-	return PTR_ERR_OR_ZERO(hw->ledger);
+	if (IS_ERR(hw->ledger))
+		return PTR_ERR(hw->ledger);
+	hw->lock = &hw->ledger->lock;
+	return 0;
 }
 
 /* The last step of a probe that has succeeded. */
@@ -172,6 +175,9 @@ int ut_hardware_prepare(struct ut_call *call, struct ut_hardware *hw)
 		return ret;
 
 	ut_lines_release(hw);
+	/* Only a new domain is rid of the last holder's tables. */
+	if (hw->isolation.nr_far)
+		ut_iommu_release(hw);
 	/* Only the device's driver knows its reach, and gives that with each mapping. */
 	dma_set_mask(hw->dev, DMA_BIT_MASK(64));
 	WRITE_ONCE(hw->failed, false);

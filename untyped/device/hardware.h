@@ -14,6 +14,7 @@
 
 #include <linux/device.h>
 #include <linux/ioport.h>
+#include <linux/xarray.h>
 
 #include "untyped/cap/call.h"
 
@@ -21,6 +22,9 @@
 
 /* BARs of a PCI function, which are the only ranges that can be ports. */
 #define UT_NR_BARS	6
+
+/* The lowest that is not chosen, so that a descriptor that was left zero, or nearly so, faults. */
+#define UT_FIRST_BUS_ADDRESS	SZ_1M
 
 struct ut_hardware;
 
@@ -86,6 +90,9 @@ struct ut_lines {
  * @domain: the domain, or NULL
  * @group: the device's group, whose DMA this module owns while there is a @domain
  * @reserved: the &struct iommu_resv_region that no mapping may use
+ * @clear_to: none of @reserved lies between %UT_FIRST_BUS_ADDRESS and this
+ * @far: the blocks, far from the rest, in which chosen addresses may have left a table
+ * @nr_far: how many
  * @remapped: with a @domain: the device can raise no interrupt but its own
  * @obstacle: why a device that is behind an IOMMU has no @domain
  */
@@ -93,6 +100,9 @@ struct ut_isolation {
 	struct iommu_domain *domain;
 	struct iommu_group *group;
 	struct list_head reserved;
+	u64 clear_to;
+	struct xarray far;
+	u32 nr_far;
 	bool remapped;
 	const char *obstacle;
 };
@@ -119,8 +129,9 @@ struct ut_isolation {
  * @failed: see %UT_DEVICE_FAILED; under no lock
  * @access_lock: read for a step of a sync and for an access to a port or to configuration
  *	space. Written to stop a mapping and to change @pauses.
+ * @writer_waits: for @access_lock, which on some CPUs would let readers pass it for ever
  * @paused_node: in the list of devices that are paused
- * @lock: "the device's lock". Protects what follows, and what the holder has set up.
+ * @lock: "the device's lock", in @ledger. Protects what follows, and what the holder has set up.
  * @masters: its DMA mappings and its bound MSIs
  * @mastering: bus mastering has been turned on
  * @spare: a scatter list of one segment that no mapping has, or NULL
@@ -148,9 +159,10 @@ struct ut_hardware {
 	struct ut_device *holder;
 	bool failed;
 	rwlock_t access_lock;
+	bool writer_waits;
 	struct list_head paused_node;
 
-	struct mutex lock; /* see above */
+	struct mutex *lock;
 	u32 masters;
 	bool mastering;
 	struct ut_scatter *spare;
@@ -176,6 +188,22 @@ static inline bool ut_is_isolated(const struct ut_hardware *hw)
 static inline bool ut_can_reset(struct ut_hardware *hw)
 {
 	return hw->bus->can_reset && hw->bus->can_reset(hw);
+}
+
+/* Needs the device's lock. Ends with write_unlock(). */
+static inline void ut_access_write_lock(struct ut_hardware *hw)
+{
+	WRITE_ONCE(hw->writer_waits, true);
+	write_lock(&hw->access_lock);
+	WRITE_ONCE(hw->writer_waits, false);
+}
+
+/* May sleep first. Ends with read_unlock(). */
+static inline void ut_access_read_lock(struct ut_hardware *hw)
+{
+	if (READ_ONCE(hw->writer_waits))
+		schedule_timeout_uninterruptible(1);
+	read_lock(&hw->access_lock);
 }
 
 int ut_drivers_register(struct ut_pool *pool);

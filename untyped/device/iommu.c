@@ -39,6 +39,17 @@ static int allow_messages(struct ut_isolation *isolation, struct iommu_domain *d
 	return 0;
 }
 
+static u64 first_reserved(const struct ut_isolation *isolation)
+{
+	struct iommu_resv_region *region;
+	u64 first = U64_MAX;
+
+	list_for_each_entry(region, &isolation->reserved, list)
+		if ((u64)region->start + region->length - 1 >= UT_FIRST_BUS_ADDRESS)
+			first = min_t(u64, first, region->start);
+	return first;
+}
+
 static int attach_domain(struct ut_hardware *hw)
 {
 	struct iommu_domain *domain = iommu_paging_domain_alloc(hw->dev);
@@ -58,6 +69,7 @@ static int attach_domain(struct ut_hardware *hw)
 		return ret;
 	}
 	isolation->domain = domain;
+	isolation->clear_to = first_reserved(isolation);
 	isolation->remapped = ut_has_isolated_msi(hw->dev, isolation->group);
 	return 0;
 }
@@ -131,6 +143,9 @@ void ut_iommu_release(struct ut_hardware *hw)
 	iommu_group_release_dma_owner(isolation->group);
 	iommu_group_put(isolation->group);
 	forget_reserved(isolation);
+	xa_destroy(&isolation->far);
+	isolation->nr_far = 0;
+	isolation->domain = NULL;
 }
 
 int ut_iommu_map(struct ut_hardware *hw, u64 address, phys_addr_t phys, size_t size, bool write,

@@ -8,6 +8,7 @@
 #include "untyped/device/irq.h"
 #include "untyped/device/line.h"
 #include "untyped/device/master.h"
+#include "untyped/device/reset.h"
 
 /**
  * struct ut_irq_handler - an IrqHandler. All but @binding is valid only while it is bound.
@@ -67,14 +68,14 @@ static void handler_stop(struct ut_binding *binding, struct ut_object *obj)
 	struct ut_irq_handler *handler = to_handler(binding);
 	struct ut_hardware *hw = ut_to_device(obj)->hw;
 
-	mutex_lock(&hw->lock);
+	mutex_lock(hw->lock);
 	if (handler->connected) {
 		ut_line_disconnect(handler->line);
 		if (!handler->line->wired)
 			ut_master_put(hw, false);
 		handler->connected = false;
 	}
-	mutex_unlock(&hw->lock);
+	mutex_unlock(hw->lock);
 }
 
 static void handler_unbind(struct ut_binding *binding)
@@ -186,7 +187,7 @@ static int start(struct ut_call *call, const struct ut_cmd_irq_bind *cmd, struct
 		 struct ut_cap *target)
 {
 	struct ut_line *line = r->handler->line;
-	int ret = ut_call_mutex(call, &r->hw->lock);
+	int ret = ut_call_mutex(call, r->hw->lock);
 
 	if (ret)
 		return ret;
@@ -199,7 +200,7 @@ static int start(struct ut_call *call, const struct ut_cmd_irq_bind *cmd, struct
 		r->eventfd = NULL;
 		r->handler->connected = true;
 	}
-	mutex_unlock(&r->hw->lock);
+	mutex_unlock(r->hw->lock);
 	return ret;
 }
 
@@ -344,11 +345,24 @@ int ut_op_irq_eventfd(struct ut_call *call, struct ut_cmd_irq_eventfd *cmd)
 int ut_op_irq_ack(struct ut_call *call, struct ut_cmd_cap *cmd)
 {
 	struct ut_binding *binding;
+	struct ut_line *line;
+	int ret;
 
 	binding = ut_find_bound(call, cmd->cap, UT_TYPE_IRQ_HANDLER, UT_RIGHT_WRITE);
 	if (IS_ERR(binding))
 		return PTR_ERR(binding);
 	ut_call_unlock(call);
-	ut_line_acknowledge(to_handler(binding)->line);
+	line = to_handler(binding)->line;
+	if (line->wired) {
+		ut_line_acknowledge(line);
+		return 0;
+	}
+
+	/* Unmasking a message may write to the device. */
+	ret = ut_hardware_access_begin(call, line->hw);
+	if (ret)
+		return ret;
+	ut_line_acknowledge(line);
+	ut_hardware_access_end(line->hw);
 	return 0;
 }

@@ -33,6 +33,7 @@ static struct ut_ledger *create(const char *name)
 	return ledger;
 }
 
+/* Nobody else can reach a ledger that is not bound, so this does without its lock. */
 static void free_if_unused(struct ut_ledger *ledger)
 {
 	if (ledger->bound || ut_ledger_holds_back(ledger))
@@ -87,15 +88,9 @@ void ut_ledgers_exit(void)
 int ut_ledger_add(struct ut_call *call, struct ut_hardware *hw, struct ut_scatter *list,
 		  const struct ut_placement *place)
 {
-	struct ut_ledger *ledger = hw->ledger;
-	int ret;
-
 	if (!ut_is_translated(hw))
 		return 0;
-	mutex_lock(&ledger->lock);
-	ret = ut_iova_alloc(call, hw, &ledger->addresses, &list->iova, place);
-	mutex_unlock(&ledger->lock);
-	return ret;
+	return ut_iova_alloc(call, hw, &hw->ledger->addresses, &list->iova, place);
 }
 
 /* An entry of a ledger's pages is a struct page, or with this tag what stands in for its count. */
@@ -134,7 +129,6 @@ void ut_ledger_remove(struct ut_hardware *hw, struct ut_scatter *list, bool fini
 	struct ut_ledger *ledger = hw->ledger;
 	u32 i;
 
-	mutex_lock(&ledger->lock);
 	if (ut_is_translated(hw) && finished)
 		ut_iova_free(&ledger->addresses, &list->iova);
 	else if (ut_is_translated(hw))
@@ -142,17 +136,11 @@ void ut_ledger_remove(struct ut_hardware *hw, struct ut_scatter *list, bool fini
 	else if (ut_is_unstoppable(hw) && !finished)
 		for (i = 0; i < list->count; i++)
 			hold_back_pages(hw, &list->segments[i]);
-	mutex_unlock(&ledger->lock);
 }
 
 bool ut_ledger_holds_back(struct ut_ledger *ledger)
 {
-	bool holds;
-
-	mutex_lock(&ledger->lock);
-	holds = ledger->addresses.nr_held || ledger->nr_pages;
-	mutex_unlock(&ledger->lock);
-	return holds;
+	return ledger->addresses.nr_held || ledger->nr_pages;
 }
 
 /* Pages that their objects have given up are free once the next poll of the pins finds them. */
@@ -161,7 +149,6 @@ void ut_ledger_release(struct ut_ledger *ledger)
 	unsigned long pfn;
 	void *entry;
 
-	mutex_lock(&ledger->lock);
 	ut_addresses_release(&ledger->addresses);
 	xa_for_each(&ledger->pages, pfn, entry) {
 		xa_erase(&ledger->pages, pfn);
@@ -172,7 +159,6 @@ void ut_ledger_release(struct ut_ledger *ledger)
 		cond_resched();
 	}
 	ledger->nr_pages = 0;
-	mutex_unlock(&ledger->lock);
 }
 
 static void list_ledger(struct ut_call *call, struct ut_ledger *ledger)
@@ -203,6 +189,17 @@ int ut_op_held_back(struct ut_call *call, struct ut_cmd_list *cmd)
 	return 0;
 }
 
+static bool try_release(struct ut_ledger *ledger)
+{
+	bool holds;
+
+	mutex_lock(&ledger->lock);
+	holds = ut_ledger_holds_back(ledger);
+	ut_ledger_release(ledger);
+	mutex_unlock(&ledger->lock);
+	return holds;
+}
+
 int ut_op_release(struct ut_call *call, struct ut_cmd_release *cmd)
 {
 	struct ut_ledger *ledger;
@@ -215,8 +212,7 @@ int ut_op_release(struct ut_call *call, struct ut_cmd_release *cmd)
 		return ret;
 
 	ledger = find(cmd->name);
-	if (ledger && ut_ledger_holds_back(ledger)) {
-		ut_ledger_release(ledger);
+	if (ledger && try_release(ledger)) {
 		free_if_unused(ledger);
 	} else {
 		ret = ut_fail(call, UT_ERR_NOT_FOUND, UT_NO_CAP, "nothing is held back for %s",

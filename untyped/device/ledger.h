@@ -3,8 +3,6 @@
  * What a device may still reach. Hardware remembers a transfer when its holder has gone,
  * and when it has been unbound or removed, so a ledger goes by the device's name and lasts
  * for as long as it holds anything back.
- *
- * Context: Every function here sleeps. A ledger's lock nests inside its device's.
  */
 #ifndef UT_DEVICE_LEDGER_H
 #define UT_DEVICE_LEDGER_H
@@ -18,7 +16,7 @@
  * @node: in the list of all, whose lock also protects @bound
  * @bound: a &struct ut_hardware refers to it
  * @name: the device's
- * @lock: protects the rest
+ * @lock: protects the rest, and is the device's lock while it is bound
  * @addresses: the device's bus addresses, if it is translated
  * @pages: the pages that are held back, by number. Each has a reference, as if it were pinned.
  * @nr_pages: how many
@@ -43,6 +41,7 @@ static inline bool ut_is_unstoppable(const struct ut_hardware *hw)
 struct ut_ledger *ut_ledger_open(struct device *dev);
 void ut_ledgers_exit(void);
 
+/* Context: The ledger's lock. */
 int ut_ledger_add(struct ut_call *call, struct ut_hardware *hw, struct ut_scatter *list,
 		  const struct ut_placement *place);
 void ut_ledger_remove(struct ut_hardware *hw, struct ut_scatter *list, bool finished);

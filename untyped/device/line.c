@@ -170,6 +170,9 @@ struct ut_line *ut_line_request(struct ut_call *call, struct ut_hardware *hw, u3
 	struct ut_lines *lines = &hw->lines;
 	int ret = 0;
 
+	if (hw->pauses)
+		return ERR_PTR(ut_fail(call, UT_ERR_BUSY, UT_NO_CAP, "%s is being reset; try again",
+				       ut_hardware_name(hw)));
 	if (lines->kind != kind || lines->count != count) {
 		ut_lines_release(hw);
 		ret = enable_lines(hw, kind, count);

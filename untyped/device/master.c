@@ -55,7 +55,7 @@ int ut_master_check_halted(struct ut_call *call, u64 address, struct ut_hardware
 /* A device that is paused has been stopped, and may not answer. */
 static void set_master(struct ut_hardware *hw, bool on)
 {
-	lockdep_assert_held(&hw->lock);
+	lockdep_assert_held(hw->lock);
 
 	if (!hw->bus->set_master || hw->pauses)
 		return;

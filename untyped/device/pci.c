@@ -21,6 +21,7 @@ static_assert(UT_NR_BARS == PCI_STD_NUM_BARS);
  *	could write back a bus-master bit that a revoke has just cleared
  * @unmasked: its INTx is to be unmasked; under @command_lock
  * @resetting: its command register is Linux's for now; under @command_lock
+ * @frozen: it is paused for a fatal error; under Linux's device lock
  * @nr_msi: its MSI vectors
  * @nr_msix: its MSI-X vectors
  * @no_snoop: it was allowed to bypass the CPU's caches before it was bound
@@ -31,6 +32,7 @@ struct ut_pci_function {
 	spinlock_t command_lock; /* see above */
 	bool unmasked;
 	bool resetting;
+	bool frozen;
 	u16 nr_msi;
 	u16 nr_msix;
 	bool no_snoop;
@@ -115,7 +117,7 @@ static void pci_master(struct ut_hardware *hw, bool on)
 	u16 command;
 
 	spin_lock_irq(&to_function(hw)->command_lock);
-	if (!pci_read_config_word(pdev, PCI_COMMAND, &command))
+	if (!pci_read_config_word(pdev, PCI_COMMAND, &command) && !PCI_POSSIBLE_ERROR(command))
 		pci_write_config_word(pdev, PCI_COMMAND, on ? command | PCI_COMMAND_MASTER :
 							      command & ~PCI_COMMAND_MASTER);
 	spin_unlock_irq(&to_function(hw)->command_lock);
@@ -136,7 +138,7 @@ static bool pci_can_reset(struct ut_hardware *hw)
 
 static int pci_reset(struct ut_hardware *hw)
 {
-	return pci_reset_function_locked(to_pci_dev(hw->dev));
+	return to_function(hw)->frozen ? -EBUSY : pci_reset_function_locked(to_pci_dev(hw->dev));
 }
 
 /* A bridge may send a write to an address in its window to a neighbour, past the IOMMU. */
@@ -279,21 +281,10 @@ static int ut_pci_probe(struct pci_dev *pdev, const struct pci_device_id *id)
 	}
 	take_ports(hw, pdev);
 	take_control(function, pdev);
-	/* For the reset of its link that follows a fatal error, which gives no warning. */
+	/* For the reset of its link that follows a fatal error. */
 	pci_save_state(pdev);
 	ut_hardware_ready(hw);
 	return 0;
-}
-
-static void ut_pci_remove(struct pci_dev *pdev)
-{
-	struct ut_hardware *hw = pci_get_drvdata(pdev);
-
-	ut_hardware_remove(hw);
-	release_ports(hw, pdev);
-	return_control(to_function(hw), pdev);
-	pci_load_saved_state(pdev, NULL);
-	pci_disable_device(pdev);
 }
 
 static void set_resetting(struct ut_pci_function *function, struct pci_dev *pdev, bool resetting)
@@ -318,14 +309,31 @@ static void ut_pci_reset_done(struct pci_dev *pdev)
 	struct ut_hardware *hw = pci_get_drvdata(pdev);
 
 	/* Restoring the saved state has used it up. */
-	pci_save_state(pdev);
-	set_resetting(to_function(hw), pdev, false);
+	if (pci_device_is_present(pdev))
+		pci_save_state(pdev);
+	set_resetting(to_function(hw), pdev, to_function(hw)->frozen);
 	ut_hardware_resume(hw);
+}
+
+/* Linux resets the link of a frozen function before it calls the driver again. */
+static void set_frozen(struct pci_dev *pdev, bool frozen)
+{
+	struct ut_pci_function *function = to_function(pci_get_drvdata(pdev));
+
+	if (function->frozen == frozen)
+		return;
+	function->frozen = frozen;
+	if (frozen)
+		ut_pci_reset_prepare(pdev);
+	else
+		ut_pci_reset_done(pdev);
 }
 
 /* Without this, Linux would give up on every device below the same port. */
 static pci_ers_result_t ut_pci_error_detected(struct pci_dev *pdev, pci_channel_state_t state)
 {
+	if (state != pci_channel_io_normal)
+		set_frozen(pdev, state == pci_channel_io_frozen);
 	ut_device_report_failure(pci_get_drvdata(pdev));
 	if (state == pci_channel_io_perm_failure)
 		return PCI_ERS_RESULT_DISCONNECT;
@@ -336,9 +344,9 @@ static pci_ers_result_t ut_pci_error_detected(struct pci_dev *pdev, pci_channel_
 /* The holder cannot write configuration space, so the module puts it back. */
 static pci_ers_result_t ut_pci_slot_reset(struct pci_dev *pdev)
 {
-	ut_pci_reset_prepare(pdev);
+	set_frozen(pdev, true);
 	pci_restore_state(pdev);
-	ut_pci_reset_done(pdev);
+	set_frozen(pdev, false);
 	return PCI_ERS_RESULT_RECOVERED;
 }
 
@@ -348,6 +356,18 @@ static const struct pci_error_handlers ut_pci_error_handlers = {
 	.reset_prepare = ut_pci_reset_prepare,
 	.reset_done = ut_pci_reset_done,
 };
+
+static void ut_pci_remove(struct pci_dev *pdev)
+{
+	struct ut_hardware *hw = pci_get_drvdata(pdev);
+
+	set_frozen(pdev, false);
+	ut_hardware_remove(hw);
+	release_ports(hw, pdev);
+	return_control(to_function(hw), pdev);
+	pci_load_saved_state(pdev, NULL);
+	pci_disable_device(pdev);
+}
 
 static const struct pci_device_id ut_pci_ids[] = {
 	{ PCI_DEVICE_DRIVER_OVERRIDE(PCI_ANY_ID, PCI_ANY_ID, 1) },

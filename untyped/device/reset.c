@@ -40,7 +40,7 @@ bool ut_registers_are_paused(u64 phys)
 /* Keeps a pause from starting during an access that the module makes for the holder. */
 int ut_hardware_access_begin(struct ut_call *call, struct ut_hardware *hw)
 {
-	read_lock(&hw->access_lock);
+	ut_access_read_lock(hw);
 	if (likely(!hw->pauses))
 		return 0;
 	read_unlock(&hw->access_lock);
@@ -53,15 +53,20 @@ void ut_hardware_access_end(struct ut_hardware *hw)
 	read_unlock(&hw->access_lock);
 }
 
-/* Drops the tree lock. A capability that has been killed is mapped until its ties are cut. */
+/* Drops the tree lock. A region that is being cut is no longer a tie, and may still be mapped. */
 static void zap_frame(struct ut_pool *pool, struct ut_walk *walk, struct ut_cap *cap)
 {
 	struct ut_mappable *m;
 
-	if (hlist_empty(&cap->ties) || ut_cap_type(cap) != UT_TYPE_FRAME)
+	ut_walk_keep(pool, walk);
+	while (cap->state & UT_CAP_REAPING) {
+		ut_unlock(pool);
+		ut_wait_until(pool, cap, !(cap->state & UT_CAP_REAPING));
+		ut_lock(pool);
+	}
+	if ((hlist_empty(&cap->ties) && !cap->users) || ut_cap_type(cap) != UT_TYPE_FRAME)
 		return;
 	m = ut_to_mappable(cap->object);
-	ut_walk_keep(pool, walk);
 	ut_cap_use(cap);
 	ut_unlock(pool);
 
@@ -105,7 +110,7 @@ static void zap_registers(struct ut_hardware *hw)
 
 static void count_pause(struct ut_hardware *hw, int change)
 {
-	write_lock(&hw->access_lock);
+	ut_access_write_lock(hw);
 	hw->pauses += change;
 	write_unlock(&hw->access_lock);
 }
@@ -119,18 +124,18 @@ void ut_hardware_pause(struct ut_hardware *hw)
 		zap_registers(hw);
 	}
 
-	mutex_lock(&hw->lock);
+	mutex_lock(hw->lock);
 	ut_master_stop(hw);
 	count_pause(hw, 1);
-	mutex_unlock(&hw->lock);
+	mutex_unlock(hw->lock);
 }
 
 void ut_hardware_resume(struct ut_hardware *hw)
 {
-	mutex_lock(&hw->lock);
+	mutex_lock(hw->lock);
 	count_pause(hw, -1);
 	ut_master_apply(hw);
-	mutex_unlock(&hw->lock);
+	mutex_unlock(hw->lock);
 
 	if (!hw->pauses) {
 		spin_lock(&paused_lock);
@@ -166,9 +171,9 @@ static int reset_paused(struct ut_call *call, struct ut_hardware *hw)
 	if (ret)
 		return ut_fail(call, UT_ERR_BUSY, UT_NO_CAP, "%s did not reset: %pe",
 			       ut_hardware_name(hw), ERR_PTR(ret));
-	mutex_lock(&hw->lock);
+	mutex_lock(hw->lock);
 	set_quiet(hw);
-	mutex_unlock(&hw->lock);
+	mutex_unlock(hw->lock);
 	return 0;
 }
 
@@ -257,7 +262,7 @@ int ut_op_device_quiet(struct ut_call *call, struct ut_cmd_cap *cmd)
 	if (IS_ERR(cap))
 		return PTR_ERR(cap);
 	hw = ut_to_device(cap->object)->hw;
-	ret = ut_call_mutex(call, &hw->lock);
+	ret = ut_call_mutex(call, hw->lock);
 	if (ret)
 		return ret;
 
@@ -265,6 +270,6 @@ int ut_op_device_quiet(struct ut_call *call, struct ut_cmd_cap *cmd)
 	ret = ut_call_check(call);
 	if (!ret)
 		set_quiet(hw);
-	mutex_unlock(&hw->lock);
+	mutex_unlock(hw->lock);
 	return ret;
 }

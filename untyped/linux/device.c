@@ -156,8 +156,12 @@ static int borrow_locked(struct ut_request *req, struct ut_hardware *hw)
 	bool reset;
 	int ret = check_borrow(req, &reset);
 
-	if (!ret && reset)
-		ret = ut_hardware_reset(&req->call, hw);
+	if (!ret && reset) {
+		/* Whoever is given the device after this last look cannot use it until it resumes. */
+		ut_hardware_pause(hw);
+		ret = check_borrow(req, &reset) ?: ut_hardware_reset(&req->call, hw);
+		ut_hardware_resume(hw);
+	}
 	return ret ?: ut_run_in_cspace(req, borrow_device);
 }
 
