@@ -60,7 +60,8 @@ int ut_hold_prepare(struct ut_call *call, u64 address, struct ut_cap *cap, u8 ri
 	struct ut_run run;
 	u32 index;
 
-	if (ret)
+	/* A Frame's pages are all present, its own and clean. */
+	if (ret || m->obj.type->id == UT_TYPE_FRAME)
 		return ret;
 
 	ut_for_each_run(call->pool, m, first, (u32)(first + count), index, run) {
