@@ -8,10 +8,7 @@
 
 enum { BUFFER = FREE, SPARE, DMA, SECOND, THIRD, OTHER, MEMORY, FILLER = 100 };
 
-#define NEEDS_IOMMU() do {							\
-	if (!self->isolated)							\
-		SKIP(return, "with no IOMMU, a page has only one bus address");	\
-} while (0)
+#define NO_IOMMU	"with no IOMMU, a page has only one bus address"
 
 static int map_page(int fd, __u64 device, __u64 page, __u32 flags, __u64 address, __u64 dest)
 {
@@ -88,7 +85,8 @@ TEST_F(edu, no_mapping_goes_where_a_bridge_would_send_it_to_a_device)
 {
 	__u64 bar = bar_address(DISPLAY, 0);
 
-	NEEDS_IOMMU();
+	if (!self->isolated)
+		SKIP(return, NO_IOMMU);
 	MAKE_PAGES(FRAME, 1, BUFFER);
 	EXPECT_REFUSED(INVALID_OPERATION, MAP_AT(0, bar, DMA));
 	EXPECT_SAYS("reserved for a bridge");
@@ -101,7 +99,8 @@ TEST_F(edu, the_last_holders_transfer_does_not_land_in_the_next_ones_buffer)
 	char *registers = MAP_REGISTERS(self->fd), *buffer;
 	__u64 lost;
 
-	NEEDS_IOMMU();
+	if (!self->isolated)
+		SKIP(return, NO_IOMMU);
 	MAKE_PAGES(FRAME, 2, BUFFER);
 	buffer = memset(MAP_CAP(self->fd, BUFFER, 2 * PAGE), 0xa5, CHUNK);
 	lost = MAP_PAGES(0, 1, DMA);
@@ -125,7 +124,8 @@ TEST_F(edu, what_is_held_back_is_released_by_the_holder_or_by_root)
 {
 	int cspace;
 
-	NEEDS_IOMMU();
+	if (!self->isolated)
+		SKIP(return, NO_IOMMU);
 	cspace = DELEGATE(MEMORY, UT_RIGHTS_ALL);
 	MAKE_PAGES(FRAME, 1, BUFFER);
 	COPY(DEVICE, OTHER, ALL_BUT(UT_RIGHT_PIN));
@@ -159,7 +159,8 @@ TEST_F(edu, the_oldest_is_used_again_and_only_when_nothing_else_fits)
 	};
 	static const int order[] = { 2, 0, 1 };
 
-	NEEDS_IOMMU();
+	if (!self->isolated)
+		SKIP(return, NO_IOMMU);
 	MAKE_PAGES(FRAME, 8, BUFFER);
 	for (int i = 0; i < 3; i++)
 		ASSERT_EQ(MIB + 2 * i * PAGE, MAP_PAGES(2 * i, 2, FILLER + i));
@@ -183,7 +184,8 @@ TEST_F(edu, no_address_is_forgotten_however_many_mappings_are_lost)
 {
 	static __u64 lost[LOSSES];
 
-	NEEDS_IOMMU();
+	if (!self->isolated)
+		SKIP(return, NO_IOMMU);
 	random_state = FIRST_SEED;
 	MAKE_PAGES(FRAME, 3, BUFFER);
 	for (int i = 0; i < LOSSES; i++) {
@@ -209,7 +211,8 @@ TEST_F(edu, chosen_addresses_cannot_fill_linux_with_tables)
 	/* Above what is near, and below the bridges' windows or between them. */
 	__u64 far = 100ULL << 30, block = PAGE * (PAGE / 8), blocks = 0;
 
-	NEEDS_IOMMU();
+	if (!self->isolated)
+		SKIP(return, NO_IOMMU);
 	if (sizeof(long) < 8)
 		SKIP(return, "a 32-bit kernel has no bus address that is far");
 	MAKE_PAGES(FRAME, 1, BUFFER);

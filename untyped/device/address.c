@@ -217,7 +217,8 @@ static bool find_below(struct search *s, struct ut_addresses *addresses, u64 las
 	return found || find_free(s, &addresses->runs) || find_held(s, addresses);
 }
 
-static int find_any(struct ut_call *call, struct search *s, struct ut_addresses *addresses, u64 near)
+static int find_any(struct ut_call *call, struct search *s, struct ut_addresses *addresses,
+		    u64 near)
 {
 	u64 last = s->place.last;
 

@@ -196,7 +196,8 @@ struct ut_device *ut_device_take(struct ut_call *call, struct ut_hardware *hw,
 /* Nothing is allowed to a device whose IOMMU could isolate it, once an obstacle is removed. */
 static bool wants_unsafe(const struct ut_cmd_device_open *cmd, const struct ut_hardware *hw)
 {
-	return cmd->hdr.flags & UT_OPEN_UNSAFE_DMA && !ut_is_isolated(hw) && !hw->isolation.obstacle;
+	return cmd->hdr.flags & UT_OPEN_UNSAFE_DMA && !ut_is_isolated(hw) &&
+	       !hw->isolation.obstacle;
 }
 
 int ut_op_device_open(struct ut_call *call, struct ut_cmd_device_open *cmd, struct ut_hardware *hw)

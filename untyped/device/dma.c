@@ -176,7 +176,7 @@ static int check_flags(struct ut_call *call, const struct ut_cmd_dma_map *cmd,
 	place->exact = choice == UT_DMA_AT;
 	place->first = choice ? cmd->address : 0;
 	if (place->first & (PAGE_SIZE - 1))
-		return ut_fail_argument(call, "bus address %#llx is not a multiple of the page, %lu",
+		return ut_fail_argument(call, "bus address %#llx is not in whole pages of %lu",
 					place->first, PAGE_SIZE);
 	return 0;
 }

@@ -162,7 +162,7 @@ struct ut_hardware {
 	bool writer_waits;
 	struct list_head paused_node;
 
-	struct mutex *lock;
+	struct mutex *lock; /* see above */
 	u32 masters;
 	bool mastering;
 	struct ut_scatter *spare;

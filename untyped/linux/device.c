@@ -157,7 +157,7 @@ static int borrow_locked(struct ut_request *req, struct ut_hardware *hw)
 	int ret = check_borrow(req, &reset);
 
 	if (!ret && reset) {
-		/* Whoever is given the device after this last look cannot use it until it resumes. */
+		/* Whoever gets the device after this last look cannot use it until it resumes. */
 		ut_hardware_pause(hw);
 		ret = check_borrow(req, &reset) ?: ut_hardware_reset(&req->call, hw);
 		ut_hardware_resume(hw);
