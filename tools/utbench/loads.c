@@ -16,7 +16,8 @@
 #define REGIONS		8000
 #define DESCRIPTORS	1500
 #define MAPPINGS	1000
-#define SNAPSHOTS	256
+/* Each has a radix tree of its own, and all fit the budget of a tenant. */
+#define SNAPSHOTS	96
 #define BUFFERS		512
 #define LISTED		4096
 #define SCATTERED_SIZE	(8 * MIB)
