@@ -261,6 +261,17 @@ static int hinder(pid_t tenant, enum handicap handicap)
 	return waitpid(tenant, &status, 0) == tenant ? status : -1;
 }
 
+/* The module polls for pins, so the pages of a tenant that has gone come back a little later. */
+static void await_pins(int cs)
+{
+	struct ut_cap_info info;
+
+	do {
+		nap(MILLISECOND);
+		MUST(ut_info, cs, UT_SLOT_UNTYPED, &info);
+	} while (info.pinned);
+}
+
 static struct worst trial(const struct load *load, unsigned int shrink, enum relation relation,
 			  enum handicap handicap)
 {
@@ -283,6 +294,7 @@ static struct worst trial(const struct load *load, unsigned int shrink, enum rel
 		fail("the tenant failed in the load '%s'", load->name);
 	board->phase = TEARDOWN;
 	MUST(ut_undelegate, &grant);
+	await_pins(tenant.opener);
 	await_zeroing();
 	await_round(UINT64_MAX);
 	return board->worst;
