@@ -4,9 +4,8 @@
 import tempfile
 from pathlib import Path
 
-import from_debian
 import sections
-from rig import host, kernels
+from rig import drivers, host, kernels
 
 MIB = 1 << 20
 
@@ -230,7 +229,7 @@ class Server(sections.Guest):
         nodes = " ".join(f"-object memory-backend-ram,id=m{node},size=3G "
                          f"-numa node,memdev=m{node},cpus={node}"
                          for node in (0, 1))
-        drivers = from_debian.drivers(kernels.get("distro"), "vgem", "vivid")
+        modules = drivers.modules(kernels.get("distro"), "vgem", "vivid")
         with tempfile.TemporaryDirectory() as work:
             program = Path(work, "userptr")
             host.run(["cc", "-O2", "-Wall", "-Werror", "-o", program,
@@ -238,7 +237,7 @@ class Server(sections.Guest):
             cls.boot(scripts, "--kernel", "distro", "--mem", "6G", "--qemu",
                      nodes, "--param", "size=64M", "--append",
                      "memmap=64M$0x20000000 memmap=128M$0x28000000",
-                     *(f"--file={file}" for file in (program, *drivers)))
+                     *(f"--file={file}" for file in (program, *modules)))
 
     def test_the_advice_for_a_low_claim_works(self) -> None:
         self.assertIn("below=0x100000000", self.output["high"])
