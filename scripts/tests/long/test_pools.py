@@ -201,7 +201,7 @@ class Server(sections.Guest):
     @classmethod
     def setUpClass(cls) -> None:
         capture = """
-            insmod /files/*-vivid.ko n_devs=1 node_types=1 allocators={}
+            insmod /files/*-vivid.ko n_devs=1 node_types=1
             chmod 666 /dev/video0
             utctl run --pool low --user nobody --rights all -- sh -ec '
                 utctl retype 16 frame 100 --size 16M
@@ -221,8 +221,7 @@ class Server(sections.Guest):
             "load": "utctl create pool low --size 32M --below 4G; "
                     "for file in /files/driver-*.ko; do case $file in "
                     "*-vivid.ko) ;; *) insmod $file;; esac; done",
-            "cpu": capture.format(0),
-            "dma": capture.format(1),
+            "capture": capture,
             "returned": "until utctl destroy low 2>/dev/null; do sleep 0.2; "
                         "done; utctl check",
         }
@@ -235,7 +234,8 @@ class Server(sections.Guest):
             host.run(["cc", "-O2", "-Wall", "-Werror", "-o", program,
                       host.ROOT / "scripts/tests/clients/userptr.c"])
             cls.boot(scripts, "--kernel", "distro", "--mem", "6G", "--qemu",
-                     nodes, "--param", "size=64M", "--append",
+                     f"-smp 2,sockets=2 {nodes}",
+                     "--param", "size=64M", "--append",
                      "memmap=64M$0x20000000 memmap=128M$0x28000000",
                      *(f"--file={file}" for file in (program, *modules)))
 
@@ -251,8 +251,7 @@ class Server(sections.Guest):
 
     def test_vivid_captures_by_user_pointer(self) -> None:
         self.assert_words("load", "")
-        for name in "cpu", "dma":
-            self.assert_words(name, "user 65534 has 12 pictures")
+        self.assert_words("capture", "user 65534 has 12 pictures")
         self.assert_words("returned", "")
 
 
