@@ -51,21 +51,32 @@ SCRIPTS = {
 class BehindIntelIommu(sections.Guest):
     kernel = "cma"
     iommu = "-device intel-iommu,intremap=on"
+    scripts = SCRIPTS
+
+    @classmethod
+    def build_client(cls, name: str, work: Path) -> Path:
+        target = kernels.get(cls.kernel).arch
+        with project.tools(target=target) as built:
+            host.run([f"{target.cross}gcc", "-O1", "-Wall", "-Werror",
+                      "-D_GNU_SOURCE", f"-I{built}/include", "-o", work / name,
+                      Path(__file__).parent / f"clients/{name}.c",
+                      built / "lib/libuntyped.a"])
+        return work / name
+
+    @classmethod
+    def more_options(cls, work: Path) -> list[str | Path]:
+        return []
 
     @classmethod
     def setUpClass(cls) -> None:
         target = kernels.get(cls.kernel).arch
         with tempfile.TemporaryDirectory() as name, \
                 sections.suite("driver_test", target=target) as suite:
-            disk, client = Path(name, "disk"), Path(name, "next-holder")
+            work, disk = Path(name), Path(name, "disk")
             disk.write_bytes(bytes(1 << 20))
-            with project.tools(target=target) as built:
-                host.run([f"{target.cross}gcc", "-O1", "-Wall", "-Werror",
-                          "-D_GNU_SOURCE", f"-I{built}/include", "-o", client,
-                          Path(__file__).parent / "clients/next-holder.c",
-                          built / "lib/libuntyped.a"])
-            cls.boot(SCRIPTS, "--kernel", cls.kernel, "--file", client,
-                     "--file", suite, "--append", "intel_iommu=on",
+            cls.boot(cls.scripts, "--kernel", cls.kernel, "--file", suite,
+                     "--file", cls.build_client("next-holder", work),
+                     "--append", "intel_iommu=on", *cls.more_options(work),
                      "--qemu", f"{cls.iommu} {DRIVE.format(disk)}")
             cls.disk = disk.read_bytes()
 

@@ -68,6 +68,9 @@ int ut__fail_errno(int number, const char *action);
 /* Gives the bus and the sysfs name of a device that exists. */
 int ut__device_name(const char *text, __u32 *bus, char name[UT_DEVICE_NAME_SIZE]);
 
+/* The pool of a bound device's memory-region. @pool is left empty if it has none. */
+void ut__device_pool(const char *name, char *pool, size_t size);
+
 const char *ut__grant_name(void);
 bool ut__inherits(void);
 int ut__inherited(void);

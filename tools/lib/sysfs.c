@@ -233,6 +233,13 @@ int ut_find_device(const char *text, char name[UT_DEVICE_NAME_SIZE])
 	return ut__device_name(text, &bus, name);
 }
 
+void ut__device_pool(const char *name, char *pool, size_t size)
+{
+	char path[PATH_SIZE];
+
+	read_attribute(device_path(PLATFORM_DIR, name, "untyped_pool", path), pool, size);
+}
+
 /* Fails unless the device exists and is free or ours. */
 static int read_binding(const char *text, struct binding *binding)
 {

@@ -15,11 +15,11 @@ struct dma_buffer {
 	__u64 address;
 };
 
-static int attach(struct ut_driver *handle, const struct ut_buffer_request *request,
-		  struct dma_buffer *self)
+static int attach(struct ut_driver *handle, struct dma_buffer *self, size_t size, __u64 align,
+		  unsigned int flags)
 {
 	struct ut_buffer *buffer = &self->memory.buffer;
-	int err = ut_buffer_alloc_with(UT_DEFAULT_CSPACE, buffer, request) ?:
+	int err = ut_driver_buffer(handle, buffer, size, align, flags) ?:
 		  ut_dma_attach(handle, &self->dma, buffer, UT_DMA_TO_DEVICE | UT_DMA_FROM_DEVICE,
 				UT_ANY_ADDRESS);
 
@@ -30,25 +30,22 @@ static int attach(struct ut_driver *handle, const struct ut_buffer_request *requ
 
 PyObject *driver_buffer(struct driver *driver, PyObject *args, PyObject *keywords)
 {
-	struct ut_buffer_request request = { .struct_size = sizeof(request) };
 	unsigned int cache = UT_CACHE_CACHED;
 	struct ut_buffer none = { .fd = -1 };
 	struct dma_buffer *self;
+	__u64 size, align = 0;
 	int err;
 
 	if (!PARSE(args, keywords, "O&|$O&O&:buffer", KEYWORDS("size", "cache", "align"),
-		   to_u64, &request.size, to_cache_or_none, &cache, to_u64, &request.align) ||
+		   to_u64, &size, to_cache_or_none, &cache, to_u64, &align) ||
 	    !driver_is_open(driver))
 		return NULL;
-	request.flags = cache_flag(cache);
-	if (!(driver->info.state & UT_DEVICE_TRANSLATED) && driver->address_bits < 64)
-		request.limit = 1ULL << driver->address_bits;
-
 	self = (struct dma_buffer *)new_memory(&dma_buffer_type, &none, true, NULL);
 	if (!self)
 		return NULL;
 	self->driver = (struct driver *)Py_NewRef(driver);
-	err = DRIVER_CALL(driver, attach(handle, &request, self));
+	err = DRIVER_CALL(driver, attach(handle, self, Py_MIN(size, SIZE_MAX), align,
+					 cache_flag(cache)));
 	if (err) {
 		raise_last(err);
 		Py_CLEAR(self);

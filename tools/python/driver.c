@@ -11,10 +11,10 @@ bool driver_is_open(const struct driver *driver)
 	return driver->handle;
 }
 
-static int start(struct driver *self, const char *name, unsigned int flags)
+static int start(struct driver *self, const char *name, unsigned int flags, unsigned int bits)
 {
 	return ut_driver_open(&self->handle, name, flags) ?:
-	       ut_driver_address_bits(self->handle, self->address_bits) ?:
+	       ut_driver_address_bits(self->handle, bits) ?:
 	       ut_device_info(ut_driver_fd(self->handle), UT_SELF, NULL, 0, &self->info);
 }
 
@@ -31,8 +31,7 @@ static PyObject *driver_new(PyTypeObject *type, PyObject *args, PyObject *keywor
 	self = (struct driver *)type->tp_alloc(type, 0);
 	if (!self)
 		return NULL;
-	self->address_bits = bits;
-	err = WITHOUT_GIL(start(self, name, reset ? 0 : UT_DRIVER_NO_RESET));
+	err = WITHOUT_GIL(start(self, name, reset ? 0 : UT_DRIVER_NO_RESET, bits));
 	if (err) {
 		raise_last(err);
 		Py_CLEAR(self);

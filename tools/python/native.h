@@ -47,7 +47,6 @@ struct driver {
 	PyObject ob_base;
 	struct ut_driver *handle;
 	struct ut_cmd_device_info info;
-	unsigned int address_bits;
 	unsigned int calls;
 };
 

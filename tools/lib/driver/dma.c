@@ -76,25 +76,33 @@ static int finish(struct ut__attachment *new, int err, struct ut_dma **dma)
 	return err;
 }
 
-int ut_dma_alloc(struct ut_driver *driver, struct ut_dma **dma, size_t size, unsigned int flags)
+int ut_driver_buffer(struct ut_driver *driver, struct ut_buffer *buffer, size_t size, __u64 align,
+		     unsigned int flags)
 {
 	struct ut_buffer_request request = {
 		.struct_size = sizeof(request),
 		.flags = flags,
 		.size = size,
+		.align = align,
+		.pool = *driver->pool ? driver->pool : NULL,
 	};
+
+	pthread_mutex_lock(&driver->lock);
+	if (!(driver->info.state & UT_DEVICE_TRANSLATED))
+		request.limit = driver->limit;
+	pthread_mutex_unlock(&driver->lock);
+	return ut_buffer_alloc_with(UT_DEFAULT_CSPACE, buffer, &request);
+}
+
+int ut_dma_alloc(struct ut_driver *driver, struct ut_dma **dma, size_t size, unsigned int flags)
+{
 	struct ut__attachment *new = calloc(1, sizeof(*new));
 	int err;
 
 	*dma = NULL;
 	if (!new)
 		return ut__fail_malloc();
-	pthread_mutex_lock(&driver->lock);
-	if (!(driver->info.state & UT_DEVICE_TRANSLATED))
-		request.limit = driver->limit;
-	pthread_mutex_unlock(&driver->lock);
-
-	err = ut_buffer_alloc_with(UT_DEFAULT_CSPACE, &new->own, &request) ?:
+	err = ut_driver_buffer(driver, &new->own, size, 0, flags) ?:
 	      map(driver, new, &new->own, BOTH_WAYS, 0);
 	return finish(new, err, dma);
 }

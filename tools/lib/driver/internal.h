@@ -63,6 +63,7 @@ struct ut__interrupt {
  *	Otherwise -1, and each shelf is an opener.
  * @owner: the process that opened the device
  * @bound: opening it bound it to the module
+ * @pool: for root, the pool of its memory-region, or empty. A run or a grant is in it already.
  * @info: what it was when it was opened
  * @parts: its ranges and interrupts, of which there are @part_count
  * @part_count: see @parts
@@ -80,6 +81,7 @@ struct ut_driver {
 	int source;
 	pid_t owner;
 	bool bound;
+	char pool[UT_DEVICE_NAME_SIZE];
 	struct ut_cmd_device_info info;
 	struct ut_device_part *parts;
 	unsigned int part_count;

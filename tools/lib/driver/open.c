@@ -45,6 +45,8 @@ static int open_by_name(struct ut_driver *driver, const char *name)
 	if (err < 0)
 		return err;
 	driver->bound = err;
+	if (is_root)
+		ut__device_pool(driver->info.name, driver->pool, sizeof(driver->pool));
 
 	err = ut_device_open(driver->first.cs, driver->info.name, is_root ? UT_OPEN_UNSAFE_DMA : 0,
 			     DEVICE);

@@ -168,6 +168,19 @@ int ut_driver_address_bits(struct ut_driver *driver, unsigned int bits);
  */
 int ut_dma_alloc(struct ut_driver *driver, struct ut_dma **dma, size_t size, unsigned int flags);
 
+/**
+ * ut_driver_buffer() - get a buffer that suits the device, to attach later
+ * @driver: the driver
+ * @buffer: the result, which the caller frees with ut_buffer_free()
+ * @size: in bytes
+ * @align: a power of two that divides its address, or 0 for the default
+ * @flags: as for ut_buffer_alloc()
+ *
+ * As with ut_dma_alloc(), it is within the device's address bits and its ``memory-region``.
+ */
+int ut_driver_buffer(struct ut_driver *driver, struct ut_buffer *buffer, size_t size, __u64 align,
+		     unsigned int flags);
+
 #define UT_ANY_ADDRESS	(~(__u64)0)
 
 /**
