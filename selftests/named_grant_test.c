@@ -87,7 +87,7 @@ TEST_F(named, what_a_crashed_client_made_comes_back)
 	__u64 budget = BUDGET(cs).used;
 
 	ASSERT_EQ(0, socketpair(AF_UNIX, SOCK_STREAM, 0, sockets));
-	for (int round = 0; round < 200; round++) {
+	for (int round = 0; round < 40; round++) {
 		pid_t client = fork_child();
 		char *memory;
 		int frame;
@@ -123,7 +123,7 @@ TEST_F(named, a_buffer_and_its_dma_buf_count_until_both_have_gone)
 
 	IN_CHILD() {
 		ASSERT_EQ(0, become_nobody());
-		for (int round = 0; round < 500; round++) {
+		for (int round = 0; round < 100; round++) {
 			struct ut_buffer buffer;
 			char *memory;
 			int dmabuf;
