@@ -21,7 +21,7 @@ static struct device flusher = {
 	.dma_mask = &flusher.coherent_dma_mask,
 };
 
-/* In an encrypted guest no device reaches the pool behind the caches, and Linux maps it for none. */
+/* In an encrypted guest no device reaches the pool behind the caches, and none can map it. */
 static bool has_cache_upkeep(void)
 {
 	return IS_ENABLED(CONFIG_ARCH_HAS_SYNC_DMA_FOR_DEVICE) &&
@@ -98,7 +98,7 @@ static int sync_range(struct ut_call *call, u64 phys, u64 end, bool for_device)
 
 	ut_call_unlock(call);
 	for (; phys < end && !ret; phys = next) {
-		/* A batch that ended within a line would write that line over the device's bytes. */
+		/* A batch that ended within a line would write it over the device's bytes. */
 		next = min(end, round_down(phys, batch) + batch);
 		sync_lines(phys, next - phys, for_device);
 		if (next < end) {
