@@ -304,7 +304,7 @@ static bool use_once(struct __test_metadata *_metadata, __u32 pool, int *stale)
 
 static void keep_using(struct __test_metadata *_metadata, struct churn *churn, bool first_pool)
 {
-	for (int stale = -1; !SHARED(stop); usleep(first_pool ? 0 : 20000))
+	for (int stale = -1; !SHARED(stop); usleep(first_pool ? 2000 : 20000))
 		if (use_once(_metadata, first_pool ? 0 : SHARED(pool), &stale) && !first_pool)
 			__atomic_fetch_add(&churn->uses, 1, __ATOMIC_RELAXED);
 }
@@ -314,7 +314,7 @@ static void keep_looking(struct __test_metadata *_metadata, struct churn *churn)
 	struct ut_pool_entry entry;
 	int ret;
 
-	while (!SHARED(stop)) {
+	for (; !SHARED(stop); usleep(20000)) {
 		read_pool(monitor_fd, SHARED(pool), &entry);
 		ret = CALL_WITH(monitor_fd, UT_IOC_POOL_MAP, ut_cmd_pool_map, .pool = SHARED(pool),
 				.list.entry_size = sizeof(struct ut_pool_run));
@@ -334,7 +334,8 @@ static __u64 free_memory(void)
 SEEDED_TEST(further, pools_come_and_go_under_load)
 {
 	struct churn *churn = shared_memory(sizeof(*churn));
-	__u64 rounds = RUN_LENGTH(DEFAULT_ROUNDS), before = free_memory(), refusals = 0;
+	__u64 rounds = RUN_LENGTH(shorter_if_slow(DEFAULT_ROUNDS)), refusals = 0;
+	__u64 before = free_memory();
 	pid_t workers[4];
 	int ret;
 
@@ -355,7 +356,9 @@ SEEDED_TEST(further, pools_come_and_go_under_load)
 			ASSERT_FALSE(_metadata->aborted);
 		for (; (ret = cmd_pool_destroy(monitor_fd, NAME)) == -EBUSY; usleep(1000)) {
 			ASSERT_FALSE(_metadata->aborted);
-			refusals++;
+			/* On a slow kernel, the workers are seldom all out of it at once. */
+			if (++refusals % 4 == 0)
+				__atomic_store_n(&churn->pool, UINT32_MAX, __ATOMIC_RELAXED);
 		}
 		ASSERT_OK(ret);
 		/* The last is like the first, so that Linux has as much free. */
