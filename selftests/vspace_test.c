@@ -530,10 +530,10 @@ TEST_F(pool, hundred_thousand_regions_take_one_vma)
 	EXPECT_EQ(regions / pages / 2 + 1, QUERY(fd, MO, 1, 1).map_count);
 }
 
-/* 64 million zaps, if each region were looked for in each VMA. */
+/* 64 million zaps, if each region were looked for in each VMA. Fewer fit in 32 bits. */
 TEST_F(window, many_regions_in_many_vmas_unmap_and_map_again)
 {
-	const __u64 count = 8000;
+	const __u64 count = sizeof(long) > 4 ? 8000 : 400;
 	char *view = NULL;
 
 	MAKE(FRAME, 0, FRAME);

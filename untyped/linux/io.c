@@ -182,9 +182,13 @@ loff_t ut_file_llseek(struct file *filp, loff_t offset, int whence)
 {
 	struct ut_file *file = filp->private_data;
 	loff_t size = ut_file_is_memory(file) ? ut_file_size(file) : -ESPIPE;
+	u64 from = whence == SEEK_CUR ? filp->f_pos : whence == SEEK_END ? size : 0;
 
 	if (size < 0)
 		return size;
+	/* Linux checks this itself only without UT_FOP_FAR_OFFSETS. */
+	if (whence <= SEEK_END && (loff_t)(from + offset) < 0)
+		return -EINVAL;
 	return generic_file_llseek_size(filp, offset, whence, MAX_LFS_FILESIZE, size);
 }
 
