@@ -49,6 +49,13 @@
 #define HUGE		(PAGE / 8 * PAGE)
 #define HUGE_PAGES	(HUGE / PAGE)
 
+/* A physical address at which the test machine has nothing. */
+#ifdef __arm__
+#define VACANT_ADDRESS	0xb000000
+#else
+#define VACANT_ADDRESS	(60ULL << 30)
+#endif
+
 #define UNTYPED		UT_SLOT_UNTYPED
 #define READ_ONLY	UT_RIGHT_READ
 #define READ_WRITE	(UT_RIGHT_READ | UT_RIGHT_WRITE)

@@ -141,7 +141,8 @@ static inline bool fill_example(__u32 request, void *arg)
 	EXAMPLE(REPLY, ut_cmd_ipc, IPC(.token = 1));
 	EXAMPLE(SERVE, ut_cmd_serve, .endpoint = W_ENDPOINT, .token = 1, .mo = W_MO, .page = 5,
 		.untyped = W_SPARE, .data = (uintptr_t)world.entries);
-	EXAMPLE(DEVICE_RANGE, ut_cmd_device_range, .dest = W_EMPTY, .phys = 60 * GIB, .size = PAGE);
+	EXAMPLE(DEVICE_RANGE, ut_cmd_device_range, .dest = W_EMPTY, .phys = VACANT_ADDRESS,
+		.size = PAGE);
 	EXAMPLE(DEVICE_BAR, ut_cmd_device_bar, .dest = W_EMPTY, .pci.device = 3);
 	EXAMPLE(DEVICE_OPEN, ut_cmd_device_open, .dest = W_EMPTY, .bus = UT_BUS_PCI,
 		.name = DISPLAY);

@@ -182,10 +182,10 @@ TEST_F(claim, reusable_retype_refusals)
 
 TEST_F(claim, device_memory_is_never_reusable)
 {
-	struct ut_cmd_device_range range = { .dest = SUB, .phys = 60 * GIB, .size = MIB };
+	struct ut_cmd_device_range range = { .dest = SUB, .phys = VACANT_ADDRESS, .size = MIB };
 
 	if (CALL(self->fd, UT_IOC_DEVICE_RANGE, &range))
-		SKIP(return, "this machine has no free address range at 60 GiB");
+		SKIP(return, "this machine has something at VACANT_ADDRESS");
 	EXPECT_REFUSED(INVALID_OPERATION, cmd_reusable(self->fd, SUB, UT_TYPE_FRAME, PAGE, A));
 	EXPECT_REFUSED(INVALID_OPERATION, cmd_buffer(self->fd, SUB, PAGE));
 	EXPECT_REFUSED(INVALID_OPERATION,
