@@ -11,7 +11,8 @@ enum { FRAME = 20, OTHER };
 static int make_frame(int fd, __u32 cache)
 {
 	return CALL_WITH(fd, UT_IOC_RETYPE, ut_cmd_retype, .untyped = UNTYPED, .dest = FRAME,
-			 .shape = { .type = UT_TYPE_FRAME, .size = SIZE, .align = SIZE, .cache = cache },
+			 .shape = { .type = UT_TYPE_FRAME, .size = SIZE, .align = SIZE,
+				    .cache = cache },
 			 .count = 1);
 }
 

@@ -116,7 +116,8 @@ def arm_emulator(program: str) -> list[str]:
     root = suite.cached(
         package, package,
         lambda into: suite.unpack(suite.closure(package), into))
-    libraries = [f"{root}/{lib}/x86_64-linux-gnu" for lib in ("lib", "usr/lib")]
+    libraries = [f"{root}/{lib}/x86_64-linux-gnu"
+                 for lib in ("lib", "usr/lib")]
     return [f"{libraries[0]}/ld-linux-x86-64.so.2",
             "--library-path", ":".join(libraries),
             f"{root}/usr/bin/{program}", "-L", f"{root}/usr/share/qemu"]
