@@ -52,10 +52,9 @@ def _checkpatch_rules(file: Path) -> list[str]:
     if file.parts[0] == "uapi":
         # Userspace has no BIT(); checkpatch knows that of include/uapi/ only.
         return ["--strict", "--ignore=BIT_MACRO"]
-    if file == Path("pmm/compat.h"):
-        # Testing the version, and dropping newer arguments, is its job.
-        return ["--strict", "--ignore=CONSTANT_COMPARISON,"
-                "MACRO_ARG_UNUSED"]
+    if file.name == "compat.h":
+        # Dropping the arguments of newer kernels is its job.
+        return ["--strict", "--ignore=MACRO_ARG_UNUSED"]
     if file.name == "trace.h":
         # TRACE_EVENT() has a layout of its own throughout the kernel.
         return ["--strict", "--ignore=OPEN_ENDED_LINE,PARENTHESIS_ALIGNMENT"]
