@@ -34,9 +34,10 @@ endif
 
 obj-$(CONFIG_UNTYPED) += untyped.o
 untyped-y := $(lower) $(addprefix pmm/, board.o cma.o contig.o memory.o)
+untyped-y += untyped/module.o
 untyped-y += $(addprefix untyped/linux/, audit.o buffer.o cache.o caller.o \
 	debugfs.o device.o dmabuf.o export.o file.o host.o inode.o io.o \
-	ioctl.o mmap.o module.o opener.o ops.o pager.o parked.o pinwatch.o \
+	ioctl.o mmap.o opener.o ops.o pager.o parked.o pinwatch.o \
 	pools.o populate.o status.o trace.o zeroer.o)
 untyped-y += $(addprefix untyped/device/, address.o device.o dma.o \
 	hardware.o iommu.o irq.o ledger.o line.o master.o port.o range.o \

@@ -528,8 +528,8 @@ static void audit_checks_families(struct kunit *test)
 	NAMED(mo->family->nr_members, 1, "members of family");
 	NAMED(ut_to_mo_family(mo->family)->refs, 3, "references besides");
 	NAMED(mo->member.next, NOWHERE, "members of family");
-	WITH(mo->family, other->family, NAMED(other->family, ut_to_mappable(object(t, MO))->family,
-					    "lists a stranger"));
+	WITH(mo->family, other->family,
+	     NAMED(other->family, ut_to_mappable(object(t, MO))->family, "lists a stranger"));
 }
 
 static void audit_checks_loans(struct kunit *test)

@@ -198,7 +198,8 @@ static void cap_reserved_slot_is_occupied_and_shows_nothing(struct kunit *test)
 
 	ut_call_init(&call, &t->pool, &t->cspace->handle.ref);
 	ut_call_enter(&call);
-	ut_cap_install(&t->pool, ut_cap_derive(&call, source, 0), ut_reserve_slots(&call, FIRST, 2));
+	ut_cap_install(&t->pool, ut_cap_derive(&call, source, 0),
+		       ut_reserve_slots(&call, FIRST, 2));
 	ut_call_unlock(&call);
 
 	KUNIT_EXPECT_EQ(test, ut_test_look(t, FIRST)->type, UT_TYPE_EMPTY);

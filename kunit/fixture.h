@@ -119,7 +119,8 @@ static inline int ut_op_pool_claim(struct ut_call *call, struct ut_cmd_claim *cm
 	__auto_type __cmd = &__t->cmd.op;				\
 									\
 	*__cmd = (typeof(*__cmd)){ __VA_ARGS__ };			\
-	ut_test_leave(__t, ut_test_enter(__t) ?: ut_op_##op(&__t->call, __cmd)); \
+	ut_test_leave(__t, ut_test_enter(__t) ?:			\
+			   ut_op_##op(&__t->call, __cmd));		\
 })
 
 #define UT_MUST(t, op, ...) do {					\

@@ -16,7 +16,8 @@ static void expect_fault(struct kunit *test, const char *words)
 {
 	char why[128] = "";
 
-	KUNIT_EXPECT_EQ_MSG(test, pmm_audit(test->priv, why, sizeof(why), NULL, NULL), -EUCLEAN, "%s", words);
+	KUNIT_EXPECT_EQ_MSG(test, pmm_audit(test->priv, why, sizeof(why), NULL, NULL), -EUCLEAN,
+			    "%s", words);
 	KUNIT_EXPECT_TRUE_MSG(test, strstr(why, words), "'%s' lacks '%s'", why, words);
 }
 

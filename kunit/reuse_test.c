@@ -293,7 +293,8 @@ static void reuse_keeps_the_pools_buffers_in_one_claim_while_any_lasts(struct ku
 	}
 	KUNIT_EXPECT_EQ(test, t->pool.nr_claims, 2);
 	KUNIT_EXPECT_LE(test, spare - t->pool.pmm.spare,
-			4 + 100 * (UT_RECORD_SIZE + UT_REGION_SIZE + UT_SLOT_SIZE) * 9 / 8 / PAGE_SIZE);
+			4 + 100 * (UT_RECORD_SIZE + UT_REGION_SIZE + UT_SLOT_SIZE) * 9 / 8 /
+			    PAGE_SIZE);
 	EXPECT_ROOM(t, UT_NO_CAP, REST - 200, REST - 200);
 	ut_test_audit(t);
 

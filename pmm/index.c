@@ -194,8 +194,8 @@ bool pmm_run_is_indexed(const struct pmm *pmm, const struct pmm_runs *runs, u32 
 		node = *child(pmm, run, upper);
 		if (node == PMM_NO_FRAME)
 			continue;
-		if (!starts_run(pmm, runs, node) || node == run || node - runs->first - half >= bit ||
-		    length_of(pmm, runs, node) > length ||
+		if (!starts_run(pmm, runs, node) || node == run ||
+		    node - runs->first - half >= bit || length_of(pmm, runs, node) > length ||
 		    class_of(pmm, node, length_of(pmm, runs, node)) != class)
 			return false;
 	}

@@ -66,8 +66,8 @@ static inline bool pmm_chunk_is(const struct pmm *pmm, u32 frame, u32 count, u64
 	const union pmm_words *words = pmm_words(pmm, frame), *end = words + count;
 	u64 differences = 0;
 
-	/* pmm_clean() may be changing the flags of a free frame, which no caller tests. */
 	for (; words != end; words++)
+		/* pmm_clean() may be changing the flags of a free frame, which no caller tests. */
 		differences |= data_race(words->head) ^ want;
 	return !(differences & mask);
 }

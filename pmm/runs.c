@@ -171,7 +171,8 @@ static void carve(struct pmm *pmm, struct pmm_runs *runs, u32 run, u32 frame, u3
 	pmm_index_remove(pmm, runs, run, end - run);
 	pmm_change_owner(pmm, frame, done, runs->owner, to, page_idx, 0);
 	if (done < count)
-		pmm_change_owner(pmm, frame + last, 1, runs->owner, to, page_idx + last * stride, 0);
+		pmm_change_owner(pmm, frame + last, 1, runs->owner, to,
+				 page_idx + last * stride, 0);
 	if (frame > run)
 		pmm_index_add(pmm, runs, run, frame - run);
 	if (frame + count < end)
@@ -182,7 +183,8 @@ static void carve(struct pmm *pmm, struct pmm_runs *runs, u32 run, u32 frame, u3
 		spin_unlock(&pmm->lock);
 		n = pmm_next_chunk(done, last);
 		spin_lock(&pmm->lock);
-		pmm_change_owner(pmm, frame + done, n, runs->owner, to, page_idx + done * stride, 0);
+		pmm_change_owner(pmm, frame + done, n, runs->owner, to,
+				 page_idx + done * stride, 0);
 	}
 }
 

@@ -8,7 +8,9 @@
 	(&(struct ut_buffer_request){ .struct_size = sizeof(struct ut_buffer_request), __VA_ARGS__ })
 
 #define EXPECT_SAYS(text) do {						\
-	EXPECT_NE(NULL, strstr(ut_last_error()->message, text))		\
+	const char *said = ut_last_error()->message;			\
+									\
+	EXPECT_NE(NULL, strstr(said, text))				\
 		ut_perror("# it says");					\
 } while (0)
 

@@ -56,11 +56,11 @@ struct example {
 	union argument arg;
 };
 
-#define OURS(number, member, ...) (struct example){				\
+#define OURS(number, member, ...) ((struct example){				\
 	opener, UT_IOC_##number, sizeof(struct ut_header),			\
-	sizeof(((union argument *)0)->member), { .member = { __VA_ARGS__ } } }
+	sizeof(((union argument *)0)->member), { .member = { __VA_ARGS__ } } })
 #define THEIRS(node, number, size, ...) \
-	(struct example){ node, number, 0, size, { .words = { __VA_ARGS__ } } }
+	((struct example){ node, number, 0, size, { .words = { __VA_ARGS__ } } })
 
 #define NR_EXAMPLES	13
 

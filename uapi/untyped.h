@@ -1806,7 +1806,7 @@ struct ut_cmd_irq_bind {
  * @index: as in &struct ut_cmd_irq_bind
  * @vectors: as in &struct ut_cmd_irq_bind
  *
- * Each MSI or MSI-X message adds 1 to the eventfd, and needs no acknowledgement. A wired
+ * Each MSI or MSI-X message adds 1 to the eventfd, and needs no acknowledgment. A wired
  * interrupt adds 1 and is masked until UT_IOC_IRQ_ACK. The end of the binding adds 1 too,
  * so that a reader wakes up.
  */

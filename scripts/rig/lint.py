@@ -18,7 +18,7 @@ SCRIPTS = (".ci", "scripts", "Documentation", *USER_C)
 LAYERS = ("uapi/", "pmm/", "untyped/compat.h", "untyped/cap/",
           "untyped/source/", "untyped/mem/", "untyped/map/", "untyped/ipc/",
           "untyped/audit/", "untyped/device/", "untyped/types.",
-          "untyped/linux/", "untyped/named/")
+          "untyped/linux/", "untyped/named/", "untyped/module.")
 
 # checkpatch's advice to use what only the kernel has.
 KERNEL_ONLY = ("PREFER_DEFINED_ATTRIBUTE_MACRO,SSCANF_TO_KSTRTO,STRCPY,"
@@ -53,7 +53,7 @@ def _checkpatch_rules(file: Path) -> list[str]:
         # Userspace has no BIT(); checkpatch knows that of include/uapi/ only.
         return ["--strict", "--ignore=BIT_MACRO"]
     if file.name == "compat.h":
-        # Dropping the arguments of newer kernels is its job.
+        # Dropping the arguments that a kernel does not take is its job.
         return ["--strict", "--ignore=MACRO_ARG_UNUSED"]
     if file.name == "trace.h":
         # TRACE_EVENT() has a layout of its own throughout the kernel.
@@ -62,12 +62,13 @@ def _checkpatch_rules(file: Path) -> list[str]:
 
 
 def _is_fair(complaint: str) -> bool:
-    """A loop macro cannot help naming its cursor more than once."""
+    """A loop or a wait has to repeat its cursor or condition, and a row of
+    the table of calls its type."""
     reuse = re.match(r"(.+?):(\d+): CHECK:MACRO_ARG_REUSE", complaint)
     if not reuse:
         return True
     lines = (host.ROOT / reuse[1]).read_text().splitlines()
-    return "for_each" not in lines[int(reuse[2]) - 1]
+    return not re.search("for_each|wait_for|UT_OP_", lines[int(reuse[2]) - 1])
 
 
 def _checkpatch_one(file: Path) -> str:

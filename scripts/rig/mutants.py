@@ -226,7 +226,7 @@ LOCKING = (
            "kunit ut_reap.*yet_to_pass"),
     Mutant("a dead donation hides the rest of its pool", MEM + "cow_pool.c",
            "«withdraw(donation);» ut_relax_step(",
-           "if ({on}) return NULL; {old}", "kunit ut_reap.*donor*"),
+           "if ({on}) {{ return NULL; }} {old}", "kunit ut_reap.*donor*"),
     Mutant("each dead loan searches its own range", SOURCE + "loan.c",
            "«call->searched > loan->ut->frames»", NEVER,
            "kunit ut_loan.*nested_loans*"),

@@ -25,7 +25,8 @@ import ctypes, mmap, os, signal
 memory = mmap.mmap(3, 0)
 address = ctypes.addressof(ctypes.c_char.from_buffer(memory))
 with open("/tmp/commands", "w") as commands:
-    print(f'printf "gdb read %s\\\\n", (char *){address + 4096}', file=commands)
+    print(f'printf "gdb read %s\\\\n", (char *){address + 4096}',
+          file=commands)
 os.kill(os.getpid(), signal.SIGTRAP)
 """
 

@@ -157,7 +157,8 @@ static int check_slab(struct ut_auditor *audit, struct ut_grant *grant, enum ut_
 	list_for_each_entry(page, &slab->pages, node) {
 		if (ut_audit_piece(audit, page) >= audit->nr_pieces || !PAGE_ALIGNED(page) ||
 		    page->payer != grant || page->slab != id)
-			return ut_audit_fail(audit, "grant %llu lists a slab page that is not its own",
+			return ut_audit_fail(audit,
+					     "grant %llu lists a slab page that is not its own",
 					     serial);
 		partial += !list_empty(&page->partial);
 		ret = ut_audit_own(audit, ut_audit_frame(audit, page), 1, owner) ?:
@@ -223,7 +224,8 @@ static int charge_ancestors(struct ut_auditor *audit, struct ut_item *item)
 		return ut_audit_fail(audit, "the granter of grant %llu is no grant of its pool",
 				     grant->obj.serial);
 	if (!claim || grant->claim != (granter ? grant->granter->claim : grant))
-		return ut_audit_fail(audit, "grant %llu does not know its claim", grant->obj.serial);
+		return ut_audit_fail(audit, "grant %llu does not know its claim",
+				     grant->obj.serial);
 
 	if (granter)
 		granter->pages += grant->budget.limit;

@@ -239,7 +239,8 @@ static int check_family_counts(struct ut_auditor *audit, struct ut_item *item)
 	struct ut_family *family = item->address;
 
 	if (family->counted != item->pages || family->uncounted != item->users - item->pages)
-		return ut_audit_fail(audit, "family %#x has %u counted regions of %u, and disagrees",
+		return ut_audit_fail(audit,
+				     "family %#x has %u counted regions of %u, and disagrees",
 				     ut_id(audit->pool, family), item->pages, item->users);
 	return 0;
 }

@@ -129,9 +129,11 @@ static inline void ut_claim_changes(struct ut_grant *claim)
 /* Any context. Without the tree lock, the answer is only good for a message. */
 static inline u32 ut_budget_room(const struct ut_grant *grant)
 {
-	u32 limit = data_race(grant->budget.limit), used = data_race(grant->budget.used);
+	u32 limit = data_race(grant->budget.limit);	/* may be torn from the next two */
+	u32 used = data_race(grant->budget.used);	/* so it may exceed the limit */
+	bool closed = data_race(grant->budget.closed);	/* only ever gets set */
 
-	return data_race(grant->budget.closed) || used > limit ? 0 : limit - used;
+	return closed || used > limit ? 0 : limit - used;
 }
 
 /* Calls on one of two grants may reach the other's objects from now on. Needs the tree lock. */

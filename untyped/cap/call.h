@@ -54,22 +54,22 @@ struct ut_sink {
 struct ut_call {
 	struct ut_pool *pool;
 	const struct ut_ref *ref;
-	struct_group(state,
-		struct ut_cap *self;
-		struct ut_grant *grant;
-		struct ut_grant *claim;
-		bool roaming;
-		bool locked;
-		bool killable;
-		bool revokes;
-		u8 nr_caps;
-		u8 nr_objects;
-		u32 nr_reserved;
-		u32 dead;
-		u32 searched;
-		struct ut_cap *target;
-		struct ut_sink *sink;
-	);
+	/* These start as zeroes. */
+	struct ut_cap *self;
+	struct ut_grant *grant;
+	struct ut_grant *claim;
+	bool roaming;
+	bool locked;
+	bool killable;
+	bool revokes;
+	u8 nr_caps;
+	u8 nr_objects;
+	u32 nr_reserved;
+	u32 dead;
+	u32 searched;
+	struct ut_cap *target;
+	struct ut_sink *sink;
+	/* These do not. */
 	struct ut_cap *last_dead;
 	u32 *reserved;
 	struct ut_cap *caps[UT_CALL_CAPS];
@@ -80,9 +80,9 @@ struct ut_call {
 static inline void ut_call_init(struct ut_call *call, struct ut_pool *pool,
 				const struct ut_ref *ref)
 {
+	memset(call, 0, offsetof(struct ut_call, last_dead));
 	call->pool = pool;
 	call->ref = ref;
-	memset(&call->state, 0, sizeof(call->state));
 	call->error.code = UT_OK;
 }
 

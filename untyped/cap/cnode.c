@@ -157,7 +157,7 @@ int ut_narrow_rights(struct ut_call *call, u64 address, const struct ut_cap *cap
 
 /* One step of a path: entries @index onwards of the CNode that @cap should name. */
 static inline u32 *step_into(struct ut_call *call, u64 address, const struct ut_cap *cap, u32 index,
-		      u64 count, u8 rights)
+			     u64 count, u8 rights)
 {
 	const struct ut_cnode *cnode;
 

@@ -182,17 +182,18 @@ static inline void ut_relax_step(struct ut_pool *pool, u32 step)
 }
 
 #define ut_holds_locked(pool, condition) ({					\
+	struct ut_pool *__locked = (pool);					\
 	bool __holds;								\
 										\
-	ut_lock(pool);								\
+	ut_lock(__locked);							\
 	__holds = (condition);							\
-	ut_unlock(pool);							\
+	ut_unlock(__locked);							\
 	__holds;								\
 })
 
 /*
  * Sleeps until @condition holds under the tree lock, which the caller does not have.
- * Whoever makes it hold drops the lock, and then calls wake_up_var(@key).
+ * Whoever makes it hold then calls wake_up_var(@key).
  */
 #define ut_wait_until(pool, key, condition)					\
 	wait_var_event(key, ut_holds_locked(pool, condition))

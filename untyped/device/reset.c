@@ -203,7 +203,8 @@ static struct ut_hardware *look_up(struct ut_call *call, u64 address, struct dev
 				       "the slot changed during the call"));
 	if (device->no_reset)
 		return ERR_PTR(ut_fail(call, UT_ERR_NOT_PERMITTED, address,
-				       "%s was lent with --no-reset", ut_hardware_name(device->hw)));
+				       "%s was lent with --no-reset",
+				       ut_hardware_name(device->hw)));
 	return device->hw;
 }
 

@@ -28,8 +28,9 @@ static int check_message(struct ut_call *call, const struct ut_message *message)
 /* The sender does not use the new capability, or the receiver would have to wait for it. */
 static int enclose(struct ut_call *call, struct ut_letter *letter, struct ut_cap *source)
 {
-	struct ut_cap *cap = ut_cap_adopt(call, call->grant, source, source->object, source->rights);
+	struct ut_cap *cap;
 
+	cap = ut_cap_adopt(call, call->grant, source, source->object, source->rights);
 	if (IS_ERR(cap))
 		return PTR_ERR(cap);
 	ut_object_get(cap->object);

@@ -90,6 +90,7 @@ static inline bool ut_sleeper_is_revoked(const struct ut_sleeper *sleeper)
 /* A committed sleeper may be left behind by a thread that was handling a signal. */
 static inline bool ut_sleeper_has_exited(const struct ut_sleeper *sleeper)
 {
+	/* The thread changes its other flags as it runs. This one only ever gets set. */
 	return data_race(sleeper->task->flags) & PF_EXITING;
 }
 

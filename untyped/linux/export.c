@@ -73,7 +73,8 @@ int ut_file_give(struct ut_call *call, struct ut_file *file, const struct ut_exp
 	return ret;
 }
 
-static int check_export(struct ut_call *call, const struct ut_cmd_export *cmd, struct ut_cap *source)
+static int check_export(struct ut_call *call, const struct ut_cmd_export *cmd,
+			struct ut_cap *source)
 {
 	struct ut_mappable *m = ut_to_mappable(source->object);
 	int ret;

@@ -6,6 +6,8 @@
 #include "untyped/linux/module.h"
 #include "untyped/linux/pools.h"
 
+struct ut_pool ut_pool;
+
 static const struct ut_host_ops host_ops = {
 	.set_cache = ut_set_cache,
 	.write_back = ut_write_back,

@@ -25,6 +25,7 @@ loff_t ut_file_size(struct ut_file *file)
 	ut_lock(&ut_pool);
 	cap = ut_cap_deref(&ut_pool, &file->handle.ref);
 	if (cap)
+		/* During a resize, either length will do. */
 		size = ut_bytes(data_race(ut_to_mappable(cap->object)->pages));
 	ut_unlock(&ut_pool);
 	return size;

@@ -217,7 +217,8 @@ static const struct ut_op ops[] = {
 	OP(RECEIVE, ut_cmd_ipc, message, do_receive, HOLDER, REPLIES),
 	OP(CALL, ut_cmd_ipc, message, ut_run_call, ANYONE, REPLIES, .flags = UT_RESTARTED),
 	OP(REPLY, ut_cmd_ipc, message, do_reply, HOLDER, .flags = UT_REPLY_REFUSE),
-	OP(SERVE, ut_cmd_serve, message, ut_pager_serve, ANYONE, REPORTS, .flags = UT_SERVE_RECEIVE),
+	OP(SERVE, ut_cmd_serve, message, ut_pager_serve, ANYONE, REPORTS,
+	   .flags = UT_SERVE_RECEIVE),
 
 	OP(RELEASE, ut_cmd_release, name, do_release, ADMIN),
 	OP(HELD_BACK, ut_cmd_list, list, do_held_back, ADMIN,

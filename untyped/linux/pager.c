@@ -226,7 +226,8 @@ int ut_pager_serve(struct ut_request *req)
 	int ret;
 
 	if (!(cmd->hdr.flags & UT_SERVE_RECEIVE) && (cmd->deadline || !cmd->token))
-		return ut_fail_argument(call, "without UT_SERVE_RECEIVE, give a token and no deadline");
+		return ut_fail_argument(call,
+					"without UT_SERVE_RECEIVE, give a token and no deadline");
 
 	if (cmd->token && cmd->data) {
 		data = cmd->data == (unsigned long)cmd->data ?

@@ -41,12 +41,14 @@ bool __ut_awaits_answer(struct ut_parking *parking);
 /* Whether this thread has anything parked. Context: Without the tree lock. */
 static inline bool ut_has_parked(struct ut_parking *parking)
 {
+	/* The root is not NULL while this thread has a call in the tree. */
 	return unlikely(data_race(parking->calls.rb_node)) && __ut_has_parked(parking);
 }
 
 /* Likewise, but only what has had no answer yet. */
 static inline bool ut_awaits_answer(struct ut_parking *parking)
 {
+	/* The root is not NULL while this thread has a call in the tree. */
 	return unlikely(data_race(parking->calls.rb_node)) && __ut_awaits_answer(parking);
 }
 

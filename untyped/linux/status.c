@@ -87,6 +87,7 @@ static enum ut_use use_of(u32 frame)
 		return UT_USE_FREE;
 	case PMM_UNTYPED_RESERVED:
 		if (owner.subkind == PMM_UNTYPED_FREE_LIST &&
+		    /* An untyped has its pages just before it knows their range. */
 		    frame >= data_race(ut_untyped_mark(ut_from_id(&ut_pool, owner.id))))
 			return UT_USE_UNTYPED;
 		return in_untyped[owner.subkind];
@@ -126,7 +127,10 @@ int ut_status_pool_map(struct ut_request *req)
 		if (!frame || use != last) {
 			run = ut_sink_next(call->sink);
 			if (run)
-				*run = (struct ut_pool_run){ .offset = ut_bytes(frame), .use = use };
+				*run = (struct ut_pool_run){
+					.offset = ut_bytes(frame),
+					.use = use,
+				};
 		}
 		if (run)
 			run->size += PAGE_SIZE;

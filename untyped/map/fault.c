@@ -97,7 +97,8 @@ int ut_fault_begin(struct ut_fault *fault, struct ut_call *call, struct ut_space
 		.call = call,
 		.region = region,
 		.object = m,
-		.end = region->address + min(ut_region_pages(region), m->pages - region->rmap.first),
+		.end = region->address +
+		       min(ut_region_pages(region), m->pages - region->rmap.first),
 	};
 	return 0;
 }

@@ -99,7 +99,8 @@ static u64 copy_to_pool(struct shared_page *page)
 	if (!cow)
 		return 0;
 	page->cow = NULL;
-	return ut_cow_copy(pool, ut_cow_pool_take(pool, cow, page->family, page->index), page->entry);
+	return ut_cow_copy(pool, ut_cow_pool_take(pool, cow, page->family, page->index),
+			   page->entry);
 }
 
 /* Returns the entry for a frame of @loan that is now the family's, or 0. */

@@ -111,7 +111,8 @@ struct ut_hold *ut_hold_next(struct ut_mappable *m, struct ut_hold *after, u32 f
 {
 	u32 last = first + count - 1;
 
-	return after ? holds_iter_next(after, first, last) : holds_iter_first(&m->holds, first, last);
+	return after ? holds_iter_next(after, first, last) :
+		       holds_iter_first(&m->holds, first, last);
 }
 
 /* Fails with Busy if part of a range of @m, which is at @address, is held. */

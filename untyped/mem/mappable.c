@@ -19,6 +19,7 @@ void ut_mappable_join(struct ut_mappable *m, struct ut_family *family)
 
 void ut_mappable_describe(struct ut_mappable *m, struct ut_cap_info *info)
 {
+	/* A report waits for no commit_lock, and may be out of date at once. */
 	info->regions = data_race(m->nr_regions);
 	if (info->regions)
 		info->flags |= UT_INFO_MAPPED;
@@ -26,6 +27,7 @@ void ut_mappable_describe(struct ut_mappable *m, struct ut_cap_info *info)
 		info->flags |= UT_INFO_DEVICE;
 	if (m->no_map)
 		info->flags |= UT_INFO_NO_MAP;
+	/* Likewise. */
 	if (data_race(m->holds.rb_root.rb_node))
 		info->flags |= UT_INFO_HELD;
 }

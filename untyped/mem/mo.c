@@ -78,8 +78,10 @@ static void mo_describe(struct ut_object *obj, struct ut_cap_info *info)
 	struct ut_mo *mo = ut_to_mo(obj);
 
 	ut_mappable_describe(&mo->map, info);
-	info->size = ut_bytes(data_race(mo->map.pages));
+	info->size = ut_bytes(data_race(mo->map.pages));	/* as for the regions */
+	/* During a commit, this is somewhere between the old count and the new. */
 	info->committed = ut_entry_value(data_race(mo->root));
+	/* Both only ever get set. */
 	if (data_race(mo->lost || mo->incomplete))
 		info->flags |= UT_INFO_LOST;
 }

@@ -56,6 +56,7 @@ void ut_pins_survey(struct ut_call *call, struct ut_object *obj, struct ut_cap_i
 {
 	struct ut_mappable *m = ut_to_mappable(obj);
 
+	/* The flag only ever gets set, and before any page can be pinned. */
 	if (!data_race(m->family->may_be_pinned) || mutex_lock_killable(&m->family->commit_lock))
 		return;
 	info->pinned = count_pinned(call->pool, m);

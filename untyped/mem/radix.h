@@ -16,7 +16,7 @@
 #define UT_RADIX_LEVELS	4
 /* A node is a page of 8-byte entries. */
 #define UT_RADIX_SHIFT	(PAGE_SHIFT - 3)
-#define UT_RADIX_FANOUT	(1U << UT_RADIX_SHIFT)
+#define UT_RADIX_FANOUT	((u32)BIT(UT_RADIX_SHIFT))
 /* One past the last index that a tree has room for. */
 #define UT_RADIX_END	BIT_ULL(UT_RADIX_LEVELS * UT_RADIX_SHIFT)
 

@@ -216,7 +216,7 @@ static int make_clone(struct ut_call *call, const struct ut_cmd_snapshot *cmd, s
 	ut_call_lock(call);
 	cap = ut_cap_create(call, call->grant, source, clone, source->rights & rights);
 	if (IS_ERR(cap)) {
-		/* Writers may get the lock before the clone has died, and must copy nothing for it. */
+		/* Writers may get the lock before the clone dies, and must not copy for it. */
 		s->clone->lost = true;
 		return PTR_ERR(cap);
 	}

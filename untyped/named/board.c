@@ -8,7 +8,7 @@
 #include <linux/of_address.h>
 #include <linux/platform_device.h>
 
-#include "untyped/linux/names.h"
+#include "untyped/named/init.h"
 #include "untyped/linux/pools.h"
 #include "untyped/named/buffer.h"
 

@@ -67,7 +67,7 @@ struct ut_named {
 
 /* Makes the call whose argument is the struct at @cmd. */
 #define ut_named_call(filp, number, cmd, error, made) \
-	ut_named_call_sized(filp, number, cmd, sizeof(*(cmd)), error, made)
+	ut_named_call_sized(filp, number, cmd, sizeof((cmd)[0]), error, made)
 
 static inline int ut_named_call_sized(struct file *filp, unsigned int number, void *cmd,
 				      size_t size, struct ut_error *error, struct file **made)

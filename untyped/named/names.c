@@ -11,7 +11,7 @@
 #include <linux/module.h>
 
 #include "uapi/values.h"
-#include "untyped/linux/names.h"
+#include "untyped/named/init.h"
 #include "untyped/linux/pools.h"
 #include "untyped/named/named.h"
 

@@ -46,6 +46,7 @@ bool ut_loan_drain(struct ut_call *call, struct ut_object *obj)
 
 	start = loan->low;
 	end = min(start + UT_BATCH_PAGES, loan->high);
+	/* Any frame may change owner meanwhile, but none can join a dead loan. */
 	while (loan->low < end && data_race(pmm_meta(&pool->pmm, loan->low)->tag) != PMM_MO_DATA)
 		loan->low++;
 	if (loan->low < end)

@@ -197,7 +197,8 @@ static int fail_children(struct ut_call *call, u64 address, struct ut_untyped *u
 
 	/* A dying child leaves the list before its pages are back. */
 	if (!first)
-		return ut_fail(call, UT_ERR_HAS_CHILDREN, address, "an object in it is still dying");
+		return ut_fail(call, UT_ERR_HAS_CHILDREN, address,
+			       "an object in it is still dying");
 	return ut_fail(call, UT_ERR_HAS_CHILDREN, address,
 		       "live objects in it: %u; the first is the %s at offset %#llx",
 		       ut->obj.children, ut_type_name(first->type->id), first->phys - ut->obj.phys);
@@ -216,7 +217,7 @@ static int check_unused(struct ut_call *call, u64 address, struct ut_untyped *ut
 		ret = ut_fail(call, UT_ERR_BUSY, address, "pages still committed from it: %u",
 			      committed);
 	} else {
-		/* Strangers' pins share the queue. If they are many, leave it to the host's poll. */
+		/* Strangers' pins share the queue. If they are many, leave it to the host. */
 		if (ut->pinned && call->pool->pins.count - ut->pinned <= UT_BATCH_PAGES)
 			ut_pins_poll(call->pool);
 		blocking = ut->pinned;

@@ -1,9 +1,9 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * What loading and unloading call in untyped/named/.
+ * What loading and unloading call in this tier.
  */
-#ifndef UT_LINUX_NAMES_H
-#define UT_LINUX_NAMES_H
+#ifndef UT_NAMED_INIT_H
+#define UT_NAMED_INIT_H
 
 int ut_names_init(void);
 void ut_names_exit(void);

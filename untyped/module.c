@@ -14,8 +14,8 @@
 #include "untyped/linux/host.h"
 #include "untyped/linux/inode.h"
 #include "untyped/linux/module.h"
-#include "untyped/linux/names.h"
 #include "untyped/linux/pools.h"
+#include "untyped/named/init.h"
 
 static char *size;
 module_param(size, charp, 0444);
@@ -36,8 +36,6 @@ MODULE_PARM_DESC(poison, "Fill free frames with junk, and report writes to them 
 static unsigned int max_slots;
 module_param(max_slots, uint, 0444);
 MODULE_PARM_DESC(max_slots, "Most capabilities at one time (default: 0, as many as fit)");
-
-struct ut_pool ut_pool;
 
 static struct miscdevice ut_device = {
 	.minor = MISC_DYNAMIC_MINOR,
