@@ -17,9 +17,8 @@ BUILD_TOOLS = ("make", "binutils", "dash", "bash", "coreutils", "findutils",
                "diffutils", "grep", "sed", "mawk")
 
 
-def _keep_drivers(root: Path) -> None:
-    """Of Debian's modules, keep the guest's: unpacked, and in load order."""
-    [modules] = root.glob("**/lib/modules/*/kernel")
+def load_order(modules: Path, *names: str) -> list[Path]:
+    """Unpack those modules and what they depend on, in the order to load."""
     files = {file.name.partition(".")[0].replace("-", "_"): file
              for file in modules.rglob("*.ko*")}
     order: list[Path] = []
@@ -36,8 +35,15 @@ def _keep_drivers(root: Path) -> None:
             keep(other)
         order.append(file)
 
-    for name in GUEST_DRIVERS:
+    for name in names:
         keep(name)
+    return order
+
+
+def _keep_drivers(root: Path) -> None:
+    """Of Debian's modules, keep the guest's."""
+    [modules] = root.glob("**/lib/modules/*/kernel")
+    order = load_order(modules, *GUEST_DRIVERS)
     (root / "drivers").mkdir()
     for number, file in enumerate(order):
         file.rename(root / f"drivers/{number:02}-{file.name}")
