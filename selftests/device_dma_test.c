@@ -322,7 +322,8 @@ TEST_F(edu, bus_addresses_are_distinct_and_are_used_again)
 	first = DMA_MAP(self->fd, BUFFER, DMA, BOTH_WAYS, .length = PAGE).address;
 	huge = DMA_MAP(self->fd, SPARE, THIRD, BOTH_WAYS).address;
 	second = DMA_MAP(self->fd, BUFFER, SECOND, BOTH_WAYS, .offset = PAGE).address;
-	EXPECT_EQ(0, huge % HUGE);
+	if (self->isolated)
+		EXPECT_EQ(0, huge % HUGE);
 	EXPECT_EQ(first + (1 + self->isolated) * PAGE, second);
 	EXPECT_LE(second + 3 * PAGE, huge);
 

@@ -145,6 +145,10 @@ UNMAPPING = (
            "mmap_test decommit_punches_a_hole_in_a_huge_mapping"),
     Mutant("revoking a source leaves entries", MEM + "recall.c",
            "«ut_rmap_zap(pool, &mo->map, index, count);»", SKIP,
+           "vspace_test demand_region_commits_from_its_own_source"),
+    Mutant("revoking a source leaves a descriptor's entries", MEM + "rmap.c",
+           "«pool->upcalls->zap(rmap, rmap->first, rmap->last);» "
+           "ut_rmap_unlink(m, rmap); rmap->kind", SKIP,
            "source_test revoke_takes_back_pages_parked_in_anothers_object"),
     Mutant("a snapshot leaves writable entries", MEM + "snapshot.c",
            "«ut_rmap_zap(call->pool, m, 0, m->pages);»", SKIP,
