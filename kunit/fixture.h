@@ -115,12 +115,12 @@ static inline int ut_op_pool_claim(struct ut_call *call, struct ut_cmd_claim *cm
 
 /* Makes a call, whose argument has the given fields, and gives its &enum ut_error_code. */
 #define UT_CALL(t, op, ...) ({						\
-	struct ut_test *__t = (t);					\
-	__auto_type __cmd = &__t->cmd.op;				\
+	struct ut_test *__on = (t);					\
+	__auto_type __cmd = &__on->cmd.op;				\
 									\
 	*__cmd = (typeof(*__cmd)){ __VA_ARGS__ };			\
-	ut_test_leave(__t, ut_test_enter(__t) ?:			\
-			   ut_op_##op(&__t->call, __cmd));		\
+	ut_test_leave(__on, ut_test_enter(__on) ?:			\
+			   ut_op_##op(&__on->call, __cmd));		\
 })
 
 #define UT_MUST(t, op, ...) do {					\

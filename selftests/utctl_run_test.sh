@@ -36,7 +36,7 @@ test_refusals()
 	refused NotEnoughMemory '1073741824 bytes needed, 234881024 free*utctl claims' \
 		run --mem 1G -- echo ran
 	refused InvalidArgument '--mem is 0' run --mem 0 -- echo ran
-	refused NotEnoughMemory 'below the limit' run --below 1M -- echo ran
+	refused NotEnoughMemory 'cannot end below*below=0x100000' run --below 1M -- echo ran
 	refused InvalidArgument 'outermost' run -- utctl run --mem 1M --below 1M -- echo ran
 	refused NotFound "no user 'ghost'" run --user ghost -- echo ran
 }

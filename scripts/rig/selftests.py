@@ -19,6 +19,8 @@ SILENCE_SECONDS = 180
 # The other kernels are several times slower to emulate.
 SLOW_SILENCE_SECONDS = 600
 MAX_GUESTS = 4
+# Fewer are not worth another boot.
+SUITES_A_GUEST = 3
 POOL_PAGES = 1 << 16
 
 
@@ -68,11 +70,11 @@ def _build(kernel: kernels.Kernel,
 
 
 def parts(kernel: kernels.Kernel, chosen: Sequence[str]) -> list[Part]:
-    """One guest for the chosen suites; for all, a guest on each core."""
+    """A guest on each core, unless the suites are few."""
     with project.modules(kernel), _build(kernel, chosen) as built:
         suites = chosen or sorted(file.name for file in built.glob("bin/*")
                                   if os.access(file, os.X_OK))
-    count = 1 if chosen else min(host.JOBS, MAX_GUESTS, len(suites))
+    count = max(1, min(host.JOBS, MAX_GUESTS, len(suites) // SUITES_A_GUEST))
     logs = host.BUILD / kernel.name
     return [partial(_run, kernel, suites[number::count],
                     logs / f"selftests-{number + 1}.log")
