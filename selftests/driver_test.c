@@ -320,7 +320,10 @@ TEST_F(driver, the_device_reaches_each_of_many_buffers)
 	EXPECT_TRUE(copies(BAR_OF(driver, 0), dma[0], dma[ARRAY_SIZE(dma) - 1]));
 	for (int i = 0; i < ARRAY_SIZE(dma); i++)
 		ut_dma_free(dma[i]);
-	EXPECT_EQ(0, state_of(driver) & (UT_DEVICE_MASTER | UT_DEVICE_HELD_BACK | UT_DEVICE_HALTED));
+	EXPECT_EQ(0, state_of(driver) & (UT_DEVICE_HELD_BACK | UT_DEVICE_HALTED));
+	/* Behind an IOMMU it may go on mastering the bus, and reaches nothing. */
+	if (!(state_of(driver) & UT_DEVICE_ISOLATED))
+		EXPECT_EQ(0, state_of(driver) & UT_DEVICE_MASTER);
 	ut_driver_close(driver);
 }
 

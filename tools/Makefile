@@ -83,8 +83,8 @@ $(programs): $(static)
 
 $(O)/obj/libuntyped.3: lib/libuntyped.3.in $(headers)
 	@mkdir -p $(@D)
-	sed -n '/^[a-z_].*ut_[a-z_]*(/ { :more; /;$$/! { N; b more }; p }' $(headers) | expand | \
-		sed -e '/^@CALLS@/ { r /dev/stdin' -e 'd }' $< >$@
+	sed -n '/^[a-z_].*ut_[a-z0-9_]*(/ { :more; /[;)]$$/! { N; b more }; s/)$$/);/; p }' \
+		$(headers) | expand | sed -e '/^@CALLS@/ { r /dev/stdin' -e 'd }' $< >$@
 
 install: all $(manuals)
 	install -D -t $(DESTDIR)$(BINDIR) $(installed)
@@ -96,7 +96,7 @@ install: all $(manuals)
 	set -e; for page in $(manuals); do \
 		install -D -m 644 -t $(DESTDIR)$(MANDIR)/man$${page##*.} $$page; \
 	done
-	set -e; for call in $$(sed -n 's/^\t\(ut_.*\);/\1/p' $(version_scripts)); do \
+	set -e; for call in $$(sed -n 's/^[a-z_][^(]*\b\(ut_\w*\)(.*/\1/p' $(headers)); do \
 		ln -sf libuntyped.3 $(DESTDIR)$(MANDIR)/man3/$$call.3; \
 	done
 	set -e; for file in ut*/*.bash; do \

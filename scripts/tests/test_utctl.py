@@ -44,7 +44,7 @@ USAGE_ERRORS = {
     "run --range 0xfed00000 -- true": "'0xfed00000' is not ADDRESS:SIZE",
     "run --range fed003ff-fed00000 -- true": "ends before it starts",
     "run --range 00000000-00000000 -- true": "only root can read them",
-    "create pipe a --mem 1M": "'pipe' is not heap, buffer or grant",
+    "create pipe a --mem 1M": "'pipe' is not heap, buffer, grant or pool",
     "create heap a --size 1M": "a heap needs --mem",
     "create heap a --mem 1M --rights all": "a heap takes no --rights",
     "create heap ../a --mem 1M": "'../a' cannot be a name",

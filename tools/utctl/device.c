@@ -298,7 +298,7 @@ const struct verb binding_verbs[] = {
 	  "Take a device back, revoking all that was made from it", NULL,
 	  "unbind 0000:00:04.0" },
 	{ "held-back", "", 0, 0, OPT(JSON), held_back,
-	  "List the bus addresses and memory that devices may still write to",
+	  "List the addresses and memory that devices may still write to",
 	  "For root. They were mapped when a driver was revoked or killed.",
 	  "held-back" },
 	{ "release", "NAME", 1, 1, 0, release,
