@@ -164,6 +164,7 @@ static u32 find_scrap(struct pmm *pmm, const struct pmm_runs *runs, struct pmm_r
 /* Takes frames out of @run. Drops the frame lock between chunks. */
 static void carve(struct pmm *pmm, struct pmm_runs *runs, u32 run, u32 frame, u32 count,
 		  struct pmm_owner to, u32 page_idx)
+	__must_hold(&pmm->lock)
 {
 	u32 end = run + pmm_run_length(pmm, runs, run, 1), stride = to.tag == PMM_MO_DATA;
 	u32 done = min(count, PMM_CHUNK), last = count - 1, n;

@@ -31,7 +31,7 @@ static const struct {
 	[OPT_ALIGN] = { "align", "SIZE", "with --size, the alignment (default: a page)" },
 	[OPT_BELOW] = { "below", "SIZE", "end at or below this address, such as 4G" },
 	[OPT_POOL] = { "pool", "NAME", "which pool (default: the first, or the device's own)" },
-	[OPT_AT] = { "at", "ADDRESS", "start at this physical address, in whichever pool has it" },
+	[OPT_AT] = { "at", "ADDRESS", "start at this physical address, in its pool" },
 	[OPT_BACKING] = { "backing", "cma|contig", "a pool's source (default: CMA if it can)" },
 	[OPT_NODE] = { "node", "N", "the NUMA node of a pool" },
 	[OPT_CACHE] = { "cache", "MODE", "cached, uncached or write-combined" },

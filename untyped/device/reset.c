@@ -41,8 +41,11 @@ bool ut_registers_are_paused(u64 phys)
 int ut_hardware_access_begin(struct ut_call *call, struct ut_hardware *hw)
 {
 	ut_access_read_lock(hw);
-	if (likely(!hw->pauses))
+	if (likely(!hw->pauses)) {
+		/* Sparse cannot follow a lock that is kept only on success. */
+		__release(&hw->access_lock);
 		return 0;
+	}
 	read_unlock(&hw->access_lock);
 	return ut_fail(call, UT_ERR_BUSY, UT_NO_CAP, "%s is being reset; try again",
 		       ut_hardware_name(hw));
@@ -50,6 +53,7 @@ int ut_hardware_access_begin(struct ut_call *call, struct ut_hardware *hw)
 
 void ut_hardware_access_end(struct ut_hardware *hw)
 {
+	__acquire(&hw->access_lock);
 	read_unlock(&hw->access_lock);
 }
 
