@@ -107,7 +107,7 @@ static void pmm_board_warn_unknown(struct device_node *node)
 	};
 	struct property *property;
 
-	for_each_property_of_node(node, property)
+	for (property = node->properties; property; property = property->next)
 		if (match_string(known, ARRAY_SIZE(known), property->name) < 0)
 			pr_warn("%pOF: %s: is ignored; a pool takes only memory-region and %s\n",
 				node, property->name, PMM_DATA_ONLY);
