@@ -12,7 +12,7 @@ BOARD = """/ {
         #address-cells = <2>; #size-cells = <2>; ranges;
         splash: splash@5f000000 {
             reg = <0 0x5f000000 0 0x10000>;
-            iommu-addresses = <&shown 0 0x5f000000 0 0x10000>;
+            iommu-addresses = <&shown 0x2000000 0 0x5f000000 0 0x10000>;
         };
     };
     pcie@10000000 {
