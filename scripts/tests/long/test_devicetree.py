@@ -133,7 +133,7 @@ class Schemas(unittest.TestCase):
     def test_they_follow_the_meta_schema(self) -> None:
         apt.need("dt-schema")
         schemas = sorted(BINDINGS.glob("*.yaml"))
-        self.assertEqual(len(schemas), 2)
+        self.assertEqual(len(schemas), 3)
         result = subprocess.run(
             ["dt-doc-validate", "-u", BINDINGS.parent, *schemas], text=True,
             capture_output=True, env=host.environment())
