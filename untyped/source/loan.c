@@ -342,7 +342,7 @@ static void count_repaid(struct ut_call *call, struct ut_loan *loan, u32 count)
  * @call: reaps the loan, if this was all that kept it
  * @loan: the loan
  * @frame: the first
- * @count: how many; with @pinned, at most a huge page
+ * @count: how many; with @pinned, at most %UT_BATCH_PAGES
  * @from: their owner
  * @pinned: Linux still has references on them. Fallback pages stay charged meanwhile.
  *

@@ -33,7 +33,7 @@ static u32 dequeue(struct ut_pool *pool)
  * ut_pins_keep() - set pinned frames aside until Linux lets go of them
  * @pool: the pool
  * @frame: the first
- * @count: how many, at most a huge page
+ * @count: how many, at most %UT_BATCH_PAGES
  * @from: their owner
  * @keeper: see ut_pin_owner()
  *
