@@ -42,6 +42,15 @@ static inline void ut_vm_flags_mod(struct vm_area_struct *vma, vm_flags_t set, v
 #define ut_has_isolated_msi(dev, group)	iommu_group_has_isolated_msi(group)
 #endif
 
+/* One board with no ports leaves a whole multi-platform kernel without ioport_map(). */
+#if defined(CONFIG_ARM) && !defined(CONFIG_HAS_IOPORT_MAP)
+#define ut_map_ports(pdev, bar)		__io(pci_resource_start(pdev, bar))
+#define ut_unmap_ports(pdev, ports)	do {} while (0)
+#else
+#define ut_map_ports(pdev, bar)		pci_iomap(pdev, bar, 0)
+#define ut_unmap_ports			pci_iounmap
+#endif
+
 #ifdef UT_HAVE_EVENTFD_COUNT
 #define ut_eventfd_signal(ctx)	eventfd_signal(ctx, 1)
 #else

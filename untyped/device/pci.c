@@ -6,6 +6,7 @@
 #include <linux/module.h>
 #include <linux/pci.h>
 
+#include "untyped/compat.h"
 #include "untyped/device/pci.h"
 #include "untyped/device/port.h"
 #include "untyped/device/range.h"
@@ -197,7 +198,7 @@ static void take_ports(struct ut_hardware *hw, struct pci_dev *pdev)
 		if (!pci_range(hw, bar) || !(pci_resource_flags(pdev, bar) & IORESOURCE_IO) ||
 		    pci_request_region(pdev, bar, UT_DRIVER_NAME))
 			continue;
-		hw->ports[bar] = pci_iomap(pdev, bar, 0);
+		hw->ports[bar] = ut_map_ports(pdev, bar);
 		if (!hw->ports[bar])
 			pci_release_region(pdev, bar);
 	}
@@ -210,7 +211,7 @@ static void release_ports(struct ut_hardware *hw, struct pci_dev *pdev)
 	for (bar = 0; bar < UT_NR_BARS; bar++) {
 		if (!hw->ports[bar])
 			continue;
-		pci_iounmap(pdev, hw->ports[bar]);
+		ut_unmap_ports(pdev, hw->ports[bar]);
 		pci_release_region(pdev, bar);
 	}
 }
