@@ -56,6 +56,9 @@ FIXTURE_SETUP(bound)
 	make_objects(_metadata, self->fd);
 	COPY(DEVICE, COPIED, UT_SAME_RIGHTS);
 	MUST(REBIND(HANDLER));
+	/* A GICv2 keeps a message that came for the vector's last user while it was masked. */
+	if (await_irq(self->fd, NOTIFICATION, BRIEFLY) > 0)
+		MUST(cmd_irq_ack(self->fd, HANDLER));
 }
 
 FIXTURE_TEARDOWN(bound)

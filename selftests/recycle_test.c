@@ -8,10 +8,9 @@
 #define GRANT_PAGES	(CLAIM_SIZE / PAGE)
 #define MOST_LIVE	1500
 
-/* The debug kernel, which alone has kmemleak, is too slow for the full counts. */
 static size_t scaled(size_t count)
 {
-	return access("/sys/kernel/debug/kmemleak", F_OK) ? count : count / 25;
+	return is_slow_guest() ? count / 25 : count;
 }
 
 static void allow_many_files(struct __test_metadata *_metadata)

@@ -71,10 +71,19 @@ static inline __u64 setting(const char *name, __u64 fallback)
 	return value;
 }
 
-/* The debug kernel, which alone has kmemleak, is too slow for a long run by default. */
+/* Emulated ARM is too slow for long runs, and so is the debug kernel, which alone has kmemleak. */
+static inline bool is_slow_guest(void)
+{
+#if defined(__arm__) || defined(__aarch64__)
+	return true;
+#else
+	return !access("/sys/kernel/debug/kmemleak", F_OK);
+#endif
+}
+
 static inline __u64 shorter_if_slow(__u64 count)
 {
-	return access("/sys/kernel/debug/kmemleak", F_OK) ? count : count / 10;
+	return is_slow_guest() ? count / 10 : count;
 }
 
 #define FIRST_SEED		setting("UT_SEED", 1)

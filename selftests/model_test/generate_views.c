@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* Random steps that are not ioctls. See generate.c. */
+#include <limits.h>
 #include <sys/mman.h>
 #include <sys/param.h>
 
@@ -49,6 +50,9 @@ bool gen_mmap(struct step *step)
 		step->mapping.first = 0;
 		step->mapping.count = cap->dmabuf;
 	}
+	/* Linux counts a mapping's pages in a long, so 32 bits do not reach the very last. */
+	if (step->mapping.first + step->mapping.count > ULONG_MAX)
+		return false;
 	return (cap->live && (cap->object->length || cap->object->type == UT_TYPE_VSPACE)) ||
 	       one_in(20);
 }
