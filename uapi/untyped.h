@@ -1678,7 +1678,8 @@ enum ut_part_kind {
  * @index: the number of the BAR or of the entry of "reg"; 0 for interrupts
  * @flags: %UT_PART_PREFETCHABLE: it can safely be mapped write-combined
  * @reserved: 0
- * @address: where the range starts; 0 without the phys right
+ * @address: where the range starts. Without the phys right it is 0 for a BAR, and for an
+ *	entry of "reg" only the offset in its page.
  * @size: its size, or the number of interrupts
  */
 struct ut_device_part {
@@ -1753,7 +1754,7 @@ struct ut_cmd_device_info {
  * @index: a %UT_PART_MEMORY, or else NotFound. Busy while an untyped of it lives.
  *	InvalidOperation if it shares a page with something else.
  * @reserved: 0
- * @size: out: the untyped's size, which is the range's in whole pages
+ * @size: out: the untyped's size. It has each page that the range touches.
  */
 struct ut_cmd_device_memory {
 	struct ut_header hdr;

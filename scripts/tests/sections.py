@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from rig import host, project, tap
+from rig.arch import AMD64, Arch
 from test_vm import vm
 
 MARK = "==== "
@@ -22,6 +23,19 @@ def suite(name: str, **how: Any) -> Iterator[Path]:
         with project.selftests(host.BUILD, f"SUITES={name}", **how) as built:
             copy = shutil.copy(built / "bin" / name, directory)
         yield Path(copy)
+
+
+@contextlib.contextmanager
+def client(name: str, target: Arch = AMD64) -> Iterator[Path]:
+    """A program of clients/, linked with the library."""
+    with tempfile.TemporaryDirectory() as directory:
+        program = Path(directory, name)
+        with project.tools(target=target) as built:
+            host.run([f"{target.cross}gcc", "-O1", "-Wall", "-Werror",
+                      "-D_GNU_SOURCE", f"-I{built}/include", "-o", program,
+                      Path(__file__).parent / f"clients/{name}.c",
+                      built / "lib/libuntyped.a"])
+        yield program
 
 
 class Guest(unittest.TestCase):

@@ -4,6 +4,7 @@
  */
 #include <limits.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 #include "utctl.h"
 
@@ -57,13 +58,16 @@ static void device_info(const struct args *args)
 static void report_part(const struct args *args, const struct ut_device_part *part, size_t row)
 {
 	bool known = part->kind && part->kind < COUNT_OF(part_names);
+	__u64 offset = part->kind == UT_PART_MEMORY ? part->address % getpagesize() : 0;
 	const struct field fields[] = {
 		FIELD("kind", TEXT, .text = known ? part_names[part->kind] : "unknown", .width = 7),
 		FIELD("index", NUMBER, .value = part->index, .width = 6),
 		FIELD("size", BYTES, .value = part->size, .width = 7),
 		FIELD("address", HEX, .value = part->address, .width = 14,
-		      .withheld = part->kind <= UT_PART_PORTS && !part->address),
-		FIELD("prefetchable", NUMBER, .value = !!(part->flags & UT_PART_PREFETCHABLE)),
+		      .withheld = part->kind <= UT_PART_PORTS && part->address == offset),
+		FIELD("prefetchable", NUMBER, .value = !!(part->flags & UT_PART_PREFETCHABLE),
+		      .width = 13),
+		FIELD("offset", HEX, .value = offset),
 	};
 
 	report_row(args, fields, COUNT_OF(fields), row);

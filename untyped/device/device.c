@@ -386,6 +386,8 @@ static void list_part(struct ut_call *call, struct ut_device_part part)
 
 static void list_parts(struct ut_call *call, struct ut_hardware *hw, bool show_phys)
 {
+	/* The driver of an entry of "reg" has to find it in its first page. */
+	u64 shown = show_phys ? U64_MAX : hw->bus->id == UT_BUS_PLATFORM ? PAGE_SIZE - 1 : 0;
 	enum ut_part_kind kind;
 	struct resource *range;
 	u32 i, count;
@@ -398,7 +400,7 @@ static void list_parts(struct ut_call *call, struct ut_hardware *hw, bool show_p
 			.kind = range->flags & IORESOURCE_IO ? UT_PART_PORTS : UT_PART_MEMORY,
 			.index = i,
 			.flags = range->flags & IORESOURCE_PREFETCH ? UT_PART_PREFETCHABLE : 0,
-			.address = show_phys ? range->start : 0,
+			.address = range->start & shown,
 			.size = resource_size(range),
 		});
 	}

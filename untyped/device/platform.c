@@ -74,8 +74,10 @@ static int check_reg(struct ut_hardware *hw)
 	struct resource *range;
 	u32 i;
 
-	of_get_property(node, "reg", &length);
-	if (length && (!cells || length % (cells * sizeof(u32))))
+	/* On a bus with no sizes, "reg" numbers the node and is no address. */
+	if (of_n_size_cells(node))
+		of_get_property(node, "reg", &length);
+	if (length && length % (cells * sizeof(u32)))
 		return dev_err_probe(hw->dev, -EINVAL,
 				     "reg: each entry must be %d cells, the parent's #address-cells and #size-cells\n",
 				     cells);

@@ -14,21 +14,24 @@
 /**
  * struct ut_range - a reservation, to which there is no capability
  * @obj: the header; its parent is the Device, and its only child the untyped
- * @node: in physical_ranges, if it is no bound device's
+ * @node: in physical_ranges if it is no bound device's, or else in device_ranges
+ * @part: the BAR or the entry of "reg" that it is of, if any
  * @busy: the reservation
  * @tail: keeps other devices out of the rest of the last page, if it has a parent
  */
 struct ut_range {
 	struct ut_object obj;
 	struct list_head node;
+	const struct resource *part;
 	struct resource *busy;
 	struct resource tail;
 };
 
 static_assert(sizeof(struct ut_range) <= UT_RECORD_SIZE);
 
-/* Under the tree lock. Only a caller with CAP_SYS_RAWIO can make it longer. */
+/* Under the tree lock. Only a caller with CAP_SYS_RAWIO can make them longer. */
 static LIST_HEAD(physical_ranges);
+static LIST_HEAD(device_ranges);
 
 static void range_destroy(struct ut_call *call, struct ut_object *obj)
 {
@@ -51,12 +54,18 @@ static const struct ut_type_ops range_type = {
 	.destroy = range_destroy,
 };
 
-/* Reserves the pages of @wanted, which has a parent if it is in the address map itself. */
+/*
+ * Reserves the pages of @wanted. That has a parent if it is in the address map itself,
+ * as a BAR is, and then starts a page.
+ */
 static int reserve(struct ut_call *call, struct ut_range *range, const struct resource *wanted)
 {
 	u64 size = wanted->parent ? resource_size(wanted) : range->obj.size;
 
-	range->busy = request_mem_region(wanted->start, size, UT_DRIVER_NAME);
+	range->busy = request_mem_region(range->obj.phys, size, UT_DRIVER_NAME);
+	if (!range->busy && wanted->start != range->obj.phys)
+		return ut_fail(call, UT_ERR_INVALID_OPERATION, UT_NO_CAP,
+			       "the range starts inside a page, and a driver or another untyped has part of its pages; see /proc/iomem");
 	if (!range->busy)
 		return ut_fail(call, UT_ERR_BUSY, UT_NO_CAP,
 			       "a driver, a pool or another untyped has part of the range; see /proc/iomem");
@@ -91,8 +100,8 @@ static struct ut_range *make_untyped(struct ut_call *call, struct ut_device *dev
 	if (IS_ERR(range))
 		return range;
 	INIT_LIST_HEAD(&range->node);
-	range->obj.phys = wanted->start;
-	range->obj.size = ALIGN((u64)resource_size(wanted), PAGE_SIZE);
+	range->obj.phys = ALIGN_DOWN((u64)wanted->start, PAGE_SIZE);
+	range->obj.size = ALIGN(wanted->end - range->obj.phys + 1, PAGE_SIZE);
 	ut_call_own(call, &range->obj);
 
 	ut_call_unlock(call);
@@ -105,7 +114,7 @@ static struct ut_range *make_untyped(struct ut_call *call, struct ut_device *dev
 		return ERR_PTR(ret);
 
 	ut_call_lock(call);
-	ut = ut_device_untyped_create(call, &range->obj, wanted->start, range->obj.size);
+	ut = ut_device_untyped_create(call, &range->obj, range->obj.phys, range->obj.size);
 	if (IS_ERR(ut))
 		return ERR_CAST(ut);
 	ut->no_map = no_map;
@@ -193,7 +202,8 @@ static struct resource *find_memory(struct ut_call *call, u64 address, struct ut
 {
 	struct resource *memory = ut_device_find_range(call, address, hw, index, IORESOURCE_MEM);
 
-	if (IS_ERR(memory) || !(memory->start & (PAGE_SIZE - 1)))
+	/* Linux can move a BAR, but an entry of "reg" is where the hardware has it. */
+	if (IS_ERR(memory) || !memory->parent || !offset_in_page(memory->start))
 		return memory;
 	return ERR_PTR(ut_fail(call, UT_ERR_INVALID_OPERATION, address,
 			       "%s %u of %s cannot be mapped: it must start at a multiple of %lu",
@@ -203,10 +213,18 @@ static struct resource *find_memory(struct ut_call *call, u64 address, struct ut
 static int give_memory(struct ut_call *call, struct ut_device *device, struct ut_cap *parent,
 		       const struct resource *memory, u32 *dest, u64 *size)
 {
-	struct ut_range *range = make_untyped(call, device, parent, memory, dest);
+	struct ut_range *range;
 
+	/* The address map could not tell this from a neighbour in the same page. */
+	list_for_each_entry(range, &device_ranges, node)
+		if (range->part == memory)
+			return ut_fail(call, UT_ERR_BUSY, UT_NO_CAP,
+				       "another untyped has the range already");
+	range = make_untyped(call, device, parent, memory, dest);
 	if (IS_ERR(range))
 		return PTR_ERR(range);
+	range->part = memory;
+	list_add(&range->node, &device_ranges);
 	*size = range->obj.size;
 	return 0;
 }

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0-only
 """The device-tree bindings, on QEMU's arm64 board."""
 
+import json
 import subprocess
 import tempfile
 import unittest
@@ -33,8 +34,17 @@ BAD_DEVICES = {
 
 DEVICES = """
     pl031@9010000 { compatible = "untyped,device"; dma-noncoherent; };
-    unaligned@b030100 {
-        compatible = "untyped,device"; reg = <0 0xb030100 0 0x100>;
+    /delete-node/ pl061@9030000;
+    /delete-node/ gpio-keys;
+    /* The registers that identify the GPIO block, and those of the console. */
+    ids@9030fe0 { compatible = "untyped,device"; reg = <0 0x9030fe0 0 0x20>; };
+    uart@9000fe0 { compatible = "generic-uio"; reg = <0 0x9000fe0 0 0x20>; };
+    across@b030f80 { compatible = "generic-uio"; reg = <0 0xb030f80 0 0x100>; };
+    lines {
+        compatible = "simple-bus"; #address-cells = <1>; #size-cells = <0>;
+        line@0 {
+            compatible = "generic-uio"; reg = <0>; interrupts = <0 200 4>;
+        };
     };
     other@b040000 { compatible = "acme,other"; reg = <0 0xb040000 0 0x100>; };
 """ + "".join(f'{name} {{ compatible = "untyped,device"; {body} }};\n'
@@ -69,15 +79,24 @@ class GoodBoard(Board):
             "load": LOAD.format(""),
             "whole": where,
             "suite": "device_platform_test",
-            "unaligned": "utctl run --device b030100.unaligned -- "
-                         "utctl device-memory 8 0 100",
+            "inside": """utctl run --user nobody --device ids@9030fe0 -- \\
+                    first-register ids
+                utctl run --device ids -- sh -c '
+                    utctl copy 8 100 --rights read
+                    utctl device-parts 100 --json'""",
+            "across": "utctl run --device across -- utctl info 17 size",
+            "shared": "utctl run --device uart -- utctl info 17 type",
+            "numbered": "utctl run --device lines:line@0 -- "
+                        "utctl device-parts 8 --json",
             "override": "utctl run --device b040000.other -- "
                         "utctl info 17 size",
             "bound": "cd /sys/bus/platform/drivers/untyped; ls -d *.*",
         }
-        with sections.suite("device_platform_test",
-                            target=kernels.get("arm64").arch) as suite:
-            cls.boot_board(scripts, "--file", suite, more=DEVICES)
+        target = kernels.get("arm64").arch
+        with sections.suite("device_platform_test", target=target) as suite, \
+                sections.client("first-register", target) as client:
+            cls.boot_board(scripts, "--file", suite, "--file", client,
+                           more=DEVICES)
 
     def test_the_pool_is_the_boards_memory(self) -> None:
         self.assert_words("whole", f"0x50000000 {64 << 20} cma")
@@ -96,9 +115,22 @@ class GoodBoard(Board):
     def test_a_mistake_names_the_property_and_the_rule(self) -> None:
         for name, (_, message) in BAD_DEVICES.items():
             self.assertRegex(self.output["load"], f"{name}: .*{message}")
-        self.assert_words("bound", "9010000.pl031 b030100.unaligned")
-        self.assertRegex(self.output["unaligned"],
-                         "reg entry 0 .* must start at a multiple of 4096")
+        self.assert_words("bound", "9010000.pl031 9030fe0.ids")
+
+    def test_registers_can_start_inside_a_page(self) -> None:
+        found, parts = self.output["inside"].split("\n", 1)
+        self.assertEqual(found, "32 0x61")
+        part, = json.loads(parts)
+        self.assertEqual((part["address"], part["offset"]), (None, 0xfe0))
+        self.assert_words("across", "8192")
+
+    def test_a_page_that_a_driver_uses_is_not_lent(self) -> None:
+        self.assertRegex(self.output["shared"],
+                         "^utctl: warning: .*starts inside a page.*\nempty\n$")
+
+    def test_reg_is_no_range_on_a_bus_without_sizes(self) -> None:
+        part, = json.loads(self.output["numbered"])
+        self.assertEqual((part["kind"], part["size"]), ("line", 1))
 
 
 class BadPools(Board):

@@ -107,12 +107,13 @@ static int examine_children(const struct ut_driver *driver, struct run *run, __u
 /* Without the phys right all addresses are 0, and BARs of one size are told by their order. */
 static int adopt_bar(struct run *run, const struct ut_device_part *part, struct ut__bar *bar)
 {
-	__u64 size = (part->size + ut__page_size() - 1) & -ut__page_size();
+	__u64 phys = part->address & -(__u64)ut__page_size();
+	__u64 size = (part->address - phys + part->size + ut__page_size() - 1) & -ut__page_size();
 
 	for (int i = 0; i < run->count; i++) {
 		const struct ut_cap_info *slot = &run->slots[i];
 
-		if (run->is_bar[i] && slot->size == size && slot->phys == part->address) {
+		if (run->is_bar[i] && slot->size == size && slot->phys == phys) {
 			run->is_bar[i] = false;
 			return import_child(run->cs, slot->index, bar->cell.shelf->cs, bar->cell.slot);
 		}

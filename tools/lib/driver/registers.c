@@ -62,6 +62,7 @@ int ut_driver_map(struct ut_driver *driver, unsigned int index, unsigned int fla
 		  struct ut_mapping *registers)
 {
 	struct ut__bar *bar = NULL;
+	size_t offset;
 	int err = 0;
 
 	*registers = (struct ut_mapping){};
@@ -79,8 +80,12 @@ int ut_driver_map(struct ut_driver *driver, unsigned int index, unsigned int fla
 		err = map_bar(driver, bar, index, flags);
 	else if (bar->flags != flags)
 		err = ut__fail(UT_ERR_BUSY, "BAR %u is mapped already, with other flags", index);
-	if (!err)
+	if (!err) {
+		offset = driver->parts[bar - driver->bars].address % ut__page_size();
 		*registers = bar->mapping;
+		registers->data = (char *)registers->data + offset;
+		registers->size -= offset;
+	}
 	pthread_mutex_unlock(&driver->lock);
 	return err;
 }

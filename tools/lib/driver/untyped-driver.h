@@ -83,7 +83,8 @@ int ut_driver_quiet(struct ut_driver *driver);
  * @driver: the driver
  * @bar: its number
  * @flags: 0, or %UT_BUFFER_WRITE_COMBINED for such memory as a framebuffer
- * @registers: the result, which lasts until ut_driver_close(). Do not unmap it.
+ * @registers: the result, from the first register to the end of the last page. It lasts
+ *	until ut_driver_close(). Do not unmap it.
  *
  * Once the device has been revoked, touching the mapping is SIGBUS.
  */

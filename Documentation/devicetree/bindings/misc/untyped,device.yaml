@@ -32,8 +32,8 @@ properties:
     minItems: 1
     maxItems: 32
     description:
-      None may be RAM, unless that is no-map. Only one that starts on a page
-      boundary can be mapped, and the rest of its last page is mapped with it.
+      None may be RAM, unless that is no-map. Each is mapped in whole pages, with
+      whatever else is in them.
 
   interrupts:
     minItems: 1
