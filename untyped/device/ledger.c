@@ -113,7 +113,9 @@ static void hold_back_pages(struct ut_hardware *hw, const struct ut_segment *seg
 			atomic_inc(refs);
 		else
 			get_page(entry);
-		ledger->nr_pages++;
+		if (!ledger->nr_pages++)
+			dev_info_ratelimited(hw->dev,
+					     "may still write to memory, which is held back until 'utctl release'\n");
 	}
 }
 
