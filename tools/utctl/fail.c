@@ -40,6 +40,20 @@ static const char * const resource_advice[] = {
 	[UT_RESOURCE_RUN] = "Ask for less, free what lies between, or run with a larger --mem.",
 };
 
+/* The module's size= cannot make a board's area larger. */
+static const char *advice_for_the_pool(void)
+{
+	struct ut_pool_entry first;
+
+	if (ut_pools(ut_open(), 0, &first, 1, NULL) < 1 || !*first.of_node)
+		return resource_advice[UT_RESOURCE_POOL];
+	if (first.untyped_size < first.size)
+		return "Ask for less, end one of 'utctl claims', or name another pool with --pool. The first pool\n"
+		       "keeps an eighth of its area, unless its node in the device tree has untyped,data-only.";
+	return "Ask for less, end one of 'utctl claims', name another pool with --pool, or enlarge the\n"
+	       "pool's area in the device tree.";
+}
+
 static const char *advice_for(const struct ut_error *error)
 {
 	/* Outside a run, the untyped and the budget that ran out are the named grant's. */
@@ -49,6 +63,8 @@ static const char *advice_for(const struct ut_error *error)
 		if (error->resource == UT_RESOURCE_BUDGET)
 			return "End another user of the grant, or have root give it a larger --budget.";
 	}
+	if (error->resource == UT_RESOURCE_POOL)
+		return advice_for_the_pool();
 	if (error->resource && error->resource < COUNT_OF(resource_advice))
 		return resource_advice[error->resource];
 	if (error->code == UT_ERR_BUSY && error->needed)

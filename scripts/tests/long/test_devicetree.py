@@ -78,6 +78,7 @@ class GoodBoard(Board):
             "part": f"insmod /untyped.ko size=8M; {where}; rmmod untyped",
             "load": LOAD.format(""),
             "whole": where,
+            "eighth": "utctl run --mem 64M -- true",
             "suite": "device_platform_test",
             "inside": """utctl run --user nobody --device ids@9030fe0 -- \\
                     first-register ids
@@ -90,6 +91,10 @@ class GoodBoard(Board):
                         "utctl device-parts 8 --json",
             "override": "utctl run --device b040000.other -- "
                         "utctl info 17 size",
+            # The guest must release this page, or the module will not unload.
+            "unfinished": """dmesg -c >/dev/null; utctl run --device other -- \\
+                sh -c 'utctl retype 16 frame 100; utctl dma-map 8 100 101'
+                dmesg""",
             "bound": "cd /sys/bus/platform/drivers/untyped; ls -d *.*",
         }
         target = kernels.get("arm64").arch
@@ -105,6 +110,13 @@ class GoodBoard(Board):
     def test_the_pool_cannot_be_larger(self) -> None:
         self.assertIn("/pool: memory-region: has 65536 KiB",
                       self.output["too large"])
+
+    def test_the_advice_for_a_large_claim_fits_a_board(self) -> None:
+        self.assertIn("untyped,data-only", self.output["eighth"])
+
+    def test_the_log_says_that_memory_is_held_back(self) -> None:
+        self.assertRegex(self.output["unfinished"],
+                         "b040000.other: .*held back until 'utctl release'")
 
     def test_registers_interrupts_and_cache_sync(self) -> None:
         self.assert_suite_passed("suite")
