@@ -220,10 +220,22 @@ int ut_buffer_alloc(struct ut_buffer *buffer, size_t size, unsigned int flags)
 	return ut_buffer_alloc_from(UT_DEFAULT_CSPACE, buffer, size, flags);
 }
 
+static int find_pool_at(__u64 phys, struct ut_pool_entry *pool)
+{
+	int opener = ut_open_device(), err;
+
+	if (opener < 0)
+		return opener;
+	err = ut_find_pool_at(opener, phys, pool);
+	close(opener);
+	return err;
+}
+
 int ut_buffer_alloc_with(int cs, struct ut_buffer *buffer, const struct ut_buffer_request *request)
 {
 	size_t given = request->struct_size;
 	struct ut_buffer_request known = {};
+	struct ut_pool_entry pool;
 
 	*buffer = no_buffer;
 	if (given < FIRST_REQUEST_SIZE || given > ut__page_size())
@@ -236,7 +248,10 @@ int ut_buffer_alloc_with(int cs, struct ut_buffer *buffer, const struct ut_buffe
 					"the request uses more than the %zu bytes that this library knows",
 					sizeof(known));
 	memcpy(&known, request, given < sizeof(known) ? given : sizeof(known));
-	return allocate(cs, buffer, &known);
+	if (!known.at || known.pool || cs != UT_DEFAULT_CSPACE || ut__inherits() || ut__grant_name())
+		return allocate(cs, buffer, &known);
+	known.pool = pool.name;
+	return find_pool_at(known.at, &pool) ?: allocate(cs, buffer, &known);
 }
 
 /* The call needs a CSpace. The dma-buf keeps a new opener's alive. */

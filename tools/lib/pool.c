@@ -19,6 +19,37 @@ int ut_pool(int cs, struct ut_cmd_pool *pool)
 	return UT_CALL(cs, UT_IOC_POOL, pool);
 }
 
+enum match { NO_MATCH, MAYBE, CERTAIN };
+
+/* Returns how many pools match @key, and gives the last of them. A certain match stands alone. */
+static int search(int cs, enum match (*compare)(const struct ut_pool_entry *, const void *),
+		  const void *key, struct ut_pool_entry *pool)
+{
+	struct ut_pool_entry batch[8];
+	int count, found = 0;
+
+	/* Successive listings overlap, so that none is missed if a pool goes in between. */
+	for (__u64 first = 0, next_id = 0;; first += COUNT_OF(batch) / 2) {
+		count = ut_pools(cs, first, batch, COUNT_OF(batch), NULL);
+		for (int i = 0; i < count; i++) {
+			enum match match;
+
+			if (batch[i].id < next_id)
+				continue;
+			next_id = batch[i].id + 1ULL;
+			match = compare(&batch[i], key);
+			if (match == NO_MATCH)
+				continue;
+			*pool = batch[i];
+			if (match == CERTAIN)
+				return 1;
+			found++;
+		}
+		if (count < (int)COUNT_OF(batch))
+			return count < 0 ? count : found;
+	}
+}
+
 static bool is_node(const char *node, const char *name)
 {
 	size_t length = strlen(name);
@@ -26,38 +57,39 @@ static bool is_node(const char *node, const char *name)
 	return length && !strncmp(node, name, length) && (!node[length] || node[length] == '@');
 }
 
+static enum match compare_name(const struct ut_pool_entry *pool, const void *name)
+{
+	if (!strcmp(pool->name, name))
+		return CERTAIN;
+	return is_node(pool->of_node, name) || is_node(pool->region, name) ? MAYBE : NO_MATCH;
+}
+
 int ut_find_pool(int cs, const char *name, struct ut_pool_entry *pool)
 {
-	struct ut_pool_entry batch[8];
-	int count, nodes = 0;
+	int found = search(cs, compare_name, name, pool);
 
-	/* Successive listings overlap, so that none is missed if a pool goes in between. */
-	for (__u64 first = 0, next_id = 0;; first += COUNT_OF(batch) / 2) {
-		count = ut_pools(cs, first, batch, COUNT_OF(batch), NULL);
-		for (int i = 0; i < count; i++) {
-			if (batch[i].id < next_id)
-				continue;
-			next_id = batch[i].id + 1ULL;
-			if (!strcmp(batch[i].name, name)) {
-				*pool = batch[i];
-				return 0;
-			}
-			if (is_node(batch[i].of_node, name) || is_node(batch[i].region, name)) {
-				*pool = batch[i];
-				nodes++;
-			}
-		}
-		if (count < (int)COUNT_OF(batch))
-			break;
-	}
-	if (count < 0)
-		return count;
-	if (nodes > 1)
+	if (!found)
+		return ut__fail(UT_ERR_NOT_FOUND, "there is no pool '%.48s': 'utctl list' shows them",
+				name);
+	if (found > 1)
 		return ut__fail(UT_ERR_INVALID_ARGUMENT,
 				"%d pools have a node called '%.48s': add the unit address",
-				nodes, name);
-	return nodes ? 0 : ut__fail(UT_ERR_NOT_FOUND,
-				    "there is no pool '%.48s': 'utctl list' shows them", name);
+				found, name);
+	return found < 0 ? found : 0;
+}
+
+static enum match compare_address(const struct ut_pool_entry *pool, const void *phys)
+{
+	return pool->phys && *(const __u64 *)phys - pool->phys < pool->size ? CERTAIN : NO_MATCH;
+}
+
+int ut_find_pool_at(int cs, __u64 phys, struct ut_pool_entry *pool)
+{
+	int found = search(cs, compare_address, &phys, pool);
+
+	if (!found)
+		return ut__fail(UT_ERR_INVALID_ARGUMENT, "no pool has the address %#llx", phys);
+	return found < 0 ? found : 0;
 }
 
 int ut_audit(int cs)

@@ -100,7 +100,8 @@ int ut_buffer_alloc_from(int cs, struct ut_buffer *buffer, size_t size, unsigned
  * @align: a power of two that divides the physical address, or 0 for the default
  * @limit: the buffer ends at or below this physical address, which needs the phys
  *	right; 0 for no limit
- * @at: the physical address at which it starts, which needs that right too; 0 for any
+ * @at: the physical address at which it starts, which needs that right too; 0 for any.
+ *	Outside a run or a grant, the buffer comes from whichever pool has the address.
  * @pool: the name of the pool to take it from, or NULL. With a name, the CSpace must be
  *	%UT_DEFAULT_CSPACE, and the caller must be able to open the module's device.
  */
@@ -115,7 +116,7 @@ struct ut_buffer_request {
 };
 
 /**
- * ut_buffer_alloc_with() - get a buffer with an alignment or an address limit
+ * ut_buffer_alloc_with() - get a buffer from a certain pool, or in a certain place
  * @cs: as for ut_buffer_alloc_from(), or %UT_DEFAULT_CSPACE
  * @buffer: the result
  * @request: what is wanted
@@ -432,6 +433,16 @@ int ut_pools(int cs, __u64 first, struct ut_pool_entry *pools, unsigned int coun
  * @pool: its number and its state
  */
 int ut_find_pool(int cs, const char *name, struct ut_pool_entry *pool);
+
+/**
+ * ut_find_pool_at() - look up the pool that has a physical address
+ * @cs: an opener, or for root any CSpace. No other is told where pools are.
+ * @phys: the address
+ * @pool: its number and its state
+ *
+ * Return: InvalidArgument if no pool is seen to have it.
+ */
+int ut_find_pool_at(int cs, __u64 phys, struct ut_pool_entry *pool);
 
 int ut_audit(int cs);
 int ut_audit_busy(int cs, __u64 *busy);

@@ -127,19 +127,26 @@ static PyObject *number_or_raise(int err, __u64 number)
 }
 
 PyDoc_STRVAR(cspace_claim_doc,
-"claim($self, /, size, *, budget=0, below=0)\n--\n\n"
-"Take size bytes from the pool, as an untyped in slot 16.\n"
+"claim($self, /, size, *, budget=0, pool=None, at=0, below=0)\n--\n\n"
+"Take size bytes from a pool, as an untyped in slot 16.\n"
 "\n"
-"This is for a CSpace that was opened outside any grant, and works once.");
+"They start at the physical address at, and end at or below the address below. pool is\n"
+"a name, and defaults to the pool that has at, or else the first.\n"
+"\n"
+"This is for a CSpace that was opened outside any grant, and works once. For a pool\n"
+"other than the first, it must be the first operation.");
 
 static PyObject *cspace_claim(struct cspace *self, PyObject *args, PyObject *keywords)
 {
-	__u64 size, budget = 0, below = 0;
+	__u64 size, budget = 0;
+	struct place place = {};
 
-	if (!PARSE(args, keywords, "O&|$O&O&:claim", KEYWORDS("size", "budget", "below"),
-		   to_u64, &size, to_u64, &budget, to_u64, &below) || !is_open(self))
+	if (!PARSE(args, keywords, "O&|$O&zO&O&:claim",
+		   KEYWORDS("size", "budget", "pool", "at", "below"),
+		   to_u64, &size, to_u64, &budget, &place.pool, to_u64, &place.at,
+		   to_u64, &place.below) || !is_open(self))
 		return NULL;
-	return none_or_raise(WITHOUT_GIL(ut_claim(self->fd, size, budget, below, 0, NULL)));
+	return none_or_raise(WITHOUT_GIL(claim_in(self->fd, &place, size, budget)));
 }
 
 PyDoc_STRVAR(cspace_delegate_doc,
@@ -154,7 +161,7 @@ static PyObject *cspace_delegate(struct cspace *self, PyObject *args, PyObject *
 	if (!PARSE(args, keywords, "O&|$O&O&:delegate", KEYWORDS("size", "budget", "rights"),
 		   to_u64, &size, to_u64, &budget, to_rights_or_none, &rights))
 		return NULL;
-	return new_grant(self, size, budget, rights);
+	return new_grant(self, NULL, size, budget, rights);
 }
 
 PyDoc_STRVAR(cspace_retype_doc,
@@ -452,6 +459,22 @@ static PyObject *cspace_map(struct cspace *self, PyObject *args, PyObject *keywo
 	return err ? raise_last(err) : new_mapping(&mapping, rights & UT_RIGHT_WRITE);
 }
 
+PyDoc_STRVAR(cspace_sync_doc,
+"sync($self, /, frame, owner, offset, length)\n--\n\n"
+"Pass bytes of a Frame to a 'device' or back to the 'cpu', as Buffer.sync() does.");
+
+static PyObject *cspace_sync(struct cspace *self, PyObject *args, PyObject *keywords)
+{
+	__u64 frame, offset, length;
+	unsigned int owner;
+
+	if (!PARSE(args, keywords, "O&O&O&O&:sync", KEYWORDS("frame", "owner", "offset", "length"),
+		   to_slot, &frame, to_owner, &owner, to_u64, &offset, to_u64, &length) ||
+	    !is_open(self))
+		return NULL;
+	return none_or_raise(WITHOUT_GIL(ut_sync(self->fd, frame, offset, length, owner)));
+}
+
 PyDoc_STRVAR(cspace_signal_doc,
 "signal($self, /, notification)\n--\n\n"
 "Set a Notification, and OR the capability's badge into its word.");
@@ -541,6 +564,7 @@ static PyMethodDef cspace_methods[] = {
 	METHOD("decommit", cspace_decommit),
 	METHOD("snapshot", cspace_snapshot),
 	METHOD("map", cspace_map),
+	METHOD("sync", cspace_sync),
 	METHOD("signal", cspace_signal),
 	METHOD("wait", cspace_wait),
 	{ "fileno", (PyCFunction)cspace_fileno, METH_NOARGS, cspace_fileno_doc },

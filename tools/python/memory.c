@@ -308,10 +308,11 @@ static PyObject *buffer_new(PyTypeObject *type, PyObject *args, PyObject *keywor
 	struct cspace *cspace = NULL;
 	struct ut_buffer buffer;
 
-	if (!PARSE(args, keywords, "O&|$O&pO&O&O&:Buffer",
-		   KEYWORDS("size", "cache", "pinnable", "align", "below", "cspace"),
+	if (!PARSE(args, keywords, "O&|$O&pO&zO&O&O&:Buffer",
+		   KEYWORDS("size", "cache", "pinnable", "align", "pool", "at", "below", "cspace"),
 		   to_u64, &request.size, to_cache_or_none, &cache, &pinnable,
-		   to_u64, &request.align, to_u64, &request.limit, to_cspace_or_none, &cspace))
+		   to_u64, &request.align, &request.pool, to_u64, &request.at,
+		   to_u64, &request.limit, to_cspace_or_none, &cspace))
 		return NULL;
 	if (cspace) {
 		cs = cspace_fd(cspace);
@@ -391,12 +392,15 @@ PyDoc_STRVAR(buffer_fileno_doc,
 "Return the Frame's descriptor, which another process can map. The Buffer owns it.");
 
 PyDoc_STRVAR(buffer_doc,
-"Buffer(size, *, cache='cached', pinnable=False, align=0, below=0, cspace=None)\n--\n\n"
+"Buffer(size, *, cache='cached', pinnable=False, align=0, pool=None, at=0, below=0,\n"
+"       cspace=None)\n--\n\n"
 "Physically contiguous memory, zeroed and mapped. size is rounded up to pages.\n"
 "\n"
 "cache may be 'uncached' or 'write-combined'. A pinnable buffer works with O_DIRECT.\n"
-"align and below constrain the physical address. The memory comes from cspace, or\n"
-"else from the grant that the program runs in, or else from the pool.");
+"align, at and below constrain the physical address: at is where the buffer starts.\n"
+"\n"
+"The memory comes from cspace, or else from the grant that the program runs in.\n"
+"Outside a grant it comes from the pool that is named, or that has at, or the first.");
 
 static PyMethodDef buffer_methods[] = {
 	METHOD("sync", buffer_sync),

@@ -115,7 +115,19 @@ int cspace_fd(const struct cspace *cspace);
 int duplicate_fd(int fd);
 int default_cspace(void);
 
-/* grant.c. With no @from, the memory comes from the default CSpace. */
-PyObject *new_grant(const struct cspace *from, __u64 size, __u64 budget, unsigned int rights);
+/* grant.c */
+
+/* Where a claim goes. All zeroes is anywhere in the first pool. */
+struct place {
+	const char *pool;
+	__u64 at;
+	__u64 below;
+};
+
+int claim_in(int opener, const struct place *place, __u64 size, __u64 budget);
+
+/* With no @from, the memory comes from the default CSpace. @place is NULL unless one was named. */
+PyObject *new_grant(const struct cspace *from, const struct place *place, __u64 size, __u64 budget,
+		    unsigned int rights);
 
 #endif

@@ -2,8 +2,8 @@
 /*
  * Pools: which one a request means, and a pool as a kind of name.
  */
+#include <errno.h>
 #include <limits.h>
-#include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -42,29 +42,11 @@ void print_place(const struct request *request)
 		printf(" --at %#llx", request->at);
 }
 
-static bool is_in_pool(const struct ut_pool_entry *pool, __u64 phys)
-{
-	return pool->phys && phys - pool->phys < pool->size;
-}
-
 bool is_in_named_pool(const char *name, __u64 phys)
 {
 	struct ut_pool_entry pool;
 
-	return !ut_find_pool(any_cspace(), name, &pool) && is_in_pool(&pool, phys);
-}
-
-static bool find_pool_at(__u64 phys, struct ut_pool_entry *pool)
-{
-	size_t count;
-	struct ut_pool_entry *pools = list_pools(&count);
-
-	while (count && !is_in_pool(&pools[count - 1], phys))
-		count--;
-	if (count)
-		*pool = pools[count - 1];
-	free(pools);
-	return count;
+	return !ut_find_pool(any_cspace(), name, &pool) && pool.phys && phys - pool.phys < pool.size;
 }
 
 /* The result lasts until the next call. It is empty if no pool is known to have @phys. */
@@ -72,20 +54,22 @@ const char *pool_name_at(__u64 phys)
 {
 	static struct ut_pool_entry pool;
 
-	return find_pool_at(phys, &pool) ? pool.name : "";
+	return ut_find_pool_at(any_cspace(), phys, &pool) ? "" : pool.name;
 }
 
 struct ut_pool_entry choose_pool(const struct request *request)
 {
+	const char *name = *request->pool ? request->pool : UT_FIRST_POOL;
+	bool by_address = request->at && !*request->pool;
 	struct ut_pool_entry pool;
+	int err = by_address ? ut_find_pool_at(any_cspace(), request->at, &pool) :
+			       ut_find_pool(any_cspace(), name, &pool);
 
-	if (*request->pool || !request->at)
-		must(ut_find_pool(any_cspace(), *request->pool ? request->pool : UT_FIRST_POOL,
-				  &pool));
-	else if (!find_pool_at(request->at, &pool))
+	if (by_address && err == -EINVAL)
 		refuse(UT_ERR_INVALID_ARGUMENT,
-		       "no pool has the address %#llx\n'utctl pool --pool NAME' shows where one is. Memory that is not Linux's comes from --range.",
-		       request->at);
+		       "%s\n'utctl pool --pool NAME' shows where one is. Memory that is not Linux's comes from --range.",
+		       ut_last_error()->message);
+	must(err);
 	return pool;
 }
 

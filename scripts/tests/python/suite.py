@@ -218,6 +218,16 @@ class Model(InAGrant):
                      bits=2**32 + 12)
         self.assertRaises(ValueError, cs.retype, 100, "page", 101)
 
+    def test_sync_needs_a_frame_a_range_and_a_right(self):
+        cs = self.cs
+        cs.retype(UNTYPED, "frame", 100, size=PAGE)
+        cs.copy(100, 101, rights="read")
+        cs.sync(100, "cpu", 1, PAGE - 1)
+        cs.sync(101, "device", 0, PAGE)
+        self.refused("InsufficientRights", cs.sync, 101, "cpu", 0, PAGE)
+        self.refused("InvalidArgument", cs.sync, 100, "cpu", 1, PAGE)
+        self.refused("InvalidOperation", cs.sync, UNTYPED, "cpu", 0, 1)
+
     def test_a_hole_is_an_error_and_nothing_is_written(self):
         cs = self.cs
         cs.retype(UNTYPED, "mo", 100, size=1 << 30)
@@ -382,6 +392,14 @@ class WithAllRights(InAGrant):
             self.assertEqual(buffer.phys % MIB, 0)
             self.assertIn(buffer.phys, range(start, start + 4 * MIB))
 
+    def test_a_grant_is_placed_from_outside_and_its_buffers_within_it(self):
+        at = self.cs.info(UNTYPED).phys + 5 * PAGE
+        with Buffer(PAGE, at=at) as buffer:
+            self.assertEqual(buffer.phys, at)
+        self.refused("InvalidArgument", Buffer, PAGE, at=at + self.size)
+        self.refused("NotPermitted", Buffer, PAGE, pool="default")
+        self.refused("InvalidArgument", Grant, MIB, at=at)
+
     def test_a_dmabuf_shares_the_bytes_and_outlives_the_buffer(self):
         with Buffer(PAGE, pinnable=True) as buffer:
             buffer[:2] = b"hi"
@@ -532,6 +550,71 @@ class AsRoot(Case):
             self.assertNotEqual(buffer.phys, 0)
             cs.claim(MIB)
             self.assertEqual(cs.room(), (MIB, MIB))
+
+    def further_pool(self):
+        """The addresses of a new pool, "fpga", which must end up unused."""
+        def destroy():
+            for _ in range(100):
+                if not subprocess.call(["utctl", "destroy", "fpga"]):
+                    return
+                time.sleep(0.1)
+            self.fail("the pool is still in use")
+
+        output("utctl", "create", "pool", "fpga", "--size", "4M")
+        self.addCleanup(destroy)
+        start = int(output("utctl", "pool", "phys", "--pool", "fpga"), 16)
+        return range(start, start + 4 * MIB)
+
+    def test_a_buffer_can_name_a_pool_or_an_address(self):
+        pool = self.further_pool()
+        at = pool.start + MIB + PAGE
+        with Buffer(4 * MIB, pool="fpga") as buffer:
+            self.assertEqual(buffer.phys, pool.start)
+            self.refused("NotEnoughMemory", Buffer, PAGE, pool="fpga")
+        for name in "fpga", None:
+            with Buffer(PAGE, pool=name, at=at) as buffer:
+                self.assertEqual(buffer.phys, at)
+                self.refused("Busy", Buffer, PAGE, pool=name, at=at)
+        self.refused("NotFound", Buffer, PAGE, pool="gpu")
+        self.refused("InvalidArgument", Buffer, PAGE, pool="default", at=at)
+        self.refused("InvalidArgument", Buffer, PAGE, at=at + 1)
+        self.assertIn("no pool has the address 0x1000", str(
+            self.refused("InvalidArgument", Buffer, PAGE, at=0x1000)))
+        self.assertRaises(TypeError, Buffer, PAGE, pool=1)
+
+    def test_claims_and_grants_can_name_a_pool_or_an_address(self):
+        pool = self.further_pool()
+        at = pool.start + 2 * MIB
+        with CSpace() as placed, CSpace() as named, CSpace() as late:
+            placed.claim(MIB, at=at)
+            self.assertEqual(placed.info(UNTYPED).phys, at)
+            self.refused("NotFound", named.claim, MIB, pool="gpu")
+            self.refused("Busy", named.claim, MIB, at=at)
+            named.claim(MIB, pool="fpga", below=pool.start + MIB)
+            self.assertEqual(named.info(UNTYPED).phys, pool.start)
+            late.slots()
+            self.refused("InvalidOperation", late.claim, MIB, pool="fpga")
+            self.refused("InvalidArgument", Grant, PAGE, pool="fpga",
+                         cspace=named)
+            with Grant(MIB, pool="fpga", below=at, rights="all") as grant:
+                self.assertEqual(grant.info(UNTYPED).phys, at - MIB)
+            result = untyped.run(
+                ["utctl", "info", "16", "phys"], mem=MIB, at=at + MIB,
+                rights="all", user="nobody", stdout=subprocess.PIPE)
+            self.assertEqual(int(result.stdout, 16), at + MIB)
+
+    def test_a_named_grant_takes_an_address_but_no_pool(self):
+        at = self.further_pool().start + MIB
+        output("utctl", "create", "grant", "part", "--pool", "fpga",
+               "--mem", "4M", "--rights", "all")
+        self.addCleanup(output, "utctl", "destroy", "part")
+        os.environ["UNTYPED_GRANT"] = "part"
+        self.addCleanup(os.environ.pop, "UNTYPED_GRANT")
+        with Buffer(PAGE, at=at) as buffer, CSpace() as cs:
+            self.refused("NotPermitted", cs.claim, MIB, pool="fpga")
+            cs.claim(MIB, at=at + MIB)
+            self.assertEqual((buffer.phys, cs.info(UNTYPED).phys),
+                             (at, at + MIB))
 
     def test_a_program_runs_as_a_user_in_a_grant_of_any_size(self):
         os.setgroups([0, 6])

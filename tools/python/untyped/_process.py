@@ -65,13 +65,15 @@ def spawn(args: Command, cspace: CSpace,
 
 
 def run(args: Command, *, mem: int = 16 << 20, budget: int = 0,
-        rights: str | None = None, cspace: CSpace | None = None,
+        rights: str | None = None, pool: str | None = None, at: int = 0,
+        below: int = 0, cspace: CSpace | None = None,
         **options: Any) -> subprocess.CompletedProcess[Any]:
     """Run a program in a new Grant of mem bytes, and revoke the Grant after.
 
-    budget, rights and cspace are as for Grant. The options are those of
-    subprocess.run, with user= as for spawn().
+    budget, rights, pool, at, below and cspace are as for Grant. The options
+    are those of subprocess.run, with user= as for spawn().
     """
-    with Grant(mem, budget=budget, rights=rights, cspace=cspace) as grant:
+    with Grant(mem, budget=budget, rights=rights, pool=pool, at=at,
+               below=below, cspace=cspace) as grant:
         with _passing(grant, options):
             return subprocess.run(args, **options)
