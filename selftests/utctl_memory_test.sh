@@ -145,6 +145,22 @@ in_cache_modes()
 	shows "101 frame ${kib}K at *, uncached" utctl tree 101
 }
 
+in_sync_needs_a_frame_a_range_and_a_right()
+{
+	ok retype 16 frame 100 --size $((2 * page))
+	put 100 5 packet
+	ok sync 100 device 5 6
+	ok sync 100 cpu 0 $((2 * page))
+	prints packet utctl read 100 5 6
+	ok copy 100 101 --rights read
+	ok sync 101 device 0 1
+	refused InsufficientRights write sync 101 cpu 0 1
+	refused InvalidArgument '' sync 100 cpu 1 $((2 * page))
+	refused InvalidArgument '' sync 100 cpu 0 0
+	refused InvalidOperation '' sync 16 cpu 0 1
+	misused "'gpu' is not device or cpu" sync 100 gpu 0 1
+}
+
 in_direct_io()
 {
 	head -c 65536 /dev/urandom >"$out.data"

@@ -191,15 +191,26 @@ static void dma_segments(const struct args *args)
 	free(segments);
 }
 
-static void dma_sync(const struct args *args)
+/* The two verbs differ only in the kind of capability that @call takes. */
+static void pass_range(const struct args *args,
+		       int (*call)(int cs, __u64 cap, __u64 offset, __u64 length, unsigned int owner))
 {
 	static const char * const owners[] = { "device", "cpu" };
 	bool for_cpu = parse_choice(args->word[1], "the owner", owners, COUNT_OF(owners));
-	__u64 dma = parse_cap(args->word[0]), offset = parse_size(args->word[2], "OFFSET");
+	__u64 cap = parse_cap(args->word[0]), offset = parse_size(args->word[2], "OFFSET");
 	__u64 length = parse_size(args->word[3], "LENGTH");
 
-	must(ut_dma_sync(cspace(), dma, offset, length,
-			 for_cpu ? UT_SYNC_FOR_CPU : UT_SYNC_FOR_DEVICE));
+	must(call(cspace(), cap, offset, length, for_cpu ? UT_SYNC_FOR_CPU : UT_SYNC_FOR_DEVICE));
+}
+
+static void dma_sync(const struct args *args)
+{
+	pass_range(args, ut_dma_sync);
+}
+
+static void sync_verb(const struct args *args)
+{
+	pass_range(args, ut_sync);
 }
 
 const struct verb device_verbs[] = {
@@ -257,6 +268,12 @@ const struct verb device_verbs[] = {
 	{ "dma-sync", "DMA device|cpu OFFSET LENGTH", 4, 4, 0, dma_sync,
 	  "Pass bytes to the device, or back to the CPU", NULL,
 	  "dma-sync 101 cpu 0 1500" },
+	{ "sync", "FRAME device|cpu OFFSET LENGTH", 4, 4, 0, sync_verb,
+	  "Pass a Frame's bytes to any device, or back to the CPU",
+	  "This needs no Device, so the device can stay with UIO or a kernel driver. Give\n"
+	  "'device' before it uses the bytes, which needs the read right, and 'cpu' before\n"
+	  "reading what it wrote, which needs the write right.",
+	  "sync 100 device 0 1500" },
 	{}
 };
 

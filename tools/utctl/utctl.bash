@@ -38,7 +38,7 @@ _utctl_values()
 	TYPE) _utctl_listed "$1" retype Types ;;
 	FIELD) _utctl_listed "$1" "$2" Fields ;;
 	--from | --demand | --cap | --notify | SOURCE | CAP | CNODE | UNTYPED | MO | VSPACE | \
-	ENDPOINT* | NOTIFICATION | FIRST_FRAME | DEVICE | HANDLER | PORTS | DMA)
+	ENDPOINT* | NOTIFICATION | *FRAME | DEVICE | HANDLER | PORTS | DMA)
 		"$1" slots | sed '1d; s/ .*//'
 		;;
 	esac 2>/dev/null
