@@ -100,9 +100,9 @@ static PyObject *dma_sync(struct dma_buffer *self, PyObject *args, PyObject *key
 
 static PyObject *dma_address(struct dma_buffer *self, void *Py_UNUSED(closure))
 {
-	if (self->memory.closed)
-		return PyErr_Format(PyExc_ValueError, "the %s is closed", Py_TYPE(self)->tp_name);
-	return driver_is_open(self->driver) ? PyLong_FromUnsignedLongLong(self->address) : NULL;
+	if (!memory_is_open(&self->memory) || !driver_is_open(self->driver))
+		return NULL;
+	return PyLong_FromUnsignedLongLong(self->address);
 }
 
 static PyMethodDef dma_methods[] = {

@@ -76,7 +76,7 @@ static int open_granter(const struct cspace *cspace)
 {
 	if (!cspace)
 		return default_cspace();
-	return cspace_fd(cspace) < 0 ? -1 : duplicate_fd(cspace->fd);
+	return cspace_is_open(cspace) ? duplicate_fd(cspace->fd) : -1;
 }
 
 PyObject *new_grant(const struct cspace *from, const struct place *place, __u64 size, __u64 budget,

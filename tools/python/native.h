@@ -89,11 +89,17 @@ int to_cspace_or_none(PyObject *object, struct cspace **cspace);
 int add_info(PyObject *module);
 PyObject *new_info(const struct ut_cap_info *info);
 
-/* memory.c. The first two results own the memory that they are given, which a failure frees. */
+/* mapping.c. The first two results own the memory that they are given, which a failure frees. */
 PyObject *new_mapping(struct ut_mapping *mapping, bool writable);
 PyObject *new_memory(PyTypeObject *type, struct ut_buffer *buffer, bool writable,
 		     struct cspace *cspace);
 PyObject *memory_close(struct memory *self, PyObject *args);
+
+/* These raise ValueError if it is closed, or if the range is not within it. */
+bool memory_is_open(const struct memory *self);
+char *find_range(const struct memory *self, __u64 offset, __u64 length);
+
+/* buffer.c */
 unsigned int cache_flag(unsigned int cache);
 
 struct sync_request {
@@ -110,10 +116,17 @@ bool driver_is_open(const struct driver *driver);
 PyObject *driver_registers(struct driver *driver, PyObject *args, PyObject *keywords);
 PyObject *driver_buffer(struct driver *driver, PyObject *args, PyObject *keywords);
 
-/* cspace.c. These return -1 with an exception set. */
-int cspace_fd(const struct cspace *cspace);
+/* cspace.c. The first three fail with an exception set. */
+bool cspace_is_open(const struct cspace *self);
 int duplicate_fd(int fd);
 int default_cspace(void);
+PyObject *cspace_fileno(struct cspace *self, PyObject *args);
+PyObject *cspace_close(struct cspace *self, PyObject *args);
+PyObject *cspace_enter(struct cspace *self, PyObject *args);
+PyObject *cspace_exit(PyObject *self, PyObject *args);
+
+/* operations.c */
+extern PyMethodDef cspace_methods[];
 
 /* grant.c */
 

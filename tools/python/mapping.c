@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: MIT
 /*
- * untyped.Mapping, and untyped.Buffer, which is a Mapping with a Frame of its own.
+ * untyped.Mapping, which is also the base of untyped.Buffer.
  *
  * Closing is refused while there are views. But numpy.ndarray(buffer=...) releases its
  * view at once, and keeps only the address and a reference to the object. So closing
@@ -13,7 +13,7 @@
 /* The most that a checked copy holds in Linux's memory at a time. */
 #define CHUNK	(1 << 20)
 
-static bool is_open(const struct memory *self)
+bool memory_is_open(const struct memory *self)
 {
 	if (self->closed)
 		PyErr_Format(PyExc_ValueError, "the %s is closed", Py_TYPE(self)->tp_name);
@@ -79,7 +79,7 @@ PyObject *memory_close(struct memory *self, PyObject *Py_UNUSED(args))
 
 static PyObject *memory_enter(struct memory *self, PyObject *Py_UNUSED(args))
 {
-	return is_open(self) ? Py_NewRef(self) : NULL;
+	return memory_is_open(self) ? Py_NewRef(self) : NULL;
 }
 
 /* An exception that skipped the deletion of a view is the one to report. */
@@ -93,8 +93,9 @@ static PyObject *memory_exit(struct memory *self, PyObject *args)
 static int memory_get_view(struct memory *self, Py_buffer *view, int flags)
 {
 	view->obj = NULL;
-	if (!is_open(self) || PyBuffer_FillInfo(view, (PyObject *)self, self->buffer.data,
-						self->buffer.size, !self->writable, flags))
+	if (!memory_is_open(self) ||
+	    PyBuffer_FillInfo(view, (PyObject *)self, self->buffer.data, self->buffer.size,
+			      !self->writable, flags))
 		return -1;
 	self->views++;
 	return 0;
@@ -107,7 +108,7 @@ static void memory_release_view(struct memory *self, Py_buffer *Py_UNUSED(view))
 
 static Py_ssize_t memory_length(struct memory *self)
 {
-	return is_open(self) ? (Py_ssize_t)self->buffer.size : -1;
+	return memory_is_open(self) ? (Py_ssize_t)self->buffer.size : -1;
 }
 
 /* A slice is copied, so that it does not keep the memory from being closed. */
@@ -178,9 +179,9 @@ static bool copy_or_raise(struct memory *self, __u64 offset, char *to, const cha
 	return !number;
 }
 
-static char *find_range(const struct memory *self, __u64 offset, __u64 length)
+char *find_range(const struct memory *self, __u64 offset, __u64 length)
 {
-	if (!is_open(self))
+	if (!memory_is_open(self))
 		return NULL;
 	if (offset <= self->buffer.size && length <= self->buffer.size - offset)
 		return (char *)self->buffer.data + offset;
@@ -290,137 +291,4 @@ PyTypeObject mapping_type = {
 	.tp_as_mapping = &mapping_as_mapping,
 	.tp_methods = mapping_methods,
 	.tp_getset = mapping_getset,
-};
-
-/* The flag of ut_buffer_alloc() for an &enum ut_cache. */
-unsigned int cache_flag(unsigned int cache)
-{
-	if (cache == UT_CACHE_UNCACHED)
-		return UT_BUFFER_UNCACHED;
-	return cache == UT_CACHE_WRITE_COMBINED ? UT_BUFFER_WRITE_COMBINED : 0;
-}
-
-static PyObject *buffer_new(PyTypeObject *type, PyObject *args, PyObject *keywords)
-{
-	struct ut_buffer_request request = { .struct_size = sizeof(request) };
-	int pinnable = false, cs = UT_DEFAULT_CSPACE, err;
-	unsigned int cache = UT_CACHE_CACHED;
-	struct cspace *cspace = NULL;
-	struct ut_buffer buffer;
-
-	if (!PARSE(args, keywords, "O&|$O&pO&zO&O&O&:Buffer",
-		   KEYWORDS("size", "cache", "pinnable", "align", "pool", "at", "below", "cspace"),
-		   to_u64, &request.size, to_cache_or_none, &cache, &pinnable,
-		   to_u64, &request.align, &request.pool, to_u64, &request.at,
-		   to_u64, &request.limit, to_cspace_or_none, &cspace))
-		return NULL;
-	if (cspace) {
-		cs = cspace_fd(cspace);
-		if (cs < 0)
-			return NULL;
-	}
-	request.flags = cache_flag(cache) | (pinnable ? UT_BUFFER_PINNABLE : 0);
-	err = WITHOUT_GIL(ut_buffer_alloc_with(cs, &buffer, &request));
-	return err ? raise_last(err) : new_memory(type, &buffer, true, cspace);
-}
-
-PyDoc_STRVAR(buffer_dmabuf_doc,
-"dmabuf($self, /, rights='read,write')\n--\n\n"
-"Return a new dma-buf descriptor for the buffer, which the caller closes.\n"
-"\n"
-"This needs the pin right. The dma-buf keeps the memory after the Buffer is closed.");
-
-/* This keeps the GIL, so that no other thread closes either descriptor meanwhile. */
-static PyObject *buffer_dmabuf(struct memory *self, PyObject *args, PyObject *keywords)
-{
-	unsigned int rights = UT_RIGHT_READ | UT_RIGHT_WRITE;
-	int fd;
-
-	if (!PARSE(args, keywords, "|O&:dmabuf", KEYWORDS("rights"), to_rights_or_none, &rights) ||
-	    !is_open(self) || (self->cspace && cspace_fd(self->cspace) < 0))
-		return NULL;
-	fd = ut_buffer_dmabuf(&self->buffer, rights, 0);
-	return fd < 0 ? raise_last(fd) : PyLong_FromLong(fd);
-}
-
-/* Reads the arguments of sync(), and checks them against the memory. */
-bool parse_sync(struct memory *self, PyObject *args, PyObject *keywords, struct sync_request *sync)
-{
-	PyObject *length = Py_None;
-
-	*sync = (struct sync_request){};
-	if (!PARSE(args, keywords, "O&|O&O:sync", KEYWORDS("owner", "offset", "length"),
-		   to_owner, &sync->owner, to_u64, &sync->offset, &length))
-		return false;
-	if (sync->offset < self->buffer.size)
-		sync->length = self->buffer.size - sync->offset;
-	return to_u64_or_none(length, &sync->length) && find_range(self, sync->offset, sync->length);
-}
-
-PyDoc_STRVAR(buffer_sync_doc,
-"sync($self, /, owner, offset=0, length=None)\n--\n\n"
-"Pass bytes to a 'device' before it uses them, or back to the 'cpu' afterwards.\n"
-"\n"
-"With no length, all from offset on. This is for a device that does not see the CPU's\n"
-"caches, whichever driver has it.");
-
-static PyObject *buffer_sync(struct memory *self, PyObject *args, PyObject *keywords)
-{
-	struct sync_request sync;
-	int err;
-
-	if (!parse_sync(self, args, keywords, &sync))
-		return NULL;
-	self->views++;
-	err = WITHOUT_GIL(ut_buffer_sync(&self->buffer, sync.offset, sync.length, sync.owner));
-	self->views--;
-	return none_or_raise(err);
-}
-
-static PyObject *buffer_fileno(struct memory *self, PyObject *Py_UNUSED(args))
-{
-	return is_open(self) ? PyLong_FromLong(self->buffer.fd) : NULL;
-}
-
-static PyObject *buffer_phys(struct memory *self, void *Py_UNUSED(closure))
-{
-	return is_open(self) ? PyLong_FromUnsignedLongLong(self->buffer.phys) : NULL;
-}
-
-PyDoc_STRVAR(buffer_fileno_doc,
-"fileno($self, /)\n--\n\n"
-"Return the Frame's descriptor, which another process can map. The Buffer owns it.");
-
-PyDoc_STRVAR(buffer_doc,
-"Buffer(size, *, cache='cached', pinnable=False, align=0, pool=None, at=0, below=0,\n"
-"       cspace=None)\n--\n\n"
-"Physically contiguous memory, zeroed and mapped. size is rounded up to pages.\n"
-"\n"
-"cache may be 'uncached' or 'write-combined'. A pinnable buffer works with O_DIRECT.\n"
-"align, at and below constrain the physical address: at is where the buffer starts.\n"
-"\n"
-"The memory comes from cspace, or else from the grant that the program runs in.\n"
-"Outside a grant it comes from the pool that is named, or that has at, or the first.");
-
-static PyMethodDef buffer_methods[] = {
-	METHOD("sync", buffer_sync),
-	METHOD("dmabuf", buffer_dmabuf),
-	{ "fileno", (PyCFunction)buffer_fileno, METH_NOARGS, buffer_fileno_doc },
-	{}
-};
-
-static PyGetSetDef buffer_getset[] = {
-	{ "phys", (getter)buffer_phys, NULL,
-	  "The physical address; 0 without the phys right.", NULL },
-	{}
-};
-
-PyTypeObject buffer_type = {
-	PyVarObject_HEAD_INIT(NULL, 0)
-	.tp_name = "untyped.Buffer",
-	.tp_doc = buffer_doc,
-	.tp_base = &mapping_type,
-	.tp_new = buffer_new,
-	.tp_methods = buffer_methods,
-	.tp_getset = buffer_getset,
 };
