@@ -85,3 +85,15 @@ int ut_import(int cs, int fd, __u64 dest, unsigned int rights)
 
 	return UT_CALL(cs, UT_IOC_IMPORT, &cmd);
 }
+
+/* As ut_copy(), from one CSpace to another. */
+int ut__copy_across(int from, __u64 source, int to, __u64 dest, unsigned int rights)
+{
+	int fd = ut_export(from, source, rights, 0), err;
+
+	if (fd < 0)
+		return fd;
+	err = ut_import(to, fd, dest, UT_SAME_RIGHTS);
+	close(fd);
+	return err;
+}

@@ -39,17 +39,6 @@ static int next_memory_slots(int cs, int count)
 	return next_slots(cs, FIRST_MEMORY, UT_SLOT_LIBRARY_FIRST, count, "BARs and ranges");
 }
 
-static int pass(int opener, int cs, unsigned int rights, int dest)
-{
-	int fd = dest < 0 ? dest : ut_export(opener, SOURCE, rights, 0), err;
-
-	if (fd < 0)
-		return fd;
-	err = ut_import(cs, fd, dest, UT_SAME_RIGHTS);
-	close(fd);
-	return err;
-}
-
 static int give_parts(int cs, unsigned int rights, struct ut_gift *gift)
 {
 	struct ut_device_part parts[MAX_PARTS];
@@ -64,7 +53,7 @@ static int give_parts(int cs, unsigned int rights, struct ut_gift *gift)
 		ranges += parts[i].kind == UT_PART_MEMORY;
 	slot = next_memory_slots(cs, ranges);
 	device = slot < 0 ? slot : next_slots(cs, UT_SLOT_DEVICE, UT_SLOT_UNTYPED, 1, "devices");
-	err = pass(gift->opener, cs, rights, device);
+	err = device < 0 ? device : ut__copy_across(gift->opener, SOURCE, cs, device, rights);
 	gift->device = device;
 	gift->memory = slot;
 
@@ -81,10 +70,7 @@ static int give_parts(int cs, unsigned int rights, struct ut_gift *gift)
 
 static int abandon(struct ut_gift *gift, int err)
 {
-	struct ut_error error = *ut_last_error();
-
-	ut_take_back(gift);
-	ut__record(&error);
+	UT_KEEPING_ERROR(ut_take_back(gift));
 	return err;
 }
 
@@ -122,7 +108,7 @@ int ut_give_range(int cs, __u64 phys, __u64 size, unsigned int rights, struct ut
 	gift->device = UT_NO_CAP;
 	gift->memory = slot;
 	err = ut_device_range(gift->opener, phys, size, SOURCE) ?:
-	      pass(gift->opener, cs, rights, slot);
+	      ut__copy_across(gift->opener, SOURCE, cs, slot, rights);
 	return err ? abandon(gift, err) : 0;
 }
 

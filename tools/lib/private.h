@@ -45,6 +45,13 @@ static inline int ut__put(__u64 *result, __u64 value)
 	return 0;
 }
 
+/* The result of a call that has filled @list. */
+static inline int ut__listed(const struct ut_listing *list, __u64 *total)
+{
+	ut__put(total, list->total);
+	return list->count;
+}
+
 static inline __u64 ut__page_size(void)
 {
 	return getpagesize();
@@ -77,6 +84,7 @@ int ut__inherited(void);
 int ut__inherited_unchecked(void);
 
 bool ut__reset_if_idle(int cs);
+int ut__copy_across(int from, __u64 source, int to, __u64 dest, unsigned int rights);
 
 /* Returns a CNode of 16 slots, with a child of the untyped of @cs in this one. */
 #define UT__PRIVATE_UNTYPED	0

@@ -14,7 +14,7 @@ flags := -std=gnu11 -g1 -pthread -Wall -Wextra -Wno-sign-compare -Werror $(sanit
 
 # model.c and heap_test.c stand in for what reaches Linux.
 replaced := preload.c heap_store.c heap_fork.c window.c
-sources := model.c cap.c device.c error.c ipc.c list.c memory.c names.c pool.c \
+sources := model.c cap.c device.c error.c ipc.c list.c memory.c pool.c text.c \
 	$(filter-out $(replaced),$(notdir $(wildcard $(lib)/alloc/*.c)))
 tests := $(patsubst %.c,$(O)/%,$(wildcard *_test.c))
 

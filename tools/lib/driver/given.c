@@ -64,17 +64,6 @@ static int find_device(const struct run *run, const char *name)
 			name ?: "NAME");
 }
 
-static int import_child(int from, __u64 cap, int cs, __u64 dest)
-{
-	int fd = ut_export(from, cap, UT_SAME_RIGHTS, 0), err;
-
-	if (fd < 0)
-		return fd;
-	err = ut_import(cs, fd, dest, UT_SAME_RIGHTS);
-	close(fd);
-	return err;
-}
-
 /*
  * Walks the children of the run's Device, oldest first, up to the driver's own. The
  * untypeds are its BARs. Another Device is a driver that came first, so of two programs
@@ -115,7 +104,8 @@ static int adopt_bar(struct run *run, const struct ut_device_part *part, struct 
 
 		if (run->is_bar[i] && slot->size == size && slot->phys == phys) {
 			run->is_bar[i] = false;
-			return import_child(run->cs, slot->index, bar->cell.shelf->cs, bar->cell.slot);
+			return ut__copy_across(run->cs, slot->index, bar->cell.shelf->cs,
+					       bar->cell.slot, UT_SAME_RIGHTS);
 		}
 	}
 	return -EBUSY;
@@ -156,7 +146,7 @@ int ut__driver_from_run(struct ut_driver *driver, const char *name)
 	driver->first.cs = driver->source < 0 ? driver->source : ut__shelf_open(driver);
 	if (driver->first.cs < 0)
 		return driver->first.cs;
-	return import_child(run.cs, device, driver->first.cs, DEVICE) ?:
+	return ut__copy_across(run.cs, device, driver->first.cs, DEVICE, UT_SAME_RIGHTS) ?:
 	       ut__driver_describe(driver) ?: examine_children(driver, &run, device) ?:
 	       take_bars(driver, &run);
 }

@@ -81,7 +81,7 @@ struct ut_driver {
 	int source;
 	pid_t owner;
 	bool bound;
-	char pool[UT_DEVICE_NAME_SIZE];
+	char pool[UT_POOL_NAME_SIZE];
 	struct ut_cmd_device_info info;
 	struct ut_device_part *parts;
 	unsigned int part_count;

@@ -45,8 +45,7 @@ int ut_names(int cs, __u64 first, struct ut_name *names, unsigned int count, __u
 {
 	struct ut_cmd_list cmd = { .list = UT_LISTING(names, first, count) };
 
-	return UT_CALL(cs, UT_IOC_NAMES, &cmd) ?: ut__put(total, cmd.list.total) ?:
-	       (int)cmd.list.count;
+	return UT_CALL(cs, UT_IOC_NAMES, &cmd) ?: ut__listed(&cmd.list, total);
 }
 
 int ut_pool_create(int cs, const char *name, __u64 size, unsigned int backing, __u64 limit,
