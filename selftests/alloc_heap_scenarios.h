@@ -90,15 +90,14 @@ static inline void *churn(void *arg)
 	return good ? all : NULL;
 }
 
-TEST_F(heap, threads_keep_their_data_and_leave_nothing_behind)
+/* Has four threads churn @heap, then frees what they left and trims it. Once for a test. */
+static inline void churn_in_threads(struct __test_metadata *_metadata, struct ut_heap *heap)
 {
 	static struct churn all = { .steps = 4000 };
 	pthread_t threads[4];
 	void *result;
 
-	all.heap = self->heap;
-	ASSERT_DONE(ut_heap_add_slab(self->heap, 72));
-	ASSERT_DONE(ut_heap_add_slab(self->heap, 5000));
+	all.heap = heap;
 	for (size_t i = 0; i < ARRAY_SIZE(threads); i++)
 		ASSERT_EQ(0, pthread_create(&threads[i], NULL, churn, &all));
 	for (size_t i = 0; i < ARRAY_SIZE(threads); i++) {
@@ -106,8 +105,15 @@ TEST_F(heap, threads_keep_their_data_and_leave_nothing_behind)
 		EXPECT_NE(NULL, result);
 	}
 	for (size_t i = 0; i < SHARED_BLOCKS; i++)
-		ASSERT_DONE(ut_heap_free(self->heap, all.held[i].data));
-	ut_heap_trim(self->heap);
+		ASSERT_DONE(ut_heap_free(heap, all.held[i].data));
+	ut_heap_trim(heap);
+}
+
+TEST_F(heap, threads_keep_their_data_and_leave_nothing_behind)
+{
+	ASSERT_DONE(ut_heap_add_slab(self->heap, 72));
+	ASSERT_DONE(ut_heap_add_slab(self->heap, 5000));
+	churn_in_threads(_metadata, self->heap);
 	EXPECT_LT(ut_heap_committed(self->heap), PAGES(10));
 }
 

@@ -127,21 +127,9 @@ TEST_F(heap, a_failed_commit_or_decommit_harms_no_block)
 TEST_F(heap, no_span_is_left_after_threads_have_freed_all)
 {
 	struct ut_address_source *addresses = self->heap->addresses;
-	static struct churn all = { .steps = 4000 };
-	pthread_t threads[4];
 	__u64 start, size;
-	void *result;
 
-	all.heap = self->heap;
-	for (size_t i = 0; i < ARRAY_SIZE(threads); i++)
-		ASSERT_EQ(0, pthread_create(&threads[i], NULL, churn, &all));
-	for (size_t i = 0; i < ARRAY_SIZE(threads); i++) {
-		ASSERT_EQ(0, pthread_join(threads[i], &result));
-		EXPECT_NE(NULL, result);
-	}
-	for (size_t i = 0; i < SHARED_BLOCKS; i++)
-		ASSERT_DONE(ut_heap_free(self->heap, all.held[i].data));
-	ut_heap_trim(self->heap);
+	churn_in_threads(_metadata, self->heap);
 	EXPECT_EQ(-ENXIO, addresses->find(addresses, (uintptr_t)self->heap->spans, &start, &size));
 }
 

@@ -1,83 +1,8 @@
 // SPDX-License-Identifier: MIT
 /*
- * The joined allocator.
- *
- * Slots need CNodes, records need Frames, and making either needs slots and
- * records. So nothing grows or shrinks in the middle of a call to the parts.
- * Before each allocation, both are topped up to a level from which the dearest
- * allocation still leaves enough to make one CNode and one chunk of records.
- *
- * A CNode or chunk is made entirely out of older ones. So once the users have
- * freed everything the newest is empty, and they all unwind in turn.
+ * The joined allocator: its three sources, which pass each call on to a part under one lock.
  */
-#include <pthread.h>
-
-#include "internal.h"
-
-/* A leaf's bitmap is one record, so growing never needs a run of them. */
-#define LEAF_BITS	10
-#define LEAF_SLOTS	(1U << LEAF_BITS)
-#define LEAF_BLOCK_BITS	13
-#define CHUNK_BITS	16
-#define MAX_LEAVES	512
-#define MAX_UNTYPEDS	32
-
-/* In slots, and equally in records: two a split, and the object's or its slab's own. */
-#define COST(bits)	(2 * (UT_BUDDY_MAX_BITS - (bits)) + 2)
-#define LEVEL		(COST(UT_BUDDY_MIN_BITS) + COST(LEAF_BLOCK_BITS) + COST(CHUNK_BITS))
-
-/* So that one allocation and its free do not make and free a CNode or chunk each time. */
-#define SLACK		64
-
-static_assert(LEAF_SLOTS / 8 <= UT_RECORD_SIZE, "a leaf's bitmap is one record");
-static_assert(LEVEL + SLACK < UT_ALLOCATOR_MIN_SLOTS, "the flat slots hold the reserve");
-
-/* What can be had without growing. */
-struct stock {
-	__u64 slots;
-	__u64 records;
-	unsigned int leaves;	/* that could still be made */
-};
-
-/**
- * struct joined - the joined allocator, which lives in its fixed pool
- * @records: the interface for users
- * @slots: likewise
- * @objects: likewise
- * @lock: protects all that follows, and all of the parts
- * @parts: the record pool, the switching slots and the buddy
- * @leaves: the two-level slots that those switch to
- * @slabs: on top of the buddy
- * @devices: the device list
- * @first_slot: the range that it was given
- * @slot_count: its length
- * @nr_leaves: how much of it is for the leaves
- * @users: the records, slots and objects that users hold
- * @chunk_bytes: the size of the chunks that the pool has grown by
- * @planned: the stock in a dry run
- * @run: that dry run's id
- * @nr_untypeds: how many were added
- * @untypeds: those
- */
-struct joined {
-	struct ut_record_source records;
-	struct ut_slot_source slots;
-	struct ut_object_source objects;
-	pthread_mutex_t lock;
-	struct ut_allocator parts;
-	struct ut_slot_source *leaves;
-	struct ut_object_source *slabs;
-	struct ut_object_source *devices;
-	__u64 first_slot;
-	unsigned int slot_count;
-	unsigned int nr_leaves;
-	__u64 users;
-	__u64 chunk_bytes;
-	struct stock planned;
-	__u64 run;
-	unsigned int nr_untypeds;
-	__u64 untypeds[MAX_UNTYPEDS];
-};
+#include "joined.h"
 
 #define lock_joined(source, member) ({						\
 	struct joined *joined__ = container_of(source, struct joined, member);	\
@@ -92,96 +17,10 @@ static int unlock(struct joined *joined, int result)
 	return result;
 }
 
-static struct stock take_stock(struct joined *joined)
-{
-	struct ut_allocator *parts = &joined->parts;
-	__u64 unmade = joined->leaves->available(joined->leaves) -
-		       ut__two_level_ready(joined->leaves);
-
-	return (struct stock){
-		.slots = parts->slots->available(parts->slots) - unmade,
-		.records = parts->records->available(parts->records) / UT_RECORD_SIZE,
-		.leaves = unmade / LEAF_SLOTS,
-	};
-}
-
-static struct ut_request chunk_request(unsigned int bits)
-{
-	return (struct ut_request){ .shape = { .type = UT_TYPE_FRAME, .size_bits = bits } };
-}
-
-static int add_chunk(struct joined *joined, unsigned int bits)
-{
-	struct ut_request request = chunk_request(bits);
-	struct ut__chunk chunk;
-	int err = ut_alloc(&joined->parts, &request, &chunk.cap);
-
-	if (err)
-		return err;
-	err = ut_mmap(joined->parts.cs, chunk.cap, UT_RIGHT_READ | UT_RIGHT_WRITE, &chunk.mapping);
-	if (err) {
-		UT_KEEPING_ERROR(ut_free(&joined->parts, chunk.cap));
-		return err;
-	}
-	joined->chunk_bytes += chunk.mapping.size;
-	ut__records_grow(joined->parts.records, &chunk);
-	return 0;
-}
-
-static bool drop_chunk(struct joined *joined, size_t keep)
-{
-	struct ut__chunk chunk;
-
-	if (!ut__records_shrink(joined->parts.records, keep * UT_RECORD_SIZE, &chunk))
-		return false;
-	joined->chunk_bytes -= chunk.mapping.size;
-	ut_munmap(&chunk.mapping);
-	ut_free(&joined->parts, chunk.cap);
-	return true;
-}
-
-/* Makes a CNode, or if @chunk_bits is given, a chunk of that size. */
-static int grow(struct joined *joined, unsigned int chunk_bits)
-{
-	int err;
-
-	ut__buddy_set_own(joined->parts.objects, true);
-	err = chunk_bits ? add_chunk(joined, chunk_bits) : ut__two_level_grow(joined->leaves);
-	ut__buddy_set_own(joined->parts.objects, false);
-	return err;
-}
-
-/* plan_top_up() must make the same choices. */
-static int top_up(struct joined *joined, __u64 level)
-{
-	for (;;) {
-		struct stock stock = take_stock(joined);
-		int err;
-
-		if (stock.slots >= level && stock.records >= level)
-			return 0;
-		err = grow(joined, stock.slots < level ? 0 : CHUNK_BITS);
-		if (err)
-			return err;
-	}
-}
-
-/* With no users, the reserve may be given up on the way: it is whole again at the end. */
-static void shrink(struct joined *joined)
-{
-	unsigned int keep = joined->users ? LEVEL + SLACK : 0;
-
-	ut__buddy_set_own(joined->parts.objects, true);
-	while ((take_stock(joined).slots >= keep + LEAF_SLOTS &&
-		ut__two_level_shrink(joined->leaves)) || drop_chunk(joined, keep))
-		continue;
-	ut__buddy_set_own(joined->parts.objects, false);
-}
-
 static int end_alloc(struct joined *joined, int err)
 {
 	if (err)
-		UT_KEEPING_ERROR(shrink(joined));
+		UT_KEEPING_ERROR(ut__stock_shrink(joined));
 	else
 		joined->users++;
 	return unlock(joined, err);
@@ -191,7 +30,7 @@ static int end_free(struct joined *joined, int err)
 {
 	if (!err) {
 		joined->users--;
-		shrink(joined);
+		ut__stock_shrink(joined);
 	}
 	return unlock(joined, err);
 }
@@ -199,27 +38,13 @@ static int end_free(struct joined *joined, int err)
 static void *records_alloc(struct ut_record_source *source, size_t size)
 {
 	struct joined *joined = lock_joined(source, records);
-	struct ut_record_source *pool = joined->parts.records;
 	void *record = NULL;
 	int err;
 
 	if (size > 1U << 30)
 		err = ut__invalid("a record cannot have %zu bytes", size);
 	else
-		err = top_up(joined, LEVEL);
-
-	/* The level allows for one allocation's records. More, or a run of them, may not fit. */
-	if (!err && size <= COST(UT_BUDDY_MIN_BITS) * UT_RECORD_SIZE)
-		record = pool->alloc(pool, size);
-	if (!err && !record) {
-		unsigned int bits = CHUNK_BITS;
-
-		while (ut__chunk_capacity((size_t)1 << bits) < size + LEVEL * UT_RECORD_SIZE)
-			bits++;
-		err = grow(joined, bits);
-		if (!err)
-			record = pool->alloc(pool, size);
-	}
+		err = ut__stock_top_up(joined, LEVEL) ?: ut__stock_record(joined, size, &record);
 	end_alloc(joined, err);
 	return record;
 }
@@ -241,7 +66,7 @@ static int slots_alloc(struct ut_slot_source *source, __u64 *slot)
 {
 	struct joined *joined = lock_joined(source, slots);
 
-	return end_alloc(joined, top_up(joined, LEVEL) ?:
+	return end_alloc(joined, ut__stock_top_up(joined, LEVEL) ?:
 				 joined->parts.slots->alloc(joined->parts.slots, slot));
 }
 
@@ -296,7 +121,7 @@ static int objects_add(struct ut_object_source *source, __u64 untyped)
 {
 	struct joined *joined = lock_joined(source, objects);
 	/* In each zone, an untyped is cut into at most two blocks of each size. */
-	int err = top_up(joined, LEVEL + UT_BUDDY_MAX_LIMITS * COST(12)) ?:
+	int err = ut__stock_top_up(joined, LEVEL + UT_BUDDY_MAX_LIMITS * COST(12)) ?:
 		  add_untyped(joined, untyped);
 
 	if (err)
@@ -304,8 +129,8 @@ static int objects_add(struct ut_object_source *source, __u64 untyped)
 
 	/* If its blocks may be in a CNode or chunk for good, it stays on as a user. */
 	joined->users++;
-	shrink(joined);
-	if (!joined->chunk_bytes && take_stock(joined).leaves == joined->nr_leaves)
+	ut__stock_shrink(joined);
+	if (!joined->chunk_bytes && ut__stock_count(joined).leaves == joined->nr_leaves)
 		joined->users--;
 	return unlock(joined, 0);
 }
@@ -321,7 +146,8 @@ static int objects_alloc(struct ut_object_source *source, const struct ut_reques
 	struct joined *joined = lock_joined(source, objects);
 	struct ut_object_source *part = part_for(joined, request);
 
-	return end_alloc(joined, top_up(joined, LEVEL) ?: part->alloc(part, request, cap));
+	return end_alloc(joined, ut__stock_top_up(joined, LEVEL) ?:
+				 part->alloc(part, request, cap));
 }
 
 static int objects_free(struct ut_object_source *source, __u64 cap)
@@ -334,62 +160,12 @@ static int objects_free(struct ut_object_source *source, __u64 cap)
 	return end_free(joined, err);
 }
 
-static int plan_in(struct joined *joined, struct ut_object_source *part,
-		   const struct ut_request *request, struct ut_dry_run *run)
-{
-	struct ut_dry_run before = *run;
-	int err = part->plan(part, request, run);
-
-	joined->planned.slots -= run->slots - before.slots;
-	joined->planned.records -= (run->records - before.records) / UT_RECORD_SIZE;
-	return err;
-}
-
-static int plan_leaf(struct joined *joined, struct ut_dry_run *run)
-{
-	struct ut_request request = { .shape = { .type = UT_TYPE_CNODE, .size_bits = LEAF_BITS } };
-
-	if (!joined->planned.leaves)
-		return ut__short_of(UT_RESOURCE_SLOTS, 1, 0, "there is no slot for another CNode");
-	joined->planned.leaves--;
-	joined->planned.slots += LEAF_SLOTS;
-	/* Its copy in the top level, and its bitmap. */
-	run->slots++;
-	run->records += UT_RECORD_SIZE;
-	joined->planned.records--;
-	return plan_in(joined, joined->parts.objects, &request, run);
-}
-
-static int plan_chunk(struct joined *joined, struct ut_dry_run *run)
-{
-	struct ut_request request = chunk_request(CHUNK_BITS);
-
-	joined->planned.records += ut__chunk_capacity(1U << CHUNK_BITS) / UT_RECORD_SIZE;
-	/* Its mapping takes a capability and a region, each of which may start a page. */
-	run->budget += 2 * ut__page_size();
-	return plan_in(joined, joined->parts.objects, &request, run);
-}
-
-static int plan_top_up(struct joined *joined, struct ut_dry_run *run)
-{
-	struct stock *stock = &joined->planned;
-	int err = 0;
-
-	while (!err && (stock->slots < LEVEL || stock->records < LEVEL))
-		err = stock->slots < LEVEL ? plan_leaf(joined, run) : plan_chunk(joined, run);
-	return err;
-}
-
 static int objects_plan(struct ut_object_source *source, const struct ut_request *request,
 			struct ut_dry_run *run)
 {
 	struct joined *joined = lock_joined(source, objects);
 
-	if (joined->run != run->id)
-		joined->planned = take_stock(joined);
-	joined->run = run->id;
-	return unlock(joined, plan_top_up(joined, run) ?:
-			      plan_in(joined, part_for(joined, request), request, run));
+	return unlock(joined, ut__stock_plan(joined, part_for(joined, request), request, run));
 }
 
 /* The parts' records are about to vanish, so none of them is asked to clean up. */
@@ -515,7 +291,7 @@ int ut_allocator_stat(const struct ut_allocator *allocator, struct ut_allocator_
 	if (!allocator->objects || allocator->objects->alloc != objects_alloc)
 		return ut__invalid("the allocator did not come from ut_allocator_init()");
 	joined = lock_joined(allocator->objects, objects);
-	stock = take_stock(joined);
+	stock = ut__stock_count(joined);
 	*status = (struct ut_allocator_status){
 		.overhead = joined->chunk_bytes +
 			    ((__u64)(joined->nr_leaves - stock.leaves) << LEAF_BLOCK_BITS),
