@@ -23,7 +23,8 @@ static const struct {
 	{ "Address spaces", vspace_verbs },
 	{ "Notifications and Endpoints", ipc_verbs },
 	{ "Devices", device_verbs },
-	{ "The module; these work outside a run", pool_verbs },
+	{ NULL, dma_verbs },
+	{ "The module; these work outside a run", module_verbs },
 	{ NULL, map_verbs },
 	{ NULL, binding_verbs },
 };

@@ -71,8 +71,8 @@ const struct verb *find_verb(const char *name);
 
 /* Each ends with an empty entry. */
 extern const struct verb run_verbs[], cap_verbs[], memory_verbs[], byte_verbs[], register_verbs[],
-	vspace_verbs[], ipc_verbs[], pool_verbs[], tree_verbs[], map_verbs[], device_verbs[],
-	binding_verbs[], export_verbs[], name_verbs[], apply_verbs[], list_verbs[];
+	vspace_verbs[], ipc_verbs[], module_verbs[], tree_verbs[], map_verbs[], device_verbs[],
+	dma_verbs[], binding_verbs[], export_verbs[], name_verbs[], apply_verbs[], list_verbs[];
 
 /* values.c. @what names the argument in a message. */
 

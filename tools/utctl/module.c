@@ -128,7 +128,7 @@ static void limits(const struct args *args)
 	report_limits(args, &version);
 }
 
-const struct verb pool_verbs[] = {
+const struct verb module_verbs[] = {
 	{ "pool", "[FIELD]", 0, 1, OPT(POOL) | OPT(JSON), pool,
 	  "Show a pool's backing, size and free memory",
 	  "Fields: backing phys size untyped_size untyped_free pmm_size pmm_free pmm_spare\n"
