@@ -248,7 +248,8 @@ int ut_buffer_alloc_with(int cs, struct ut_buffer *buffer, const struct ut_buffe
 					"the request uses more than the %zu bytes that this library knows",
 					sizeof(known));
 	memcpy(&known, request, given < sizeof(known) ? given : sizeof(known));
-	if (!known.at || known.pool || cs != UT_DEFAULT_CSPACE || ut__inherits() || ut__grant_name())
+	if (!known.at || known.pool || cs != UT_DEFAULT_CSPACE || ut__inherits() ||
+	    ut__grant_name())
 		return allocate(cs, buffer, &known);
 	known.pool = pool.name;
 	return find_pool_at(known.at, &pool) ?: allocate(cs, buffer, &known);

@@ -69,8 +69,8 @@ int ut_find_pool(int cs, const char *name, struct ut_pool_entry *pool)
 	int found = search(cs, compare_name, name, pool);
 
 	if (!found)
-		return ut__fail(UT_ERR_NOT_FOUND, "there is no pool '%.48s': 'utctl list' shows them",
-				name);
+		return ut__fail(UT_ERR_NOT_FOUND,
+				"there is no pool '%.48s': 'utctl list' shows them", name);
 	if (found > 1)
 		return ut__fail(UT_ERR_INVALID_ARGUMENT,
 				"%d pools have a node called '%.48s': add the unit address",

@@ -64,7 +64,8 @@ bool parse_sync(struct memory *self, PyObject *args, PyObject *keywords, struct 
 		return false;
 	if (sync->offset < self->buffer.size)
 		sync->length = self->buffer.size - sync->offset;
-	return to_u64_or_none(length, &sync->length) && find_range(self, sync->offset, sync->length);
+	return to_u64_or_none(length, &sync->length) &&
+	       find_range(self, sync->offset, sync->length);
 }
 
 PyDoc_STRVAR(buffer_sync_doc,

@@ -56,7 +56,8 @@ static void dma_segments(const struct args *args)
 
 /* The two verbs differ only in the kind of capability that @call takes. */
 static void pass_range(const struct args *args,
-		       int (*call)(int cs, __u64 cap, __u64 offset, __u64 length, unsigned int owner))
+		       int (*call)(int cs, __u64 cap, __u64 offset, __u64 length,
+				   unsigned int owner))
 {
 	static const char * const owners[] = { "device", "cpu" };
 	bool for_cpu = parse_choice(args->word[1], "the owner", owners, COUNT_OF(owners));

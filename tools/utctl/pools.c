@@ -46,7 +46,8 @@ bool is_in_named_pool(const char *name, __u64 phys)
 {
 	struct ut_pool_entry pool;
 
-	return !ut_find_pool(any_cspace(), name, &pool) && pool.phys && phys - pool.phys < pool.size;
+	return !ut_find_pool(any_cspace(), name, &pool) && pool.phys &&
+	       phys - pool.phys < pool.size;
 }
 
 /* The result lasts until the next call. It is empty if no pool is known to have @phys. */
