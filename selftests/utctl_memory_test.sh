@@ -223,4 +223,9 @@ in_losing_memory_under_a_read_is_an_error()
 	interrupted_read Revoked 100 revoke 16
 }
 
+test_a_pool_has_a_map_and_no_tree()
+{
+	refused InvalidOperation "is a pool*utctl map --pool default" tree --name default
+}
+
 suite "$@"

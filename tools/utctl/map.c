@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: MIT
 /*
- * A picture of the pool, by use and by owner.
+ * A picture of a pool, by use and by owner.
  */
 #include <ctype.h>
 #include <stdlib.h>
@@ -88,6 +88,7 @@ static void print_legend(const struct ut_pool_run *runs, size_t count)
 	putchar('\n');
 }
 
+/* A claim of buffers has no address that would tell its pool, so it goes with the first. */
 static void print_owners(const struct ut_pool_entry *pool)
 {
 	struct ut_claim_entry *claims;
@@ -105,8 +106,8 @@ static void print_owners(const struct ut_pool_entry *pool)
 		for (char *c = claim->comm; c < claim->comm + sizeof(claim->comm) && *c; c++)
 			if (!isprint((unsigned char)*c))
 				*c = '?';
-		printf("%s%7s  claim %llu: %s, %.16s (pid %u, uid %u)\n",
-		       shown++ ? "" : "\n", brief_size(claim->phys - pool->phys), claim->id,
+		printf("%s%7s  claim %llu: %s, %.16s (pid %u, uid %u)\n", shown++ ? "" : "\n",
+		       claim->phys ? brief_size(claim->phys - pool->phys) : "buffers", claim->id,
 		       brief_size(claim->size), claim->comm, claim->pid, claim->uid);
 	}
 	free(claims);

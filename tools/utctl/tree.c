@@ -297,6 +297,10 @@ static void choose_cspace(const char *name, const char *pid)
 	if (!name)
 		return;
 	cs = find_holding(name, &holding);
+	if (holding.name.kind == KIND_POOL)
+		refuse(UT_ERR_INVALID_OPERATION,
+		       "'%s' is a pool, and has no CSpace\n'utctl map --pool %s' shows who is in it.",
+		       name, name);
 	if (cs < 0)
 		refuse(UT_ERR_NOT_FOUND,
 		       "process %u made claim %s, and has no CSpace for it: give --pid one that has",

@@ -551,6 +551,11 @@ class AsRoot(Case):
             cs.claim(MIB)
             self.assertEqual(cs.room(), (MIB, MIB))
 
+    def test_the_map_gives_buffers_no_offset(self):
+        with Buffer(MIB):
+            self.assertRegex(output("utctl", "map"),
+                             rf"\nbuffers  claim \d+: 1M, .*pid {os.getpid()}")
+
     def further_pool(self):
         """The addresses of a new pool, "fpga", which must end up unused."""
         def destroy():
