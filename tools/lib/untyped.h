@@ -67,8 +67,8 @@ struct ut_buffer {
  *	pinnable buffer works with O_DIRECT and io_uring, and needs the pin right.
  *
  * Under ``utctl run`` this is ut_buffer_alloc_from() on the inherited CSpace.
- * Otherwise the buffer comes from the pool. One of at least a huge page is
- * aligned to a huge page if that fits.
+ * Otherwise the buffer comes from the grant in ``UNTYPED_GRANT``, or else from the
+ * first pool. One of at least a huge page is aligned to a huge page if that fits.
  *
  * Return: NotEnoughMemory if no free run is long enough, or the budget is used up.
  */
@@ -103,7 +103,7 @@ int ut_buffer_alloc_from(int cs, struct ut_buffer *buffer, size_t size, unsigned
  * @at: the physical address at which it starts, which needs that right too; 0 for any.
  *	Outside a run or a grant, the buffer comes from whichever pool has the address.
  * @pool: the name of the pool to take it from, or NULL. With a name, the CSpace must be
- *	%UT_DEFAULT_CSPACE, and the caller must be able to open the module's device.
+ *	%UT_DEFAULT_CSPACE, and the caller must be outside any run or grant.
  */
 struct ut_buffer_request {
 	__u32 struct_size;
@@ -183,7 +183,7 @@ void ut_perror(const char *prefix);
 int ut_open(void);
 
 /**
- * ut_open_device() - open /dev/untyped
+ * ut_open_device() - open /dev/untyped, or the named grant in ``UNTYPED_GRANT``
  *
  * Return: a new opener, which is an empty CSpace that can claim.
  */
@@ -256,7 +256,7 @@ int ut_set_default(int cs);
 
 /**
  * ut_set_user() - become a user, for good, as ``utctl run --user`` does
- * @name: a user's name or number
+ * @name: a user's name or number, and perhaps a colon and a group
  *
  * Sets the groups, ``HOME``, ``USER`` and ``LOGNAME`` too. Call it in a child,
  * which should exit if it fails.
@@ -334,8 +334,9 @@ void ut_munmap(struct ut_mapping *mapping);
 /**
  * DOC: Naming a device
  *
- * A device's name is a PCI address, as ``0000:00:04.0`` or ``00:04.0``, or an
- * entry of ``/sys/bus/platform/devices``.
+ * A device's name is a PCI address, as ``0000:00:04.0`` or ``00:04.0``; a PCI ID, as
+ * ``1234:11e8``; an entry of ``/sys/bus/platform/devices``; the name of a device-tree
+ * node; or the path of any of those in sysfs. One that fits several is InvalidArgument.
  */
 
 #define UT_SLOT_DEVICE	8
@@ -363,12 +364,14 @@ struct ut_gift {
  * @cs: the CSpace, such as that of a &struct ut_delegation
  * @name: the device, which is bound to the module if it is free
  * @rights: of the Device and its untypeds; write at least
- * @flags: %UT_OPEN_UNSAFE_DMA and %UT_OPEN_RESET
+ * @flags: %UT_OPEN_UNSAFE_DMA, %UT_OPEN_RESET and %UT_OPEN_NO_RESET
  * @gift: the result
  *
- * For root. Each memory BAR, in order, becomes a device untyped. The slot of one
- * that shares a page with something else is left empty, and ut_device_memory() says
- * why. A later gift starts after the last slot that is in use, so go by its ``memory``.
+ * For root, or a user of a named grant that lists the device.
+ *
+ * Each memory BAR, in order, becomes a device untyped. The slot of one that shares a page
+ * with something else is left empty, and ut_device_memory() says why. A later gift starts
+ * after the last slot that is in use, so go by its ``memory``.
  */
 int ut_give_device(int cs, const char *name, unsigned int rights, unsigned int flags,
 		   struct ut_gift *gift);

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * Heaps, buffers and grants that have a name, for programs that set them up. A program
+ * Heaps, buffers, grants and pools that have a name, for programs that set them up. One
  * that only uses one needs none of this. The conventions are those of <untyped.h>.
  */
 #ifndef UNTYPED_NAMES_H
