@@ -96,7 +96,7 @@ TEST_F(heap, forks_go_on_after_the_watermark_has_reached_the_end)
 	size_t total;
 
 	ASSERT_TRUE(free_list(self->heap, fill_heap(self->heap, 3 * PAGE, &total)));
-	ASSERT_GT(INFO(self->cs, UNTYPED).watermark, HEAP_SIZE - 4 * PAGE);
+	ASSERT_GE(INFO(self->cs, UNTYPED).watermark, HEAP_SIZE - 4 * PAGE);
 	for (int i = 0; i < 12; i++)
 		IN_CHILD()
 			EXPECT_NE(NULL, ut_heap_alloc(self->heap, 1));

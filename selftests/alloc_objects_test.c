@@ -5,6 +5,7 @@
 
 #include "alloc_support.h"
 #include "fixture.h"
+#include "seeded.h"
 
 FIXTURE(alloc) {
 	int cs;
@@ -40,22 +41,18 @@ static int device_untyped(int cs, __u64 slot)
 	return open_edu(cs) ?: ut_device_memory(cs, OPENED, 0, slot, NULL);
 }
 
-/* The debug kernel, and the short test of large pages. */
-static bool is_slow(void)
-{
-	return !access("/sys/kernel/debug/kmemleak", F_OK) || PAGE_BITS > 12;
-}
-
+#define is_slow	is_slow_guest
 #include "alloc_scenarios.h"
 
 /* Its memory would hold them, and its budget would not. */
 TEST_F(alloc, a_plan_counts_the_budget)
 {
-	struct ut_request frames = { .shape.type = UT_TYPE_FRAME, .count = 1024 };
-	int cs = MUST(ut_grant(self->cs, UNTYPED, limits.min_budget + 256 * KIB, UT_SAME_RIGHTS, 0));
+	struct ut_request frames = { .shape.type = UT_TYPE_FRAME, .count = 1024 << BITS(0) / 2 };
+	__u64 budget = limits.min_budget + (256 << 10 >> BITS(0));
+	int cs = MUST(ut_grant(self->cs, UNTYPED, budget, UT_SAME_RIGHTS, 0));
 	struct ut_allocator joined = JOINED(cs, UNTYPED);
 	struct ut_dry_run run;
-	static __u64 caps[1024];
+	static __u64 caps[2048];
 
 	ASSERT_EQ(-ENOMEM, ut_plan(&joined, &frames, 1, &run));
 	EXPECT_EQ(UT_RESOURCE_BUDGET, ut_last_error()->resource);

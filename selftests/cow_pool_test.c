@@ -28,7 +28,7 @@ static void donate(struct __test_metadata *_metadata, int fd, __u32 bits, __u64 
 TEST_F(window, donating_consumes_the_frames)
 {
 	share(_metadata, self);
-	donate(_metadata, self->fd, 13, 2, 0);
+	donate(_metadata, self->fd, BITS(13), 2, 0);
 	EXPECT_EMPTY(FRAMES);
 	EXPECT_EMPTY(FRAMES + 1);
 	EXPECT_EQ(4, CAP(VSPACE).committed);
@@ -101,7 +101,7 @@ TEST_F(window, replenish_adds_and_set_replaces)
 TEST_F(window, unused_frames_go_back_when_the_vspace_dies)
 {
 	share(_metadata, self);
-	donate(_metadata, self->fd, 14, 1, 0);
+	donate(_metadata, self->fd, BITS(14), 1, 0);
 	poke(AT(0), SCRIBBLE);
 	ASSERT_OK(cmd_revoke(self->fd, VSPACE));
 	ASSERT_OK(cmd_delete(self->fd, VSPACE));

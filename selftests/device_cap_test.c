@@ -151,7 +151,7 @@ TEST_F(edu, a_delegate_with_no_budget_left_takes_nothing)
 	int cspace = DELEGATE(MEMORY, UT_RIGHTS_ALL);
 	__u64 slot = 0;
 
-	MUST(cmd_retype(cspace, UNTYPED, UT_TYPE_CNODE, 12, FILLER));
+	MUST(cmd_retype(cspace, UNTYPED, UT_TYPE_CNODE, BITS(12), FILLER));
 	while (!cmd_copy(cspace, DEVICE, UT_SLOT(FILLER, slot), UT_SAME_RIGHTS))
 		slot++;
 	ASSERT_EQ(UT_ERR_OUT_OF_SLOTS, last_error.code);

@@ -458,7 +458,7 @@ TEST_F(edu, mappings_stop_at_the_budget_and_one_revoke_ends_them_all)
 	__u64 slots = 0, made = 0;
 
 	MUST(cmd_retype_size(cspace, UNTYPED, UT_TYPE_FRAME, 200 * PAGE, BUFFER));
-	MUST(cmd_retype(cspace, UNTYPED, UT_TYPE_CNODE, 12, COPIED));
+	MUST(cmd_retype(cspace, UNTYPED, UT_TYPE_CNODE, BITS(12), COPIED));
 	while (!cmd_copy(cspace, COPIED, UT_SLOT(COPIED, slots), UT_SAME_RIGHTS))
 		slots++;
 	/* Free one slot at a time, so that each of a mapping's allocations fails in turn. */

@@ -303,7 +303,7 @@ TEST_F(edu, binding_with_no_budget_left_takes_nothing)
 	__u64 slots = 0;
 
 	make_objects(_metadata, cspace);
-	MUST(cmd_retype(cspace, UNTYPED, UT_TYPE_CNODE, 12, FILLER));
+	MUST(cmd_retype(cspace, UNTYPED, UT_TYPE_CNODE, BITS(12), FILLER));
 	while (!cmd_copy(cspace, SECOND, UT_SLOT(FILLER, slots), UT_SAME_RIGHTS))
 		slots++;
 	/* It takes two slots. */

@@ -211,8 +211,11 @@ TEST_F(bus, a_device_is_one_claims_until_the_last_of_it_goes)
 
 	TAKE_BAR(DISPLAY);
 	EXPECT_REFUSED(BUSY, cmd_bar(self->fd, DISPLAY_NUMBER, 0, OTHER));
-	ASSERT_OK(cmd_bar(self->fd, DISPLAY_NUMBER, 2, OTHER));
-	ASSERT_OK(cmd_delete(self->fd, OTHER));
+	/* This BAR is 4 KiB, and so may share a larger page. */
+	if (PAGE_BITS == 12) {
+		ASSERT_OK(cmd_bar(self->fd, DISPLAY_NUMBER, 2, OTHER));
+		ASSERT_OK(cmd_delete(self->fd, OTHER));
+	}
 	/* The refusal does not even leave the other opener a CSpace. */
 	EXPECT_REFUSED(BUSY, cmd_bar(other, DISPLAY_NUMBER, 2, BAR));
 	EXPECT_SAYS("has " DISPLAY "; end that claim");

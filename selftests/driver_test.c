@@ -42,6 +42,7 @@ static const char *const devices[] = { DISPLAY, EDU, DISK };
 FIXTURE_SETUP(driver)
 {
 	int fd = watch_devices(_metadata);
+	char command[256];
 
 	if (fd < 0)
 		return;
@@ -54,7 +55,9 @@ FIXTURE_SETUP(driver)
 					   UT_OPEN_UNSAFE_DMA, &self->gifts[i]));
 		inherit(self->run.fd);
 	} else if (variant->place == IN_GRANT) {
-		ASSERT_EQ(0, system("utctl create grant " GRANT " --mem 16M --unsafe-dma " ALL_DEVICES));
+		sprintf(command, "utctl create grant %s --mem %llu --unsafe-dma %s", GRANT, MEMORY,
+			ALL_DEVICES);
+		ASSERT_EQ(0, system(command));
 		setenv(UT_GRANT_VARIABLE, GRANT, 1);
 	}
 }
@@ -222,16 +225,21 @@ TEST_F(driver, bad_arguments_are_refused_by_name)
 TEST_F(driver, each_bar_is_its_own_and_accesses_have_their_width)
 {
 	struct ut_driver *driver = OPEN(variant->place == UNDER_RUN ? NULL : DISPLAY);
-	char *registers = BAR_OF(driver, 2), *pixels;
 	struct ut_mapping bar;
+	char *pixels;
 
 	LIB(ut_driver_map(driver, 0, UT_BUFFER_WRITE_COMBINED, &bar));
 	pixels = bar.data;
-	EXPECT_EQ(16 * MIB, bar.size);
-	EXPECT_EQ(registers, BAR_OF(driver, 2));
+	EXPECT_EQ(16 << 20, bar.size);
 	EXPECT_FAILS(BUSY, ut_driver_map(driver, 0, 0, &bar));
-	/* The version of its mode registers. */
-	EXPECT_EQ(0xb0c5, ut_read16(registers + 0x500));
+	/* This BAR is 4 KiB, and so may share a larger page. */
+	if (PAGE_BITS == 12) {
+		char *registers = BAR_OF(driver, 2);
+
+		EXPECT_EQ(registers, BAR_OF(driver, 2));
+		/* The version of its mode registers. */
+		EXPECT_EQ(0xb0c5, ut_read16(registers + 0x500));
+	}
 
 	ut_write64(pixels, ~0ULL);
 	ut_write64(pixels + 8, 0x8877665544332211ULL);

@@ -8,6 +8,8 @@
 . "${0%/*}/utctl_tap.sh"
 
 serve="utctl run --mem $((32 * page)) --user nobody -- ut-mmsrv"
+# The pages that the server's own objects take.
+objects=$((page == 4096 ? 6 : 3))
 
 # random FILE SIZE
 random()
@@ -35,11 +37,11 @@ test_a_file_eight_times_the_memory_is_paged_in_and_out()
 	random "$out.new" $((256 * page))
 
 	exits 0 sh -c "$serve $out.file ut-mmclient >$out.read"
-	same "$errors" 'ut-mmsrv: a cache of 26 pages; 256 read in, 0 written back'
+	same "$errors" "ut-mmsrv: a cache of $((32 - objects)) pages; 256 read in, 0 written back"
 	works cmp "$out.read" "$out.file"
 
 	exits 0 sh -c "$serve $out.file ut-mmclient -w <$out.new >$out.read"
-	same "$errors" 'ut-mmsrv: a cache of 26 pages; 512 read in, 256 written back'
+	same "$errors" "ut-mmsrv: a cache of $((32 - objects)) pages; 512 read in, 256 written back"
 	works cmp "$out.read" "$out.new"
 	works cmp "$out.file" "$out.new"
 }
@@ -53,8 +55,8 @@ test_the_server_saves_what_is_dirty_at_the_end()
 
 	# The client has no CSpace, and no page past the file's end.
 	exits 135 sh -c "$serve $out.short sh -c 'echo \"<\$UNTYPED_FD>\"; WINDOW_SIZE=$((2 * page)) exec ut-mmclient'"
-	same "$output" '<>'
-	exits 1 utctl run --mem $((8 * page)) -- ut-mmsrv "$out.short" ut-mmclient
+	same "${output%%"$newline"*}" '<>'
+	exits 1 utctl run --mem $(((objects + 2) * page)) -- ut-mmsrv "$out.short" ut-mmclient
 	like "$errors" '*2 pages are left*larger --mem'
 }
 

@@ -9,6 +9,8 @@ module=${UNTYPED_KO:-/untyped.ko}
 suites=$(dirname "$0")
 parameters=/sys/module/untyped/parameters
 mib=1048576
+# The other suites' sizes grow with the page, and a huge page grows faster.
+scale=$(($(awk '$1 == "KernelPageSize:" { print $2; exit }' /proc/self/smaps) / 4))
 
 fail()
 {
@@ -158,7 +160,7 @@ cma_is_used_or_refused_but_never_faked()
 contig_is_clean_on_the_second_run_too()
 {
 	for _ in first second; do
-		load backing=contig size=64M
+		load backing=contig size=$((scale == 1 ? 64 : 320))M
 		expect backing "$(pool backing)" contig
 		logged contig
 		run mmap_test -r object.mo.thousand_rounds_of_map_touch_and_unmap
@@ -172,7 +174,7 @@ contig_is_clean_on_the_second_run_too()
 
 poison_never_reaches_a_user()
 {
-	load poison=1 size=48M
+	load poison=1 size=$((48 * scale))M
 	run untyped_test -t reused_memory_shows_neither_data_nor_kernel_objects
 	run source_test -t free_list_comes_before_the_watermark \
 		-t fallback_pages_come_from_the_budget
@@ -180,7 +182,7 @@ poison_never_reaches_a_user()
 
 max_slots_bounds_the_global_slots()
 {
-	load size=128M max_slots=1000
+	load size=$((128 * scale))M max_slots=1000
 	run retype_test -t out_of_slots_leaves_no_trace
 	echo "$output" | grep -q 'stopped at 1000 global slots' || fail "$output"
 }

@@ -204,6 +204,15 @@ TEST_F(named, a_reader_does_not_keep_the_cache_mode_from_changing)
 	EXPECT_EQ(128 + SIGKILL, kill_child(reader));
 }
 
+/* A sync in one number, which starts 64 KiB from the end. @rest is its size and direction. */
+static const char *at_the_end(__u32 rest)
+{
+	static char text[24];
+
+	sprintf(text, "0x%08llX%08X", SIZE - 0x10000, rest);
+	return text;
+}
+
 TEST_F(named, the_owner_syncs_through_sysfs)
 {
 	NAME("udmabuf0", BUFFER, 0, SIZE);
@@ -221,9 +230,9 @@ TEST_F(named, the_owner_syncs_through_sysfs)
 		EXPECT_EQ(1, attribute("sync_owner"));
 
 		/* The last 64 KiB, from the device; then 16 bytes more than there are. */
-		EXPECT_EQ(0, set_attribute("sync_for_cpu", "0x003F000000010009"));
+		EXPECT_EQ(0, set_attribute("sync_for_cpu", at_the_end(0x10009)));
 		EXPECT_EQ(0, attribute("sync_owner"));
-		EXPECT_EQ(-EINVAL, set_attribute("sync_for_device", "0x003F000000010019"));
+		EXPECT_EQ(-EINVAL, set_attribute("sync_for_device", at_the_end(0x10019)));
 		EXPECT_EQ(0x1000, attribute("sync_offset"));
 		EXPECT_EQ(100, attribute("sync_size"));
 
