@@ -201,6 +201,19 @@ TEST_F(named, a_failed_allocation_keeps_nothing)
 	EXPECT_EQ(SIZE, HEAP_FREE());
 }
 
+/* Such as 1080p, whose frames are half as long again as a huge page. */
+TEST_F(named, frames_of_any_size_fill_the_heap)
+{
+	const size_t frame = HUGE + HUGE / 2 - 8 * PAGE;
+	int heap;
+
+	NAME("video", HEAP, 0, 4 * frame);
+	heap = OPEN(NODE, O_RDONLY);
+	for (int i = 0; i < 4; i++)
+		MUST(heap_alloc(heap, frame, O_RDWR));
+	EXPECT_EQ(0, HEAP_FREE());
+}
+
 TEST_F(named, a_user_keeps_a_queue_of_frames_for_thousands_of_rounds)
 {
 	NAME("video", HEAP, 0, SIZE);

@@ -15,6 +15,8 @@ static struct file *allocate(struct ut_named *heap, u64 size, int access)
 	struct ut_cmd_buffer cmd = {
 		.untyped = UT_SLOT_UNTYPED,
 		.size = size,
+		/* Aligning for huge mappings would leave gaps, and a quota must hold its size. */
+		.align = PAGE_SIZE,
 		.cache = heap->info.cache,
 	};
 	struct file *cspace, *frame, *dmabuf;
