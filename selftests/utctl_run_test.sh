@@ -33,7 +33,7 @@ test_the_cspace()
 
 test_refusals()
 {
-	refused NotEnoughMemory '1073741824 bytes needed, 234881024 free*utctl claims' \
+	refused NotEnoughMemory "1073741824 bytes needed, $((57344 * page)) free*utctl claims" \
 		run --mem 1G -- echo ran
 	refused InvalidArgument '--mem is 0' run --mem 0 -- echo ran
 	refused NotEnoughMemory 'cannot end below*below=0x100000' run --below 1M -- echo ran
@@ -63,7 +63,7 @@ test_signals_are_forwarded()
 test_the_claim_dies_with_utctl()
 {
 	start
-	prints 218103808 utctl pool untyped_free
+	prints $((57344 * page - (16 << 20))) utctl pool untyped_free
 	kill -KILL $runner
 	exits 137 wait $runner
 	prints $((57344 * page)) utctl pool untyped_free
@@ -96,7 +96,7 @@ Gid:	65534	65534	65534	65534*Groups:	65534 *CapPrm:	0000000000000000*' \
 	prints read,write,execute,grant,retype utctl run --user nobody -- utctl info 16 rights
 	prints "$page" utctl run --mem 4K --user nobody -- utctl info 16 size
 	prints hi utctl run --user nobody -- sh -ec 'utctl retype 16 mo 100 --size 1G
-		utctl commit 100 0 4095 --from 16; echo hi | utctl write 100 15M
+		utctl commit 100 0 $(((16 << 20) / page - 1)) --from 16; echo hi | utctl write 100 15M
 		utctl read 100 15M 2'
 	refused NotPermitted '' run --user nobody -- sh -c '
 		utctl retype 16 mo 100; utctl commit 100 0 1'
@@ -110,7 +110,7 @@ in_nested()
 	shows 'SLOT *
 16  *untyped  *3M  *read,write,execute,grant,retype,phys,pin' \
 		utctl run --mem 3M -- utctl slots
-	prints 218103808 utctl run --mem 1M -- utctl pool untyped_free
+	prints $((57344 * page - (16 << 20))) utctl run --mem 1M -- utctl pool untyped_free
 	prints 16777216 utctl run --mem all -- utctl info 16 size
 	ok run --mem 1M -- sh -c 'utctl retype 16 mo 100 && utctl commit 100 0 1'
 	prints read,write,execute,grant,retype \
@@ -120,6 +120,24 @@ in_nested()
 	refused InsufficientRights '' run --user nobody -- utctl run --mem 1M --rights all -- true
 	has 16 watermark 0
 	shows "SLOT *RIGHTS${newline}16 *pin" utctl slots
+}
+
+in_a_run_can_be_given_any_untyped()
+{
+	local outer="$UNTYPED_FD"
+
+	ok retype 16 untyped 100 --size 2M
+	ok retype 16 frame 101
+	prints 2097152 utctl run --from 100 -- utctl info 16 size
+	prints read,write,execute,grant,retype utctl run --from 100 --user nobody -- utctl info 16 rights
+	ok run --from 100 -- utctl retype 16 frame 100
+	has 100 children 0
+	refused InvalidOperation '' run --from 101 -- true
+	refused SlotEmpty '' run --from 102 -- true
+	misused 'all of an untyped' run --from 100 --mem 1M -- true
+	unset UNTYPED_FD
+	misused 'outer run' run --from 100 -- true
+	export UNTYPED_FD="$outer"
 }
 
 in_nested_runs_reuse_their_memory()

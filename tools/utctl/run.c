@@ -24,6 +24,11 @@ static struct request parse_run(const struct args *args)
 	__u32 gid;
 
 	check_devices(args);
+	if (value[OPT_FROM] && !inside_run())
+		usage_error("--from names a slot, so it needs an outer run");
+	if (value[OPT_FROM] &&
+	    (value[OPT_MEM] || value[OPT_POOL] || value[OPT_AT] || value[OPT_BELOW]))
+		usage_error("--from gives all of an untyped: drop --mem, --pool, --at and --below");
 	request.headroom = BUDGET_HEADROOM;
 	if (!value[OPT_USER]) {
 		request.grant_flags = UT_GRANT_FALLBACK;
@@ -123,6 +128,19 @@ static int carve_cspace(const struct request *request)
 	return must(ut_export(delegation.fd, UT_SELF, UT_SAME_RIGHTS, 0));
 }
 
+/* Revoking the untyped ends the grant, and so does closing it. */
+static int lend_cspace(const struct request *request, __u64 untyped)
+{
+	unsigned int rights = request->rights;
+	struct ut_cap_info source;
+
+	must(ut_info(cspace(), untyped, &source));
+	if (!request->exact_rights)
+		rights &= source.rights;
+	opener = must(ut_grant(cspace(), untyped, request->budget, rights, UT_GRANT_DIE_WITH_FD));
+	return must(ut_export(opener, UT_SELF, UT_SAME_RIGHTS, 0));
+}
+
 static void take_back(void)
 {
 	take_devices_back();
@@ -140,7 +158,10 @@ static void run(const struct args *args)
 
 	hold_signals();
 	atexit(take_back);
-	cs = inside_run() ? carve_cspace(&request) : claim_cspace(args, &request);
+	if (args->value[OPT_FROM])
+		cs = lend_cspace(&request, parse_cap(args->value[OPT_FROM]));
+	else
+		cs = inside_run() ? carve_cspace(&request) : claim_cspace(args, &request);
 	give_devices(args, cs, request.exact_rights ? request.rights : UT_SAME_RIGHTS);
 	if (args->value[OPT_HEAP])
 		give_heaps(cs);
@@ -152,7 +173,7 @@ static void run(const struct args *args)
 const struct verb run_verbs[] = {
 	{ "run", "[OPTION]... -- COMMAND...", 1, COMMAND_WORDS,
 	  OPT(MEM) | OPT(USER) | OPT(DEVICE) | OPT(UNSAFE_DMA) | OPT(RESET) | OPT(NO_RESET) |
-	  OPT(RANGE) | OPT(POOL) | OPT(AT) |
+	  OPT(RANGE) | OPT(POOL) | OPT(AT) | OPT(FROM) |
 	  OPT(BUDGET) | OPT(BELOW) | OPT(RIGHTS) | OPT(HEAP) | OPT(EXEC), run,
 	  "Start a command with memory and a CSpace of its own",
 	  "Slot 16 is an unused untyped, and slots 100 to 1023 are empty. Devices are in\n"
@@ -160,7 +181,8 @@ const struct verb run_verbs[] = {
 	  "rights. Inside another run, the memory is carved from its slot 16, and keeps\n"
 	  "its rights unless --user or --rights narrows them. When COMMAND ends, all of it\n"
 	  "is revoked, and utctl exits as COMMAND did. --user takes away the phys and pin\n"
-	  "rights, unless a device needs them or --heap needs pin.",
+	  "rights, unless a device needs them or --heap needs pin. --from gives all of\n"
+	  "another untyped of the outer run, which can take it back with 'utctl revoke'.",
 	  "run --mem 16M --user nobody -- sh" },
 	{}
 };
