@@ -69,6 +69,10 @@ static const char *advice_for(const struct ut_error *error)
 		return resource_advice[error->resource];
 	if (error->code == UT_ERR_BUSY && error->needed)
 		return "'utctl decommit' and 'utctl revoke' return pages; pinned ones need their I/O to end, or 'utctl release'.";
+	if (error->code == UT_ERR_BUSY && strstr(error->message, "end that claim"))
+		return "'utctl list' shows the run or the named grant that has it.";
+	if (error->code == UT_ERR_NOT_PERMITTED && strstr(error->message, "needs CAP_SYS_ADMIN"))
+		return "Run this as root.";
 	/* The advice for an overlap is about VSpaces. */
 	if (error->code == UT_ERR_OVERLAP && strstr(error->message, "bus address"))
 		return NULL;

@@ -13,7 +13,7 @@
 /* The fields of a holding that are text. */
 struct texts {
 	char name[UT_NAME_SIZE];
-	char user[64];
+	char user[64 + 64];
 	char group[64];
 	char mode[8];
 	char node[UT_NAME_SIZE + 32];
@@ -48,7 +48,7 @@ static void describe(const struct holding *holding, struct texts *texts)
 
 	*texts = (struct texts){};
 	if (user)
-		snprintf(texts->user, sizeof(texts->user), "%s", user->pw_name);
+		snprintf(texts->user, sizeof(texts->user), "%.63s", user->pw_name);
 	else
 		snprintf(texts->user, sizeof(texts->user), "%u", uid);
 	if (holding->name.kind)
@@ -69,11 +69,14 @@ static void report_holding(const struct args *args, const struct holding *holdin
 	struct texts texts;
 
 	describe(holding, &texts);
+	/* The table has no column for the group. */
+	if (row && holding->name.gid && !is_pool && !args->value[OPT_JSON])
+		strcat(strcat(texts.user, ":"), texts.group);
 	const struct field fields[] = {
 		FIELD("name", TEXT, .text = texts.name, .width = 14),
 		FIELD("kind", TEXT, .text = named ? kind_name(holding->name.kind) : "claim",
 		      .width = 6),
-		FIELD("user", TEXT, .text = texts.user, .width = 10),
+		FIELD("user", TEXT, .text = texts.user, .width = 14),
 		FIELD("size", BYTES, .value = claim->size, .width = 7),
 		FIELD("used", BYTES, .value = claim->size - holding->free, .withheld = unknown,
 		      .width = 7),

@@ -75,8 +75,8 @@ static void check_grant_budget(const struct plan *plan)
 	must(ut_version(any_cspace(), &version));
 	least = (2 + plan->devices.count) * version.min_budget;
 	if (plan->request.budget && plan->request.budget < least)
-		refuse(UT_ERR_INVALID_ARGUMENT, "this grant needs a --budget of at least %s",
-		       brief_size(least));
+		refuse(UT_ERR_INVALID_ARGUMENT, "this grant needs a --budget of at least %lluK",
+		       least >> 10);
 }
 
 void create_name(const struct plan *wanted)

@@ -151,7 +151,8 @@ static void add_details(struct line *line, const struct ut_cap_info *cap, unsign
 		add_detail(line, "%llu page%s committed", cap->committed,
 			   cap->committed == 1 ? "" : "s");
 	if (cap->free_list)
-		add_detail(line, "%llu on the free list", cap->free_list);
+		add_detail(line, "%llu page%s on the free list", cap->free_list,
+			   cap->free_list == 1 ? "" : "s");
 	if (cap->pinned)
 		add_detail(line, "%llu page%s pinned", cap->pinned, cap->pinned == 1 ? "" : "s");
 	if (cap->flags & UT_INFO_HELD)
