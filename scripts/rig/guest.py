@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from pathlib import Path
 
-from . import apt, console, host, kernels, project, qemu
+from . import apt, console, host, kernels, project, python, qemu
 from .arch import AMD64
 from .initramfs import Initramfs
 
@@ -39,6 +39,7 @@ class Job:
     icount: bool = False
     kmemleak: bool = False
     files: Sequence[Path] = ()
+    python: Path | None = None  # add Python, with the package from here
     qemu_args: Sequence[str] = ()
     dts: Path | None = None
     timeout: float = 0
@@ -108,6 +109,8 @@ def _root(job: Job, kernel: kernels.Kernel, work: Path) -> Path:
     root.add(root.library("libgcc_s.so.1"), "/usr/lib/libgcc_s.so.1")
     for driver in kernel.drivers:
         root.add(driver, f"/rig/drivers/{driver.name}")
+    if job.python:
+        python.add(root, job.python)
     for file in job.files:
         root.add_with_libraries(file, f"/files/{file.name}")
     params = {"size": DEFAULT_POOL} | job.params
@@ -183,6 +186,8 @@ def run(job: Job, out: qemu.Sink = to_stdout) -> int:
     apt.need(*kernel.arch.emulator)
     if job.dts and not kernel.has("OF"):
         raise host.RigError(f"the {kernel.name} kernel has no device tree")
+    if job.python and kernel.arch is not AMD64:
+        raise host.RigError("only an x86-64 guest can have Python")
     if job.kmemleak and not kernel.has("DEBUG_KMEMLEAK"):
         raise host.RigError(f"the {kernel.name} kernel has no kmemleak")
     try:

@@ -23,7 +23,7 @@ def files_under(root: Path, *names: str) -> list[Path]:
     return sorted(path.relative_to(root) for path in found if path.is_file())
 
 
-def _state(command: host.Command, files: Sequence[Path]) -> str:
+def state(command: host.Command, files: Sequence[Path]) -> str:
     stats = [(file, file.stat()) for file in files]
     return cache.digest(repr([command, *(
         (file, stat.st_mtime_ns, stat.st_size) for file, stat in stats)]))
@@ -41,10 +41,10 @@ def modules(kernel: Headers, variant: str = "module", *args: str,
     # Kbuild takes seconds to find that it has nothing to do.
     stamp = out / ".clean-build"
     with host.locked(out):
-        state = _state(command, [
+        now = state(command, [
             kernel.kdir / "Module.symvers",
             *(root / file for file in files_under(root, *names))])
-        if not stamp.exists() or stamp.read_text() != state:
+        if not stamp.exists() or stamp.read_text() != now:
             stamp.unlink(missing_ok=True)
             # So that modpost repeats any warning.
             (out / directory / "Module.symvers").unlink(missing_ok=True)
@@ -55,7 +55,7 @@ def modules(kernel: Headers, variant: str = "module", *args: str,
                 raise host.failure(command, result.stdout + result.stderr)
             sys.stderr.write(result.stderr)
             if not result.stderr:
-                stamp.write_text(state)
+                stamp.write_text(now)
         yield out / directory
 
 

@@ -7,7 +7,7 @@ import shlex
 import sys
 from pathlib import Path
 
-from . import guest, kernels
+from . import guest, kernels, python
 
 DEFAULT_TIMEOUT = 300
 
@@ -82,6 +82,9 @@ def _parser() -> argparse.ArgumentParser:
         help="make a guest nanosecond one instruction")
     add("--file", type=_file, action="append", default=[], metavar="PATH",
         help="copy to /files/, with the shared libraries that it needs")
+    add("--python", type=Path, nargs="?", const=python.SITE, metavar="DIR",
+        help="add python3, numpy and the untyped package: the checkout's, or "
+        "the one installed in DIR")
     add("--qemu", type=_words, action="extend", default=[], metavar="ARGS",
         help="more for QEMU's command line")
     add("--dts", type=_file, metavar="PATH",
@@ -119,7 +122,7 @@ def parse(argv: list[str]) -> guest.Job:
         append=" ".join(args.append), params=dict(args.param),
         load=not args.no_load, icount=args.icount, kmemleak=args.kmemleak,
         files=args.file, qemu_args=args.qemu, timeout=args.timeout,
-        dts=args.dts, console_copy=args.console)
+        dts=args.dts, console_copy=args.console, python=args.python)
 
 
 def main() -> int:

@@ -6,7 +6,6 @@ import unittest
 from pathlib import Path
 
 from rig import apt
-from test_python import pack
 from test_vm import vm
 
 CLIENT = """
@@ -49,22 +48,17 @@ utctl export 102 -- /files/gdb -batch -nx -ex run -x /tmp/commands \\
 
 class Descriptors(unittest.TestCase):
     def test_everyday_tools_take_a_descriptor_for_a_file(self) -> None:
-        apt.need("gdb", "python3-numpy")
+        apt.need("gdb")
         with tempfile.TemporaryDirectory() as directory:
             work = Path(directory)
-            # The clients know nothing of the project's own package.
-            (work / "site/untyped").mkdir(parents=True)
-            pack(work / "site", work / "python.tar")
             texts = {"client.py": CLIENT, "debugged.py": DEBUGGED,
                      "script": SCRIPT}
             for name, text in texts.items():
                 (work / name).write_text(text)
-            result = vm("--mem", "2G", "--timeout", "900",
+            result = vm("--mem", "2G", "--timeout", "900", "--python",
                         "--file=/bin/dd", "--file=/usr/bin/gdb",
-                        *(f"--file={work / name}"
-                          for name in ("python.tar", *texts)),
+                        *(f"--file={work / name}" for name in texts),
                         "--", "sh", "-ec",
-                        "tar -xf /files/python.tar -C /\n"
                         "utctl run --user nobody -- sh -e /files/script\n"
                         "utctl check >&2")
         self.assertEqual(result.returncode, 0, result.stderr.decode())

@@ -3,20 +3,16 @@
 
 import re
 import shutil
-import tarfile
 import tempfile
 import textwrap
 import unittest
 from pathlib import Path
 
-from rig import apt, host
+from rig import apt, host, python
 from test_vm import vm
 
-PYTHON = Path("/usr/bin/python3")
 SUITE = Path(__file__).parent / "python/suite.py"
 MANUAL = host.ROOT / "Documentation/python.rst"
-UNUSED = {"test", "tests", "distutils", "ensurepip", "f2py", "idlelib",
-          "include", "lib2to3", "pydoc_data"}
 
 AS_NOBODY = "utctl run --mem 32M --user nobody"
 WITH_EDU = f"{AS_NOBODY} --device 1234:11e8"
@@ -37,38 +33,16 @@ def manual_blocks(language: str) -> list[str]:
 def install(work: Path) -> Path:
     """Commit the sources as they are now, and install from that URL."""
     repository, site = work / "repository", work / "site"
-    for name in "tools", "uapi":
-        shutil.copytree(host.ROOT / name, repository / name)
+    python.copy_sources(repository)
     git = "git", "-C", repository
     host.run([*git, "init", "-q"])
     host.run([*git, "add", "."])
     host.run([*git, "-c", "user.name=test", "-c", "user.email=test@localhost",
               "-c", "commit.gpgsign=false", "commit", "-qm", "Test"])
-    host.run(["env", "CFLAGS=-O1 -Wall -Wextra -Wshadow -Werror", PYTHON, "-m",
-              "pip", "--isolated", "install", "--no-build-isolation",
-              "--no-index", "--no-cache-dir", f"--target={site}",
-              f"git+{repository.as_uri()}#subdirectory=tools/python"], work)
+    python.pip_install(
+        f"git+{repository.as_uri()}#subdirectory=tools/python", site)
     shutil.rmtree(repository)
     return site
-
-
-def pack(site: Path, archive: Path) -> None:
-    """Python's library, numpy, the package, and what those link to."""
-    trees = host.run([PYTHON, "-Ic", "import numpy, os; print("
-                      "os.path.dirname(os.__file__), *numpy.__path__)"])
-    files = [file for tree in map(Path, trees.split())
-             for file in tree.rglob("*")
-             if file.is_file() and file.suffix not in (".a", ".pyi")
-             and UNUSED.isdisjoint(file.relative_to(tree).parts)]
-    linked = host.run(["ldd", PYTHON,
-                       *(file for file in files if file.suffix == ".so")])
-    with tarfile.open(archive, "w", dereference=True,
-                      format=tarfile.GNU_FORMAT) as tar:
-        for file in PYTHON, *files:
-            tar.add(file)
-        for library in set(map(Path, re.findall(r"=> (/\S+)", linked))):
-            tar.add(library, f"usr/lib/{library.name}")
-        tar.add(site / "untyped", "usr/lib/python3/dist-packages/untyped")
 
 
 def command_for(example: Path) -> str:
@@ -81,8 +55,8 @@ class Python(unittest.TestCase):
 
     @classmethod
     def setUpClass(cls) -> None:
-        apt.need(*apt.COMPILER, "git", "mypy", "python3-dev", "python3-numpy",
-                 "python3-pip", "python3-setuptools", "python3-wheel")
+        python.need()
+        apt.need("git", "mypy")
         directory = tempfile.TemporaryDirectory()
         cls.addClassCleanup(directory.cleanup)
         cls.work = Path(directory.name)
@@ -93,22 +67,19 @@ class Python(unittest.TestCase):
             cls.examples[-1].write_text(text)
 
     def on_host(self, *args: str | Path) -> None:
-        result = host.attempt(["env", f"PYTHONPATH={self.site}", PYTHON,
+        result = host.attempt(["env", f"PYTHONPATH={self.site}", python.PYTHON,
                                *args], self.work)
         self.assertEqual(result.returncode, 0, result.stdout + result.stderr)
 
     def test_the_suite_and_the_manuals_examples_in_a_guest(self) -> None:
-        archive = self.work / "python.tar"
-        pack(self.site, archive)
-        script = ["tar -xf /files/python.tar -C /",
-                  *(f"{start} python3 /files/suite.py {names}"
+        script = [*(f"{start} python3 /files/suite.py {names}"
                     for names, start in CLASSES.items()),
                   *map(command_for, self.examples),
                   "utctl check >/dev/null"]
         result = vm("--timeout", "900", "--append", "intel_iommu=on",
                     "--qemu", "-device intel-iommu,intremap=on",
-                    *(f"--file={file}"
-                      for file in (archive, SUITE, *self.examples)),
+                    "--python", self.site,
+                    *(f"--file={file}" for file in (SUITE, *self.examples)),
                     "--", "sh", "-ec", "\n".join(script))
         self.assertEqual(result.returncode, 0, result.stderr.decode())
         ran = re.findall(rb"^Ran (\d+) test", result.stderr, re.MULTILINE)
