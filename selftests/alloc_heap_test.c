@@ -2,6 +2,7 @@
 /* The heap, on the module: its untyped, and what happens across fork(). */
 #include "alloc_support.h"
 #include "fixture.h"
+#include "slow.h"
 
 FIXTURE(heap) {
 	struct ut_heap *heap;
@@ -118,7 +119,7 @@ TEST_F(heap, heaps_come_and_go_for_ever_and_many_live_at_once)
 
 	ASSERT_TRUE(free_list(self->heap, fill_heap(self->heap, 3 * PAGE, &total)));
 	before = free_bytes(self->cs);
-	for (unsigned int i = 0; i < 1500; i++) {
+	for (unsigned int i = 0, rounds = shorter_if_slow(1500); i < rounds; i++) {
 		struct ut_heap **heap = &heaps[i % (sizeof(void *) > 4 ? ARRAY_SIZE(heaps) : 8)];
 
 		ut_heap_destroy(*heap);

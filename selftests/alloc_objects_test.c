@@ -5,7 +5,7 @@
 
 #include "alloc_support.h"
 #include "fixture.h"
-#include "seeded.h"
+#include "slow.h"
 
 FIXTURE(alloc) {
 	int cs;

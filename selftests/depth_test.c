@@ -1,11 +1,16 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* Structures so deep that recursion would overflow the kernel's stack. */
-#include "fixture.h"
+#include <sys/param.h>
 
-#define DEPTH		100000
+#include "fixture.h"
+#include "slow.h"
+
 #define CNODE_BITS	16
 
 enum { TOP = 20, INNER, OUTER, CNODES };
+
+/* How long a chain is. */
+static __u32 links;
 
 FIXTURE(deep) {
 	int fd;
@@ -14,6 +19,7 @@ FIXTURE(deep) {
 
 FIXTURE_SETUP(deep)
 {
+	links = shorter_if_slow(100000);
 	self->fd = watch_claim(_metadata, 32 * MIB, 8 * MIB);
 	if (self->fd < 0)
 		return;
@@ -36,16 +42,16 @@ TEST_F(deep, derivation_chain)
 	struct ut_cap_info last;
 
 	MUST(cmd_retype(self->fd, UNTYPED, UT_TYPE_FRAME, 0, TOP));
-	for (__u32 n = 0; n < DEPTH; n++)
+	for (__u32 n = 0; n < links; n++)
 		MUST(cmd_copy(self->fd, n ? link_at(n - 1) : TOP, link_at(n), UT_SAME_RIGHTS));
 
 	MUST(CALL_WITH(self->fd, UT_IOC_TREE, ut_cmd_cap_list, .cap = TOP,
-		       .list = { (uintptr_t)&last, DEPTH, sizeof(last), 1, 0 }));
-	EXPECT_EQ(DEPTH, last.index);
-	EXPECT_EQ(INFO(self->fd, link_at(DEPTH - 1)).id, last.id);
+		       .list = { (uintptr_t)&last, links, sizeof(last), 1, 0 }));
+	EXPECT_EQ(links, last.index);
+	EXPECT_EQ(INFO(self->fd, link_at(links - 1)).id, last.id);
 
 	MUST(cmd_delete(self->fd, link_at(0)));
-	EXPECT_EQ(DEPTH - 1, INFO(self->fd, TOP).children);
+	EXPECT_EQ(links - 1, INFO(self->fd, TOP).children);
 	MUST(cmd_revoke(self->fd, TOP));
 	EXPECT_EQ(self->slots + 1, POOL().slots);
 }
@@ -53,15 +59,15 @@ TEST_F(deep, derivation_chain)
 /* Each holds the only capability to the next, so one delete destroys them all. */
 TEST_F(deep, cnode_nest)
 {
-	MUST(cmd_retype_many(self->fd, UNTYPED, UT_TYPE_CNODE, 4, link_at(0), 1 << CNODE_BITS));
-	MUST(cmd_retype_many(self->fd, UNTYPED, UT_TYPE_CNODE, 4, link_at(1 << CNODE_BITS),
-			     DEPTH - (1 << CNODE_BITS)));
-	for (__u32 n = DEPTH - 1; n; n--)
+	for (__u32 n = 0; n < links; n += 1 << CNODE_BITS)
+		MUST(cmd_retype_many(self->fd, UNTYPED, UT_TYPE_CNODE, 4, link_at(n),
+				     MIN(links - n, 1 << CNODE_BITS)));
+	for (__u32 n = links - 1; n; n--)
 		MUST(cmd_move(self->fd, link_at(n), UT_SLOT(link_at(n - 1), 0)));
 
 	EXPECT_EQ(UT_TYPE_CNODE, INFO(self->fd, UT_SLOT(link_at(0), 0)).type);
 	EXPECT_ERROR(INVALID_SLOT, cmd_delete(self->fd, UT_SLOT(UT_SLOT(link_at(0), 0), 0)));
-	EXPECT_EQ(self->slots + DEPTH, POOL().slots);
+	EXPECT_EQ(self->slots + links, POOL().slots);
 	MUST(cmd_audit(monitor_fd));
 	MUST(cmd_delete(self->fd, link_at(0)));
 	EXPECT_EQ(self->slots, POOL().slots);

@@ -11,6 +11,8 @@
 
 #include <linux/types.h>
 
+#include "slow.h"
+
 #ifndef ARRAY_SIZE
 #define ARRAY_SIZE(array) (sizeof(array) / sizeof(*(array)))
 #endif
@@ -69,21 +71,6 @@ static inline __u64 setting(const char *name, __u64 fallback)
 		exit(1);
 	}
 	return value;
-}
-
-/* Emulated ARM is too slow for long runs, and so is the debug kernel, which alone has kmemleak. */
-static inline bool is_slow_guest(void)
-{
-#if defined(__arm__) || defined(__aarch64__)
-	return true;
-#else
-	return !access("/sys/kernel/debug/kmemleak", F_OK);
-#endif
-}
-
-static inline __u64 shorter_if_slow(__u64 count)
-{
-	return is_slow_guest() ? count / 10 : count;
 }
 
 #define FIRST_SEED		setting("UT_SEED", 1)

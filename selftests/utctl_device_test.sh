@@ -31,6 +31,12 @@ test_registers()
 
 test_bars_follow_from_seventeen()
 {
+	# The display's second BAR is 4 KiB, and so may share a larger page.
+	if [ "$page" != 4096 ]; then
+		exits 0 utctl run --device $display --device 00:04.0 -- utctl info 19 size
+		same "$output" 1048576
+		return
+	fi
 	shows '*
 8  *device *
 9  *device *
