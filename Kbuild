@@ -13,8 +13,8 @@ lower := $(addprefix pmm/, alloc.o bitmap.o clean.o index.o \
 	init.o mapping.o owner.o poison.o pools.o runs.o)
 lower += $(addprefix untyped/cap/, budget.o call.o cap.o cnode.o \
 	cspace.o grant.o object.o pool.o reap.o slab.o)
-lower += $(addprefix untyped/source/, claim.o freelist.o loan.o pinned.o \
-	retype.o untyped.o)
+lower += $(addprefix untyped/source/, carve.o claim.o freelist.o loan.o \
+	pinned.o place.o retype.o untyped.o)
 lower += $(addprefix untyped/mem/, cow.o cow_pool.o family.o frame.o hold.o \
 	mappable.o mo.o pages.o pin.o query.o radix.o recall.o rmap.o \
 	snapshot.o)
@@ -36,8 +36,8 @@ obj-$(CONFIG_UNTYPED) += untyped.o
 untyped-y := $(lower) $(addprefix pmm/, board.o cma.o contig.o memory.o)
 untyped-y += untyped/module.o
 untyped-y += $(addprefix untyped/linux/, audit.o buffer.o cache.o caller.o \
-	debugfs.o device.o dmabuf.o export.o file.o host.o inode.o io.o \
-	ioctl.o mmap.o opener.o ops.o pager.o parked.o pinwatch.o \
+	debugfs.o device.o dmabuf.o export.o fault.o file.o host.o inode.o \
+	io.o ioctl.o mmap.o opener.o ops.o pager.o parked.o pinwatch.o \
 	pools.o populate.o status.o trace.o zeroer.o)
 untyped-y += $(addprefix untyped/device/, address.o device.o dma.o \
 	hardware.o iommu.o irq.o ledger.o line.o master.o port.o range.o \

@@ -18,7 +18,9 @@
 #include "untyped/mem/frame.h"
 #include "untyped/mem/mo.h"
 #include "untyped/mem/query.h"
+#include "untyped/source/carve.h"
 #include "untyped/source/claim.h"
+#include "untyped/source/place.h"
 #include "untyped/source/retype.h"
 
 /* In frames. The claim starts at frame 0, and is in slot UT. */

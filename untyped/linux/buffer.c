@@ -3,7 +3,7 @@
  * Buffers: a reusable Frame in a descriptor, made in one call.
  */
 #include "untyped/linux/ops.h"
-#include "untyped/source/retype.h"
+#include "untyped/source/carve.h"
 
 /* @source is NULL for the pool. @parent is what the Frame's capability goes below. */
 static int make_buffer(struct ut_request *req, struct ut_cap *source, struct ut_cap *parent)

@@ -1,333 +1,23 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /*
- * Mapping a descriptor, and filling the page tables on faults.
+ * Mapping a descriptor, and the life of its VMAs. fault.c fills their page tables.
  *
- * A VMA has no state of ours but its file and its offset, so it can be split,
- * moved and forked freely. An entry is inserted under the object's commit_lock, by a
- * call that uses the capabilities of the descriptor and of the region. Whatever would
- * make the entry wrong zaps it under that lock, or once such calls have left. The
- * entries are PFN entries, so nothing can pin the pages unless the descriptor is pinnable.
+ * A VMA has no state of ours but its file and its offset, so it can be split, moved and forked
+ * freely. Its entries are PFN entries, so nothing can pin the pages unless the descriptor is
+ * pinnable.
  */
-#include <linux/cacheflush.h>
 #include <linux/mm.h>
 
 #include "untyped/compat.h"
-#include "untyped/device/reset.h"
-#include "untyped/linux/file.h"
 #include "untyped/linux/host.h"
 #include "untyped/linux/inode.h"
 #include "untyped/linux/io.h"
 #include "untyped/linux/mmap.h"
 #include "untyped/linux/module.h"
-#include "untyped/linux/pager.h"
-#include "untyped/linux/trace.h"
-#include "untyped/map/fault.h"
-
-static struct ut_file *vma_file(const struct vm_area_struct *vma)
-{
-	return vma->vm_private_data;
-}
-
-/* Whether this thread has yet to hear from a pager. Until then, no other fault maps that page. */
-static bool is_owed_a_page(const struct vm_area_struct *vma)
-{
-	return ut_awaits_answer(&vma_file(vma)->parking);
-}
-
-/* Starts a call, as ut_call_enter() does. NULL if nothing can be mapped, as after a revoke. */
-static struct ut_space *enter_vma(struct ut_call *call, const struct vm_area_struct *vma)
-{
-	struct ut_file *file = vma_file(vma);
-
-	/* Some kernels let userfaultfd leave markers here, over which no entry can be made. */
-	if (ut_file_enter(call, &ut_pool, file) || vma->vm_flags & VM_UFFD_WP)
-		return NULL;
-	return file->view.space;
-}
-
-static u64 space_address(const struct vm_area_struct *vma, unsigned long addr)
-{
-	return (u64)vma->vm_pgoff + ((addr - vma->vm_start) >> PAGE_SHIFT);
-}
-
-/*
- * Linux offers no hook for an instruction fetch from a present entry, and would
- * retry it for ever. So an executable VMA shows only executable regions.
- */
-static u8 rights_needed(const struct vm_area_struct *vma, bool write)
-{
-	return UT_RIGHT_READ | (write ? UT_RIGHT_WRITE : 0) |
-	       (vma->vm_flags & VM_EXEC ? UT_RIGHT_EXECUTE : 0);
-}
-
-/* Linux leaves this to us, and the instruction cache may have what the frames held before. */
-static void prepare_to_execute(const struct vm_area_struct *vma, const struct ut_fault *fault,
-			       const struct ut_run *run)
-{
-	unsigned long start;
-
-	if (!(vma->vm_flags & VM_EXEC) || fault->object->device)
-		return;
-	start = (unsigned long)pmm_virt(&ut_pool.pmm, ut_run_frame(&ut_pool, run));
-	flush_icache_range(start, start + ut_bytes(run->pages));
-}
-
-static pgprot_t run_prot(const struct vm_area_struct *vma, const struct ut_fault *fault,
-			 const struct ut_run *run)
-{
-	vm_flags_t flags = vma->vm_flags;
-	pgprot_t prot;
-
-	if (!ut_fault_expose(fault, run))
-		flags = (flags & ~VM_WRITE) | VM_READ;
-	prot = ut_cache_prot(fault->object->cache, fault->object->device, vm_get_page_prot(flags));
-	return fault->object->device ? pgprot_decrypted(prot) : prot;
-}
-
-static vm_fault_t insert_page(struct vm_area_struct *vma, unsigned long addr, unsigned long pfn)
-{
-	int ret = vm_insert_page(vma, addr, pfn_to_page(pfn));
-
-	return ret && ret != -EBUSY ? vmf_error(ret) : VM_FAULT_NOPAGE;
-}
-
-static vm_fault_t insert_run(struct vm_area_struct *vma, const struct ut_fault *fault,
-			     u32 address, const struct ut_run *run)
-{
-	unsigned long addr = vma->vm_start + ((address - vma->vm_pgoff) << PAGE_SHIFT);
-	pgprot_t prot = run_prot(vma, fault, run);
-	vm_fault_t ret = VM_FAULT_NOPAGE;
-	u32 i;
-
-	if (vma->vm_flags & VM_MIXEDMAP && run->withheld & UT_RIGHT_PIN)
-		return VM_FAULT_SIGBUS;
-
-	prepare_to_execute(vma, fault, run);
-	for (i = 0; i < run->pages && ret == VM_FAULT_NOPAGE; i++, addr += PAGE_SIZE) {
-		if (vma->vm_flags & VM_MIXEDMAP)
-			ret = insert_page(vma, addr, run->pfn + i);
-		else
-			ret = vmf_insert_pfn_prot(vma, addr, run->pfn + i, prot);
-	}
-	return ret;
-}
-
-/*
- * Which of pages @first up to @end of the batch at @addr have no entry.
- * This is only a hint, so it takes no lock: trying to insert over an entry is harmless,
- * but costs as much as inserting.
- */
-static u64 absent_entries(struct vm_fault *vmf, unsigned long addr, int first, int end)
-{
-	u64 absent = U64_MAX;
-	pmd_t pmd;
-	int i;
-
-	rcu_read_lock();
-	pmd = READ_ONCE(*vmf->pmd);
-	if (!IS_ENABLED(CONFIG_HIGHPTE) && pmd_present(pmd) && !pmd_trans_huge(pmd)) {
-		const pte_t *entries = pte_offset_kernel(&pmd, addr);
-
-		for (i = first; i < end; i++)
-			if (!pte_none(READ_ONCE(entries[i])))
-				absent &= ~BIT_ULL(i);
-	}
-	rcu_read_unlock();
-	return absent;
-}
-
-/* Maps what is there in the aligned batch around the fault, which is in one page table. */
-static void insert_neighbours(struct vm_fault *vmf, struct ut_fault *fault)
-{
-	unsigned long batch = ALIGN_DOWN(vmf->address, UT_FAULT_BATCH * PAGE_SIZE);
-	struct vm_area_struct *vma = vmf->vma;
-	unsigned long start = max(batch, vma->vm_start);
-	u32 address, end, base;
-	struct ut_run run;
-	u64 absent;
-
-	BUILD_BUG_ON(BITS_PER_TYPE(absent) != UT_FAULT_BATCH);
-
-	/* If this wraps, subtracting it from an address wraps back. */
-	base = space_address(vma, start) - ((start - batch) >> PAGE_SHIFT);
-	address = max_t(u64, space_address(vma, start), fault->region->address);
-	end = min_t(u64, space_address(vma, min(batch + UT_FAULT_BATCH * PAGE_SIZE, vma->vm_end)),
-		    fault->end);
-	if (end - address == 1)
-		return;
-
-	absent = absent_entries(vmf, batch, address - base, end - base);
-	for (; address < end; address += run.pages) {
-		u64 rest = absent >> (address - base);
-
-		if (!(rest & 1)) {
-			run.pages = rest ? __ffs64(rest) : UT_FAULT_BATCH;
-			run.pages = min(run.pages, end - address);
-			continue;
-		}
-		ut_fault_lookup(fault, address,
-				min_t(u32, end - address, ~rest ? __ffs64(~rest) : UT_FAULT_BATCH),
-				&run);
-		/* A writer would only have to get rid of a read-only entry again. */
-		if (run.present && !(run.shared && vmf->flags & FAULT_FLAG_WRITE))
-			insert_run(vma, fault, address, &run);
-	}
-}
-
-/*
- * A reset may be waiting for a lock that the faulting thread holds, so the thread only naps
- * and comes again. In kernel mode it would keep its locks meanwhile, and so it fails.
- */
-static vm_fault_t wait_for_reset(struct vm_fault *vmf)
-{
-	if (!(vmf->flags & FAULT_FLAG_USER))
-		return VM_FAULT_SIGBUS;
-	schedule_timeout_killable(1);
-	return VM_FAULT_NOPAGE;
-}
-
-/* Drops the tree lock. Returns 0 and sets @ret, or returns as ut_fault_begin() does. */
-static int try_fault(struct ut_call *call, struct vm_fault *vmf, struct ut_space *space,
-		     vm_fault_t *ret)
-{
-	u64 address = space_address(vmf->vma, vmf->address);
-	bool fixed, write = vmf->flags & FAULT_FLAG_WRITE;
-	struct ut_fault fault;
-	struct ut_run run;
-	int cause;
-
-	cause = ut_fault_begin(&fault, call, space, address, rights_needed(vmf->vma, write));
-	if (cause)
-		return cause;
-	if (unlikely(fault.object->device) && ut_registers_are_paused(fault.object->obj.phys)) {
-		ut_fault_end(&fault);
-		*ret = wait_for_reset(vmf);
-		return 0;
-	}
-
-	/* Another thread may have mapped a huge page here while this one waited. */
-	*ret = VM_FAULT_NOPAGE;
-	if (pmd_trans_huge(READ_ONCE(*vmf->pmd)))
-		goto end;
-
-	cause = ut_fault_resolve(&fault, address, write, &run, &fixed);
-	if (cause)
-		goto end;
-	/* A copy has zapped the read-only entry already. Otherwise it is still in the way. */
-	if (vmf->flags & FAULT_FLAG_MKWRITE && !fixed)
-		zap_vma_ptes(vmf->vma, vmf->address & PAGE_MASK, PAGE_SIZE);
-	*ret = insert_run(vmf->vma, &fault, address, &run);
-	/* A page that had to be made, here or by a pager, is unlikely to have new neighbours. */
-	if (*ret == VM_FAULT_NOPAGE && !fixed &&
-	    !(vmf->flags & (FAULT_FLAG_MKWRITE | FAULT_FLAG_TRIED)) &&
-	    !is_owed_a_page(vmf->vma))
-		insert_neighbours(vmf, &fault);
-	ut_view_filled(&vma_file(vmf->vma)->view);
-end:
-	ut_fault_end(&fault);
-	return cause;
-}
-
-static void trace_fault(struct vm_fault *vmf, bool huge, int cause)
-{
-	trace_ut_fault(ut_bytes(space_address(vmf->vma, vmf->address)),
-		       vmf->flags & FAULT_FLAG_WRITE, huge, cause);
-}
-
-static vm_fault_t ut_vm_fault(struct vm_fault *vmf)
-{
-	u64 address = space_address(vmf->vma, vmf->address);
-	struct ut_file *file = vma_file(vmf->vma);
-	vm_fault_t ret = VM_FAULT_SIGBUS;
-	struct ut_space *space;
-	bool refused = false;
-	struct ut_call call __uninitialized;
-	int cause = 0;
-
-	if (ut_has_parked(&file->parking) && ut_pager_resume(vmf, file, address, &refused))
-		return VM_FAULT_RETRY | VM_FAULT_MAJOR;
-
-	space = enter_vma(&call, vmf->vma);
-	if (space) {
-		cause = try_fault(&call, vmf, space, &ret);
-		trace_fault(vmf, false, max(cause, 0));
-	}
-	if (cause > 0 && !refused)
-		return ut_pager_ask(&call, vmf, file, address, cause);
-	ut_call_leave(&call);
-
-	/* A fault in kernel mode would come again for ever, were it told to. */
-	if (cause == UT_FAULT_KILLED && vmf->flags & FAULT_FLAG_USER)
-		return VM_FAULT_NOPAGE;
-	return cause ? VM_FAULT_SIGBUS : ret;
-}
-
-/*
- * A write to a read-only entry. Linux grants it unless this returns an error or
- * VM_FAULT_NOPAGE, even if it returns VM_FAULT_RETRY.
- *
- * It would not do to remove the entry and let the write come again. On ARM an atomic
- * operation starts over with a load, which would bring the read-only entry back for ever.
- */
-static vm_fault_t ut_vm_pfn_mkwrite(struct vm_fault *vmf)
-{
-	return ut_vm_fault(vmf) | VM_FAULT_NOPAGE;
-}
-
-#if UT_HAVE_HUGE_MAPPINGS
-/*
- * A region that covers a whole PMD is the only source of entries below it, so
- * under its object's lock an empty PMD stays empty. A PMD takes the VMA's cache
- * mode, which suits only cached memory.
- */
-static vm_fault_t insert_huge(struct vm_fault *vmf, struct ut_fault *fault, u32 address)
-{
-	struct ut_run run;
-
-	if (!pmd_none(READ_ONCE(*vmf->pmd)) || fault->object->cache != UT_CACHE_CACHED ||
-	    fault->end - address < HPAGE_PMD_NR)
-		return VM_FAULT_FALLBACK;
-
-	ut_fault_lookup(fault, address, HPAGE_PMD_NR, &run);
-	if (!run.present || run.pages < HPAGE_PMD_NR || !IS_ALIGNED(run.pfn, HPAGE_PMD_NR) ||
-	    (run.shared && vmf->flags & FAULT_FLAG_WRITE))
-		return VM_FAULT_FALLBACK;
-	prepare_to_execute(vmf->vma, fault, &run);
-	return ut_insert_pmd(vmf, run.pfn, ut_fault_expose(fault, &run));
-}
-
-static vm_fault_t ut_vm_huge_fault(struct vm_fault *vmf, unsigned int order)
-{
-	unsigned long start = vmf->address & HPAGE_PMD_MASK;
-	struct vm_area_struct *vma = vmf->vma;
-	vm_fault_t ret = VM_FAULT_FALLBACK;
-	struct ut_space *space;
-	struct ut_fault fault;
-	struct ut_call call;
-	u64 address;
-
-	if (order != HPAGE_PMD_ORDER || start < vma->vm_start ||
-	    vma->vm_end - start < HPAGE_PMD_SIZE || is_owed_a_page(vma))
-		return ret;
-
-	address = space_address(vma, start);
-	space = enter_vma(&call, vma);
-	if (space && !ut_fault_begin(&fault, &call, space, address,
-				     rights_needed(vma, vmf->flags & FAULT_FLAG_WRITE))) {
-		ret = insert_huge(vmf, &fault, address);
-		ut_view_filled(&vma_file(vma)->view);
-		ut_fault_end(&fault);
-	}
-	ut_call_leave(&call);
-	if (ret != VM_FAULT_FALLBACK)
-		trace_fault(vmf, true, 0);
-	return ret;
-}
-#endif
 
 static void ut_vm_open(struct vm_area_struct *vma)
 {
-	atomic_inc(&vma_file(vma)->view.vmas);
+	atomic_inc(&ut_vma_file(vma)->view.vmas);
 
 	/*
 	 * fork() copies a huge entry from a value that it read before taking any lock, so a zap
@@ -341,7 +31,7 @@ static void ut_vm_open(struct vm_area_struct *vma)
 
 static void ut_vm_close(struct vm_area_struct *vma)
 {
-	atomic_dec(&vma_file(vma)->view.vmas);
+	atomic_dec(&ut_vma_file(vma)->view.vmas);
 }
 
 /*
@@ -357,16 +47,16 @@ static vm_fault_t ut_vm_map_pages(struct vm_fault *vmf, pgoff_t first, pgoff_t l
 static int ut_vm_access(struct vm_area_struct *vma, unsigned long addr, void *buf, int len,
 			int write)
 {
-	u64 offset = ut_bytes(space_address(vma, addr)) + offset_in_page(addr);
+	u64 offset = ut_bytes(ut_vma_address(vma, addr)) + offset_in_page(addr);
 	size_t part = min_t(size_t, len, PAGE_SIZE - offset_in_page(addr));
 	int ret;
 
 	if (write && !(vma->vm_flags & VM_WRITE))
 		return -EACCES;
-	ret = ut_file_copy(vma_file(vma), offset, buf, part, write);
+	ret = ut_file_copy(ut_vma_file(vma), offset, buf, part, write);
 	/* The next fetch then faults, and prepare_to_execute() flushes the instruction cache. */
 	if (ret > 0 && write && vma->vm_flags & VM_EXEC)
-		unmap_mapping_range(vma_file(vma)->view.mapping, round_down(offset, PAGE_SIZE),
+		unmap_mapping_range(ut_vma_file(vma)->view.mapping, round_down(offset, PAGE_SIZE),
 				    PAGE_SIZE, true);
 	return ret;
 }
@@ -374,7 +64,7 @@ static int ut_vm_access(struct vm_area_struct *vma, unsigned long addr, void *bu
 static int ut_vm_mprotect(struct vm_area_struct *vma, unsigned long start, unsigned long end,
 			  unsigned long newflags)
 {
-	struct ut_view *view = &vma_file(vma)->view;
+	struct ut_view *view = &ut_vma_file(vma)->view;
 
 	/* What a VSpace's view allows is for its holder to change. */
 	if (view->space != &view->direct)
@@ -383,7 +73,7 @@ static int ut_vm_mprotect(struct vm_area_struct *vma, unsigned long start, unsig
 	if (newflags & ~vma->vm_flags & VM_EXEC) {
 		/* This write-locks the VMA, which keeps faults out until it has its new flags. */
 		ut_vm_flags_mod(vma, 0, 0);
-		unmap_mapping_range(view->mapping, ut_bytes(space_address(vma, start)),
+		unmap_mapping_range(view->mapping, ut_bytes(ut_vma_address(vma, start)),
 				    end - start, true);
 	}
 	return 0;
@@ -438,27 +128,6 @@ bool ut_vma_is_ours(const struct vm_area_struct *vma)
 	       vma->vm_ops == &ut_lasting_vm_ops;
 }
 
-/* Why a fault has failed: an &enum ut_fault_cause or a stand-in, or 0 if the page is there. */
-int ut_vma_fault_cause(const struct vm_area_struct *vma, unsigned long addr, bool write)
-{
-	u64 address = space_address(vma, addr);
-	int cause = UT_FAULT_REVOKED;
-	struct ut_fault fault;
-	struct ut_call call;
-	struct ut_run run;
-	bool fixed;
-
-	if (!ut_file_enter(&call, &ut_pool, vma_file(vma)))
-		cause = ut_fault_begin(&fault, &call, vma_file(vma)->view.space, address,
-				       rights_needed(vma, write));
-	if (!cause) {
-		cause = ut_fault_resolve(&fault, address, write, &run, &fixed);
-		ut_fault_end(&fault);
-	}
-	ut_call_leave(&call);
-	return cause;
-}
-
 int ut_file_map(struct ut_file *file, struct vm_area_struct *vma)
 {
 	vm_flags_t kind = VM_PFNMAP | VM_IO | VM_HUGEPAGE | VM_DONTDUMP;
@@ -490,7 +159,7 @@ int ut_file_map(struct ut_file *file, struct vm_area_struct *vma)
 	if (rights < 0)
 		return rights;
 
-	if (rights_needed(vma, vma->vm_flags & VM_WRITE) & ~rights)
+	if (ut_vma_rights(vma, vma->vm_flags & VM_WRITE) & ~rights)
 		return -EACCES;
 	if (!(rights & UT_RIGHT_WRITE))
 		denied |= VM_MAYWRITE;

@@ -5,7 +5,6 @@
  */
 #include "untyped/linux/ops.h"
 #include "untyped/source/claim.h"
-#include "untyped/source/retype.h"
 
 static struct ut_file *outer_file(const struct ut_file *file)
 {

@@ -22,6 +22,7 @@
 #include "untyped/mem/mo.h"
 #include "untyped/mem/query.h"
 #include "untyped/source/claim.h"
+#include "untyped/source/place.h"
 #include "untyped/source/retype.h"
 
 /* Defines do_NAME(), the handler that passes the typed argument to ut_op_NAME(). */

@@ -10,7 +10,7 @@
 #include "untyped/mem/pin.h"
 #include "untyped/mem/radix.h"
 #include "untyped/mem/rmap.h"
-#include "untyped/source/retype.h"
+#include "untyped/source/carve.h"
 
 /**
  * struct snapshot - a snapshot that is being taken

@@ -2,9 +2,9 @@
 /*
  * Giving memory to a claim or a grant.
  */
+#include "untyped/source/carve.h"
 #include "untyped/source/claim.h"
 #include "untyped/source/freelist.h"
-#include "untyped/source/retype.h"
 
 static int set_budget(struct ut_call *call, u64 bytes, u32 pages)
 {
