@@ -138,18 +138,6 @@ static void audit_checks_each_frames_owner(struct kunit *test)
 	pmm_free(pmm, frame, 1, owner);
 }
 
-static void *take_chunk(struct ut_test *t, struct ut_grant *payer, enum ut_slab_id id)
-{
-	return UT_LOCKED(t, ut_slab_alloc(payer, id));
-}
-
-static void give_chunk(struct ut_test *t, void *chunk)
-{
-	ut_lock(&t->pool);
-	ut_slab_free(chunk);
-	ut_unlock(&t->pool);
-}
-
 static void audit_checks_slabs(struct kunit *test)
 {
 	struct ut_test *t = test->priv;
@@ -176,14 +164,14 @@ static void audit_checks_slabs(struct kunit *test)
 	NAMED(page->used, page->used + 1, "chunks in use");
 	NAMED(page->free, NOWHERE, "bad free chunk");
 
-	chunk = take_chunk(t, payer, UT_SLAB_REGION);
+	chunk = ut_test_take_chunk(t, payer, UT_SLAB_REGION);
 	SAYS("nothing has the chunk");
-	give_chunk(t, chunk);
+	ut_test_give_chunk(t, chunk);
 	NAMED(chunk->zero, 1, "bad free chunk");
 	NAMED(chunk->next, chunk, "bad free chunk");
-	chunk = take_chunk(t, payer, UT_SLAB_SLOT);
+	chunk = ut_test_take_chunk(t, payer, UT_SLAB_SLOT);
 	SAYS("in no tree");
-	give_chunk(t, chunk);
+	ut_test_give_chunk(t, chunk);
 }
 
 /* Ties something that the audit does not know, and that may hold references, to @cap. */

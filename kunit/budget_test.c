@@ -199,18 +199,6 @@ static void budget_of_a_long_chain_comes_back_through_a_work_item(struct kunit *
 	KUNIT_EXPECT_EQ(test, spare(t), before);
 }
 
-static void *take_chunk(struct ut_test *t, struct ut_grant *payer, enum ut_slab_id id)
-{
-	return UT_LOCKED(t, ut_slab_alloc(payer, id));
-}
-
-static void give_chunk(struct ut_test *t, void *chunk)
-{
-	ut_lock(&t->pool);
-	ut_slab_free(chunk);
-	ut_unlock(&t->pool);
-}
-
 static void slab_fills_a_page_before_it_takes_another(struct kunit *test)
 {
 	const u32 per_page = PAGE_SIZE / UT_REGION_SIZE - 1;
@@ -221,17 +209,17 @@ static void slab_fills_a_page_before_it_takes_another(struct kunit *test)
 
 	KUNIT_ASSERT_NOT_NULL(test, chunks);
 	for (i = 0; i < per_page; i++) {
-		chunks[i] = take_chunk(t, payer, UT_SLAB_REGION);
+		chunks[i] = ut_test_take_chunk(t, payer, UT_SLAB_REGION);
 		KUNIT_EXPECT_PTR_EQ(test, chunks[i], chunks[0] + i * UT_REGION_SIZE);
 	}
-	KUNIT_EXPECT_NULL(test, take_chunk(t, payer, UT_SLAB_REGION));
-	KUNIT_EXPECT_NULL(test, take_chunk(t, payer, UT_SLAB_SLOT));
+	KUNIT_EXPECT_NULL(test, ut_test_take_chunk(t, payer, UT_SLAB_REGION));
+	KUNIT_EXPECT_NULL(test, ut_test_take_chunk(t, payer, UT_SLAB_SLOT));
 
-	give_chunk(t, chunks[3]);
-	KUNIT_EXPECT_PTR_EQ(test, take_chunk(t, payer, UT_SLAB_REGION), chunks[3]);
+	ut_test_give_chunk(t, chunks[3]);
+	KUNIT_EXPECT_PTR_EQ(test, ut_test_take_chunk(t, payer, UT_SLAB_REGION), chunks[3]);
 	for (i = 0; i < per_page; i++) {
 		KUNIT_EXPECT_EQ(test, ut_budget_room(payer), 0);
-		give_chunk(t, chunks[i]);
+		ut_test_give_chunk(t, chunks[i]);
 	}
 	KUNIT_EXPECT_EQ(test, ut_budget_room(payer), 1);
 	release(t, payer);

@@ -214,6 +214,19 @@ static inline u32 ut_test_nodes(struct ut_test *t)
 	return pmm_subkind_count(&t->pool.pmm, PMM_MO_META, PMM_META_RADIX);
 }
 
+static inline void *ut_test_take_chunk(struct ut_test *t, struct ut_grant *payer,
+				       enum ut_slab_id id)
+{
+	return UT_LOCKED(t, ut_slab_alloc(payer, id));
+}
+
+static inline void ut_test_give_chunk(struct ut_test *t, void *chunk)
+{
+	ut_lock(&t->pool);
+	ut_slab_free(chunk);
+	ut_unlock(&t->pool);
+}
+
 int ut_test_suite_init(struct kunit_suite *suite);
 void ut_test_suite_exit(struct kunit_suite *suite);
 int ut_test_init(struct kunit *test);

@@ -162,14 +162,14 @@ static inline bool ut_audit_agrees(const struct ut_auditor *audit, u32 kept, u32
 	return audit->foreign ? kept >= found : kept == found;
 }
 
-static inline bool ut_audit_in_pool(const struct ut_auditor *audit, const void *address)
-{
-	return pmm_virt_to_frame(&audit->pool->pmm, address) != PMM_NO_FRAME;
-}
-
 static inline u32 ut_audit_frame(const struct ut_auditor *audit, const void *address)
 {
 	return pmm_virt_to_frame(&audit->pool->pmm, address);
+}
+
+static inline bool ut_audit_in_pool(const struct ut_auditor *audit, const void *address)
+{
+	return ut_audit_frame(audit, address) != PMM_NO_FRAME;
 }
 
 /* The bit of @used and @reached for an address. Out of range unless it is in a PMM's zone. */

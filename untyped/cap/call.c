@@ -22,6 +22,11 @@ void ut_call_join(struct ut_call *call, struct ut_grant *grant)
 	ut_claim_changes(call->claim);
 }
 
+static __cold int fail_revoked(struct ut_call *call)
+{
+	return ut_fail(call, UT_ERR_REVOKED, UT_SELF, "this descriptor's capability was revoked");
+}
+
 /**
  * ut_call_enter() - find the capability of the descriptor that was called
  * @call: a call that is new, or has left
@@ -36,8 +41,7 @@ int ut_call_enter(struct ut_call *call)
 	ut_call_lock(call);
 	self = ut_cap_deref(call->pool, call->ref);
 	if (unlikely(!self || ut_payer(self)->ending))
-		return ut_fail(call, UT_ERR_REVOKED, UT_SELF,
-			       "this descriptor's capability was revoked");
+		return fail_revoked(call);
 	call->self = ut_call_use(call, self);
 	ut_call_join(call, ut_payer(self));
 	return 0;
@@ -104,11 +108,6 @@ void ut_call_leave(struct ut_call *call)
 	ut_call_unlock(call);
 }
 
-static int fail_killed(struct ut_call *call)
-{
-	return ut_fail(call, UT_ERR_INTERRUPTED, UT_NO_CAP, "the caller was killed");
-}
-
 /* Whether the caller was killed, or a reaper may be waiting for the call. Any context. */
 bool ut_call_should_stop(const struct ut_call *call)
 {
@@ -125,14 +124,14 @@ int ut_call_check(struct ut_call *call)
 {
 	if (!ut_call_should_stop(call))
 		return 0;
-	return fatal_signal_pending(current) ? fail_killed(call) : ut_fail_overtaken(call);
+	return fatal_signal_pending(current) ? ut_fail_killed(call) : ut_fail_overtaken(call);
 }
 
 /* For a handler: drops the tree lock, and takes @mutex unless the caller is killed first. */
 int ut_call_mutex(struct ut_call *call, struct mutex *mutex)
 {
 	ut_call_unlock(call);
-	return mutex_lock_killable(mutex) ? fail_killed(call) : 0;
+	return mutex_lock_killable(mutex) ? ut_fail_killed(call) : 0;
 }
 
 static const u16 errnos[] = {
@@ -193,10 +192,24 @@ int ut_fail_budget(struct ut_call *call, enum ut_error_code code, struct ut_gran
 int ut_fail_overtaken(struct ut_call *call)
 {
 	if (call->self && !ut_cap_is_live(call->self))
-		return ut_fail(call, UT_ERR_REVOKED, UT_SELF,
-			       "this descriptor's capability was revoked");
+		return fail_revoked(call);
 	return ut_fail(call, UT_ERR_SLOT_EMPTY, UT_NO_CAP,
 		       "a capability was deleted or revoked during the call");
+}
+
+int ut_fail_killed(struct ut_call *call)
+{
+	return ut_fail(call, UT_ERR_INTERRUPTED, UT_NO_CAP, "the caller was killed");
+}
+
+int ut_fail_ended(struct ut_call *call)
+{
+	return ut_fail(call, UT_ERR_REVOKED, UT_SELF, "this grant has ended");
+}
+
+int ut_fail_empty(struct ut_call *call, u64 address)
+{
+	return ut_fail(call, UT_ERR_SLOT_EMPTY, address, "the slot is empty");
 }
 
 int ut_fail_linux(struct ut_call *call, const char *what)

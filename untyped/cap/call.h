@@ -148,6 +148,9 @@ int ut_fail(struct ut_call *call, enum ut_error_code code, u64 slot, const char 
 int ut_fail_budget(struct ut_call *call, enum ut_error_code code, struct ut_grant *payer,
 		   u64 frames, const char *what);
 int ut_fail_overtaken(struct ut_call *call);
+__cold int ut_fail_killed(struct ut_call *call);
+__cold int ut_fail_ended(struct ut_call *call);
+__cold int ut_fail_empty(struct ut_call *call, u64 address);
 int ut_fail_linux(struct ut_call *call, const char *what);
 
 #define ut_fail_argument(call, ...) \

@@ -37,7 +37,7 @@ static __cold int fail_slot(struct ut_call *call, struct ut_grant *payer, struct
 	int ret;
 
 	if (payer->ending)
-		return ut_fail(call, UT_ERR_REVOKED, UT_SELF, "this grant has ended");
+		return ut_fail_ended(call);
 	if (parent && !ut_cap_is_live(parent))
 		return ut_fail_overtaken(call);
 	if (pool->nr_slots < pool->max_slots)

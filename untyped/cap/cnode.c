@@ -311,7 +311,7 @@ static struct ut_cap *find_in_slot(struct ut_call *call, u64 address, u8 cnode_r
 		return ERR_CAST(entry);
 	cap = ut_entry_cap(call->pool, entry);
 	if (!cap)
-		return ERR_PTR(ut_fail(call, UT_ERR_SLOT_EMPTY, address, "the slot is empty"));
+		return ERR_PTR(ut_fail_empty(call, address));
 	return use_cap(call, address, cap, type, rights);
 }
 

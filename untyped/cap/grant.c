@@ -215,7 +215,7 @@ static struct ut_grant *grant_start(struct ut_call *call, struct ut_grant *grant
 	if (!granter)
 		ut_call_join(call, grant);
 	else if (granter->ending)
-		return ERR_PTR(ut_fail(call, UT_ERR_REVOKED, UT_SELF, "this grant has ended"));
+		return ERR_PTR(ut_fail_ended(call));
 	cap = ut_cap_create(call, grant, source, &grant->obj, 0);
 	if (IS_ERR(cap))
 		return ERR_CAST(cap);

@@ -276,7 +276,7 @@ static int run_batch_entry(struct ut_request *req, struct ut_request *inner,
 	int ret;
 
 	if (fatal_signal_pending(current))
-		return ut_fail(&req->call, UT_ERR_INTERRUPTED, UT_NO_CAP, "the caller was killed");
+		return ut_fail_killed(&req->call);
 	if (copy_from_user(&entry, from, sizeof(entry)))
 		return bad_address(&req->call, "read the batch");
 	if (entry.reserved)

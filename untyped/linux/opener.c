@@ -103,7 +103,7 @@ static struct ut_cap *find_outer_untyped(struct ut_request *req)
 	if (call->self)
 		cap = ut_find_cap(call, UT_SLOT_UNTYPED, UT_TYPE_UNTYPED, UT_RIGHT_RETYPE);
 	else
-		cap = ERR_PTR(ut_fail(call, UT_ERR_REVOKED, UT_SELF, "this grant has ended"));
+		cap = ERR_PTR(ut_fail_ended(call));
 	call->self = self;
 	return cap;
 }
@@ -125,7 +125,7 @@ int ut_enter_for(struct ut_request *req, u64 address)
 {
 	/* Pairs with ut_run_in_cspace(). */
 	if (req->file->opener && !smp_load_acquire(&req->file->started))
-		return ut_fail(&req->call, UT_ERR_SLOT_EMPTY, address, "the slot is empty");
+		return ut_fail_empty(&req->call, address);
 	return ut_call_enter(&req->call);
 }
 

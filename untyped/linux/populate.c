@@ -15,18 +15,13 @@ static int fail_page(struct ut_call *call, enum ut_error_code code, unsigned lon
 	return ut_fail(call, code, UT_NO_CAP, "the page at %#lx %s", addr, why);
 }
 
-static int fail_killed(struct ut_call *call)
-{
-	return ut_fail(call, UT_ERR_INTERRUPTED, UT_NO_CAP, "the caller was killed");
-}
-
 static int explain(struct ut_call *call, unsigned long addr, int cause)
 {
 	int ret;
 
 	switch (cause) {
 	case UT_FAULT_KILLED:
-		return fail_killed(call);
+		return ut_fail_killed(call);
 	case UT_FAULT_REVOKED:
 		return fail_page(call, UT_ERR_REVOKED, addr, "was revoked");
 	case UT_FAULT_UNMAPPED:
@@ -121,7 +116,7 @@ int ut_populate(struct ut_request *req)
 	for (addr &= PAGE_MASK; !ret && addr < end; addr = next) {
 		next = min(end - 1, addr | (PMD_SIZE - 1)) + 1;
 		if (fatal_signal_pending(current) || mmap_read_lock_killable(current->mm))
-			return fail_killed(call);
+			return ut_fail_killed(call);
 		ret = populate_table(call, addr, next, write);
 		mmap_read_unlock(current->mm);
 	}

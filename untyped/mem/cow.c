@@ -48,8 +48,8 @@ void ut_cow_replace(struct ut_pool *pool, struct ut_mo *mo, struct ut_path *path
 
 	if (mo->map.nr_regions) {
 		ut_rmap_zap(pool, &mo->map, index, 1);
-		ut_rmap_pages_leave(pool, &mo->map, index, ut_entry_frame(*leaf), 1);
-		ut_rmap_pages_arrive(pool, &mo->map, index, ut_entry_frame(copy), 1);
+		ut_rmap_recount(pool, &mo->map, index, ut_entry_frame(*leaf), 1, UT_RMAP_LOSS);
+		ut_rmap_recount(pool, &mo->map, index, ut_entry_frame(copy), 1, UT_RMAP_GAIN);
 	}
 	page_meta(pool, *leaf)->shares--;
 	page_meta(pool, copy)->shares++;

@@ -127,7 +127,7 @@ static int check_donor(struct ut_call *call, u64 address, struct ut_cap *cap)
 	int ret;
 
 	if (!cap)
-		return ut_fail(call, UT_ERR_SLOT_EMPTY, address, "the slot is empty");
+		return ut_fail_empty(call, address);
 	ret = ut_check_cap(call, address, cap, UT_TYPE_FRAME, UT_RIGHT_READ | UT_RIGHT_WRITE);
 	if (ret)
 		return ret;

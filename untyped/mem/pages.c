@@ -87,7 +87,7 @@ static u32 fill_run(struct ut_pool *pool, struct ut_mo *mo, u64 *hole, u32 index
 	for (; hole != end; hole++)
 		*hole = entry++;
 	if (mo->map.nr_regions)
-		ut_rmap_pages_arrive(pool, &mo->map, index, frame, count);
+		ut_rmap_recount(pool, &mo->map, index, frame, count, UT_RMAP_GAIN);
 	return count;
 }
 
@@ -193,7 +193,7 @@ static void release_run(struct ut_call *call, struct ut_mo *mo, u32 index, u64 e
 	bool shared = false;
 
 	if (mo->map.nr_regions)
-		ut_rmap_pages_leave(pool, &mo->map, index, frame, count);
+		ut_rmap_recount(pool, &mo->map, index, frame, count, UT_RMAP_LOSS);
 	for (; frame < end; frame += n) {
 		n = has_snapshots(mo) ? share_run(pool, frame, end - frame, &shared) : count;
 		if (!shared)

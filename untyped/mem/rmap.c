@@ -50,18 +50,23 @@ void ut_rmap_unlink(struct ut_mappable *m, struct ut_rmap *rmap)
 	m->nr_regions--;
 }
 
-static void count_pages(struct ut_pool *pool, struct ut_mappable *m, const struct ut_rmap *rmap,
-			bool added)
+static void count_frames(struct ut_pool *pool, u32 frame, u32 count, enum ut_rmap_change change)
+{
+	if (change == UT_RMAP_GAIN)
+		pmm_retain_mapping(&pool->pmm, frame, count, 1);
+	else
+		pmm_release_mapping(&pool->pmm, frame, count, 1);
+}
+
+static void count_region(struct ut_pool *pool, struct ut_mappable *m, const struct ut_rmap *rmap,
+			 enum ut_rmap_change change)
 {
 	u32 index, end = min(rmap->last + 1, m->pages);
 	struct ut_run run;
 
-	ut_for_each_run(pool, m, rmap->first, end, index, run) {
-		if (run.present && added)
-			pmm_retain_mapping(&pool->pmm, ut_run_frame(pool, &run), run.pages, 1);
-		else if (run.present)
-			pmm_release_mapping(&pool->pmm, ut_run_frame(pool, &run), run.pages, 1);
-	}
+	ut_for_each_run(pool, m, rmap->first, end, index, run)
+		if (run.present)
+			count_frames(pool, ut_run_frame(pool, &run), run.pages, change);
 }
 
 /*
@@ -76,7 +81,7 @@ void ut_rmap_add(struct ut_pool *pool, struct ut_mappable *m, struct ut_rmap *rm
 	rmap->kind = counted ? UT_RMAP_COUNTED : UT_RMAP_SWEPT;
 	ut_rmap_link(m, rmap);
 	if (counted)
-		count_pages(pool, m, rmap, true);
+		count_region(pool, m, rmap, UT_RMAP_GAIN);
 }
 
 /* Removes the page-table entries of a region, and forgets it. */
@@ -86,7 +91,7 @@ void ut_rmap_remove(struct ut_pool *pool, struct ut_mappable *m, struct ut_rmap 
 		pool->upcalls->zap(rmap, rmap->first, rmap->last);
 	ut_rmap_unlink(m, rmap);
 	if (rmap->kind == UT_RMAP_COUNTED)
-		count_pages(pool, m, rmap, false);
+		count_region(pool, m, rmap, UT_RMAP_LOSS);
 }
 
 static void zap_tree(struct ut_pool *pool, struct rb_root_cached *root, u32 first, u32 last)
@@ -125,31 +130,17 @@ void ut_rmap_sweep(struct ut_pool *pool, struct ut_mappable *m)
 	}
 }
 
-/* @m has gained @count frames from @frame on, at @index. */
-void ut_rmap_pages_arrive(struct ut_pool *pool, struct ut_mappable *m, u32 index, u32 frame,
-			  u32 count)
+/* @m has gained @count frames from @frame on at @index, or has unmapped and is losing them. */
+void ut_rmap_recount(struct ut_pool *pool, struct ut_mappable *m, u32 index, u32 frame, u32 count,
+		     enum ut_rmap_change change)
 {
 	u32 last = index + count - 1, start;
 	struct ut_rmap *rmap;
 
 	for_each_rmap(&m->counted, index, last, rmap) {
 		start = max(index, rmap->first);
-		pmm_retain_mapping(&pool->pmm, frame + (start - index),
-				   min(last, rmap->last) - start + 1, 1);
-	}
-}
-
-/* @m is losing such frames, which the caller has unmapped. */
-void ut_rmap_pages_leave(struct ut_pool *pool, struct ut_mappable *m, u32 index, u32 frame,
-			 u32 count)
-{
-	u32 last = index + count - 1, start;
-	struct ut_rmap *rmap;
-
-	for_each_rmap(&m->counted, index, last, rmap) {
-		start = max(index, rmap->first);
-		pmm_release_mapping(&pool->pmm, frame + (start - index),
-				    min(last, rmap->last) - start + 1, 1);
+		count_frames(pool, frame + (start - index), min(last, rmap->last) - start + 1,
+			     change);
 	}
 }
 

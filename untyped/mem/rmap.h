@@ -20,6 +20,12 @@ enum ut_rmap_kind {
 	UT_RMAP_SWEPT,
 };
 
+/* Whether frames come into the sight of a region, or go out of it. */
+enum ut_rmap_change {
+	UT_RMAP_GAIN,
+	UT_RMAP_LOSS,
+};
+
 /**
  * struct ut_rmap - the part of a region that its object knows
  * @node: in the object's counted or uncounted regions
@@ -58,10 +64,8 @@ static inline void ut_rmap_touch(struct ut_mappable *m, struct ut_rmap *rmap)
 	ut_rmap_link(m, rmap);
 }
 
-void ut_rmap_pages_arrive(struct ut_pool *pool, struct ut_mappable *m, u32 index, u32 frame,
-			  u32 count);
-void ut_rmap_pages_leave(struct ut_pool *pool, struct ut_mappable *m, u32 index, u32 frame,
-			 u32 count);
+void ut_rmap_recount(struct ut_pool *pool, struct ut_mappable *m, u32 index, u32 frame, u32 count,
+		     enum ut_rmap_change change);
 u32 ut_rmap_count(struct ut_pool *pool, struct ut_mappable *m, u32 index, u32 frame);
 
 #endif
