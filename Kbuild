@@ -42,7 +42,8 @@ untyped-y += $(addprefix untyped/linux/, audit.o buffer.o cache.o caller.o \
 untyped-y += $(addprefix untyped/device/, address.o device.o dma.o \
 	hardware.o iommu.o irq.o ledger.o line.o master.o port.o range.o \
 	reset.o scatter.o)
-untyped-y += $(patsubst $(here)/%.c,%.o,$(wildcard $(here)/untyped/named/*.c))
+untyped-y += $(addprefix untyped/named/, board.o buffer.o buffer_ioctl.o \
+	buffer_sync.o grant.o heap.o names.o node.o)
 untyped-$(CONFIG_UNTYPED_AUDIT) += $(audit)
 untyped-$(CONFIG_PCI) += untyped/device/pci.o untyped/device/virtio.o
 untyped-$(CONFIG_OF_ADDRESS) += untyped/device/platform.o

@@ -3,7 +3,6 @@
  * The audit can fail: each invariant is broken in turn, and must be named.
  */
 #include "kunit/fixture.h"
-#include "untyped/source/freelist.h"
 #include "untyped/mem/radix.h"
 
 enum {

@@ -7,8 +7,8 @@
 #include <linux/miscdevice.h>
 #include <linux/module.h>
 
-#include "untyped/compat.h"
 #include "uapi/values.h"
+#include "untyped/compat.h"
 #include "untyped/device/hardware.h"
 #include "untyped/linux/file.h"
 #include "untyped/linux/host.h"

@@ -3,9 +3,9 @@
  * Finding every object, and counting its references.
  */
 #include "untyped/audit/internal.h"
+#include "untyped/map/vspace.h"
 #include "untyped/mem/frame.h"
 #include "untyped/mem/mo.h"
-#include "untyped/map/vspace.h"
 
 /* How much the audit reads of each type whose references it knows. Otherwise 0. */
 static size_t known_size(enum ut_type type)

@@ -4,7 +4,6 @@
  */
 #include "untyped/audit/internal.h"
 #include "untyped/mem/frame.h"
-#include "untyped/source/freelist.h"
 
 /**
  * struct survey - a walk along one untyped

@@ -8,7 +8,7 @@
 /* A pool can watch for one audit at a time. Only another audit ever waits for this. */
 static DEFINE_MUTEX(audit_lock);
 
-/* Context: A handler that needs no lock. */
+/* Context: A handler whose call has left, or the audit would find its own caller busy. */
 int ut_status_audit(struct ut_request *req)
 {
 	struct ut_cmd_audit *cmd = req->cmd;
@@ -20,8 +20,6 @@ int ut_status_audit(struct ut_request *req)
 		return ut_fail(call, UT_ERR_INVALID_OPERATION, UT_NO_CAP,
 			       "the module was built without CONFIG_UNTYPED_AUDIT");
 
-	/* An auditor that got in through a capability would otherwise find itself busy. */
-	ut_call_leave(call);
 	ret = ut_call_mutex(call, &audit_lock);
 	if (ret)
 		return ret;

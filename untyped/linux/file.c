@@ -8,8 +8,8 @@
 #include <linux/seq_file.h>
 #include <linux/slab.h>
 
-#include "untyped/compat.h"
 #include "untyped/cap/cspace.h"
+#include "untyped/compat.h"
 #include "untyped/linux/inode.h"
 #include "untyped/linux/io.h"
 #include "untyped/linux/kernel.h"

@@ -341,7 +341,7 @@ static int call_in_kernel(struct ut_request *req, unsigned int number, struct ut
  * ut_file_call() - make an ioctl whose argument is in kernel memory
  * @filp: a descriptor of this module
  * @number: any call but a listing or a batch
- * @cmd: its whole argument, with known flags
+ * @cmd: its whole argument, with known flags. The size in its header is not read.
  * @error: takes the detail of a failure; may be NULL
  * @made: takes the file, for a call that makes a descriptor. No number is installed.
  *

@@ -362,19 +362,33 @@ static int fail_wish(struct ut_call *call, const struct pmm_wish *wish, int err)
 	return ut_fail(call, code, UT_NO_CAP, "%s", wish->why);
 }
 
-/* Makes a further pool. @name is valid, and no name of another kind is the same. */
-int ut_pools_create(struct ut_call *call, const char *name, struct pmm_wish *wish, u32 *id)
+/* Makes a further pool. Its name is valid, and no name of another kind is the same. */
+int ut_pools_create(struct ut_call *call, struct ut_cmd_pool_create *cmd)
 {
+	struct pmm_wish wish = {
+		.size = cmd->size,
+		.backing = cmd->backing,
+		.limit = cmd->limit,
+		.node = cmd->node,
+	};
 	struct reservation *r;
-	int ret = ut_call_mutex(call, &pools_lock);
+	int ret;
 
+	if (!cmd->size || cmd->size & (PAGE_SIZE - 1))
+		return ut_fail_argument(call, "size %llu is not one or more whole pages of %lu",
+					cmd->size, PAGE_SIZE);
+	if (cmd->backing > UT_BACKING_CONTIG)
+		return ut_fail_argument(call, "%u is not a backing that can be asked for",
+					cmd->backing);
+	ret = ut_call_mutex(call, &pools_lock);
 	if (ret)
 		return ret;
-	r = add(name, wish);
+
+	r = add(cmd->name, &wish);
 	if (IS_ERR(r))
-		ret = fail_wish(call, wish, PTR_ERR(r));
+		ret = fail_wish(call, &wish, PTR_ERR(r));
 	else
-		*id = r->pmm->id;
+		cmd->id = r->pmm->id;
 	mutex_unlock(&pools_lock);
 	return ret;
 }

@@ -8,9 +8,9 @@
 #include <linux/of_address.h>
 #include <linux/platform_device.h>
 
-#include "untyped/named/init.h"
 #include "untyped/linux/pools.h"
 #include "untyped/named/buffer.h"
+#include "untyped/named/init.h"
 
 /**
  * struct declaration - what a node of the device tree asks for
@@ -114,9 +114,9 @@ static struct ut_named *claim_node(struct ut_call *call, struct declaration *wan
 
 	if (IS_ERR(opener))
 		return ERR_PTR(ut_fail_linux(call, "a descriptor"));
-	ret = ut_named_call(opener, UT_IOC_VERSION, &version, &call->error, NULL);
+	ret = ut_file_call(opener, UT_IOC_VERSION, &version, &call->error, NULL);
 	claim.budget = version.min_budget;
-	ret = ret ?: ut_named_call(opener, UT_IOC_CLAIM, &claim, &call->error, NULL);
+	ret = ret ?: ut_file_call(opener, UT_IOC_CLAIM, &claim, &call->error, NULL);
 	wanted->info.claim = claim.id;
 	*phys = claim.phys;
 	named = ret ? ERR_PTR(ret) : ut_node_create(call, &ut_buffer_kind, &wanted->info, opener);

@@ -27,7 +27,7 @@ static struct file *make_dmabuf(struct ut_named_buffer *buffer, u64 offset, u64 
 
 	if (!cspace)
 		return ERR_PTR(-ENODEV);
-	ret = ut_named_call(cspace, UT_IOC_DMABUF, &cmd, &error, &dmabuf);
+	ret = ut_file_call(cspace, UT_IOC_DMABUF, &cmd, &error, &dmabuf);
 	fput(cspace);
 	return ret ? ERR_PTR(ut_node_errno(ret)) : dmabuf;
 }
@@ -230,7 +230,7 @@ static void delete_frame(struct ut_named *named)
 	struct ut_cmd_cap cmd = { .cap = UT_SLOT_BUFFER };
 	struct ut_error error;
 
-	ut_named_call(named->cspace, UT_IOC_DELETE, &cmd, &error, NULL);
+	ut_file_call(named->cspace, UT_IOC_DELETE, &cmd, &error, NULL);
 }
 
 static int make_frame(struct ut_call *call, struct ut_named_buffer *buffer)
@@ -250,11 +250,11 @@ static int make_frame(struct ut_call *call, struct ut_named_buffer *buffer)
 	};
 	int ret;
 
-	ret = ut_named_call(named->cspace, UT_IOC_RETYPE, &retype, &call->error, NULL);
+	ret = ut_file_call(named->cspace, UT_IOC_RETYPE, &retype, &call->error, NULL);
 	if (ret)
 		return ret;
 	buffer->phys = retype.phys;
-	ret = ut_named_call(named->cspace, UT_IOC_EXPORT, &export, &call->error, &buffer->frame);
+	ret = ut_file_call(named->cspace, UT_IOC_EXPORT, &export, &call->error, &buffer->frame);
 	if (ret)
 		delete_frame(named);
 	return ret;

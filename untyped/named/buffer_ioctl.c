@@ -191,7 +191,7 @@ static int export_frame(struct ut_named_buffer *buffer, struct file *filp)
 	cspace = ut_node_cspace(&buffer->named);
 	if (!cspace)
 		return -ENODEV;
-	ret = ut_named_call(cspace, UT_IOC_EXPORT, &cmd, &error, &frame);
+	ret = ut_file_call(cspace, UT_IOC_EXPORT, &cmd, &error, &frame);
 	fput(cspace);
 	return ret ? ut_node_errno(ret) : install(frame, O_CLOEXEC, NULL);
 }

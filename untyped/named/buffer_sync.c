@@ -32,7 +32,7 @@ int ut_buffer_sync(struct ut_named_buffer *buffer, const struct ut_sync_range *r
 		return -ENODEV;
 	/* A device that has only read leaves the CPU's lines as good as they were. */
 	if (!buffer->coherent && range->size && (for_device || range->direction != DMA_TO_DEVICE))
-		ret = ut_named_call(frame, UT_IOC_SYNC, &cmd, NULL, NULL);
+		ret = ut_file_call(frame, UT_IOC_SYNC, &cmd, NULL, NULL);
 	fput(frame);
 	return ut_node_errno(ret);
 }

@@ -29,7 +29,7 @@ static struct file *allocate(struct ut_named *heap, u64 size, int access)
 	if (!cspace)
 		return ERR_PTR(-ENODEV);
 
-	ret = ut_named_call(cspace, UT_IOC_BUFFER, &cmd, &error, &frame);
+	ret = ut_file_call(cspace, UT_IOC_BUFFER, &cmd, &error, &frame);
 	if (ret) {
 		dmabuf = ERR_PTR(ret);
 	} else {

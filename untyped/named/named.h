@@ -11,10 +11,9 @@
 #include <linux/device.h>
 #include <linux/file.h>
 
-#include "untyped/compat.h"
 #include "uapi/untyped-names.h"
+#include "untyped/compat.h"
 #include "untyped/linux/kernel.h"
-#include "untyped/linux/ops.h"
 
 struct ut_named;
 
@@ -65,19 +64,6 @@ struct ut_named {
 
 #define to_named(device)	container_of(device, struct ut_named, dev)
 
-/* Makes the call whose argument is the struct at @cmd. */
-#define ut_named_call(filp, number, cmd, error, made) \
-	ut_named_call_sized(filp, number, cmd, sizeof((cmd)[0]), error, made)
-
-static inline int ut_named_call_sized(struct file *filp, unsigned int number, void *cmd,
-				      size_t size, struct ut_error *error, struct file **made)
-{
-	struct ut_header *hdr = cmd;
-
-	hdr->size = size;
-	return ut_file_call(filp, number, cmd, error, made);
-}
-
 /* node.c */
 int ut_nodes_init(void);
 void ut_nodes_exit(void);
@@ -90,9 +76,6 @@ void ut_node_discard(struct ut_named *named);
 int ut_node_release(struct inode *inode, struct file *filp);
 int ut_node_errno(int ret);
 bool ut_path_exists(const char *path);
-
-/* pool.c */
-int ut_named_pool_create(struct ut_call *call, struct ut_cmd_pool_create *cmd);
 
 /* names.c */
 int ut_name_publish(struct ut_call *call, struct ut_named *named);

@@ -11,8 +11,8 @@
 #include <linux/module.h>
 
 #include "uapi/values.h"
-#include "untyped/named/init.h"
 #include "untyped/linux/pools.h"
+#include "untyped/named/init.h"
 #include "untyped/named/named.h"
 
 /* Only root's calls take this. Using a node does not. */
@@ -130,7 +130,7 @@ void ut_name_destroy(struct ut_named *named)
 		return;
 
 	/* This fails if root has ended the claim already. */
-	ut_named_call(cspace, UT_IOC_END_CLAIM, &cmd, &error, NULL);
+	ut_file_call(cspace, UT_IOC_END_CLAIM, &cmd, &error, NULL);
 	fput(cspace);
 	put_device(&named->dev);
 }
@@ -211,7 +211,7 @@ static int pool_create(struct ut_request *req)
 	      ut_call_mutex(call, &names_lock);
 	if (ret)
 		return ret;
-	ret = check_unused(call, cmd->name) ?: ut_named_pool_create(call, cmd);
+	ret = check_unused(call, cmd->name) ?: ut_pools_create(call, cmd);
 	mutex_unlock(&names_lock);
 	return ret;
 }

@@ -49,7 +49,7 @@ static int check_untyped(struct ut_call *call, struct file *cspace, u32 rights, 
 			 bool *no_map)
 {
 	struct ut_cmd_info cmd = { .cap = UT_SLOT_UNTYPED };
-	int ret = ut_named_call(cspace, UT_IOC_INFO, &cmd, &call->error, NULL);
+	int ret = ut_file_call(cspace, UT_IOC_INFO, &cmd, &call->error, NULL);
 
 	if (ret)
 		return ret;
