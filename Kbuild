@@ -53,9 +53,9 @@ untyped_kunit-y := $(addprefix kunit/, audit_test.o budget_test.o \
 	busy_test.o calls.o cap_test.o clean_test.o failure_test.o fixture.o \
 	freelist_test.o loan_test.o pmm_alloc_test.o pmm_audit_test.o \
 	pmm_fixture.o pmm_init_test.o pmm_owner_test.o pmm_poison_test.o \
-	pmm_random_test.o pmm_runs_test.o radix_test.o random_test.o \
-	reap_test.o region_test.o retype_test.o reuse_test.o threads.o \
-	untyped_test.o)
+	pmm_random_test.o pmm_runs_test.o pools_test.o radix_test.o \
+	random_test.o reap_test.o region_test.o retype_test.o reuse_test.o \
+	threads.o untyped_test.o)
 
 # An object cannot be part of two modules, so the tests compile their own.
 ifeq ($(CONFIG_UNTYPED)$(CONFIG_UNTYPED_KUNIT_TEST),yy)

@@ -29,9 +29,13 @@ static struct ut_test_file *new_file(struct ut_test *t)
 	return file;
 }
 
-struct ut_test_file *ut_test_open(struct ut_test *t)
+struct ut_test_file *ut_test_open_in(struct ut_test *t, u32 home)
 {
-	const struct ut_grant_plan plan = { .budget = UT_MIN_BUDGET, .fallback = true };
+	const struct ut_grant_plan plan = {
+		.home = home,
+		.budget = UT_MIN_BUDGET,
+		.fallback = true,
+	};
 	struct ut_test_file *file = new_file(t);
 	struct ut_grant *claim;
 

@@ -162,7 +162,7 @@ static inline u32 ut_test_below(struct ut_test *t, u32 limit)
 }
 
 /* Descriptors. These return NULL on failure, with the error in the test's call. */
-struct ut_test_file *ut_test_open(struct ut_test *t);
+struct ut_test_file *ut_test_open_in(struct ut_test *t, u32 home);
 struct ut_test_file *ut_test_grant(struct ut_test *t, u64 untyped, u32 frames, u32 flags);
 /* A grant of a new untyped of @size bytes. */
 struct ut_test_file *ut_test_grant_part(struct ut_test *t, u64 untyped, u64 size);
@@ -172,6 +172,11 @@ struct ut_test_file *ut_test_export(struct ut_test *t, u64 cap, u64 demand);
 /* Copies a capability of any CSpace into this one. */
 void ut_test_import(struct ut_test *t, struct ut_cap *cap, u64 dest);
 void ut_test_close(struct ut_test *t, struct ut_test_file *file);
+
+static inline struct ut_test_file *ut_test_open(struct ut_test *t)
+{
+	return ut_test_open_in(t, 0);
+}
 
 /* A fault through @file. Returns an &enum ut_fault_cause, or 0 and sets @memory if given. */
 int ut_test_fault(struct ut_test *t, struct ut_test_file *file, u32 page, bool write,

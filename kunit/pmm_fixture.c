@@ -33,17 +33,22 @@ int pmm_test_init(struct pmm *pmm, void *virt, phys_addr_t phys, u32 nr_frames, 
 	return pmm_layout_whole(&layout, virt, phys, nr_frames) ?: pmm_init_bitmap(pmm, &layout);
 }
 
+void *pmm_test_memory(struct kunit *test, u32 nr_frames)
+{
+	size_t size = (size_t)nr_frames << PAGE_SHIFT;
+	u64 *virt = kunit_alloc_resource(test, pmm_test_vmalloc, pmm_test_vfree, GFP_KERNEL, &size);
+
+	KUNIT_ASSERT_NOT_NULL(test, virt);
+	memset64(virt, PMM_TEST_DIRT * 0x0101010101010101ULL, size / sizeof(*virt));
+	return virt;
+}
+
 struct pmm *pmm_test_early(struct kunit *test, u32 nr_frames, phys_addr_t phys, bool poison)
 {
 	struct pmm *pmm = kunit_kmalloc(test, sizeof(*pmm), GFP_KERNEL);
-	size_t size = (size_t)nr_frames << PAGE_SHIFT;
-	u64 *virt;
+	void *virt = pmm_test_memory(test, nr_frames);
 
-	virt = kunit_alloc_resource(test, pmm_test_vmalloc, pmm_test_vfree, GFP_KERNEL, &size);
 	KUNIT_ASSERT_NOT_NULL(test, pmm);
-	KUNIT_ASSERT_NOT_NULL(test, virt);
-	memset64(virt, PMM_TEST_DIRT * 0x0101010101010101ULL, size / sizeof(*virt));
-
 	KUNIT_ASSERT_EQ(test, pmm_test_init(pmm, virt, phys, nr_frames, poison), 0);
 	pmm->quiet = true;
 	return pmm;

@@ -19,6 +19,9 @@
 #define PMM_TEST_UNTYPED	PMM_OWNER(PMM_UNTYPED_RESERVED, PMM_UNTYPED_IDLE, 9)
 #define PMM_TEST_DATA		PMM_OWNER(PMM_MO_DATA, 0, 10)
 
+/* Memory that is full of %PMM_TEST_DIRT, and goes when the test ends. */
+void *pmm_test_memory(struct kunit *test, u32 nr_frames);
+
 /* After phase 1, and after both phases. The PMM is quiet. */
 int pmm_test_init(struct pmm *pmm, void *virt, phys_addr_t phys, u32 nr_frames, bool poison);
 struct pmm *pmm_test_early(struct kunit *test, u32 nr_frames, phys_addr_t phys, bool poison);
