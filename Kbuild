@@ -8,7 +8,7 @@ include $(here)/untyped/probes.mk
 ccflags-y += -I$(here) $(ut-probes)
 CFLAGS_untyped/linux/trace.o += -I$(here)/untyped/linux
 
-# The layers that take a pool as an argument, and so run under KUnit too.
+# The tiers that have no globals, and so run under KUnit too.
 lower := $(addprefix pmm/, alloc.o bitmap.o clean.o index.o \
 	init.o mapping.o owner.o poison.o pools.o runs.o)
 lower += $(addprefix untyped/cap/, budget.o call.o cap.o cnode.o \

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /*
- * What the Linux layer does for the operations, done for a test.
+ * What the Linux tier does for the operations, done for a test.
  */
 #include "kunit/fixture.h"
 #include "untyped/map/fault.h"

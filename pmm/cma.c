@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /*
- * Taking the pool from a CMA area.
+ * Taking a pool from a CMA area.
  */
 #include <linux/dma-mapping.h>
 #include <linux/highmem.h>

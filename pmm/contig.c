@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /*
- * Taking the pool by emptying a range of ordinary memory, which needs no CMA.
+ * Taking a pool by emptying a range of ordinary memory, which needs no CMA.
  */
 #include <linux/memory_hotplug.h>
 #include <linux/sched/signal.h>

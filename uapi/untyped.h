@@ -129,7 +129,8 @@ enum ut_rights {
 
 /**
  * enum ut_cache - how a Frame is mapped
- * @UT_CACHE_DEFAULT: cached for RAM, uncached for device memory
+ * @UT_CACHE_DEFAULT: cached for RAM, uncached for device memory, write-combined for
+ *	no-map memory
  * @UT_CACHE_CACHED: like ordinary memory; RAM only
  * @UT_CACHE_UNCACHED: every access goes out, in order. On ARM that holds for device
  *	memory, and RAM is as with %UT_CACHE_WRITE_COMBINED.
@@ -274,7 +275,7 @@ struct ut_header {
 #define UT_IOC_TYPE	0xba
 #define UT_IOC(nr)	_IO(UT_IOC_TYPE, nr)
 
-/* The module and its pool */
+/* The module and its pools */
 
 /**
  * enum ut_feature - what depends on the kernel, or on the module's release
@@ -357,7 +358,7 @@ enum ut_backing {
  * @pmm_free: out: how much of it is unallocated
  * @pmm_spare: out: how much of it is in nobody's budget
  * @slots: out: global slots in use
- * @claims: out: openers that have a CSpace
+ * @claims: out: openers that have a CSpace, and claims of buffers, in all pools
  */
 struct ut_cmd_pool {
 	struct ut_header hdr;
@@ -377,7 +378,7 @@ struct ut_cmd_pool {
 #define UT_IOC_POOL	UT_IOC(0x01)
 
 /**
- * enum ut_use - what a frame of the pool is used for
+ * enum ut_use - what a frame of a pool is used for
  * @UT_USE_FREE: nothing
  * @UT_USE_UNTYPED: in an untyped, and holding nothing
  * @UT_USE_FREE_LIST: on an untyped's free list
@@ -1066,7 +1067,7 @@ struct ut_cmd_buffer {
 /**
  * struct ut_cmd_room - UT_IOC_ROOM: how much an untyped has free, on any descriptor
  * @hdr: no flags
- * @untyped: the untyped. An opener may give %UT_NO_CAP for the pool.
+ * @untyped: the untyped. An opener may give %UT_NO_CAP for the first pool.
  * @free: out: all its free pages, in bytes, which is the most that commit can take
  * @longest: out: its longest free run, which is the largest reusable object
  */

@@ -18,7 +18,7 @@
  * @used: frames in use, plus the limits of the grants that it made. Any excess over
  *	@limit came from the emergency reserve.
  * @overdraft: in a claim, that excess for it and all the grants below it
- * @elastic: a claim whose @limit follows @used, in and out of the pool's spare frames
+ * @elastic: a claim whose @limit follows @used, in and out of its home's spare frames
  * @closed: takes no more charges, and @limit goes back to the granter as @used falls
  * @released: the grant is no longer an object, so its frame goes with the last charge
  * @unsettled: in the pool's list of that name, or else empty
@@ -40,7 +40,7 @@ struct ut_budget {
  * @pool: the capability system
  * @home: the pool that its budget is in, which is its granter's. A claim takes memory from
  *	no other.
- * @granter: where the budget came from; NULL for a claim, whose budget is from the pool
+ * @granter: where the budget came from; NULL for a claim, whose budget is from @home
  * @claim: the claim at the top of that chain, which may be this one
  * @pid: the process that made it; valid while it is in its granter's @grants
  * @uid: that process's user
@@ -61,7 +61,7 @@ struct ut_budget {
  * @by_pid: in the pool's buffer claims, if it is one; or else empty
  * @grants: those made from this one's budget, by serial number
  * @memory: a claim's untyped, on which it holds a reference, or NULL
- * @size: the memory that a claim has taken from the pool
+ * @size: the memory that a claim has taken from @home
  * @dead: a list of capabilities, as in &struct ut_call, that killed callers left
  *
  * From @ending on, the fields are under the tree lock. The rest is constant.

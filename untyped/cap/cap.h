@@ -130,7 +130,7 @@ static inline struct ut_cap *ut_cap_at(const struct ut_pool *pool, u32 slot)
 	return pmm_at(&pool->pmm, slot, const_ilog2(UT_SLOT_SIZE));
 }
 
-/* Never 0, since the PMM's zone is at the end of the pool. */
+/* Never 0, since frame 0 is in an untyped zone. */
 static inline u32 ut_cap_slot(const struct ut_pool *pool, const struct ut_cap *cap)
 {
 	return pmm_offset(&pool->pmm, cap) / UT_SLOT_SIZE;

@@ -27,7 +27,8 @@ struct ut_type_ops;
  * struct ut_upcalls - what lower tiers ask of higher ones
  * @types: how to make each type, indexed by &enum ut_type
  * @recall: takes @frame from the MemoryObjects that have it, if it is out on the dead
- *	@loan. Returns how many frames from @frame on it has dealt with, at least 1.
+ *	@loan. Returns how many frames from @frame on it has dealt with, which is 0 only if
+ *	the caller was killed.
  * @zap: removes the page-table entries for pages @first to @last of an object, that
  *	were made through the region of @rmap
  */
@@ -102,7 +103,8 @@ struct ut_audit_watch {
  * @host: set by the pool's owner, or NULL
  * @workqueue: set by the pool's owner, for teardown that its caller could not finish.
  *	Without one, no call can be killed.
- * @upkeep: likewise, for work that never waits for a holder, and must not queue behind any
+ * @upkeep: a second workqueue, for work that never waits for a holder, and must not queue
+ *	behind any that does
  * @slot_limit: the limit of the global slots that was asked for, or 0
  * @settle_work: empties @unsettled
  * @lock: the tree lock, which protects all that follows. See Documentation/internals.rst.

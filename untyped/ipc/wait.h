@@ -36,7 +36,7 @@ struct ut_waitable {
  * @withdraw: takes it out of wherever else the object keeps it, or NULL
  * @task: the thread
  * @cap: the capability that it waits with; valid until it is done
- * @view: for a fault, the capability of the descriptor that it came through, likewise
+ * @view: for a fault, the capability of the descriptor that it came through; valid as long
  * @tie: to @cap
  * @view_tie: to @view
  * @result: how it ended

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /*
- * The pool's state in debugfs, as "name value" lines.
+ * The state of the pools in debugfs, as "name value" lines.
  */
 #include <linux/debugfs.h>
 #include <linux/seq_file.h>
@@ -10,6 +10,7 @@
 
 static struct dentry *directory;
 
+/* The sizes are the first pool's. The counts from slots on are over all pools. */
 static int pool_show(struct seq_file *m, void *unused)
 {
 	u32 dirty = 0, refusals = 0, poison_hits = 0;

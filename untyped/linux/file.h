@@ -21,7 +21,7 @@
  * @start_lock: lets one call at a time give an opener its CSpace
  * @started: the opener has a CSpace, and no call will take that away again
  * @opener: it can claim
- * @from_pool: it is a buffer that came straight from the pool
+ * @from_pool: it is a buffer that came straight from a pool
  */
 struct ut_file {
 	struct ut_handle handle;

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * For a layer that builds on descriptors: making their calls from inside the module, and
+ * For a tier that builds on descriptors: making their calls from inside the module, and
  * adding calls of its own.
  */
 #ifndef UT_LINUX_KERNEL_H

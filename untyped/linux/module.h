@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * The module's capability system, and the parts of the Linux layer that start and stop with it.
+ * The module's capability system, and the parts of the Linux tier that start and stop with it.
  */
 #ifndef UT_LINUX_MODULE_H
 #define UT_LINUX_MODULE_H

@@ -258,7 +258,7 @@ static const struct ut_op ops[] = {
 	   .flags = UT_SYNC_FOR_DEVICE | UT_SYNC_FOR_CPU),
 };
 
-/* The calls of a higher layer. Set before the device is registered. */
+/* The calls of a higher tier. Set before the device is registered. */
 static const struct ut_op *more_ops;
 static unsigned int first_more, nr_more;
 

@@ -59,7 +59,7 @@ struct ut_op {
 		BUILD_BUG_ON_ZERO(sizeof(struct type) > UT_MAX_CMD_SIZE),	\
 	.min_size = offsetofend(struct type, last)
 
-/* It has a listing of struct @entry, whose last field was @last likewise. */
+/* It has a listing of struct @entry, whose last field was @last at that release. */
 #define UT_OP_LISTS(type, entry, last)						\
 	.replies = true,							\
 	.list = offsetof(struct type, list),					\

@@ -135,7 +135,7 @@ static void put_in(struct ut_call *call, struct ut_parking *parking, struct ut_p
  * @parking: of the descriptor that the call or fault came through
  * @party: the caller
  * @address: see &struct ut_parked
- * @cmd: likewise, or NULL for a fault
+ * @cmd: the ioctl's argument, or NULL for a fault
  *
  * If Linux has no memory for that, the signal has to wait for the reply.
  *

@@ -23,7 +23,7 @@ struct ut_parking {
 
 /**
  * struct ut_parked - one such call. It belongs to whoever takes it out of its parking.
- * @node: in that
+ * @node: in the calls of that parking
  * @address: of the ioctl's argument, or of the fault's page in its space
  * @cmd: the ioctl's argument
  * @party: is tied, and holds a reference on its thread
@@ -45,7 +45,7 @@ static inline bool ut_has_parked(struct ut_parking *parking)
 	return unlikely(data_race(parking->calls.rb_node)) && __ut_has_parked(parking);
 }
 
-/* Likewise, but only what has had no answer yet. */
+/* Whether this thread has parked something that has had no answer yet. Context: As above. */
 static inline bool ut_awaits_answer(struct ut_parking *parking)
 {
 	/* The root is not NULL while this thread has a call in the tree. */

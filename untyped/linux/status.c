@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /*
- * The ioctls that report on the module and its pool.
+ * The ioctls that report on the module and its pools.
  */
 #include <linux/sched.h>
 
@@ -41,7 +41,7 @@ int ut_status_version(struct ut_request *req)
 	return 0;
 }
 
-/* Fills in all but the header. Needs the tree lock. */
+/* Fills in all but the header, with the first pool's sizes. Needs the tree lock. */
 void ut_status_read(struct ut_cmd_pool *status)
 {
 	struct ut_pool_entry first;

@@ -25,7 +25,7 @@ struct ut_cow_pool {
  * struct ut_donation - the pages of one Frame, lent to a COW pool. Under the tree lock.
  * @loan: which takes the Frame's place in the derivation tree
  * @frame: the Frame's capability, only during the call that donates it
- * @cow: the pool, while the donation has frames left. NULL once it is withdrawn.
+ * @cow: the COW pool, while the donation has frames left. NULL once it is withdrawn.
  * @node: in the donations of @cow
  * @next: the first unused frame
  * @left: how many are unused

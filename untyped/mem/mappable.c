@@ -27,7 +27,7 @@ void ut_mappable_describe(struct ut_mappable *m, struct ut_cap_info *info)
 		info->flags |= UT_INFO_DEVICE;
 	if (m->no_map)
 		info->flags |= UT_INFO_NO_MAP;
-	/* Likewise. */
+	/* This may be out of date too. */
 	if (data_race(m->holds.rb_root.rb_node))
 		info->flags |= UT_INFO_HELD;
 }

@@ -97,7 +97,7 @@ struct ut_page_ops {
  * @cache: an &enum ut_cache, never the default
  * @align_order: a Frame was asked to be aligned to this order of pages; constant
  * @shows_shared: a shared page may have been mapped since the last snapshot zapped them all
- * @device: its pages are not the pool's, and have no FrameMeta; constant
+ * @device: its pages are no pool's, and have no FrameMeta; constant
  * @no_map: see &struct ut_untyped; constant
  * @donated: a Frame whose pages went to a COW pool, so that it has none to give back
  *

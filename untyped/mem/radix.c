@@ -32,7 +32,7 @@ void ut_radix_walk(struct ut_pool *pool, u64 *root, u64 index, struct ut_path *p
 		u32 frame = ut_entry_frame(*entry);
 
 		path->entries[level] = entry;
-		/* No node is frame 0, since the PMM's zone is at the end of the pool. */
+		/* No node is frame 0, which is in an untyped zone. */
 		if (likely(frame - 1 < end - 1)) {
 			entry = (u64 *)(base + ((unsigned long)frame << PAGE_SHIFT));
 		} else if (frame) {

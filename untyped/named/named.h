@@ -2,7 +2,7 @@
 /*
  * Heaps, buffers and grants that have a name and a device node.
  *
- * This layer knows no capability. A name keeps a CSpace's descriptor open, and serves
+ * This tier knows no capability. A name keeps a CSpace's descriptor open, and serves
  * its node by making the calls on that descriptor that a process could make.
  */
 #ifndef UT_NAMED_NAMED_H
