@@ -203,6 +203,24 @@ static void reuse_says_how_long_the_longest_run_is(struct kunit *test)
 	KUNIT_EXPECT_EQ(test, t->call.error.available, ut_bytes(9));
 }
 
+/* No page of this pool can be pinned, so the count is set by hand. */
+static void reuse_points_to_pinned_pages_when_it_refuses(struct kunit *test)
+{
+	struct ut_test *t = prepare(test, 16);
+	struct ut_untyped *ut = ut_test_untyped(t, SUB);
+	const char *message = t->call.error.message;
+
+	UT_REFUSED(t, NOT_ENOUGH_MEMORY, retype, REUSABLE(SUB, COPY, UT_TYPE_FRAME, 17));
+	KUNIT_EXPECT_NULL(test, strstr(message, "held back"));
+
+	ut->pinned = SZ_1G >> PAGE_SHIFT;
+	UT_REFUSED(t, NOT_ENOUGH_MEMORY, retype, REUSABLE(SUB, COPY, UT_TYPE_FRAME, 17),
+		   .limit = U64_MAX);
+	ut->pinned = 0;
+	KUNIT_EXPECT_NOT_NULL(test, strstr(message, "1048576 KiB pinned or held back"));
+	KUNIT_EXPECT_NOT_NULL(test, strstr(message, "('utctl held-back')"));
+}
+
 static void reuse_of_an_untyped_returns_whatever_was_left_in_it(struct kunit *test)
 {
 	struct ut_test *t = prepare(test, 32);
@@ -374,6 +392,7 @@ static struct kunit_case reuse_cases[] = {
 	KUNIT_CASE(reuse_honours_an_offset_and_a_limit),
 	KUNIT_CASE(reuse_refuses_what_it_cannot_place),
 	KUNIT_CASE(reuse_says_how_long_the_longest_run_is),
+	KUNIT_CASE(reuse_points_to_pinned_pages_when_it_refuses),
 	KUNIT_CASE(reuse_of_an_untyped_returns_whatever_was_left_in_it),
 	KUNIT_CASE(reuse_waits_for_pages_that_a_cow_pool_was_given),
 	KUNIT_CASE(reuse_returns_the_memory_of_a_grant_that_ends),

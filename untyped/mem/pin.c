@@ -93,6 +93,8 @@ int ut_check_unpinned(struct ut_call *call, u64 address, struct ut_mappable *m)
 		return ut_fail(call, UT_ERR_BUSY, address, "the object has a pinnable descriptor");
 	pinned = count_pinned(call->pool, m);
 	if (pinned)
-		return ut_fail(call, UT_ERR_BUSY, address, "pages still pinned: %u", pinned);
+		return ut_fail(call, UT_ERR_BUSY, address,
+			       "pages still pinned: %u; 'utctl held-back' shows if a device has them",
+			       pinned);
 	return 0;
 }

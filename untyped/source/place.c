@@ -115,24 +115,32 @@ int ut_check_shape(struct ut_call *call, struct ut_place_plan *p)
 	return 0;
 }
 
-static int fail_run(struct ut_call *call, const struct ut_place_plan *p, u64 limit)
+static __cold int fail_run(struct ut_call *call, const struct ut_place_plan *p, u64 limit)
 {
 	struct ut_pool *pool = call->pool;
 	struct pmm_runs *runs = p->runs;
 	u32 high = ut_frame_limit(pool, runs, limit);
 	u64 longest = ut_bytes(pmm_runs_longest(&pool->pmm, runs, high));
+	u64 free = ut_bytes(READ_ONCE(runs->free));
+	/* Without the tree lock, this is only good for a message. */
+	u64 pinned = p->ut ? ut_bytes(data_race(p->ut->pinned)) : 0;
+	const char *how = longest < p->length ? "long" : "fits";
+	const char *where = limit ? " below the limit" : "";
 	int ret;
 
 	if (!p->ut && high == runs->first)
 		ret = ut_fail(call, UT_ERR_NOT_ENOUGH_MEMORY, p->address,
 			      "the pool starts at %#llx, and has nothing below %#llx",
 			      (u64)pmm_phys(&pool->pmm, high), limit);
+	else if (pinned)
+		ret = ut_fail(call, UT_ERR_NOT_ENOUGH_MEMORY, p->address,
+			      "the untyped has no free run that %s%s: %llu KiB free, %llu KiB pinned or held back ('utctl held-back')",
+			      how, where, free / SZ_1K, pinned / SZ_1K);
 	else
 		ret = ut_fail(call, UT_ERR_NOT_ENOUGH_MEMORY, p->address,
 			      "the %s has no free run that %s%s: %llu KiB are free, and the longest run is %llu KiB",
-			      p->ut ? "untyped" : "pool", longest < p->length ? "long" : "fits",
-			      limit ? " below the limit" : "",
-			      ut_bytes(READ_ONCE(runs->free)) / SZ_1K, longest / SZ_1K);
+			      p->ut ? "untyped" : "pool", how, where, free / SZ_1K,
+			      longest / SZ_1K);
 	ut_fail_detail(call, p->ut ? UT_RESOURCE_RUN : UT_RESOURCE_POOL, p->length, longest);
 	return ret;
 }
