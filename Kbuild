@@ -12,7 +12,7 @@ CFLAGS_untyped/linux/trace.o += -I$(here)/untyped/linux
 lower := $(addprefix pmm/, alloc.o bitmap.o clean.o index.o \
 	init.o mapping.o owner.o poison.o pools.o runs.o)
 lower += $(addprefix untyped/cap/, budget.o call.o cap.o cnode.o \
-	cspace.o grant.o object.o pool.o reap.o slab.o)
+	core.o cspace.o grant.o object.o reap.o slab.o)
 lower += $(addprefix untyped/source/, carve.o claim.o freelist.o loan.o \
 	pinned.o place.o retype.o untyped.o)
 lower += $(addprefix untyped/mem/, cow.o cow_pool.o family.o frame.o hold.o \

@@ -15,7 +15,7 @@ enum {
 #define NOWHERE		((void *)LIST_POISON2 - 2)
 
 /**
- * struct scene - a pool with some of everything
+ * struct scene - a core with some of everything
  * @t: the test
  * @grant: a grant of SUB
  * @view: a descriptor for MO
@@ -74,7 +74,7 @@ static void populate(struct kunit *test, struct scene *scene)
 
 static void expect_named(struct ut_test *t, const char *words, int line)
 {
-	int ret = ut_audit(&t->pool, &t->report);
+	int ret = ut_audit(&t->core, &t->report);
 
 	if (ret != (words ? -EUCLEAN : 0) || t->report.busy ||
 	    (words && !strstr(t->report.why, words)))
@@ -108,13 +108,13 @@ static void audit_checks_the_pmm_first(struct kunit *test)
 {
 	struct ut_test *t = test->priv;
 
-	NAMED(t->pool.pmm.zones[PMM_ZONE_KERNEL].free, 1, "free frames, but counts 1");
+	NAMED(t->core.pmm.zones[PMM_ZONE_KERNEL].free, 1, "free frames, but counts 1");
 }
 
 static void audit_checks_each_frames_owner(struct kunit *test)
 {
 	struct ut_test *t = test->priv;
-	struct pmm *pmm = &t->pool.pmm;
+	struct pmm *pmm = &t->core.pmm;
 	struct pmm_owner owner;
 	struct scene s;
 	u32 frame;
@@ -131,7 +131,7 @@ static void audit_checks_each_frames_owner(struct kunit *test)
 	SAYS("but nothing has it");
 	pmm_free(pmm, frame, 1, PMM_TEST_UNTYPED);
 
-	owner = PMM_OWNER(PMM_MO_META, PMM_META_RADIX, ut_id(&t->pool, ut_test_payer(t)));
+	owner = PMM_OWNER(PMM_MO_META, PMM_META_RADIX, ut_id(&t->core, ut_test_payer(t)));
 	frame = pmm_alloc(pmm, owner);
 	SAYS("is mo_radix");
 	pmm_free(pmm, frame, 1, owner);
@@ -151,7 +151,7 @@ static void audit_checks_slabs(struct kunit *test)
 	slab = &payer->slabs[UT_SLAB_REGION];
 	page = list_first_entry(&slab->pages, struct ut_slab_page, node);
 
-	NAMED(payer->pool, NULL, "should hold a grant");
+	NAMED(payer->core, NULL, "should hold a grant");
 	NAMED(payer->claim, NOWHERE, "should hold a grant");
 	NAMED(slab->partial.next, NOWHERE, "slab list");
 	NAMED(slab->nr_pages, 2, "slab list");
@@ -176,9 +176,9 @@ static void audit_checks_slabs(struct kunit *test)
 /* Ties something that the audit does not know, and that may hold references, to @cap. */
 static void tie_stranger(struct ut_test *t, struct ut_cap *cap, struct ut_tie *tie)
 {
-	ut_lock(&t->pool);
+	ut_lock(&t->core);
 	ut_tie_add(cap, tie, NULL);
-	ut_unlock(&t->pool);
+	ut_unlock(&t->core);
 }
 
 static void audit_checks_budgets(struct kunit *test)
@@ -202,7 +202,7 @@ static void audit_checks_budgets(struct kunit *test)
 	NAMED(budget->overdraft, 1, "overdrawn by 0");
 	NAMED(claim->calls, 1, "counts a call");
 	NAMED(grant->claim, grant, "not shared");
-	NAMED(t->pool.pmm.spare, 0, "budgets add up");
+	NAMED(t->core.pmm.spare, 0, "budgets add up");
 	NAMED(grant->budget.closed, true, "its payer has ended");
 	NAMED(grant->ending, true, "its payer has ended");
 	NAMED(grant->budget.released, true, "half ended");
@@ -222,10 +222,10 @@ static void audit_checks_budgets(struct kunit *test)
 	WITH(budget->used, budget->used + 1,
 	     NAMED(grant->budget.limit, grant->budget.limit + 1, "keeps unused budget"));
 
-	ut_lock(&t->pool);
+	ut_lock(&t->core);
 	hlist_del(&stranger.node);
-	ut_page_free(&t->pool, page, PMM_KERNEL_PRIVATE, PMM_KERNEL_GENERAL);
-	ut_unlock(&t->pool);
+	ut_page_free(&t->core, page, PMM_KERNEL_PRIVATE, PMM_KERNEL_GENERAL);
+	ut_unlock(&t->core);
 }
 
 static void swap_closings(struct ut_test *t, struct ut_cap *outer, struct ut_cap *inner)
@@ -233,10 +233,10 @@ static void swap_closings(struct ut_test *t, struct ut_cap *outer, struct ut_cap
 	struct ut_node *first = &inner->nodes[UT_CLOSE], *second = &outer->nodes[UT_CLOSE];
 	u32 before = first->prev, after = second->next, a = second->prev, b = first->next;
 
-	ut_cap_at(&t->pool, before / 2)->nodes[before % 2].next = b;
+	ut_cap_at(&t->core, before / 2)->nodes[before % 2].next = b;
 	*second = (struct ut_node){ before, a };
 	*first = (struct ut_node){ b, after };
-	ut_cap_at(&t->pool, after / 2)->nodes[after % 2].prev = a;
+	ut_cap_at(&t->core, after / 2)->nodes[after % 2].prev = a;
 }
 
 static void audit_checks_the_tree(struct kunit *test)
@@ -263,10 +263,10 @@ static void audit_checks_the_tree(struct kunit *test)
 	NAMED(copy->object->origin, grant_of(s.grant), "origin");
 	NAMED(copy->state, UT_CAP_EXPORTED, "no descriptor");
 	NAMED(copy->ties.first, NOWHERE, "ties of slot");
-	NAMED(t->pool.nr_slots, t->pool.nr_slots - 1, "slots are in use");
-	NAMED(t->pool.max_slots, 1, "slots are in use");
-	NAMED(t->pool.nr_claims, 2, "tree of claims");
-	NAMED(t->pool.claims.rb_node, NOWHERE, "tree of claims");
+	NAMED(t->core.nr_slots, t->core.nr_slots - 1, "slots are in use");
+	NAMED(t->core.max_slots, 1, "slots are in use");
+	NAMED(t->core.nr_claims, 2, "tree of claims");
+	NAMED(t->core.claims.rb_node, NOWHERE, "tree of claims");
 	NAMED(claim->cap, NOWHERE, "has no capability");
 	NAMED(claim->tie.cap, cap, "a tie that is not its own");
 
@@ -382,7 +382,7 @@ static void audit_checks_untypeds(struct kunit *test)
 	ut = ut_test_untyped(t, UT);
 	sub = ut_test_untyped(t, SUB);
 	frame = object(t, LONELY);
-	tcb = pmm_phys_to_frame(&t->pool.pmm, object(t, TCB)->phys);
+	tcb = pmm_phys_to_frame(&t->core.pmm, object(t, TCB)->phys);
 
 	NAMED(ut->frames, ut->frames + 1, "not its memory");
 	NAMED(ut_test_untyped(t, TINY)->watermark, 257, "past its end");
@@ -417,7 +417,7 @@ static void audit_checks_free_lists(struct kunit *test)
 static void audit_checks_reusable_objects(struct kunit *test)
 {
 	struct ut_test *t = test->priv;
-	struct pmm *pmm = &t->pool.pmm;
+	struct pmm *pmm = &t->core.pmm;
 	struct ut_object *frame, *tcb;
 	struct pmm_request top = { PMM_FIT_HIGH, 1, 1, 0, PMM_NO_FRAME };
 	struct pmm_owner idle;
@@ -440,7 +440,7 @@ static void audit_checks_reusable_objects(struct kunit *test)
 	NAMED(ut_test_meta(t, 13)->owner, 1, "not for objects");
 	NAMED(ut_test_meta(t, 13)->flags, 0, "passes for clean");
 
-	idle = ut_untyped_owner(&t->pool, sub, PMM_UNTYPED_IDLE);
+	idle = ut_untyped_owner(&t->core, sub, PMM_UNTYPED_IDLE);
 	lost = pmm_runs_take(pmm, &sub->free, &top, idle, 0);
 	SAYS("is lost");
 	pmm_runs_give(pmm, &sub->free, lost, 1, idle, 0);
@@ -455,7 +455,7 @@ static void audit_checks_the_pools_buffers(struct kunit *test)
 
 	KUNIT_ASSERT_NOT_NULL(test, buffer);
 	claim = grant_of(buffer);
-	frame = ut_cap_at(&t->pool, buffer->handle.ref.slot)->object;
+	frame = ut_cap_at(&t->core, buffer->handle.ref.slot)->object;
 	SAYS(NULL);
 
 	NAMED(claim->size, ut_bytes(2), "has 3 pages in buffers");
@@ -475,7 +475,7 @@ static void audit_checks_radix_trees(struct kunit *test)
 	populate(test, &s);
 	mo = ut_to_mo(object(t, MO));
 	other = ut_to_mo(object(t, OTHER_MO));
-	ut_radix_walk(&t->pool, &mo->root, 0, &path);
+	ut_radix_walk(&t->core, &mo->root, 0, &path);
 	leaf = ut_path_leaf(&path);
 
 	NAMED(mo->root, ut_entry(1, 8), "where none can be");
@@ -485,7 +485,7 @@ static void audit_checks_radix_trees(struct kunit *test)
 	NAMED(other->root, mo->root, "in use twice");
 	NAMED(path.entries[3][2], path.entries[3][0], "in use twice");
 	NAMED(leaf[0], leaf[0] | UT_ENTRY_COPY, "a copy, in an original");
-	NAMED(ut_leaf_meta(&t->pool, &path)->flags, PMM_MARKED, "marked as one run");
+	NAMED(ut_leaf_meta(&t->core, &path)->flags, PMM_MARKED, "marked as one run");
 	NAMED(leaf[0], 0, "has 6 pages below it");
 	NAMED(leaf[0], ut_entry(ut_entry_frame(leaf[0]), 1), "not from the loan");
 	NAMED(leaf[0], ut_entry(U32_MAX - 1, ut_entry_value(leaf[0])), "not from the loan");
@@ -495,7 +495,7 @@ static void audit_checks_radix_trees(struct kunit *test)
 	NAMED(mo->map.pages, UT_RADIX_FANOUT, "past its end");
 	NAMED(ut_to_mo(object(t, CLONE))->map.pages, UT_RADIX_FANOUT, "past its end");
 
-	ut_radix_walk(&t->pool, &ut_to_mo(object(t, CLONE))->root, 0, &path);
+	ut_radix_walk(&t->core, &ut_to_mo(object(t, CLONE))->root, 0, &path);
 	leaf = ut_path_leaf(&path);
 	NAMED(leaf[0], leaf[0] | UT_ENTRY_COPY, "a stranger paid for");
 }
@@ -534,7 +534,7 @@ static void audit_checks_loans(struct kunit *test)
 	NAMED(loan->high, loan->high - 1, "not from the loan");
 	NAMED(loan->cap, ut_test_cap(t, SUB), "lost its capability");
 	NAMED(loan->ut, ut_test_untyped(t, DEVICE), "no untyped of RAM");
-	NAMED(ut_to_mo(object(t, CLONE))->payer, ut_cap_ref(&t->pool, ut_test_cap(t, SUB)),
+	NAMED(ut_to_mo(object(t, CLONE))->payer, ut_cap_ref(&t->core, ut_test_cap(t, SUB)),
 	      "to no loan");
 	NAMED(ut_to_mo(object(t, CLONE))->payer.slot, U32_MAX, "to no loan");
 
@@ -552,26 +552,26 @@ static void audit_checks_pinned_frames(struct kunit *test)
 {
 	struct ut_test *t = test->priv;
 	struct pmm_meta *meta = ut_test_meta(t, 0), idle;
-	struct ut_pool *pool = &t->pool;
+	struct ut_core *core = &t->core;
 	struct ut_untyped *ut;
 
 	ut_test_make(t, UT, FRAME, UT_TYPE_FRAME, 2);
 	UT_MUST(t, delete, .cap = FRAME);
 	ut = ut_test_untyped(t, UT);
 	idle = *meta;
-	ut_pins_keep(pool, 0, 2, pmm_owner_of(&idle), ut);
+	ut_pins_keep(core, 0, 2, pmm_owner_of(&idle), ut);
 
 	SAYS(NULL);
 	NAMED(ut->pinned, 1, "has 2 pinned pages");
 	NAMED(meta->page_idx, 2, "queue of pinned frames is broken");
 	NAMED(meta->page_idx, UT_TEST_POOL, "queue of pinned frames is broken");
-	NAMED(pool->pins.head, 2, "queue of pinned frames is broken");
-	NAMED(pool->pins.count, 1, "the queue counts 1");
+	NAMED(core->pins.head, 2, "queue of pinned frames is broken");
+	NAMED(core->pins.count, 1, "the queue counts 1");
 	NAMED(meta->flags, PMM_STALE, "without a pin or a keeper");
 
 	ut->pinned = 0;
-	pool->pins.count = 0;
-	pmm_transfer(&pool->pmm, 0, 2, pmm_owner_of(meta), pmm_owner_of(&idle), 0, 0);
+	core->pins.count = 0;
+	pmm_transfer(&core->pmm, 0, 2, pmm_owner_of(meta), pmm_owner_of(&idle), 0, 0);
 	meta[0] = idle;
 	meta[1] = idle;
 }
@@ -593,7 +593,7 @@ static void audit_checks_cow_pools(struct kunit *test)
 	NAMED(donation->next, donation->next + 1, "should be kernel_cow_pool");
 	NAMED(donation->left, U32_MAX, "outside the pool");
 	NAMED(vspace->cow.notification, vspace->pager, "to no notification");
-	NAMED(vspace->pager, ut_cap_ref(&t->pool, ut_test_cap(t, MO)), "to no endpoint");
+	NAMED(vspace->pager, ut_cap_ref(&t->core, ut_test_cap(t, MO)), "to no endpoint");
 }
 
 static void audit_checks_regions(struct kunit *test)
@@ -616,7 +616,7 @@ static void audit_checks_regions(struct kunit *test)
 	NAMED(region->rights, 0x80, "its capability lacks");
 	NAMED(region->space, NOWHERE, "in no space");
 	NAMED(region->space, &view->direct, "not in its tree or its count");
-	NAMED(region->demand, ut_cap_ref(&t->pool, region->tie.cap), "to no loan");
+	NAMED(region->demand, ut_cap_ref(&t->core, region->tie.cap), "to no loan");
 	NAMED(next->address, 3, "overlaps");
 	NAMED(space->nr_regions, 1, "a space has 4 regions");
 	NAMED(space->regions.rb_node, NOWHERE, "a space has 4 regions");

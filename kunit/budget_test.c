@@ -6,31 +6,31 @@
 
 static u32 spare(struct ut_test *t)
 {
-	return t->pool.pmm.spare;
+	return t->core.pmm.spare;
 }
 
 static void *take(struct ut_grant *payer, enum pmm_path path)
 {
 	void *page;
 
-	ut_lock(payer->pool);
+	ut_lock(payer->core);
 	page = ut_page_alloc(payer, PMM_MO_META, PMM_META_RADIX, path);
-	ut_unlock(payer->pool);
+	ut_unlock(payer->core);
 	return page;
 }
 
 static void give(struct ut_test *t, void *page)
 {
-	ut_lock(&t->pool);
-	ut_page_free(&t->pool, page, PMM_MO_META, PMM_META_RADIX);
-	ut_unlock(&t->pool);
+	ut_lock(&t->core);
+	ut_page_free(&t->core, page, PMM_MO_META, PMM_META_RADIX);
+	ut_unlock(&t->core);
 }
 
 static void release(struct ut_test *t, struct ut_grant *payer)
 {
-	ut_lock(&t->pool);
+	ut_lock(&t->core);
 	ut_budget_release(payer);
-	ut_unlock(&t->pool);
+	ut_unlock(&t->core);
 }
 
 static bool resize(struct ut_test *t, struct ut_grant *payer, u32 limit)
@@ -40,7 +40,7 @@ static bool resize(struct ut_test *t, struct ut_grant *payer, u32 limit)
 
 static struct ut_grant *try_create(struct ut_test *t, struct ut_grant *granter, u32 limit)
 {
-	return UT_LOCKED(t, ut_budget_create(&t->pool, &t->pool.pmm, granter, limit));
+	return UT_LOCKED(t, ut_budget_create(&t->core, &t->core.pmm, granter, limit));
 }
 
 static struct ut_grant *create(struct ut_test *t, struct ut_grant *granter, u32 limit)
@@ -117,17 +117,17 @@ static void budget_overdraws_on_faults_and_repays_the_reserve_first(struct kunit
 	int i;
 
 	KUNIT_EXPECT_NULL(test, take(payer, PMM_PATH_CALL));
-	KUNIT_EXPECT_EQ(test, t->pool.pmm.nr_reserve, PMM_RESERVE_FRAMES);
+	KUNIT_EXPECT_EQ(test, t->core.pmm.nr_reserve, PMM_RESERVE_FRAMES);
 	for (i = 0; i < PMM_RESERVE_FRAMES; i++) {
 		pages[i] = take(payer, PMM_PATH_FAULT);
 		KUNIT_ASSERT_NOT_NULL(test, pages[i]);
 	}
-	KUNIT_EXPECT_EQ(test, t->pool.pmm.nr_reserve, 0);
+	KUNIT_EXPECT_EQ(test, t->core.pmm.nr_reserve, 0);
 	KUNIT_EXPECT_NULL(test, take(payer, PMM_PATH_FAULT));
 
 	for (i = 0; i < PMM_RESERVE_FRAMES; i++) {
 		give(t, pages[i]);
-		KUNIT_EXPECT_EQ(test, t->pool.pmm.nr_reserve, i + 1);
+		KUNIT_EXPECT_EQ(test, t->core.pmm.nr_reserve, i + 1);
 	}
 	KUNIT_EXPECT_EQ(test, spare(t), 0);
 	release(t, payer);
@@ -148,7 +148,7 @@ static void budget_overdraft_is_bounded_though_frames_are_spare(struct kunit *te
 
 	/* A larger budget settles the overdraft. */
 	KUNIT_EXPECT_TRUE(test, resize(t, payer, 1 + taken));
-	KUNIT_EXPECT_EQ(test, t->pool.pmm.nr_reserve, PMM_RESERVE_FRAMES);
+	KUNIT_EXPECT_EQ(test, t->core.pmm.nr_reserve, PMM_RESERVE_FRAMES);
 
 	while (taken--)
 		give(t, pages[taken]);
@@ -183,17 +183,17 @@ static void budget_of_a_long_chain_comes_back_through_a_work_item(struct kunit *
 	u32 before = spare(t), left;
 	int i;
 
-	t->pool.upkeep = system_unbound_wq;
+	t->core.upkeep = system_unbound_wq;
 	for (i = 0; i < ARRAY_SIZE(chain); i++)
 		chain[i] = create(t, i ? chain[i - 1] : NULL, ARRAY_SIZE(chain) - i);
 	for (i = 0; i < ARRAY_SIZE(chain) - 1; i++)
 		release(t, chain[i]);
 
-	ut_lock(&t->pool);
+	ut_lock(&t->core);
 	ut_budget_release(chain[i]);
 	left = spare(t);
-	ut_unlock(&t->pool);
-	while (flush_work(&t->pool.settle_work))
+	ut_unlock(&t->core);
+	while (flush_work(&t->core.settle_work))
 		;
 	KUNIT_EXPECT_EQ(test, left, before - ARRAY_SIZE(chain));
 	KUNIT_EXPECT_EQ(test, spare(t), before);

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /*
- * The audit of a pool in which calls are in progress.
+ * The audit of a core in which calls are in progress.
  */
 #include <linux/delay.h>
 
@@ -23,7 +23,7 @@ static struct ut_test_file *add_claim(struct ut_test *t)
 
 static void occupy(struct ut_test *t, struct ut_call *call, struct ut_test_file *cspace)
 {
-	ut_call_init(call, &t->pool, &cspace->handle.ref);
+	ut_call_init(call, &t->core, &cspace->handle.ref);
 	ut_call_enter(call);
 	ut_call_unlock(call);
 }
@@ -37,14 +37,14 @@ static bool finds_damage(struct ut_test *t, struct ut_test_file *cspace)
 	t->cspace = cspace;
 	obj = ut_test_cap(t, MO)->object;
 	obj->refs++;
-	ret = ut_audit(&t->pool, &t->report);
+	ret = ut_audit(&t->core, &t->report);
 	obj->refs--;
 	return ret == -EUCLEAN;
 }
 
 static void expect_busy(struct ut_test *t, u32 claims)
 {
-	KUNIT_EXPECT_EQ_MSG(t->test, ut_audit(&t->pool, &t->report), 0, "%s", t->report.why);
+	KUNIT_EXPECT_EQ_MSG(t->test, ut_audit(&t->core, &t->report), 0, "%s", t->report.why);
 	KUNIT_EXPECT_EQ(t->test, t->report.busy, claims);
 }
 
@@ -91,7 +91,7 @@ static void busy_claim_takes_those_that_it_has_shared_with_out_too(struct kunit 
 }
 
 /* The object outlives the claim that made it, which still pays for the object's family. */
-static void busy_pool_has_an_ended_claim_checked_with_those_that_it_pays_for(struct kunit *test)
+static void busy_core_has_an_ended_claim_checked_with_those_that_it_pays_for(struct kunit *test)
 {
 	struct ut_test *t = test->priv;
 	struct ut_test_file *first = t->cspace, *owner = add_claim(t);
@@ -105,7 +105,7 @@ static void busy_pool_has_an_ended_claim_checked_with_those_that_it_pays_for(str
 	swap(t->cspace, owner);
 	ut_test_import(t, mo, COPY);
 	ut_test_close(t, owner);
-	KUNIT_EXPECT_EQ(test, t->pool.nr_claims, 2);
+	KUNIT_EXPECT_EQ(test, t->core.nr_claims, 2);
 
 	occupy(t, &call, first);
 	expect_busy(t, 1);
@@ -118,7 +118,7 @@ static void busy_call_that_may_change_any_claim_keeps_the_audit_off_them_all(str
 	struct ut_call call;
 
 	add_claim(t);
-	ut_call_init(&call, &t->pool, NULL);
+	ut_call_init(&call, &t->core, NULL);
 	ut_call_lock(&call);
 	ut_call_roam(&call);
 	ut_call_unlock(&call);
@@ -153,7 +153,7 @@ static void keep_changing(struct work_struct *work)
 	struct ut_call call;
 	u32 round;
 
-	ut_call_init(&call, &churn->t->pool, &churn->cspace->handle.ref);
+	ut_call_init(&call, &churn->t->core, &churn->cspace->handle.ref);
 	for (round = 0; !READ_ONCE(churn->stop); round++) {
 		int ret = ut_call_enter(&call);
 
@@ -181,7 +181,7 @@ static void busy_claim_that_changes_under_the_audit_is_never_called_corrupt(stru
 	INIT_WORK(&churn->work, keep_changing);
 	queue_work(system_unbound_wq, &churn->work);
 	for (audits = 0; !ret && (audits < 20 || READ_ONCE(churn->rounds) < 500); audits++)
-		ret = ut_audit(&t->pool, &t->report);
+		ret = ut_audit(&t->core, &t->report);
 	WRITE_ONCE(churn->stop, true);
 	flush_work(&churn->work);
 
@@ -193,7 +193,7 @@ static void busy_claim_that_changes_under_the_audit_is_never_called_corrupt(stru
 static struct kunit_case busy_cases[] = {
 	KUNIT_CASE(busy_claims_are_counted_and_all_the_others_are_checked),
 	KUNIT_CASE(busy_claim_takes_those_that_it_has_shared_with_out_too),
-	KUNIT_CASE(busy_pool_has_an_ended_claim_checked_with_those_that_it_pays_for),
+	KUNIT_CASE(busy_core_has_an_ended_claim_checked_with_those_that_it_pays_for),
 	KUNIT_CASE(busy_call_that_may_change_any_claim_keeps_the_audit_off_them_all),
 	KUNIT_CASE(busy_claim_that_changes_under_the_audit_is_never_called_corrupt),
 	{}

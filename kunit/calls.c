@@ -7,7 +7,7 @@
 
 int ut_test_enter(struct ut_test *t)
 {
-	ut_call_init(&t->call, &t->pool, &t->cspace->handle.ref);
+	ut_call_init(&t->call, &t->core, &t->cspace->handle.ref);
 	return ut_call_enter(&t->call);
 }
 
@@ -39,7 +39,7 @@ struct ut_test_file *ut_test_open_in(struct ut_test *t, u32 home)
 	struct ut_test_file *file = new_file(t);
 	struct ut_grant *claim;
 
-	ut_call_init(&t->call, &t->pool, &file->handle.ref);
+	ut_call_init(&t->call, &t->core, &file->handle.ref);
 	ut_call_lock(&t->call);
 	claim = ut_grant_create(&t->call, &plan, &file->handle);
 	return ut_test_leave(t, PTR_ERR_OR_ZERO(claim)) ? NULL : file;
@@ -83,7 +83,7 @@ static int give_to_file(struct ut_call *call, struct ut_test_file *file, struct 
 	if (IS_ERR(cap))
 		return PTR_ERR(cap);
 
-	ut_handle_open(call->pool, &file->handle, cap);
+	ut_handle_open(call->core, &file->handle, cap);
 	ut_call_unlock(call);
 	if (ut_cap_is_mappable(cap)) {
 		ut_mappable_lock(ut_to_mappable(cap->object));
@@ -129,7 +129,7 @@ static int buffer(struct ut_test *t, struct ut_test_file *file, u64 untyped, u32
 		       make_buffer(call, file, &carving, carving.source);
 	}
 
-	ut_call_init(call, &t->pool, NULL);
+	ut_call_init(call, &t->core, NULL);
 	ut_call_lock(call);
 	claim = ut_buffer_claim_get(call, 0);
 	if (IS_ERR(claim))
@@ -179,7 +179,7 @@ void ut_test_close(struct ut_test *t, struct ut_test_file *file)
 {
 	struct ut_call call;
 
-	ut_call_init(&call, &t->pool, NULL);
+	ut_call_init(&call, &t->core, NULL);
 	ut_call_lock(&call);
 	ut_handle_close(&call, &file->handle);
 	ut_call_leave(&call);
@@ -187,7 +187,7 @@ void ut_test_close(struct ut_test *t, struct ut_test_file *file)
 
 int ut_test_fault(struct ut_test *t, struct ut_test_file *file, u32 page, bool write, u64 **memory)
 {
-	struct ut_pool *pool = &t->pool;
+	struct ut_core *core = &t->core;
 	int cause = UT_FAULT_UNMAPPED;
 	struct ut_fault fault;
 	struct ut_call call;
@@ -195,7 +195,7 @@ int ut_test_fault(struct ut_test *t, struct ut_test_file *file, u32 page, bool w
 	bool fixed;
 
 	KUNIT_ASSERT_NOT_NULL(t->test, file);
-	ut_call_init(&call, pool, &file->handle.ref);
+	ut_call_init(&call, core, &file->handle.ref);
 	if (!ut_call_enter(&call))
 		cause = ut_fault_begin(&fault, &call, file->view.space, page,
 				       write ? UT_TEST_RW : UT_RIGHT_READ);
@@ -204,7 +204,7 @@ int ut_test_fault(struct ut_test *t, struct ut_test_file *file, u32 page, bool w
 		if (!cause && !ut_fault_expose(&fault, &run))
 			KUNIT_EXPECT_FALSE(t->test, write);
 		if (!cause && memory)
-			*memory = pmm_virt(&pool->pmm, ut_run_frame(pool, &run));
+			*memory = pmm_virt(&core->pmm, ut_run_frame(core, &run));
 		ut_fault_end(&fault);
 	}
 	ut_call_leave(&call);
@@ -257,7 +257,7 @@ static int make_device(struct ut_call *call, u64 dest, u32 pages)
 	ut->obj.origin = claim;
 	cap = ut_cap_create(call, claim, claim->cap, &ut->obj, UT_RIGHTS_ALL);
 	if (!IS_ERR(cap))
-		ut_cap_install(call->pool, cap, entry);
+		ut_cap_install(call->core, cap, entry);
 	return PTR_ERR_OR_ZERO(cap);
 }
 
@@ -310,7 +310,7 @@ struct ut_cap *ut_test_cap(struct ut_test *t, u64 address)
 u32 ut_test_frame(struct ut_test *t, u64 cap, u32 page)
 {
 	UT_MUST(t, query, .cap = cap, .first = page, .count = 1);
-	return t->cmd.query.state ? pmm_phys_to_frame(&t->pool.pmm, t->cmd.query.phys) :
+	return t->cmd.query.state ? pmm_phys_to_frame(&t->core.pmm, t->cmd.query.phys) :
 				    PMM_NO_FRAME;
 }
 
@@ -321,7 +321,7 @@ struct ut_grant *ut_test_payer(struct ut_test *t)
 
 struct ut_loan *ut_test_loan(struct ut_test *t, u64 cap)
 {
-	struct ut_cap *child = ut_node_cap(&t->pool, ut_test_cap(t, cap)->nodes[UT_CLOSE].prev);
+	struct ut_cap *child = ut_node_cap(&t->core, ut_test_cap(t, cap)->nodes[UT_CLOSE].prev);
 
 	KUNIT_ASSERT_EQ(t->test, ut_cap_type(child), UT_TYPE_LOAN);
 	return ut_to_loan(child->object);

@@ -9,7 +9,7 @@
 
 static bool is_live(struct ut_test *t, const struct ut_ref *ref)
 {
-	return UT_LOCKED(t, ut_cap_deref(&t->pool, ref));
+	return UT_LOCKED(t, ut_cap_deref(&t->core, ref));
 }
 
 static void cap_reference_never_names_the_slots_next_tenant(struct kunit *test)
@@ -18,13 +18,13 @@ static void cap_reference_never_names_the_slots_next_tenant(struct kunit *test)
 	struct ut_ref old, new;
 
 	ut_test_dup(t, UT, FIRST);
-	old = ut_cap_ref(&t->pool, ut_test_cap(t, FIRST));
+	old = ut_cap_ref(&t->core, ut_test_cap(t, FIRST));
 	KUNIT_EXPECT_TRUE(test, is_live(t, &old));
 	UT_MUST(t, delete, .cap = FIRST);
 	KUNIT_EXPECT_FALSE(test, is_live(t, &old));
 
 	ut_test_dup(t, UT, FIRST);
-	new = ut_cap_ref(&t->pool, ut_test_cap(t, FIRST));
+	new = ut_cap_ref(&t->core, ut_test_cap(t, FIRST));
 	KUNIT_EXPECT_EQ(test, new.slot, old.slot);
 	KUNIT_EXPECT_FALSE(test, is_live(t, &old));
 	KUNIT_EXPECT_FALSE(test, is_live(t, &(struct ut_ref){ .slot = new.slot + 1 }));
@@ -44,14 +44,14 @@ static void cap_reference_is_not_fooled_by_what_its_page_becomes(struct kunit *t
 	ut_test_dup(t, UT, FIRST + 1);
 	for (i = 0; i < PAGE_SIZE / UT_SLOT_SIZE; i++)
 		ut_test_dup(t, FIRST + 1, FIRST + 2 + i);
-	ref = ut_cap_ref(&t->pool, ut_test_cap(t, FIRST + 1 + i));
-	frame = pmm_virt_to_frame(&t->pool.pmm, ut_cap_at(&t->pool, ref.slot));
+	ref = ut_cap_ref(&t->core, ut_test_cap(t, FIRST + 1 + i));
+	frame = pmm_virt_to_frame(&t->core.pmm, ut_cap_at(&t->core, ref.slot));
 	UT_MUST(t, revoke, .cap = FIRST + 1);
 
 	ut_test_fill(t, FIRST, UT_NO_CAP, 1, 1);
 	KUNIT_ASSERT_EQ(test, ut_test_frame(t, FIRST, 1), frame);
 	KUNIT_EXPECT_EQ(test, ut_test_read(t, file, 1), 0);
-	memset64(pmm_virt(&t->pool.pmm, frame), ref.generation, PAGE_SIZE / sizeof(u64));
+	memset64(pmm_virt(&t->core.pmm, frame), ref.generation, PAGE_SIZE / sizeof(u64));
 	KUNIT_EXPECT_FALSE(test, is_live(t, &ref));
 
 	/* Nor when it holds slots again. */
@@ -65,9 +65,9 @@ static void cap_slots_grow_and_shrink_by_pages_up_to_the_limit(struct kunit *tes
 {
 	struct ut_test *t = test->priv;
 	u32 i, room = 2 * PAGE_SIZE / UT_SLOT_SIZE;
-	struct pmm *pmm = &t->pool.pmm;
+	struct pmm *pmm = &t->core.pmm;
 
-	t->pool.max_slots = t->pool.nr_slots + room;
+	t->core.max_slots = t->core.nr_slots + room;
 	for (i = 0; i < room; i++)
 		ut_test_dup(t, UT, FIRST + i);
 	KUNIT_EXPECT_EQ(test, pmm_subkind_count(pmm, PMM_KERNEL_PRIVATE, PMM_KERNEL_SLOTS), 3);
@@ -104,12 +104,12 @@ static void compare_tree(struct ut_test *t, const u32 *parents)
 		full += !!parents[i];
 	}
 
-	ut_lock(&t->pool);
-	ut_walk_start(&t->pool, &walk, top);
-	for (; (cap = ut_walk_next(&t->pool, &walk)); full--)
+	ut_lock(&t->core);
+	ut_walk_start(&t->core, &walk, top);
+	for (; (cap = ut_walk_next(&t->core, &walk)); full--)
 		misplaced += walk.depth != depth_below(parents, cap->entry - entries, UT);
-	ut_walk_end(&t->pool, &walk);
-	ut_unlock(&t->pool);
+	ut_walk_end(&t->core, &walk);
+	ut_unlock(&t->core);
 	KUNIT_ASSERT_EQ(t->test, misplaced, 0);
 	KUNIT_ASSERT_EQ(t->test, full, 0);
 }
@@ -164,30 +164,30 @@ static void cap_walk_goes_on_from_a_capability_that_has_gone(struct kunit *test)
 {
 	struct ut_test *t = test->priv;
 	struct ut_cap *top = ut_test_cap(t, UT), *first, *second;
-	struct ut_pool *pool = &t->pool;
-	u32 slots = pool->nr_slots;
+	struct ut_core *core = &t->core;
+	u32 slots = core->nr_slots;
 	struct ut_walk walk;
 
 	ut_test_dup(t, UT, FIRST);
 	ut_test_dup(t, UT, FIRST + 1);
-	ut_lock(pool);
-	ut_walk_start(pool, &walk, top);
-	first = ut_walk_next(pool, &walk);
-	ut_walk_keep(pool, &walk);
-	ut_unlock(pool);
+	ut_lock(core);
+	ut_walk_start(core, &walk, top);
+	first = ut_walk_next(core, &walk);
+	ut_walk_keep(core, &walk);
+	ut_unlock(core);
 
 	/* Nothing waits for a walk, and the entry can be used again at once. */
 	UT_MUST(t, delete, .cap = FIRST);
 	KUNIT_EXPECT_TRUE(test, first->state & UT_CAP_GONE);
-	KUNIT_EXPECT_EQ(test, pool->nr_slots, slots + 2);
+	KUNIT_EXPECT_EQ(test, core->nr_slots, slots + 2);
 	UT_MUST(t, move, .source = FIRST + 1, .dest = FIRST);
 
-	ut_lock(pool);
-	second = ut_walk_next(pool, &walk);
-	ut_walk_end(pool, &walk);
-	ut_unlock(pool);
+	ut_lock(core);
+	second = ut_walk_next(core, &walk);
+	ut_walk_end(core, &walk);
+	ut_unlock(core);
 	KUNIT_EXPECT_PTR_EQ(test, second, ut_test_cap(t, FIRST));
-	KUNIT_EXPECT_EQ(test, pool->nr_slots, slots + 1);
+	KUNIT_EXPECT_EQ(test, core->nr_slots, slots + 1);
 }
 
 static void cap_reserved_slot_is_occupied_and_shows_nothing(struct kunit *test)
@@ -196,9 +196,9 @@ static void cap_reserved_slot_is_occupied_and_shows_nothing(struct kunit *test)
 	struct ut_cap *source = ut_test_cap(t, UT);
 	struct ut_call call;
 
-	ut_call_init(&call, &t->pool, &t->cspace->handle.ref);
+	ut_call_init(&call, &t->core, &t->cspace->handle.ref);
 	ut_call_enter(&call);
-	ut_cap_install(&t->pool, ut_cap_derive(&call, source, 0),
+	ut_cap_install(&t->core, ut_cap_derive(&call, source, 0),
 		       ut_reserve_slots(&call, FIRST, 2));
 	ut_call_unlock(&call);
 

@@ -10,14 +10,14 @@ enum { MO = 100, OBJECT, SUB };
 
 static void clean(struct ut_test *t)
 {
-	while (pmm_dirty_count(&t->pool.pmm))
-		pmm_clean(&t->pool.pmm);
+	while (pmm_dirty_count(&t->core.pmm))
+		pmm_clean(&t->core.pmm);
 }
 
 /* Makes the calls on a new claim of frames that have been cleared. Returns the first. */
 static u32 claim_clean(struct ut_test *t)
 {
-	pmm_fill(&t->pool.pmm, UT_TEST_CLAIM, PAGES, PMM_TEST_DIRT);
+	pmm_fill(&t->core.pmm, UT_TEST_CLAIM, PAGES, PMM_TEST_DIRT);
 	clean(t);
 	t->cspace = ut_test_open(t);
 	KUNIT_ASSERT_NOT_NULL(t->test, t->cspace);
@@ -28,7 +28,7 @@ static u32 claim_clean(struct ut_test *t)
 static void clean_clears_free_frames_and_no_others(struct kunit *test)
 {
 	struct ut_test *t = test->priv;
-	struct pmm *pmm = &t->pool.pmm;
+	struct pmm *pmm = &t->core.pmm;
 	u32 first;
 
 	ut_test_make(t, UT, OBJECT, UT_TYPE_FRAME, UT_TEST_CLAIM);
@@ -49,7 +49,7 @@ static void clean_clears_free_frames_and_no_others(struct kunit *test)
 static void clean_clears_a_freed_buffer_inside_its_untyped(struct kunit *test)
 {
 	struct ut_test *t = test->priv;
-	struct pmm *pmm = &t->pool.pmm;
+	struct pmm *pmm = &t->core.pmm;
 	u32 first = claim_clean(t), i;
 
 	/* The buffers share one of the cleaner's groups of frames. */
@@ -76,10 +76,10 @@ static void clean_spares_pages_that_were_taken_again_before_their_turn(struct ku
 	/* The page of a kernel object stays stale while it is in use. */
 	ut_test_make_reusable(t, UT, MO, UT_TYPE_MO, 1);
 	clean(t);
-	KUNIT_EXPECT_FALSE(test, pmm_test_filled(&t->pool.pmm, first + PAGES - 1, 1, 0));
+	KUNIT_EXPECT_FALSE(test, pmm_test_filled(&t->core.pmm, first + PAGES - 1, 1, 0));
 	UT_MUST(t, delete, .cap = MO);
 	clean(t);
-	KUNIT_EXPECT_TRUE(test, pmm_test_filled(&t->pool.pmm, first, PAGES, 0));
+	KUNIT_EXPECT_TRUE(test, pmm_test_filled(&t->core.pmm, first, PAGES, 0));
 }
 
 static void expect_zero_when_reused(struct ut_test *t, u32 first)
@@ -87,7 +87,7 @@ static void expect_zero_when_reused(struct ut_test *t, u32 first)
 	UT_MUST(t, revoke, .cap = UT);
 	UT_MUST(t, reset, .cap = UT);
 	ut_test_make(t, UT, OBJECT, UT_TYPE_FRAME, PAGES);
-	KUNIT_EXPECT_TRUE(t->test, pmm_test_filled(&t->pool.pmm, first, PAGES, 0));
+	KUNIT_EXPECT_TRUE(t->test, pmm_test_filled(&t->core.pmm, first, PAGES, 0));
 }
 
 static void clean_frames_that_held_objects_are_cleared_again(struct kunit *test)
@@ -106,7 +106,7 @@ static void clean_frames_that_a_failed_retype_wrote_are_cleared_again(struct kun
 	struct ut_test *t = test->priv;
 	u32 first = claim_clean(t);
 
-	t->pool.max_slots = t->pool.nr_slots + 2;
+	t->core.max_slots = t->core.nr_slots + 2;
 	UT_REFUSED(t, OUT_OF_SLOTS, retype, .untyped = UT, .dest = MO, .count = 3,
 		   .shape.type = UT_TYPE_VSPACE);
 	expect_zero_when_reused(t, first);

@@ -27,7 +27,7 @@ enum {
  * @t: the test
  * @payer: the caller's
  * @view: a descriptor for VSPACE, for faults
- * @max_slots: the pool's real limit
+ * @max_slots: the core's real limit
  * @charged: frames of the budget
  * @chunks: slab chunks
  * @nr_chunks: how many
@@ -66,7 +66,7 @@ static void prepare(struct hog *hog)
 
 	hog->view = ut_test_export(t, VSPACE, UT_NO_CAP);
 	hog->payer = ut_test_payer(t);
-	hog->max_slots = t->pool.max_slots;
+	hog->max_slots = t->core.max_slots;
 }
 
 static void hog_chunks(struct hog *hog, enum ut_slab_id id, u32 left)
@@ -86,7 +86,7 @@ static void hog_chunks(struct hog *hog, enum ut_slab_id id, u32 left)
 
 static void hog_pmm(struct hog *hog, u32 left)
 {
-	struct pmm *pmm = &hog->t->pool.pmm;
+	struct pmm *pmm = &hog->t->core.pmm;
 
 	while (pmm_free_count(pmm, PMM_ZONE_KERNEL) > left)
 		hog->frames[hog->nr_frames++] = pmm_alloc(pmm, HOG_OWNER);
@@ -95,15 +95,15 @@ static void hog_pmm(struct hog *hog, u32 left)
 /* A slab is short only if the budget is too, so then the others are given plenty. */
 static void squeeze(struct hog *hog, int resource, u32 left)
 {
-	struct ut_pool *pool = &hog->t->pool;
+	struct ut_core *core = &hog->t->core;
 	int id;
 
 	if (resource == GLOBAL_SLOTS) {
-		pool->max_slots = pool->nr_slots + left;
+		core->max_slots = core->nr_slots + left;
 		return;
 	}
 
-	ut_lock(pool);
+	ut_lock(core);
 	for (id = 0; id < UT_NR_SLABS; id++)
 		hog_chunks(hog, id, resource >= UT_NR_SLABS ? 0 : id == resource ? left : PLENTY);
 	if (resource == PMM_FRAMES) {
@@ -112,22 +112,22 @@ static void squeeze(struct hog *hog, int resource, u32 left)
 		hog->charged = ut_budget_room(hog->payer) - (resource == BUDGET ? left : 0);
 		ut_budget_charge(hog->payer, hog->charged);
 	}
-	ut_unlock(pool);
+	ut_unlock(core);
 }
 
 static void relax(struct hog *hog)
 {
-	struct ut_pool *pool = &hog->t->pool;
+	struct ut_core *core = &hog->t->core;
 
-	ut_lock(pool);
-	pool->max_slots = hog->max_slots;
+	ut_lock(core);
+	core->max_slots = hog->max_slots;
 	while (hog->nr_frames)
-		pmm_free(&pool->pmm, hog->frames[--hog->nr_frames], 1, HOG_OWNER);
+		pmm_free(&core->pmm, hog->frames[--hog->nr_frames], 1, HOG_OWNER);
 	while (hog->nr_chunks)
 		ut_slab_free(hog->chunks[--hog->nr_chunks]);
 	ut_budget_uncharge(hog->payer, hog->charged);
 	hog->charged = 0;
-	ut_unlock(pool);
+	ut_unlock(core);
 }
 
 static int retype(struct hog *hog, enum ut_type type)
@@ -317,24 +317,24 @@ static void failure_of_a_claim_leaves_no_trace(struct kunit *test)
 static void failure_of_a_buffer_from_the_pool_leaves_no_trace(struct kunit *test)
 {
 	struct ut_test *t = test->priv;
-	int left, spare = t->pool.pmm.spare;
+	int left, spare = t->core.pmm.spare;
 
 	for (left = 0; left <= 4; left++) {
 		u64 state;
 
-		t->pool.pmm.spare = left;
+		t->core.pmm.spare = left;
 		state = ut_test_state(t);
 		KUNIT_EXPECT_EQ(test, !!ut_test_buffer(t, UT_NO_CAP, 3), left == 4);
 		KUNIT_EXPECT_EQ(test, ut_test_state(t) == state, left < 4);
-		t->pool.pmm.spare += spare - left;
+		t->core.pmm.spare += spare - left;
 	}
 }
 
 static void free_node(struct ut_test *t, void *node)
 {
-	ut_lock(&t->pool);
-	ut_page_free(&t->pool, node, PMM_MO_META, PMM_META_RADIX);
-	ut_unlock(&t->pool);
+	ut_lock(&t->core);
+	ut_page_free(&t->core, node, PMM_MO_META, PMM_META_RADIX);
+	ut_unlock(&t->core);
 }
 
 /* A fault has the reserve to draw on, so it is the overdraft that is used up. */

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /*
- * Setting a test's pool up, checking it, and taking it down.
+ * Setting a test's core up, checking it, and taking it down.
  */
 #include <linux/module.h>
 #include <linux/vmalloc.h>
@@ -41,7 +41,7 @@ unsigned int ut_test_seed(struct ut_test *t, unsigned int steps)
 
 static bool is_sound(struct ut_test *t)
 {
-	int ret = ut_audit(&t->pool, &t->report);
+	int ret = ut_audit(&t->core, &t->report);
 
 	if (ret || t->report.busy)
 		KUNIT_FAIL(t->test, "the audit gives %d with %llu claims busy: %s", ret,
@@ -115,23 +115,23 @@ static u64 cap_state(u64 hash, struct ut_cap *cap, u32 depth)
 
 u64 ut_test_state(struct ut_test *t)
 {
-	struct ut_pool *pool = &t->pool;
-	u64 hash = frames_state(&pool->pmm), serial = 0;
+	struct ut_core *core = &t->core;
+	u64 hash = frames_state(&core->pmm), serial = 0;
 	struct ut_grant *claim;
 	struct ut_walk walk;
 	struct ut_cap *cap;
 
-	ut_lock(pool);
-	hash = mix(mix(hash, pool->pmm.spare), pool->nr_slots);
-	while ((claim = ut_grant_after(&pool->claims, serial))) {
+	ut_lock(core);
+	hash = mix(mix(hash, core->pmm.spare), core->nr_slots);
+	while ((claim = ut_grant_after(&core->claims, serial))) {
 		serial = claim->obj.serial;
 		hash = cap_state(hash, claim->cap, 0);
-		ut_walk_start(pool, &walk, claim->cap);
-		while ((cap = ut_walk_next(pool, &walk)))
+		ut_walk_start(core, &walk, claim->cap);
+		while ((cap = ut_walk_next(core, &walk)))
 			hash = cap_state(hash, cap, walk.depth);
-		ut_walk_end(pool, &walk);
+		ut_walk_end(core, &walk);
 	}
-	ut_unlock(pool);
+	ut_unlock(core);
 	return hash;
 }
 
@@ -152,11 +152,11 @@ static void start(struct ut_test *t)
 {
 	struct pmm_layout layout = {};
 
-	memset(&t->pool, 0, sizeof(t->pool));
+	memset(&t->core, 0, sizeof(t->core));
 	KUNIT_ASSERT_EQ(t->test, pmm_layout_whole(&layout, region, PMM_TEST_PHYS, UT_TEST_POOL), 0);
-	KUNIT_ASSERT_EQ(t->test, ut_pool_init(&t->pool, &layout, 0, &ut_upcalls), 0);
+	KUNIT_ASSERT_EQ(t->test, ut_core_init(&t->core, &layout, 0, &ut_upcalls), 0);
 	t->test->priv = t;
-	t->spare = t->pool.pmm.spare;
+	t->spare = t->core.pmm.spare;
 	INIT_LIST_HEAD(&t->files);
 
 	t->cspace = ut_test_open(t);
@@ -167,7 +167,7 @@ static void start(struct ut_test *t)
 
 static void finish(struct ut_test *t)
 {
-	struct pmm *pmm = &t->pool.pmm;
+	struct pmm *pmm = &t->core.pmm;
 	struct kunit *test = t->test;
 	struct ut_test_file *file;
 
@@ -178,10 +178,10 @@ static void finish(struct ut_test *t)
 
 	list_for_each_entry(file, &t->files, node)
 		ut_test_close(t, file);
-	KUNIT_EXPECT_EQ(test, t->pool.calls, 0);
-	KUNIT_EXPECT_EQ(test, t->pool.nr_slots, 0);
-	KUNIT_EXPECT_EQ(test, t->pool.nr_claims, 0);
-	KUNIT_EXPECT_EQ(test, t->pool.pmm.spare, t->spare);
+	KUNIT_EXPECT_EQ(test, t->core.calls, 0);
+	KUNIT_EXPECT_EQ(test, t->core.nr_slots, 0);
+	KUNIT_EXPECT_EQ(test, t->core.nr_claims, 0);
+	KUNIT_EXPECT_EQ(test, t->core.pmm.spare, t->spare);
 	KUNIT_EXPECT_EQ(test, pmm_free_count(pmm, PMM_ZONE_KERNEL), t->spare);
 	KUNIT_EXPECT_EQ(test, pmm_free_count(pmm, PMM_ZONE_UNTYPED),
 			pmm->zones[PMM_ZONE_UNTYPED].end);

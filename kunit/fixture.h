@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * A private pool for a test, with one claim in it.
+ * A private core and pool for a test, with one claim in it.
  *
- * When the test ends the pool is audited, every descriptor is closed, and the pool
+ * When the test ends the core is audited, every descriptor is closed, and the pool
  * must then be whole again. A suite's tests take turns over one region.
  */
 #ifndef KUNIT_FIXTURE_H
@@ -76,7 +76,7 @@ struct ut_test_file {
 /**
  * struct ut_test - the private data of a test
  * @test: the test
- * @pool: its pool
+ * @core: its core
  * @files: every descriptor that it has made
  * @cspace: the one that calls are made on
  * @call: the last call, with its error
@@ -87,7 +87,7 @@ struct ut_test_file {
  */
 struct ut_test {
 	struct kunit *test;
-	struct ut_pool pool;
+	struct ut_core core;
 	struct list_head files;
 	struct ut_test_file *cspace;
 	struct ut_call call;
@@ -108,10 +108,10 @@ static inline int ut_op_pool_claim(struct ut_call *call, struct ut_cmd_claim *cm
 
 /* The value of @expression under the tree lock, where no KUnit check may be made. */
 #define UT_LOCKED(t, expression) ({					\
-	struct ut_pool *__pool = &(t)->pool;				\
-	__auto_type __value = (ut_lock(__pool), expression);		\
+	struct ut_core *__core = &(t)->core;				\
+	__auto_type __value = (ut_lock(__core), expression);		\
 									\
-	ut_unlock(__pool);						\
+	ut_unlock(__core);						\
 	__value;							\
 })
 
@@ -147,10 +147,10 @@ void ut_test_refused(struct ut_test *t, enum ut_error_code code, enum ut_error_c
 /* A checksum of all that a caller could find out, and of every frame's owner. */
 u64 ut_test_state(struct ut_test *t);
 
-/* Ends the test unless the whole pool passes the audit. */
+/* Ends the test unless the whole core passes the audit. */
 void ut_test_audit(struct ut_test *t);
 
-/* Starts again with a new pool, after checking the old one. */
+/* Starts again with a new core, after checking the old one. */
 void ut_test_restart(struct ut_test *t);
 
 /* Logs the seed, and returns the number of steps that a random test should take. */
@@ -211,12 +211,12 @@ static inline struct ut_untyped *ut_test_untyped(struct ut_test *t, u64 cap)
 
 static inline struct pmm_meta *ut_test_meta(struct ut_test *t, u32 frame)
 {
-	return pmm_meta(&t->pool.pmm, frame);
+	return pmm_meta(&t->core.pmm, frame);
 }
 
 static inline u32 ut_test_nodes(struct ut_test *t)
 {
-	return pmm_subkind_count(&t->pool.pmm, PMM_MO_META, PMM_META_RADIX);
+	return pmm_subkind_count(&t->core.pmm, PMM_MO_META, PMM_META_RADIX);
 }
 
 static inline void *ut_test_take_chunk(struct ut_test *t, struct ut_grant *payer,
@@ -227,9 +227,9 @@ static inline void *ut_test_take_chunk(struct ut_test *t, struct ut_grant *payer
 
 static inline void ut_test_give_chunk(struct ut_test *t, void *chunk)
 {
-	ut_lock(&t->pool);
+	ut_lock(&t->core);
 	ut_slab_free(chunk);
-	ut_unlock(&t->pool);
+	ut_unlock(&t->core);
 }
 
 int ut_test_suite_init(struct kunit_suite *suite);

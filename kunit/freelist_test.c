@@ -25,7 +25,7 @@ static void freelist_serves_its_lowest_pages_before_the_watermark(struct kunit *
 
 	prepare(t, 16);
 	ut_test_fill(t, MO, SUB, 0, 8);
-	pmm_fill(&t->pool.pmm, 0, 8, PMM_TEST_DIRT);
+	pmm_fill(&t->core.pmm, 0, 8, PMM_TEST_DIRT);
 	ut_test_drop(t, MO, 1, 1);
 	ut_test_drop(t, MO, 5, 1);
 	KUNIT_EXPECT_EQ(test, ut_test_look(t, SUB)->free_list, 2);
@@ -34,8 +34,8 @@ static void freelist_serves_its_lowest_pages_before_the_watermark(struct kunit *
 	KUNIT_EXPECT_EQ(test, ut_test_frame(t, MO, 20), 1);
 	KUNIT_EXPECT_EQ(test, ut_test_frame(t, MO, 21), 5);
 	KUNIT_EXPECT_EQ(test, ut_test_frame(t, MO, 22), 8);
-	KUNIT_EXPECT_TRUE(test, pmm_test_filled(&t->pool.pmm, 1, 1, 0));
-	KUNIT_EXPECT_TRUE(test, pmm_test_filled(&t->pool.pmm, 5, 1, 0));
+	KUNIT_EXPECT_TRUE(test, pmm_test_filled(&t->core.pmm, 1, 1, 0));
+	KUNIT_EXPECT_TRUE(test, pmm_test_filled(&t->core.pmm, 5, 1, 0));
 }
 
 static void freelist_serves_commit_but_not_retype_once_the_watermark_is_spent(struct kunit *test)
@@ -88,7 +88,7 @@ static void scribble(struct ut_test *t, u32 pages)
 			break;
 	if (frame == pages)
 		return;
-	((u32 *)pmm_virt(&t->pool.pmm, frame))[ut_test_below(t, 2)] =
+	((u32 *)pmm_virt(&t->core.pmm, frame))[ut_test_below(t, 2)] =
 		ut_test_below(t, 4) ? ut_test_below(t, pages + 8) : PMM_NO_FRAME;
 }
 
@@ -154,7 +154,7 @@ static void race(struct work_struct *work)
 	struct ut_cmd_commit commit = { .mo = racer->mo, .untyped = SUB, .count = 2 };
 	struct ut_call call;
 
-	ut_call_init(&call, &racer->t->pool, &racer->t->cspace->handle.ref);
+	ut_call_init(&call, &racer->t->core, &racer->t->cspace->handle.ref);
 	for (; commit.first < 2 * RACE_PAGES; commit.first += 2) {
 		decommit.first = commit.first;
 		racer->failures += ut_call_enter(&call) || ut_op_commit(&call, &commit);

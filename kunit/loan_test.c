@@ -15,7 +15,7 @@ static void loan_tags_each_page_with_its_object_and_index(struct kunit *test)
 	ut_test_make(t, UT, MO, UT_TYPE_MO, 8);
 	ut_test_fill(t, MO, UT, 0, 1);
 	ut_test_fill(t, MO, UT_NO_CAP, 1, 1);
-	owner = ut_mo_owner(&t->pool, ut_to_mo(ut_test_cap(t, MO)->object));
+	owner = ut_mo_owner(&t->core, ut_to_mo(ut_test_cap(t, MO)->object));
 	for (page = 0; page < 2; page++) {
 		frames[page] = ut_test_frame(t, MO, page);
 		KUNIT_EXPECT_TRUE(test, pmm_is_owner(ut_test_meta(t, frames[page]), owner));
@@ -32,11 +32,11 @@ static void loan_clears_a_long_commit_to_its_end(struct kunit *test)
 	struct ut_test *t = test->priv;
 	u32 pages = UT_HUGE_PAGES + 3;
 
-	pmm_fill(&t->pool.pmm, 0, pages, PMM_TEST_DIRT);
+	pmm_fill(&t->core.pmm, 0, pages, PMM_TEST_DIRT);
 	ut_test_make(t, UT, A, UT_TYPE_UNTYPED, pages);
 	ut_test_make(t, UT, MO, UT_TYPE_MO, pages);
 	ut_test_fill(t, MO, A, 0, pages);
-	KUNIT_EXPECT_TRUE(test, pmm_test_filled(&t->pool.pmm, 0, pages, 0));
+	KUNIT_EXPECT_TRUE(test, pmm_test_filled(&t->core.pmm, 0, pages, 0));
 }
 
 /* A commit that its caller's death cuts short leaves such pages. */
@@ -48,7 +48,7 @@ static void loan_page_that_is_still_stale_is_cleared_by_the_first_fault(struct k
 	ut_test_make(t, UT, MO, UT_TYPE_MO, 1);
 	ut_test_fill(t, MO, UT, 0, 1);
 	frame = ut_test_frame(t, MO, 0);
-	pmm_fill(&t->pool.pmm, frame, 1, PMM_TEST_DIRT);
+	pmm_fill(&t->core.pmm, frame, 1, PMM_TEST_DIRT);
 	ut_test_meta(t, frame)->flags |= PMM_STALE;
 	ut_to_mappable(ut_test_cap(t, MO)->object)->family->unscrubbed++;
 	KUNIT_EXPECT_EQ(test, ut_test_read(t, ut_test_export(t, MO, UT_NO_CAP), 0), 0);
@@ -134,7 +134,7 @@ static void loan_deletes_itself_with_its_last_page_and_its_last_client(struct ku
 	u32 slots;
 
 	ut_test_make(t, UT, MO, UT_TYPE_MO, 1);
-	slots = t->pool.nr_slots;
+	slots = t->core.nr_slots;
 	ut_test_dup(t, UT, A);
 	file = ut_test_export(t, MO, A);
 	UT_MUST(t, delete, .cap = A);
@@ -142,16 +142,16 @@ static void loan_deletes_itself_with_its_last_page_and_its_last_client(struct ku
 	/* The descriptor still commits through it. */
 	ut_test_write(t, file, 0, 1);
 	ut_test_close(t, file);
-	KUNIT_EXPECT_EQ(test, t->pool.nr_slots, slots + 1);
+	KUNIT_EXPECT_EQ(test, t->core.nr_slots, slots + 1);
 	ut_test_drop(t, MO, 0, 1);
-	KUNIT_EXPECT_EQ(test, t->pool.nr_slots, slots);
+	KUNIT_EXPECT_EQ(test, t->core.nr_slots, slots);
 }
 
 static void loan_of_a_donated_frame_goes_from_cow_pool_to_object_to_free_list(struct kunit *test)
 {
 	struct ut_test *t = test->priv;
 	struct ut_test_file *view;
-	struct pmm *pmm = &t->pool.pmm;
+	struct pmm *pmm = &t->core.pmm;
 
 	ut_test_make(t, UT, A, UT_TYPE_UNTYPED, 2);
 	ut_test_make(t, A, FRAME, UT_TYPE_FRAME, 2);

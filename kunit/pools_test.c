@@ -24,16 +24,16 @@ static struct pmm *add_pool(struct ut_test *t, u32 nth)
 	};
 
 	KUNIT_ASSERT_NOT_NULL(t->test, pmm);
-	KUNIT_ASSERT_EQ(t->test, ut_pool_prepare(&t->pool, pmm, &layout), 0);
-	ut_lock(&t->pool);
-	ut_pool_add(&t->pool, pmm);
-	ut_unlock(&t->pool);
+	KUNIT_ASSERT_EQ(t->test, ut_pool_prepare(&t->core, pmm, &layout), 0);
+	ut_lock(&t->core);
+	ut_pool_add(&t->core, pmm);
+	ut_unlock(&t->core);
 	return pmm;
 }
 
 static bool remove_pool(struct ut_test *t, struct pmm *pmm)
 {
-	return UT_LOCKED(t, ut_pool_remove(&t->pool, pmm));
+	return UT_LOCKED(t, ut_pool_remove(&t->core, pmm));
 }
 
 /* The test's calls go to a new CSpace in @pmm from now on. */
@@ -47,7 +47,7 @@ static struct ut_test_file *move_to(struct ut_test *t, const struct pmm *pmm)
 static void pools_take_the_lowest_free_sections_and_a_new_id(struct kunit *test)
 {
 	struct ut_test *t = test->priv;
-	struct pmm *first = &t->pool.pmm, *a = add_pool(t, 0), *b = add_pool(t, 1), *c;
+	struct pmm *first = &t->core.pmm, *a = add_pool(t, 0), *b = add_pool(t, 1), *c;
 	u32 start = round_up(first->end, SECTION);
 
 	KUNIT_EXPECT_EQ(test, a->first, start);
@@ -71,7 +71,7 @@ static void pools_take_the_lowest_free_sections_and_a_new_id(struct kunit *test)
 
 static void expect_frame(struct ut_test *t, u32 frame, const struct pmm_extent *zone, size_t offset)
 {
-	struct pmm *first = &t->pool.pmm;
+	struct pmm *first = &t->core.pmm;
 
 	KUNIT_EXPECT_PTR_EQ(t->test, pmm_virt(first, frame), zone->virt + offset);
 	KUNIT_EXPECT_EQ(t->test, pmm_phys(first, frame), zone->phys + offset);
@@ -82,7 +82,7 @@ static void expect_frame(struct ut_test *t, u32 frame, const struct pmm_extent *
 static void pools_frames_are_found_through_the_first_while_attached(struct kunit *test)
 {
 	struct ut_test *t = test->priv;
-	struct pmm *first = &t->pool.pmm, *other = add_pool(t, 0), *pmm = add_pool(t, 1);
+	struct pmm *first = &t->core.pmm, *other = add_pool(t, 0), *pmm = add_pool(t, 1);
 	const struct pmm_extent *data = &pmm->memory[PMM_ZONE_UNTYPED];
 	const struct pmm_extent *tables = &pmm->memory[PMM_ZONE_KERNEL];
 
@@ -103,11 +103,11 @@ static void pools_frames_are_found_through_the_first_while_attached(struct kunit
 static void pools_claim_uses_only_its_home_and_keeps_it_attached(struct kunit *test)
 {
 	struct ut_test *t = test->priv;
-	u32 before = pmm_test_state(&t->pool.pmm), slots = t->pool.max_slots;
+	u32 before = pmm_test_state(&t->core.pmm), slots = t->core.max_slots;
 	struct pmm *pmm = add_pool(t, 0);
 	struct ut_test_file *tenant = move_to(t, pmm);
 
-	KUNIT_EXPECT_GT(test, t->pool.max_slots, slots);
+	KUNIT_EXPECT_GT(test, t->core.max_slots, slots);
 	KUNIT_ASSERT_FALSE(test, remove_pool(t, pmm));
 	UT_REFUSED(t, INVALID_OPERATION, pool_claim, .size = PAGE_SIZE);
 	UT_REFUSED(t, NOT_ENOUGH_MEMORY, pool_claim, .pool = pmm->id, .size = ut_bytes(FRAMES + 1));
@@ -117,12 +117,12 @@ static void pools_claim_uses_only_its_home_and_keeps_it_attached(struct kunit *t
 
 	ut_test_make(t, UT, MO, UT_TYPE_MO, 4);
 	ut_test_fill(t, MO, UT, 0, 4);
-	KUNIT_EXPECT_EQ(test, pmm_test_state(&t->pool.pmm), before);
+	KUNIT_EXPECT_EQ(test, pmm_test_state(&t->core.pmm), before);
 	ut_test_audit(t);
 
 	ut_test_close(t, tenant);
 	KUNIT_EXPECT_TRUE(test, remove_pool(t, pmm));
-	KUNIT_EXPECT_EQ(test, t->pool.max_slots, slots);
+	KUNIT_EXPECT_EQ(test, t->core.max_slots, slots);
 }
 
 static void pools_pages_that_another_pool_borrowed_return_with_the_claim(struct kunit *test)
@@ -144,7 +144,7 @@ static void pools_pages_that_another_pool_borrowed_return_with_the_claim(struct 
 	view = ut_test_export(t, MO, UT_NO_CAP);
 	KUNIT_EXPECT_EQ(test, ut_test_read(t, view, 0), 0);
 	ut_test_write(t, view, 1, 7);
-	KUNIT_EXPECT_PTR_EQ(test, pmm_of(&t->pool.pmm, ut_test_frame(t, MO, 0)), pmm);
+	KUNIT_EXPECT_PTR_EQ(test, pmm_of(&t->core.pmm, ut_test_frame(t, MO, 0)), pmm);
 	ut_test_audit(t);
 
 	ut_test_close(t, lender);
@@ -160,16 +160,16 @@ static void pools_stale_reference_finds_nothing_in_the_next_pool(struct kunit *t
 	struct ut_test_file *tenant = move_to(t, pmm);
 	struct ut_ref stale = tenant->handle.ref;
 
-	KUNIT_EXPECT_NOT_NULL(test, UT_LOCKED(t, ut_ref_find(&t->pool, &stale)));
+	KUNIT_EXPECT_NOT_NULL(test, UT_LOCKED(t, ut_ref_find(&t->core, &stale)));
 	ut_test_close(t, tenant);
 	KUNIT_ASSERT_TRUE(test, remove_pool(t, pmm));
-	KUNIT_EXPECT_NULL(test, UT_LOCKED(t, ut_ref_find(&t->pool, &stale)));
+	KUNIT_EXPECT_NULL(test, UT_LOCKED(t, ut_ref_find(&t->core, &stale)));
 
 	pmm = add_pool(t, 0);
-	KUNIT_EXPECT_NULL(test, UT_LOCKED(t, ut_ref_find(&t->pool, &stale)));
+	KUNIT_EXPECT_NULL(test, UT_LOCKED(t, ut_ref_find(&t->core, &stale)));
 	tenant = move_to(t, pmm);
 	KUNIT_EXPECT_EQ(test, tenant->handle.ref.slot, stale.slot);
-	KUNIT_EXPECT_NULL(test, UT_LOCKED(t, ut_ref_find(&t->pool, &stale)));
+	KUNIT_EXPECT_NULL(test, UT_LOCKED(t, ut_ref_find(&t->core, &stale)));
 }
 
 static struct kunit_case pools_cases[] = {

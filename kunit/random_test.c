@@ -3,7 +3,7 @@
  * Random calls from a claim and its grants, on capabilities that they share.
  *
  * Nothing predicts the results. A call that fails must leave no trace, the audit must
- * pass for the pool and for its parts, and the pool must be whole at the end.
+ * pass for the core and for its parts, and the pool must be whole at the end.
  */
 #include "kunit/fixture.h"
 #include "untyped/audit/internal.h"
@@ -141,9 +141,9 @@ static int do_import(struct storm *s)
 	struct ut_cap *cap = NULL;
 	int ret = -ENOENT;
 
-	ut_call_init(call, &s->t->pool, &s->t->cspace->handle.ref);
+	ut_call_init(call, &s->t->core, &s->t->cspace->handle.ref);
 	if (!ut_call_enter(call) && file)
-		cap = ut_cap_deref(call->pool, &file->handle.ref);
+		cap = ut_cap_deref(call->core, &file->handle.ref);
 	if (cap)
 		ret = ut_copy_to_slot(call, cap, UT_NO_CAP, UT_SAME_RIGHTS,
 				      slot_for(s->t, ut_cap_type(cap)), 0);
@@ -217,7 +217,7 @@ static void audit_in_parts(struct ut_test *t)
 
 	ut_test_audit(t);
 	do {
-		KUNIT_ASSERT_EQ_MSG(t->test, ut_audit_try(&t->pool, &scope, &t->report), 0, "%s",
+		KUNIT_ASSERT_EQ_MSG(t->test, ut_audit_try(&t->core, &scope, &t->report), 0, "%s",
 				    t->report.why);
 		scope.shared = !scope.shared;
 	} while (scope.shared);

@@ -28,9 +28,9 @@ static bool gate_cut(struct ut_call *call, struct ut_tie *tie)
 {
 	struct gate *gate = container_of(tie, struct gate, tie);
 
-	ut_lock(call->pool);
+	ut_lock(call->core);
 	gate->reached = true;
-	ut_unlock(call->pool);
+	ut_unlock(call->core);
 	if (gate->kills)
 		send_sig(SIGKILL, current, 1);
 	else
@@ -45,16 +45,16 @@ static struct gate *add_gate(struct ut_test *t, u64 slot)
 
 	KUNIT_ASSERT_NOT_NULL(t->test, gate);
 	init_completion(&gate->open);
-	ut_lock(&t->pool);
+	ut_lock(&t->core);
 	ut_tie_add(cap, &gate->tie, gate_cut);
-	ut_unlock(&t->pool);
+	ut_unlock(&t->core);
 	return gate;
 }
 
 /* PARENT has CHILD, which has GRANDCHILD, and then SIBLING. Returns the slots in use before. */
 static u32 make_lineage(struct ut_test *t)
 {
-	u32 slots = t->pool.nr_slots;
+	u32 slots = t->core.nr_slots;
 
 	ut_test_dup(t, UT, PARENT);
 	ut_test_dup(t, PARENT, CHILD);
@@ -81,7 +81,7 @@ static void reap_waits_for_a_user_who_can_derive_nothing_more(struct kunit *test
 	complete(&gate->open);
 	deleter = ut_test_thread(t, ut_op_delete, CHILD);
 
-	ut_call_init(&user, &t->pool, &t->cspace->handle.ref);
+	ut_call_init(&user, &t->core, &t->cspace->handle.ref);
 	ut_call_enter(&user);
 	cap = ut_find_cap(&user, CHILD, UT_TYPE_ANY, 0);
 	ut_call_unlock(&user);
@@ -121,7 +121,7 @@ static void reap_of_a_revoke_starts_once_all_are_dead_and_takes_children_first(s
 	complete(&grandchild->open);
 	ut_test_join(revoker);
 	KUNIT_EXPECT_FALSE(test, is_empty(t, SIBLING));
-	KUNIT_EXPECT_EQ(test, t->pool.nr_slots, slots + 2);
+	KUNIT_EXPECT_EQ(test, t->core.nr_slots, slots + 2);
 }
 
 /* Or a holder could free what a revoke has killed, and derive again ahead of it for ever. */
@@ -134,11 +134,11 @@ static void reap_by_a_holder_frees_no_slot_that_a_revoke_has_yet_to_pass(struct 
 
 	KUNIT_EXPECT_TRUE(test, UT_EVENTUALLY(t, gate->reached));
 	KUNIT_EXPECT_EQ(test, UT_CALL(t, delete, .cap = SIBLING), UT_OK);
-	KUNIT_EXPECT_EQ(test, UT_LOCKED(t, t->pool.nr_slots), slots + 4);
+	KUNIT_EXPECT_EQ(test, UT_LOCKED(t, t->core.nr_slots), slots + 4);
 
 	complete(&gate->open);
 	ut_test_join(revoker);
-	KUNIT_EXPECT_EQ(test, t->pool.nr_slots, slots + 1);
+	KUNIT_EXPECT_EQ(test, t->core.nr_slots, slots + 1);
 }
 
 static void reap_of_a_donor_leaves_the_rest_of_a_cow_pool_usable(struct kunit *test)
@@ -204,7 +204,7 @@ static void reap_by_a_revoke_waits_for_anothers_teardown_below_it(struct kunit *
 	u32 slots = make_lineage(t);
 
 	meet_teardown(t, ut_op_revoke, PARENT);
-	KUNIT_EXPECT_EQ(test, t->pool.nr_slots, slots + 2);
+	KUNIT_EXPECT_EQ(test, t->core.nr_slots, slots + 2);
 }
 
 static void reap_by_a_second_delete_waits_for_the_first(struct kunit *test)
@@ -213,11 +213,11 @@ static void reap_by_a_second_delete_waits_for_the_first(struct kunit *test)
 	u32 slots = make_lineage(t);
 
 	meet_teardown(t, ut_op_delete, GRANDCHILD);
-	KUNIT_EXPECT_EQ(test, t->pool.nr_slots, slots + 4);
+	KUNIT_EXPECT_EQ(test, t->core.nr_slots, slots + 4);
 }
 
 /**
- * struct backlog - a workqueue for the pool, which does nothing until the test lets it
+ * struct backlog - a workqueue for the core, which does nothing until the test lets it
  * @queue: runs one item at a time
  * @plug: its first item
  * @open: lets @plug return
@@ -244,7 +244,7 @@ static struct backlog *enter_killable(struct ut_test *t)
 	init_completion(&backlog->open);
 	INIT_WORK(&backlog->plug, plug);
 	queue_work(backlog->queue, &backlog->plug);
-	t->pool.workqueue = backlog->queue;
+	t->core.workqueue = backlog->queue;
 
 	allow_signal(SIGKILL);
 	ut_test_enter(t);
@@ -260,8 +260,8 @@ static void leave_killed(struct ut_test *t, int ret)
 	flush_signals(current);
 	disallow_signal(SIGKILL);
 
-	KUNIT_EXPECT_EQ(t->test, t->pool.calls, 0);
-	KUNIT_EXPECT_EQ_MSG(t->test, ut_audit(&t->pool, &t->report), 0, "%s", t->report.why);
+	KUNIT_EXPECT_EQ(t->test, t->core.calls, 0);
+	KUNIT_EXPECT_EQ_MSG(t->test, ut_audit(&t->core, &t->report), 0, "%s", t->report.why);
 	KUNIT_EXPECT_EQ(t->test, t->report.busy, 1);
 }
 
@@ -269,7 +269,7 @@ static void finish_backlog(struct ut_test *t, struct backlog *backlog)
 {
 	complete(&backlog->open);
 	destroy_workqueue(backlog->queue);
-	t->pool.workqueue = NULL;
+	t->core.workqueue = NULL;
 }
 
 static struct backlog *revoke_and_die(struct ut_test *t, u64 slot)
@@ -289,10 +289,10 @@ static void reap_of_a_killed_revoke_is_finished_by_a_work_item(struct kunit *tes
 	add_gate(t, GRANDCHILD)->kills = true;
 	backlog = revoke_and_die(t, PARENT);
 	KUNIT_EXPECT_TRUE(test, is_empty(t, CHILD) && is_empty(t, SIBLING));
-	KUNIT_EXPECT_GT(test, t->pool.nr_slots, slots + 1);
+	KUNIT_EXPECT_GT(test, t->core.nr_slots, slots + 1);
 
 	finish_backlog(t, backlog);
-	KUNIT_EXPECT_EQ(test, t->pool.nr_slots, slots + 1);
+	KUNIT_EXPECT_EQ(test, t->core.nr_slots, slots + 1);
 }
 
 /* A revoke keeps its promise, however far behind the workqueue is. */
@@ -373,7 +373,7 @@ static void reap_takes_what_a_grant_paid_for_outside_its_own_tree(struct kunit *
 	u32 slots, used;
 
 	ut_test_make(t, UT, SUB, UT_TYPE_UNTYPED, 1);
-	slots = t->pool.nr_slots;
+	slots = t->core.nr_slots;
 	used = ut_test_payer(t)->budget.used;
 	grant = ut_test_grant(t, SUB, 3 * UT_MIN_BUDGET, 0);
 	KUNIT_ASSERT_NOT_NULL(test, grant);
@@ -385,7 +385,7 @@ static void reap_takes_what_a_grant_paid_for_outside_its_own_tree(struct kunit *
 
 	t->cspace = granter;
 	UT_MUST(t, revoke, .cap = SUB);
-	KUNIT_EXPECT_EQ(test, t->pool.nr_slots, slots);
+	KUNIT_EXPECT_EQ(test, t->core.nr_slots, slots);
 	KUNIT_EXPECT_EQ(test, ut_test_payer(t)->budget.used, used);
 	t->cspace = nested;
 	UT_REFUSED(t, REVOKED, budget);

@@ -99,7 +99,7 @@ static void show_through_dead(struct ut_test *t, struct ut_call *call, u32 pages
 	ut_test_show(t, VSPACE, COPY, 0, 0, pages);
 	cap = ut_test_cap(t, COPY);
 
-	ut_call_init(call, &t->pool, &t->cspace->handle.ref);
+	ut_call_init(call, &t->core, &t->cspace->handle.ref);
 	ut_call_enter(call);
 	ut_cap_delete(call, cap);
 	ut_call_unlock(call);

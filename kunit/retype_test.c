@@ -68,10 +68,10 @@ static void retype_tracks_each_object_in_the_tree_and_in_the_child_list(struct k
 	struct ut_untyped *ut = ut_test_untyped(t, UT);
 	struct ut_cap *top = ut_test_cap(t, UT), *cap;
 	struct list_head *child = &ut->objects;
-	u32 i, before = ut_node_id(&t->pool, top, UT_OPEN), slots = t->pool.nr_slots;
+	u32 i, before = ut_node_id(&t->core, top, UT_OPEN), slots = t->core.nr_slots;
 
 	UT_MUST(t, retype, .untyped = UT, .dest = DEST, .count = 5, SHAPE(NOTIFICATION, 0));
-	KUNIT_EXPECT_EQ(test, t->pool.nr_slots, slots + 5);
+	KUNIT_EXPECT_EQ(test, t->core.nr_slots, slots + 5);
 	for (i = 0; i < 5; i++) {
 		cap = ut_test_cap(t, DEST + i);
 		child = child->next;
@@ -79,7 +79,7 @@ static void retype_tracks_each_object_in_the_tree_and_in_the_child_list(struct k
 		KUNIT_EXPECT_PTR_EQ(test, &cap->object->sibling, child);
 		KUNIT_EXPECT_EQ(test, cap->rights, UT_RIGHTS_ALL);
 		KUNIT_EXPECT_EQ(test, cap->badge, 0);
-		before = ut_node_id(&t->pool, cap, UT_CLOSE);
+		before = ut_node_id(&t->core, cap, UT_CLOSE);
 	}
 	KUNIT_EXPECT_EQ(test, top->nodes[UT_CLOSE].prev, before);
 
@@ -95,7 +95,7 @@ static void retype_tracks_each_object_in_the_tree_and_in_the_child_list(struct k
 static void retype_clears_frames_and_cnodes_of_what_was_there(struct kunit *test)
 {
 	struct ut_test *t = test->priv;
-	struct pmm *pmm = &t->pool.pmm;
+	struct pmm *pmm = &t->core.pmm;
 	u32 pages = UT_HUGE_PAGES / 2 + 8;
 	struct ut_cnode *cnode;
 
@@ -116,20 +116,20 @@ static void retype_tags_frames_for_their_new_owner(struct kunit *test)
 {
 	struct ut_test *t = test->priv;
 	struct ut_untyped *ut = ut_test_untyped(t, UT);
-	struct ut_pool *pool = &t->pool;
+	struct ut_core *core = &t->core;
 
 	ut_test_make(t, UT, DEST, UT_TYPE_TCB, 0);
 	ut_test_make(t, UT, DEST + 1, UT_TYPE_FRAME, 1);
 	ut_test_make(t, UT, SUB, UT_TYPE_UNTYPED, 1);
 	KUNIT_EXPECT_TRUE(test, pmm_is_owner(ut_test_meta(t, 0),
-					     ut_untyped_owner(pool, ut, PMM_UNTYPED_OBJECTS)));
+					     ut_untyped_owner(core, ut, PMM_UNTYPED_OBJECTS)));
 	KUNIT_EXPECT_EQ(test, ut_test_meta(t, 1)->subkind, PMM_UNTYPED_FRAME);
-	KUNIT_EXPECT_EQ(test, ut_test_meta(t, 2)->owner, ut_id(pool, ut_test_untyped(t, SUB)));
+	KUNIT_EXPECT_EQ(test, ut_test_meta(t, 2)->owner, ut_id(core, ut_test_untyped(t, SUB)));
 
 	UT_MUST(t, revoke, .cap = UT);
 	KUNIT_EXPECT_TRUE(test, pmm_is_owner(ut_test_meta(t, 1),
-					     ut_untyped_owner(pool, ut, PMM_UNTYPED_IDLE)));
-	KUNIT_EXPECT_EQ(test, ut_test_meta(t, 2)->owner, ut_id(pool, ut));
+					     ut_untyped_owner(core, ut, PMM_UNTYPED_IDLE)));
+	KUNIT_EXPECT_EQ(test, ut_test_meta(t, 2)->owner, ut_id(core, ut));
 }
 
 static void retype_device_memory_makes_only_frames_and_untypeds(struct kunit *test)
@@ -178,7 +178,7 @@ static void retype_gives_its_six_errors_in_order(struct kunit *test)
 
 	ut_test_make_device(t, DEVICE, 1);
 	ut_test_make(t, UT, SUB, UT_TYPE_UNTYPED, 1);
-	t->pool.max_slots = t->pool.nr_slots;
+	t->core.max_slots = t->core.nr_slots;
 
 	UT_REFUSED(t, INVALID_OPERATION, retype, .untyped = DEVICE, .dest = SUB,
 		   .count = 1000, SHAPE(CNODE, 3));

@@ -73,9 +73,9 @@ static void reuse_gives_every_type_back_with_its_last_capability(struct kunit *t
 		UT_MUST(t, delete, .cap = COPY);
 		EXPECT_ROOM(t, SUB, 16, 16);
 		make_frame(t, OBJECT, 16);
-		KUNIT_EXPECT_TRUE_MSG(test, pmm_test_filled(&t->pool.pmm, 0, 16, 0), "after a %s",
+		KUNIT_EXPECT_TRUE_MSG(test, pmm_test_filled(&t->core.pmm, 0, 16, 0), "after a %s",
 				      ut_type_name(types[i]));
-		pmm_fill(&t->pool.pmm, 0, 16, PMM_TEST_DIRT);
+		pmm_fill(&t->core.pmm, 0, 16, PMM_TEST_DIRT);
 		UT_MUST(t, delete, .cap = OBJECT);
 	}
 }
@@ -236,7 +236,7 @@ static void reuse_of_an_untyped_returns_whatever_was_left_in_it(struct kunit *te
 	UT_MUST(t, revoke, .cap = SUB);
 	EXPECT_ROOM(t, SUB, 32, 32);
 	make_frame(t, OBJECT, 32);
-	KUNIT_EXPECT_TRUE(test, pmm_test_filled(&t->pool.pmm, 0, 32, 0));
+	KUNIT_EXPECT_TRUE(test, pmm_test_filled(&t->core.pmm, 0, 32, 0));
 }
 
 static void reuse_waits_for_pages_that_a_cow_pool_was_given(struct kunit *test)
@@ -281,7 +281,7 @@ static u32 buffer_frame(struct ut_test *t, struct ut_test_file *buffer)
 	u64 *memory = NULL;
 
 	KUNIT_ASSERT_EQ(t->test, ut_test_fault(t, buffer, 0, false, &memory), 0);
-	return pmm_virt_to_frame(&t->pool.pmm, memory);
+	return pmm_virt_to_frame(&t->core.pmm, memory);
 }
 
 static void reuse_aligns_a_large_buffer_only_if_that_fits(struct kunit *test)
@@ -302,15 +302,15 @@ static void reuse_keeps_the_pools_buffers_in_one_claim_while_any_lasts(struct ku
 	struct ut_test_file *buffers[100];
 	struct ut_test *t = test->priv;
 	u64 state = ut_test_state(t);
-	int i, spare = t->pool.pmm.spare;
+	int i, spare = t->core.pmm.spare;
 
 	for (i = 0; i < ARRAY_SIZE(buffers); i++) {
 		buffers[i] = ut_test_buffer(t, UT_NO_CAP, 2);
 		KUNIT_EXPECT_EQ(test, ut_test_read(t, buffers[i], 1), 0);
 		ut_test_write(t, buffers[i], 1, 1);
 	}
-	KUNIT_EXPECT_EQ(test, t->pool.nr_claims, 2);
-	KUNIT_EXPECT_LE(test, spare - t->pool.pmm.spare,
+	KUNIT_EXPECT_EQ(test, t->core.nr_claims, 2);
+	KUNIT_EXPECT_LE(test, spare - t->core.pmm.spare,
 			4 + 100 * (UT_RECORD_SIZE + UT_REGION_SIZE + UT_SLOT_SIZE) * 9 / 8 /
 			    PAGE_SIZE);
 	EXPECT_ROOM(t, UT_NO_CAP, REST - 200, REST - 200);

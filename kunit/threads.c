@@ -7,16 +7,16 @@
 static void run(struct work_struct *work)
 {
 	struct ut_test_thread *thread = container_of(work, struct ut_test_thread, work);
-	struct ut_pool *pool = &thread->t->pool;
+	struct ut_core *core = &thread->t->core;
 	struct ut_call call;
 
-	ut_call_init(&call, pool, &thread->cspace->handle.ref);
+	ut_call_init(&call, core, &thread->cspace->handle.ref);
 	thread->ret = ut_call_enter(&call) ?: thread->op(&call, &thread->cmd);
 	ut_call_leave(&call);
 
-	ut_lock(pool);
+	ut_lock(core);
 	thread->done = true;
-	ut_unlock(pool);
+	ut_unlock(core);
 }
 
 struct ut_test_thread *ut_test_thread(struct ut_test *t,

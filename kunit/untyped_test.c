@@ -9,7 +9,7 @@ enum { SUB = 100, MO, FRAME, COPY, TINY, DEVICE };
 static void untyped_claim_is_free_frames_in_slot_16(struct kunit *test)
 {
 	struct ut_test *t = test->priv;
-	struct pmm *pmm = &t->pool.pmm;
+	struct pmm *pmm = &t->core.pmm;
 	struct ut_untyped *ut;
 
 	t->cspace = ut_test_open(t);
@@ -48,7 +48,7 @@ static void untyped_untype_refuses_in_order_and_keeps_the_watermark(struct kunit
 static void untyped_reset_moves_the_watermark_and_touches_no_memory(struct kunit *test)
 {
 	struct ut_test *t = test->priv;
-	struct pmm *pmm = &t->pool.pmm;
+	struct pmm *pmm = &t->core.pmm;
 	u32 free = pmm_free_count(pmm, PMM_ZONE_UNTYPED);
 
 	ut_test_make(t, UT, SUB, UT_TYPE_UNTYPED, 8);

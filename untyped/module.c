@@ -84,7 +84,7 @@ static int __init ut_init(void)
 	ret = ut_inodes_init();
 	if (ret)
 		goto err_host;
-	ret = ut_drivers_register(&ut_pool);
+	ret = ut_drivers_register(&ut_core);
 	if (ret)
 		goto err_inodes;
 	ret = ut_names_init();
@@ -123,7 +123,7 @@ static void __exit ut_exit(void)
 	ut_host_exit();
 
 	/* Every descriptor holds the module, and every claim ends with its descriptors. */
-	WARN_ON(ut_pool.nr_slots);
+	WARN_ON(ut_core.nr_slots);
 	ut_pools_exit();
 }
 module_exit(ut_exit);

@@ -27,7 +27,7 @@ static int each_frame(struct ut_auditor *audit,
 	u32 frame;
 	int ret;
 
-	pmm_for_each(pmm, &audit->pool->pmm) {
+	pmm_for_each(pmm, &audit->core->pmm) {
 		for (frame = pmm->split; frame < pmm->end; frame++) {
 			/* The visit reads the owner again, under the frame lock. */
 			u8 tag = data_race(pmm_meta(pmm, frame)->tag);
@@ -46,11 +46,11 @@ static int each_frame(struct ut_auditor *audit,
 /* The grant that lives in @frame, NULL if something else does, or an ERR_PTR. */
 static struct ut_grant *grant_in(struct ut_auditor *audit, u32 frame, struct pmm_owner owner)
 {
-	struct ut_grant *grant = pmm_virt(&audit->pool->pmm, frame);
+	struct ut_grant *grant = pmm_virt(&audit->core->pmm, frame);
 
 	if (owner.tag != PMM_KERNEL_PRIVATE || owner.subkind != PMM_KERNEL_GENERAL || owner.id)
 		return NULL;
-	if (grant->pool != audit->pool || grant->home != pmm_of(&audit->pool->pmm, frame) ||
+	if (grant->core != audit->core || grant->home != pmm_of(&audit->core->pmm, frame) ||
 	    !PAGE_ALIGNED(grant->claim) || !ut_audit_in_pool(audit, grant->claim))
 		return ERR_PTR(ut_audit_fail(audit, "frame %u should hold a grant, but does not",
 					     frame));
@@ -67,7 +67,7 @@ static int watch_claim(struct ut_auditor *audit, u32 frame, struct pmm_owner own
 	if (claim->granter || claim->shared != scope->shared || claim->obj.serial <= scope->after ||
 	    claim->obj.serial > scope->last)
 		return 0;
-	claim->audit_round = audit->pool->audit.round;
+	claim->audit_round = audit->core->audit.round;
 	return claim->calls ? -EAGAIN : 0;
 }
 
@@ -83,13 +83,13 @@ static int find_grant(struct ut_auditor *audit, u32 frame, struct pmm_owner owne
 
 	if (IS_ERR_OR_NULL(grant))
 		return PTR_ERR_OR_ZERO(grant);
-	if (!audit->scope->whole && grant->claim->audit_round != audit->pool->audit.round)
+	if (!audit->scope->whole && grant->claim->audit_round != audit->core->audit.round)
 		return 0;
 	/* A work item has yet to run. */
 	if (grant->dead || !list_empty(&grant->budget.unsettled))
 		return -EAGAIN;
 	if (grant->calls)
-		return ut_audit_fail(audit, "grant %llu counts a call, and the pool has none",
+		return ut_audit_fail(audit, "grant %llu counts a call, and the core has none",
 				     grant->obj.serial);
 	return PTR_ERR_OR_ZERO(ut_item_add(audit, grant, UT_ITEM_BUDGET)) ?:
 	       ut_audit_own(audit, frame, 1, UT_GRANT_FRAME);
@@ -102,8 +102,8 @@ static int count_charge(struct ut_auditor *audit, u32 frame, struct pmm_owner ow
 
 	if (!owner.id)
 		return 0;
-	payer = ut_item_find(audit, ut_from_id(audit->pool, owner.id), UT_ITEM_BUDGET);
-	if (payer && ((struct ut_grant *)payer->address)->home != pmm_of(&audit->pool->pmm, frame))
+	payer = ut_item_find(audit, ut_from_id(audit->core, owner.id), UT_ITEM_BUDGET);
+	if (payer && ((struct ut_grant *)payer->address)->home != pmm_of(&audit->core->pmm, frame))
 		return ut_audit_fail(audit, "frame %u is charged to another pool", frame);
 	if (payer)
 		payer->pages++;
@@ -144,7 +144,7 @@ static int check_chunks(struct ut_auditor *audit, struct ut_slab_page *page)
 static int check_slab(struct ut_auditor *audit, struct ut_grant *grant, enum ut_slab_id id)
 {
 	struct pmm_owner owner = PMM_OWNER(classes[id].tag, classes[id].subkind,
-					   ut_id(audit->pool, grant));
+					   ut_id(audit->core, grant));
 	struct ut_slab *slab = &grant->slabs[id];
 	u64 serial = grant->obj.serial;
 	struct ut_slab_page *page;
@@ -267,7 +267,7 @@ static int check_sums(struct ut_auditor *audit)
 
 	if (!audit->scope->whole)
 		return 0;
-	pmm_for_each(pmm, &audit->pool->pmm) {
+	pmm_for_each(pmm, &audit->core->pmm) {
 		u64 sum = *budgets_in(audit, pmm) + pmm->spare + pmm->nr_reserve;
 
 		if (sum != ut_budget_total(pmm))

@@ -11,7 +11,7 @@
 /* The capability in @slot, or NULL. */
 static struct ut_cap *cap_in(const struct ut_auditor *audit, u32 slot)
 {
-	struct ut_cap *cap = ut_cap_at(audit->pool, slot);
+	struct ut_cap *cap = ut_cap_at(audit->core, slot);
 
 	return ut_audit_is_chunk(audit, cap, UT_SLAB_SLOT) ? cap : NULL;
 }
@@ -23,8 +23,8 @@ struct ut_item *ut_audit_ref(struct ut_auditor *audit, const struct ut_ref *ref,
 	struct ut_cap *cap = cap_in(audit, ref->slot);
 
 	/* A stale reference may be to a further pool that has gone. */
-	if ((ref->slot / UT_SLOTS_PER_PAGE < audit->pool->pmm.end ||
-	     (audit->pool->pmm.last_id && ref->slot / UT_SLOTS_PER_PAGE < PMM_MAX_FRAMES)) &&
+	if ((ref->slot / UT_SLOTS_PER_PAGE < audit->core->pmm.end ||
+	     (audit->core->pmm.last_id && ref->slot / UT_SLOTS_PER_PAGE < PMM_MAX_FRAMES)) &&
 	    (!ref->generation || !cap || cap->generation != ref->generation))
 		return NULL;
 	return (cap ? ut_item_of(audit, cap->object, type) : NULL) ?:
@@ -36,7 +36,7 @@ struct ut_item *ut_audit_ref(struct ut_auditor *audit, const struct ut_ref *ref,
 static int check_ties(struct ut_auditor *audit, void *chunk)
 {
 	struct ut_cap *cap = chunk;
-	u32 outside = 0, slot = ut_cap_slot(audit->pool, cap);
+	u32 outside = 0, slot = ut_cap_slot(audit->core, cap);
 	bool exported = cap->state & UT_CAP_EXPORTED;
 	struct ut_tie *tie;
 	int ret;
@@ -86,10 +86,10 @@ static int count_descriptor(struct ut_auditor *audit, struct ut_cap *cap, struct
 /* With no call in progress and no work item pending, every capability is live and at rest. */
 static int check_state(struct ut_auditor *audit, struct ut_cap *cap, struct ut_cap *parent)
 {
-	u32 slot = ut_cap_slot(audit->pool, cap);
+	u32 slot = ut_cap_slot(audit->core, cap);
 	struct ut_grant *payer = ut_payer(cap);
 
-	if (!cap->generation || cap->generation > audit->pool->generation)
+	if (!cap->generation || cap->generation > audit->core->generation)
 		return ut_audit_fail(audit, "slot %u is in the tree with generation %llu",
 				     slot, cap->generation);
 	if (cap->state & ~UT_CAP_EXPORTED)
@@ -110,7 +110,7 @@ static int check_state(struct ut_auditor *audit, struct ut_cap *cap, struct ut_c
 static int check_derivation(struct ut_auditor *audit, struct ut_cap *cap, struct ut_cap *parent)
 {
 	bool copy = parent && parent->object == cap->object;
-	u32 slot = ut_cap_slot(audit->pool, cap);
+	u32 slot = ut_cap_slot(audit->core, cap);
 
 	if (cap->rights & ~UT_RIGHTS_ALL)
 		return ut_audit_fail(audit, "slot %u has unknown rights", slot);
@@ -125,7 +125,7 @@ static int check_derivation(struct ut_auditor *audit, struct ut_cap *cap, struct
 
 static int check_cap(struct ut_auditor *audit, struct ut_cap *cap, struct ut_cap *parent)
 {
-	u32 slot = ut_cap_slot(audit->pool, cap);
+	u32 slot = ut_cap_slot(audit->core, cap);
 	struct ut_item *item, *origin = NULL;
 	int ret;
 
@@ -159,7 +159,7 @@ static int check_cap(struct ut_auditor *audit, struct ut_cap *cap, struct ut_cap
 /* Walks the brackets from the opening of @root to its closing, with a stack of open slots. */
 static int check_tree(struct ut_auditor *audit, struct ut_cap *root)
 {
-	u32 start = 2 * ut_cap_slot(audit->pool, root), id = start, depth = 0;
+	u32 start = 2 * ut_cap_slot(audit->core, root), id = start, depth = 0;
 	struct ut_cap *cap = root;
 	int ret;
 
@@ -210,18 +210,18 @@ static int check_in_tree(struct ut_auditor *audit, void *cap)
 {
 	if (ut_audit_was_reached(audit, cap))
 		return 0;
-	return ut_audit_fail(audit, "slot %u is in no tree", ut_cap_slot(audit->pool, cap));
+	return ut_audit_fail(audit, "slot %u is in no tree", ut_cap_slot(audit->core, cap));
 }
 
 static int check_totals(struct ut_auditor *audit)
 {
-	struct ut_pool *pool = audit->pool;
+	struct ut_core *core = audit->core;
 
-	if (audit->slots != pool->nr_slots || audit->slots > pool->max_slots)
-		return ut_audit_fail(audit, "%u slots are in use, but the pool counts %u of %u",
-				     audit->slots, pool->nr_slots, pool->max_slots);
-	if (ut_audit_rbtree(audit, &pool->claims) != audit->claims ||
-	    pool->nr_claims != audit->claims)
+	if (audit->slots != core->nr_slots || audit->slots > core->max_slots)
+		return ut_audit_fail(audit, "%u slots are in use, but the core counts %u of %u",
+				     audit->slots, core->nr_slots, core->max_slots);
+	if (ut_audit_rbtree(audit, &core->claims) != audit->claims ||
+	    core->nr_claims != audit->claims)
 		return ut_audit_fail(audit, "the tree of claims is broken, or does not have %u",
 				     audit->claims);
 	return 0;
@@ -249,7 +249,7 @@ static int check_storage(struct ut_auditor *audit, struct ut_cnode *cnode)
 		    bytes <= PAGE_SIZE)
 			return ut_audit_own(audit, frame, 1,
 					    PMM_OWNER(PMM_KERNEL_PRIVATE, PMM_KERNEL_GENERAL,
-						      ut_id(audit->pool, ut_payer(obj))));
+						      ut_id(audit->core, ut_payer(obj))));
 	} else if (cnode->entries == (void *)obj + UT_CNODE_HEADER_SIZE &&
 		   obj->size == UT_CNODE_HEADER_SIZE + bytes &&
 		   ut_audit_in_pool(audit, (void *)obj + obj->size - 1)) {

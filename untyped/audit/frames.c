@@ -14,7 +14,7 @@ static const char *name_of(const struct pmm_meta *meta)
 /* How many frames from @frame on, short of @end, have its owner and mapping count. */
 u32 ut_audit_alike(const struct ut_auditor *audit, u32 frame, u32 end)
 {
-	const struct pmm_meta *first = pmm_meta(&audit->pool->pmm, frame), *meta = first;
+	const struct pmm_meta *first = pmm_meta(&audit->core->pmm, frame), *meta = first;
 	const struct pmm_meta *stop = first + min(end - frame, UT_AUDIT_SPAN);
 
 	while (meta != stop && meta->tag == first->tag && meta->subkind == first->subkind &&
@@ -33,7 +33,7 @@ static bool can_be_mapped(struct pmm_owner owner)
 int ut_audit_own(struct ut_auditor *audit, u32 frame, u32 count, struct pmm_owner owner)
 {
 	const char *name = pmm_owner_name(owner.tag, owner.subkind);
-	const struct pmm *pmm = &audit->pool->pmm;
+	const struct pmm *pmm = &audit->core->pmm;
 	u32 at, n, twice, end = frame + count;
 
 	if (!pmm_is_tracked(pmm, frame, count))
@@ -74,10 +74,10 @@ static bool is_pinned(const struct pmm *pmm, u32 frame)
 /* In the PMM's zone the keeper is a grant, whose charges have been counted. */
 static bool has_keeper(struct ut_auditor *audit, u32 frame, u32 id)
 {
-	struct ut_object *keeper = ut_from_id(audit->pool, id);
+	struct ut_object *keeper = ut_from_id(audit->core, id);
 	struct ut_untyped *ut = ut_to_untyped(keeper);
 
-	if (pmm_in_kernel_zone(&audit->pool->pmm, frame))
+	if (pmm_in_kernel_zone(&audit->core->pmm, frame))
 		return id;
 	return !id || (ut_item_of(audit, keeper, UT_TYPE_UNTYPED) &&
 		       frame - ut->first < ut->frames);
@@ -86,8 +86,8 @@ static bool has_keeper(struct ut_auditor *audit, u32 frame, u32 id)
 /* Polling turns the queue without disturbing the audit, so each link is checked alone. */
 static int check_pinned(struct ut_auditor *audit, u32 frame)
 {
-	const struct ut_pin_queue *pins = &audit->pool->pins;
-	const struct pmm *pmm = &audit->pool->pmm;
+	const struct ut_pin_queue *pins = &audit->core->pins;
+	const struct pmm *pmm = &audit->core->pmm;
 	const struct pmm_meta *meta = pmm_meta(pmm, frame);
 
 	if (!(meta->flags & PMM_PINNED) || !has_keeper(audit, frame, meta->owner))
@@ -102,17 +102,17 @@ static int check_pinned(struct ut_auditor *audit, u32 frame)
 
 static int check_unowned(struct ut_auditor *audit, u32 frame)
 {
-	const struct pmm_meta *meta = pmm_meta(&audit->pool->pmm, frame);
+	const struct pmm_meta *meta = pmm_meta(&audit->core->pmm, frame);
 
 	/* pmm_audit() has seen to the PMM's own. */
 	if (meta->tag == PMM_EMERGENCY_RESERVE ||
 	    (meta->tag == PMM_KERNEL_PRIVATE && meta->subkind == PMM_KERNEL_TABLES))
 		return 0;
-	if (is_pinned(&audit->pool->pmm, frame))
+	if (is_pinned(&audit->core->pmm, frame))
 		return check_pinned(audit, frame);
 	if (audit->foreign && meta->tag == PMM_KERNEL_PRIVATE &&
 	    meta->subkind == PMM_KERNEL_GENERAL &&
-	    ut_item_find(audit, ut_from_id(audit->pool, meta->owner), UT_ITEM_BUDGET))
+	    ut_item_find(audit, ut_from_id(audit->core, meta->owner), UT_ITEM_BUDGET))
 		return 0;
 	return ut_audit_fail(audit, "frame %u is %s of %#x, but nothing has it",
 			     frame, name_of(meta), meta->owner);
@@ -120,7 +120,7 @@ static int check_unowned(struct ut_auditor *audit, u32 frame)
 
 static int check_counts(struct ut_auditor *audit, u32 frame)
 {
-	const struct pmm_meta *meta = pmm_meta(&audit->pool->pmm, frame);
+	const struct pmm_meta *meta = pmm_meta(&audit->core->pmm, frame);
 
 	if (audit->shares[frame] && meta->shares != audit->shares[frame])
 		return ut_audit_fail(audit, "frame %u, which is %s, has %u shares, but counts %u",
@@ -166,13 +166,13 @@ int ut_audit_frames(struct ut_auditor *audit)
 	const struct pmm *pmm;
 	int ret;
 
-	pmm_for_each(pmm, &audit->pool->pmm) {
+	pmm_for_each(pmm, &audit->core->pmm) {
 		ret = check_pool(audit, pmm);
 		if (ret)
 			return ret;
 	}
-	if (audit->scope->whole && audit->pinned != audit->pool->pins.count)
+	if (audit->scope->whole && audit->pinned != audit->core->pins.count)
 		return ut_audit_fail(audit, "%u frames are pinned, but the queue counts %u",
-				     audit->pinned, audit->pool->pins.count);
+				     audit->pinned, audit->core->pins.count);
 	return 0;
 }

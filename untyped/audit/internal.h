@@ -2,7 +2,7 @@
 /*
  * What the passes of the audit share.
  *
- * The audit starts from FrameMeta and the pool's lists, and follows no pointer
+ * The audit starts from FrameMeta and the core's lists, and follows no pointer
  * before it has checked it. Each pass relies on what the earlier ones checked.
  * The owner of each frame and chunk is recorded, so a second owner shows at once,
  * and what has none at the end has leaked.
@@ -25,7 +25,7 @@
 
 /**
  * struct ut_audit_scope - what one try checks
- * @whole: every claim, the PMM, and the sums over the pool. The other fields are unused.
+ * @whole: every claim, the PMM, and the sums over all claims. The other fields are unused.
  * @shared: only claims that are marked as shared, or else only those that are not
  * @after: only claims with a serial number above this
  * @last: and not above this
@@ -71,7 +71,7 @@ struct ut_item {
 
 /**
  * struct ut_auditor - one try. Its arrays are in scratch memory.
- * @pool: the pool
+ * @core: the core
  * @scope: what it checks
  * @report: takes the description of a fault
  * @name: see ut_audit_name()
@@ -81,7 +81,7 @@ struct ut_item {
  * @stopped: the try was disturbed, or the caller was killed
  * @items: in the order in which they were found
  * @nr_items: how many
- * @max_items: how many fit, which is more than a sound pool has
+ * @max_items: how many fit, which is more than a sound core has
  * @index: a hash table of one more than the items' numbers
  * @index_bits: its order
  * @stack: the slots that the walk of a derivation tree is inside
@@ -97,13 +97,13 @@ struct ut_item {
  * @slots: global slots in use
  * @pinned: frames that have come back pinned
  * @held: capabilities that name a CNode entry, less the entries that name one
- * @ties: ties in the pool, less those of regions, loans and grants
+ * @ties: ties in the core, less those of regions, loans and grants
  * @foreign: an object or tie of a higher tier is about, and may have references and
  *	memory of its own. What was counted is then a lower bound.
  * @type: the last type table that passed its check
  */
 struct ut_auditor {
-	struct ut_pool *pool;
+	struct ut_core *core;
 	const struct ut_audit_scope *scope;
 	struct ut_audit_report *report;
 	char name[40];
@@ -138,7 +138,7 @@ struct ut_auditor {
 };
 
 /* try.c */
-int ut_audit_try(struct ut_pool *pool, const struct ut_audit_scope *scope,
+int ut_audit_try(struct ut_core *core, const struct ut_audit_scope *scope,
 		 struct ut_audit_report *report);
 bool ut_audit_pause(struct ut_auditor *audit);
 
@@ -156,7 +156,7 @@ static inline bool ut_audit_step(struct ut_auditor *audit)
 
 #define UT_SLOTS_PER_PAGE	(PAGE_SIZE / UT_SLOT_SIZE)
 
-/* Whether a count that the pool keeps agrees with what the audit has found. */
+/* Whether a count that the core keeps agrees with what the audit has found. */
 static inline bool ut_audit_agrees(const struct ut_auditor *audit, u32 kept, u32 found)
 {
 	return audit->foreign ? kept >= found : kept == found;
@@ -164,7 +164,7 @@ static inline bool ut_audit_agrees(const struct ut_auditor *audit, u32 kept, u32
 
 static inline u32 ut_audit_frame(const struct ut_auditor *audit, const void *address)
 {
-	return pmm_virt_to_frame(&audit->pool->pmm, address);
+	return pmm_virt_to_frame(&audit->core->pmm, address);
 }
 
 static inline bool ut_audit_in_pool(const struct ut_auditor *audit, const void *address)
@@ -178,7 +178,7 @@ static inline unsigned long ut_audit_piece(const struct ut_auditor *audit, const
 	unsigned long offset, piece = 0;
 	const struct pmm *pmm;
 
-	pmm_for_each(pmm, &audit->pool->pmm) {
+	pmm_for_each(pmm, &audit->core->pmm) {
 		offset = address - pmm->memory[PMM_ZONE_KERNEL].virt;
 		if (offset < pmm->memory[PMM_ZONE_KERNEL].size)
 			return piece + offset / UT_SLOT_SIZE;

@@ -18,7 +18,7 @@ static int check_donation(struct ut_auditor *audit, struct ut_donation *donation
 
 	item->pages += donation->left;
 	return ut_audit_own(audit, donation->next, donation->left,
-			    ut_donation_owner(audit->pool, donation));
+			    ut_donation_owner(audit->core, donation));
 }
 
 static int check_cow_pool(struct ut_auditor *audit, struct ut_item *item)

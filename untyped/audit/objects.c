@@ -50,7 +50,7 @@ static bool is_type(struct ut_auditor *audit, const struct ut_type_ops *type)
 
 static bool is_in_place(struct ut_auditor *audit, struct ut_object *obj)
 {
-	const struct pmm *pmm = &audit->pool->pmm;
+	const struct pmm *pmm = &audit->core->pmm;
 
 	if (obj->type->has_record)
 		return ut_audit_reach(audit, obj, UT_SLAB_RECORD);

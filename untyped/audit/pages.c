@@ -49,7 +49,7 @@ static bool has_right_refs(struct ut_auditor *audit, struct ut_family *family)
 static int check_family(struct ut_auditor *audit, struct ut_item *item)
 {
 	struct ut_family *family = item->address;
-	u32 id = ut_id(audit->pool, family);
+	u32 id = ut_id(audit->core, family);
 	struct ut_mappable *m;
 
 	if (ut_audit_list(audit, &family->members) != item->refs ||
@@ -79,7 +79,7 @@ static bool is_within(struct ut_auditor *audit, const struct ut_loan *loan, u32 
 	}
 	return frame >= max_t(u64, start, loan->low) &&
 	       (u64)frame + count <= min_t(u64, end, loan->high) &&
-	       pmm_is_tracked(&audit->pool->pmm, frame, count);
+	       pmm_is_tracked(&audit->core->pmm, frame, count);
 }
 
 static bool may_pay(const struct ut_loan *loan, const struct ut_mo *mo)
@@ -90,7 +90,7 @@ static bool may_pay(const struct ut_loan *loan, const struct ut_mo *mo)
 /* A run of @count pages at @index, the first of which has @entry. */
 static int check_pages(struct ut_auditor *audit, struct walk *walk, u64 entry, u32 index, u32 count)
 {
-	struct ut_object *loan = &ut_entry_loan(audit->pool, entry)->obj;
+	struct ut_object *loan = &ut_entry_loan(audit->core, entry)->obj;
 	struct ut_item *item = ut_item_of(audit, loan, UT_TYPE_LOAN);
 	u32 i, n, frame = ut_entry_frame(entry);
 	struct ut_object *obj = &walk->mo->map.obj;
@@ -123,7 +123,7 @@ static int check_pages(struct ut_auditor *audit, struct walk *walk, u64 entry, u
 	}
 
 	for (i = 0; i < count; i++) {
-		const struct pmm_meta *meta = pmm_meta(&audit->pool->pmm, frame + i);
+		const struct pmm_meta *meta = pmm_meta(&audit->core->pmm, frame + i);
 
 		if (!pmm_is_owner(meta, walk->owner) || meta->page_idx != index + i)
 			return ut_audit_fail(audit, "page %u of %s is frame %u, which disagrees",
@@ -138,11 +138,11 @@ static int check_pages(struct ut_auditor *audit, struct walk *walk, u64 entry, u
 
 static int check_leaf(struct ut_auditor *audit, struct walk *walk, struct cursor *at)
 {
-	const u64 *leaf = pmm_virt(&audit->pool->pmm, ut_entry_frame(at->entry));
+	const u64 *leaf = pmm_virt(&audit->core->pmm, ut_entry_frame(at->entry));
 	u32 count;
 	int ret;
 
-	if (pmm_meta(&audit->pool->pmm, ut_entry_frame(at->entry))->flags & PMM_MARKED &&
+	if (pmm_meta(&audit->core->pmm, ut_entry_frame(at->entry))->flags & PMM_MARKED &&
 	    ut_entry_run(leaf, UT_RADIX_FANOUT) != UT_RADIX_FANOUT)
 		return ut_audit_fail(audit, "radix node %u is marked as one run, and is not",
 				     ut_entry_frame(at->entry));
@@ -166,7 +166,7 @@ static int enter(struct ut_auditor *audit, struct walk *walk, u64 entry, u64 bas
 {
 	u32 frame = ut_entry_frame(entry);
 
-	if (!pmm_in_kernel_zone(&audit->pool->pmm, frame) || base >= UT_MAX_PAGES)
+	if (!pmm_in_kernel_zone(&audit->core->pmm, frame) || base >= UT_MAX_PAGES)
 		return ut_audit_fail(audit, "%s has a radix node where none can be",
 				     ut_audit_name(audit, &walk->mo->map.obj));
 	if (!ut_entry_value(entry))
@@ -175,7 +175,7 @@ static int enter(struct ut_auditor *audit, struct walk *walk, u64 entry, u64 bas
 	walk->path[walk->depth++] = (struct cursor){ .entry = entry, .base = base };
 	return ut_audit_own(audit, frame, 1,
 			    PMM_OWNER(PMM_MO_META, PMM_META_RADIX,
-				      pmm_meta(&audit->pool->pmm, frame)->owner));
+				      pmm_meta(&audit->core->pmm, frame)->owner));
 }
 
 static int leave(struct ut_auditor *audit, struct walk *walk)
@@ -192,7 +192,7 @@ static int leave(struct ut_auditor *audit, struct walk *walk)
 static int step(struct ut_auditor *audit, struct walk *walk)
 {
 	struct cursor *at = &walk->path[walk->depth - 1];
-	const u64 *node = pmm_virt(&audit->pool->pmm, ut_entry_frame(at->entry));
+	const u64 *node = pmm_virt(&audit->core->pmm, ut_entry_frame(at->entry));
 	u32 i = at->next;
 
 	if (walk->depth == UT_RADIX_LEVELS)
@@ -220,7 +220,7 @@ static int check_tree(struct ut_auditor *audit, struct ut_item *item)
 		return 0;
 
 	walk.mo = ut_to_mo(obj);
-	walk.owner = ut_mo_owner(audit->pool, walk.mo);
+	walk.owner = ut_mo_owner(audit->core, walk.mo);
 	ret = enter(audit, &walk, walk.mo->root, 0);
 	while (!ret && walk.depth)
 		ret = step(audit, &walk);

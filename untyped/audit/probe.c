@@ -161,7 +161,7 @@ int ut_audit_each_chunk(struct ut_auditor *audit, enum ut_slab_id id,
 	u32 frame;
 	int ret;
 
-	pmm_for_each(pmm, &audit->pool->pmm) {
+	pmm_for_each(pmm, &audit->core->pmm) {
 		for (frame = pmm->split; frame < pmm->end; frame++, piece += UT_SLOTS_PER_PAGE) {
 			ret = each_chunk_in(audit, pmm_virt(pmm, frame), piece, id, check);
 			if (ret)

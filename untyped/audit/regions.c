@@ -15,7 +15,7 @@ int ut_audit_region(struct ut_auditor *audit, void *chunk, struct ut_cap *cap)
 
 	if (!ut_cap_is_mappable(cap) || !ut_audit_reach(audit, region, UT_SLAB_REGION))
 		return ut_audit_fail(audit, "slot %u is tied to a region that is not its own",
-				     ut_cap_slot(audit->pool, cap));
+				     ut_cap_slot(audit->core, cap));
 	if (region->rmap.first > region->rmap.last || region->rmap.last == UT_MAX_PAGES ||
 	    (u64)region->address + ut_region_pages(region) > UT_MAX_PAGES)
 		return ut_audit_fail(audit, "a region of %s has a bad range",
@@ -169,7 +169,7 @@ static int count_maps(struct ut_auditor *audit, struct ut_mappable *m, const str
 
 	for (index = rmap->first; index < end; index += run.pages) {
 		if (m->obj.type->id == UT_TYPE_MO)
-			ut_pages_lookup(audit->pool, m, index, end - index, &run);
+			ut_pages_lookup(audit->core, m, index, end - index, &run);
 		else
 			run = (struct ut_run){
 				.pages = min(end - index, UT_AUDIT_SPAN),
@@ -178,7 +178,7 @@ static int count_maps(struct ut_auditor *audit, struct ut_mappable *m, const str
 			};
 
 		for (i = 0; run.present && i < run.pages; i++)
-			audit->maps[ut_run_frame(audit->pool, &run) + i]++;
+			audit->maps[ut_run_frame(audit->core, &run) + i]++;
 		if (ut_audit_spend(audit, UT_AUDIT_STEP + min(run.pages, UT_BATCH_PAGES)))
 			return -EAGAIN;
 	}
@@ -241,7 +241,7 @@ static int check_family_counts(struct ut_auditor *audit, struct ut_item *item)
 	if (family->counted != item->pages || family->uncounted != item->users - item->pages)
 		return ut_audit_fail(audit,
 				     "family %#x has %u counted regions of %u, and disagrees",
-				     ut_id(audit->pool, family), item->pages, item->users);
+				     ut_id(audit->core, family), item->pages, item->users);
 	return 0;
 }
 

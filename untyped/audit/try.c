@@ -12,8 +12,8 @@
 bool ut_audit_pause(struct ut_auditor *audit)
 {
 	audit->effort = 0;
-	ut_relax(audit->pool);
-	audit->stopped |= audit->pool->audit.disturbed || fatal_signal_pending(current);
+	ut_relax(audit->core);
+	audit->stopped |= audit->core->audit.disturbed || fatal_signal_pending(current);
 	return audit->stopped;
 }
 
@@ -64,16 +64,16 @@ static int get_scratch(struct ut_auditor *audit, void **scratch)
 	struct pmm *pmm;
 
 	audit->max_items = 1;
-	pmm_for_each(pmm, &audit->pool->pmm) {
+	pmm_for_each(pmm, &audit->core->pmm) {
 		audit->max_items += max_items(pmm);
 		audit->nr_frames = max(audit->nr_frames, pmm->end);
 		audit->nr_pieces += (unsigned long)(pmm->end - pmm->split) * UT_SLOTS_PER_PAGE;
 	}
 	audit->index_bits = order_base_2(audit->max_items) + 1;
 
-	ut_unlock(audit->pool);
+	ut_unlock(audit->core);
 	*scratch = kvzalloc(lay_out(audit, NULL), GFP_KERNEL_ACCOUNT | __GFP_NOWARN);
-	ut_lock(audit->pool);
+	ut_lock(audit->core);
 	if (!*scratch)
 		return -ENOMEM;
 	lay_out(audit, *scratch);
@@ -92,7 +92,7 @@ static int check_pmm(struct ut_auditor *audit)
 
 	if (!audit->scope->whole)
 		return 0;
-	pmm_for_each(pmm, &audit->pool->pmm) {
+	pmm_for_each(pmm, &audit->core->pmm) {
 		ret = pmm_audit(pmm, audit->report->why, sizeof(audit->report->why), pause_for_pmm,
 				audit);
 		if (ret)
@@ -118,40 +118,40 @@ static int run_passes(struct ut_auditor *audit)
 /* From here on, a call that enters a claim in the scope disturbs the try. */
 static int start_watching(struct ut_auditor *audit)
 {
-	struct ut_pool *pool = audit->pool;
+	struct ut_core *core = audit->core;
 
-	if (audit->scope->whole ? pool->calls || !list_empty(&pool->unsettled) : pool->roaming)
+	if (audit->scope->whole ? core->calls || !list_empty(&core->unsettled) : core->roaming)
 		return -EAGAIN;
-	pool->audit.whole = audit->scope->whole;
-	pool->audit.disturbed = false;
+	core->audit.whole = audit->scope->whole;
+	core->audit.disturbed = false;
 	return audit->scope->whole ? 0 : ut_audit_watch_claims(audit);
 }
 
 /**
- * ut_audit_try() - check some claims, or the whole pool, unless they change meanwhile
- * @pool: the pool
+ * ut_audit_try() - check some claims, or the whole core, unless they change meanwhile
+ * @core: the core
  * @scope: what to check
  * @report: takes the description of a fault
  *
  * Context: Takes the tree lock, a few thousand instructions at a time.
  * Return: 0; -EUCLEAN; -ENOMEM; or -EAGAIN if @scope was in use or the caller was killed.
  */
-int ut_audit_try(struct ut_pool *pool, const struct ut_audit_scope *scope,
+int ut_audit_try(struct ut_core *core, const struct ut_audit_scope *scope,
 		 struct ut_audit_report *report)
 {
 	struct ut_auditor audit = {
-		.pool = pool,
+		.core = core,
 		.scope = scope,
 		.report = report,
 	};
 	void *scratch = NULL;
 	int ret;
 
-	ut_lock(pool);
+	ut_lock(core);
 	ret = start_watching(&audit) ?: get_scratch(&audit, &scratch) ?: run_passes(&audit);
-	pool->audit.whole = false;
-	pool->audit.round++;
-	ut_unlock(pool);
+	core->audit.whole = false;
+	core->audit.round++;
+	ut_unlock(core);
 
 	kvfree(scratch);
 	return audit.stopped ? -EAGAIN : ret;

@@ -23,14 +23,14 @@ static bool has_kind(struct ut_auditor *audit, struct ut_untyped *ut, u32 frame,
 		     enum pmm_untyped_kind kind)
 {
 	return frame - ut->first < ut->frames &&
-	       pmm_is_owner(pmm_meta(&audit->pool->pmm, frame),
-			    ut_untyped_owner(audit->pool, ut, kind));
+	       pmm_is_owner(pmm_meta(&audit->core->pmm, frame),
+			    ut_untyped_owner(audit->core, ut, kind));
 }
 
 /* The module has written to it, so it must be cleared before anyone can read it. */
 static int check_stale(struct ut_auditor *audit, u32 frame)
 {
-	if (!(pmm_meta(&audit->pool->pmm, frame)->flags & PMM_STALE))
+	if (!(pmm_meta(&audit->core->pmm, frame)->flags & PMM_STALE))
 		return ut_audit_fail(audit,
 				     "frame %u holds the module's data, but passes for clean",
 				     frame);
@@ -48,7 +48,7 @@ static long check_run(struct ut_auditor *audit, struct survey *survey, u32 run)
 		if (ut_audit_spend(audit, UT_AUDIT_SPAN))
 			return -EAGAIN;
 	}
-	if (!pmm_run_is_indexed(&audit->pool->pmm, &ut->free, run, stop - run))
+	if (!pmm_run_is_indexed(&audit->core->pmm, &ut->free, run, stop - run))
 		return ut_audit_fail(audit, "the index of %s is wrong about the free run at %u",
 				     ut_audit_name(audit, &ut->obj), run);
 	survey->free += stop - run;
@@ -58,7 +58,7 @@ static long check_run(struct ut_auditor *audit, struct survey *survey, u32 run)
 /* Records frames from @frame on, which are in no child of their own. Returns how many. */
 static long check_stretch(struct ut_auditor *audit, struct survey *survey, u32 frame)
 {
-	const struct pmm_meta *meta = pmm_meta(&audit->pool->pmm, frame);
+	const struct pmm_meta *meta = pmm_meta(&audit->core->pmm, frame);
 	enum pmm_untyped_kind kind = PMM_UNTYPED_IDLE;
 	struct ut_untyped *ut = survey->ut;
 	long count = 1;
@@ -68,7 +68,7 @@ static long check_stretch(struct ut_auditor *audit, struct survey *survey, u32 f
 		survey->lent++;
 		return 1;
 	}
-	if (pmm_is_owner(meta, ut_pin_owner(audit->pool, ut))) {
+	if (pmm_is_owner(meta, ut_pin_owner(audit->core, ut))) {
 		survey->pinned++;
 		return 1;
 	}
@@ -84,7 +84,7 @@ static long check_stretch(struct ut_auditor *audit, struct survey *survey, u32 f
 	} else if (has_kind(audit, ut, frame, PMM_UNTYPED_OBJECTS)) {
 		kind = PMM_UNTYPED_OBJECTS;
 	}
-	return ut_audit_own(audit, frame, count, ut_untyped_owner(audit->pool, ut, kind)) ?:
+	return ut_audit_own(audit, frame, count, ut_untyped_owner(audit->core, ut, kind)) ?:
 	       count;
 }
 
@@ -112,7 +112,7 @@ static int check_frames(struct ut_auditor *audit, struct survey *survey)
 static int check_object_pages(struct ut_auditor *audit, struct ut_untyped *ut,
 			      struct ut_object *obj)
 {
-	const struct pmm *pmm = &audit->pool->pmm;
+	const struct pmm *pmm = &audit->core->pmm;
 	u32 frame, last = pmm_phys_to_frame(pmm, obj->phys + obj->size - 1);
 	int ret = 0;
 
@@ -129,7 +129,7 @@ static int check_object_pages(struct ut_auditor *audit, struct ut_untyped *ut,
 static int check_child(struct ut_auditor *audit, struct ut_untyped *ut, struct ut_object *obj)
 {
 	struct ut_frame *frame = obj->type->id == UT_TYPE_FRAME ? ut_to_frame(obj) : NULL;
-	u32 first = pmm_phys_to_frame(&audit->pool->pmm, obj->phys);
+	u32 first = pmm_phys_to_frame(&audit->core->pmm, obj->phys);
 	u32 count = PAGE_ALIGN(obj->size) >> PAGE_SHIFT;
 	bool device = false;
 	int ret;
@@ -149,7 +149,7 @@ static int check_child(struct ut_auditor *audit, struct ut_untyped *ut, struct u
 		if (ret || !obj->reusable)
 			return ret;
 		ret = ut_audit_own(audit, first, count,
-				   ut_untyped_owner(audit->pool, ut, PMM_UNTYPED_OBJECTS));
+				   ut_untyped_owner(audit->core, ut, PMM_UNTYPED_OBJECTS));
 		if (ret)
 			return ret;
 	}
@@ -191,7 +191,7 @@ static int check_children(struct ut_auditor *audit, struct ut_untyped *ut)
 
 static int check_frame(struct ut_auditor *audit, struct ut_frame *frame)
 {
-	const struct pmm *pmm = &audit->pool->pmm;
+	const struct pmm *pmm = &audit->core->pmm;
 	struct ut_item *payer = ut_item_find(audit, ut_payer(frame), UT_ITEM_BUDGET);
 	struct ut_object *obj = &frame->map.obj;
 
@@ -208,12 +208,12 @@ static int check_frame(struct ut_auditor *audit, struct ut_frame *frame)
 	if (frame->map.device)
 		return 0;
 	return ut_audit_own(audit, pmm_phys_to_frame(pmm, obj->phys), frame->map.pages,
-			    ut_frame_owner(audit->pool, frame));
+			    ut_frame_owner(audit->core, frame));
 }
 
 static int check_extent(struct ut_auditor *audit, struct ut_untyped *ut)
 {
-	const struct pmm *pmm = &audit->pool->pmm;
+	const struct pmm *pmm = &audit->core->pmm;
 	struct ut_object *obj = &ut->obj;
 	bool sound = ut->frames == (ut->device ? 0 : obj->size >> PAGE_SHIFT);
 
@@ -222,7 +222,7 @@ static int check_extent(struct ut_auditor *audit, struct ut_untyped *ut)
 			 (u64)ut->first + ut->frames <= pmm_of(pmm, ut->first)->split &&
 			 ut->no_map == pmm_of(pmm, ut->first)->no_map;
 	sound &= ut->free.first == ut->first && ut->free.frames == ut->frames &&
-		 ut->free.owner.id == ut_id(audit->pool, ut);
+		 ut->free.owner.id == ut_id(audit->core, ut);
 	if (!sound)
 		return ut_audit_fail(audit, "%s has frames that are not its memory",
 				     ut_audit_name(audit, obj));
@@ -255,7 +255,7 @@ static int check_untyped(struct ut_auditor *audit, struct ut_item *item)
 	if (found < 0)
 		return found;
 
-	if (!pmm_roots_are_runs(&audit->pool->pmm, &ut->free))
+	if (!pmm_roots_are_runs(&audit->core->pmm, &ut->free))
 		return ut_audit_fail(audit, "the index of %s starts at what is no free run",
 				     ut_audit_name(audit, obj));
 	if (found != spans)

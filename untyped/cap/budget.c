@@ -27,7 +27,7 @@ bool ut_budget_charge(struct ut_grant *grant, u32 frames)
 {
 	struct ut_budget *budget = &grant->budget;
 
-	lockdep_assert_held(&grant->pool->lock);
+	lockdep_assert_held(&grant->core->lock);
 
 	if (budget->elastic && !budget->closed && take_spare(grant->home, frames))
 		budget->limit += frames;
@@ -71,20 +71,20 @@ static u32 take_surplus(struct ut_grant *grant)
 /* The frames themselves must be free already, or the budget would promise too much. */
 void ut_budget_uncharge(struct ut_grant *grant, u32 frames)
 {
-	struct ut_pool *pool = grant->pool;
+	struct ut_core *core = grant->core;
 	struct pmm *home = grant->home;
 	u32 step;
 
-	lockdep_assert_held(&pool->lock);
+	lockdep_assert_held(&core->lock);
 
 	for (step = 0; grant; step++) {
 		struct ut_grant *granter = grant->granter;
 
 		drop_charge(grant, frames);
 		/* A holder can make the chain as long as its budget allows. */
-		if (step == SETTLE_STEPS && pool->upkeep) {
-			list_move_tail(&grant->budget.unsettled, &pool->unsettled);
-			queue_work(pool->upkeep, &pool->settle_work);
+		if (step == SETTLE_STEPS && core->upkeep) {
+			list_move_tail(&grant->budget.unsettled, &core->unsettled);
+			queue_work(core->upkeep, &core->settle_work);
 			return;
 		}
 		frames = take_surplus(grant);
@@ -95,21 +95,21 @@ void ut_budget_uncharge(struct ut_grant *grant, u32 frames)
 	give_spare(home, frames);
 }
 
-/* The pool's work item: goes on from where ut_budget_uncharge() stopped. */
+/* The core's work item: goes on from where ut_budget_uncharge() stopped. */
 void ut_budgets_settle(struct work_struct *work)
 {
-	struct ut_pool *pool = container_of(work, struct ut_pool, settle_work);
+	struct ut_core *core = container_of(work, struct ut_core, settle_work);
 	struct ut_grant *grant;
 
-	ut_lock(pool);
-	while ((grant = list_first_entry_or_null(&pool->unsettled, struct ut_grant,
+	ut_lock(core);
+	while ((grant = list_first_entry_or_null(&core->unsettled, struct ut_grant,
 						 budget.unsettled))) {
 		list_del_init(&grant->budget.unsettled);
-		pool->audit.disturbed = true;
+		core->audit.disturbed = true;
 		ut_budget_uncharge(grant, 0);
-		ut_relax(pool);
+		ut_relax(core);
 	}
-	ut_unlock(pool);
+	ut_unlock(core);
 }
 
 static bool take_budget(struct pmm *home, struct ut_grant *granter, u32 frames)
@@ -126,7 +126,7 @@ static void give_budget(struct pmm *home, struct ut_grant *granter, u32 frames)
 }
 
 /* A grant that has a budget and nothing else yet, or NULL if @granter has no room for it. */
-struct ut_grant *ut_budget_create(struct ut_pool *pool, struct pmm *home, struct ut_grant *granter,
+struct ut_grant *ut_budget_create(struct ut_core *core, struct pmm *home, struct ut_grant *granter,
 				  u32 limit)
 {
 	struct ut_grant *grant;
@@ -144,7 +144,7 @@ struct ut_grant *ut_budget_create(struct ut_pool *pool, struct pmm *home, struct
 
 	grant = pmm_virt(home, frame);
 	memset(grant, 0, sizeof(*grant));
-	grant->pool = pool;
+	grant->core = core;
 	grant->home = home;
 	grant->granter = granter;
 	grant->claim = granter ? granter->claim : grant;
@@ -165,7 +165,7 @@ bool ut_budget_resize(struct ut_grant *grant, u32 limit)
 	u32 old = budget->limit, overdrawn;
 	struct pmm *home = grant->home;
 
-	lockdep_assert_held(&grant->pool->lock);
+	lockdep_assert_held(&grant->core->lock);
 
 	if (limit < budget->used || budget->closed)
 		return false;
@@ -221,8 +221,8 @@ static u32 draw_on_reserve(struct ut_grant *payer, struct pmm_owner owner)
 /* Returns a frame that @payer owns and pays for, not zeroed, or NULL. */
 void *ut_page_alloc(struct ut_grant *payer, u8 tag, u8 subkind, enum pmm_path path)
 {
-	struct ut_pool *pool = payer->pool;
-	struct pmm_owner owner = PMM_OWNER(tag, subkind, ut_id(pool, payer));
+	struct ut_core *core = payer->core;
+	struct pmm_owner owner = PMM_OWNER(tag, subkind, ut_id(core, payer));
 	u32 frame = PMM_NO_FRAME;
 
 	if (ut_budget_charge(payer, 1)) {
@@ -235,10 +235,10 @@ void *ut_page_alloc(struct ut_grant *payer, u8 tag, u8 subkind, enum pmm_path pa
 	return frame == PMM_NO_FRAME ? NULL : pmm_at(payer->home, frame, PAGE_SHIFT);
 }
 
-void ut_page_free(struct ut_pool *pool, void *page, u8 tag, u8 subkind)
+void ut_page_free(struct ut_core *core, void *page, u8 tag, u8 subkind)
 {
-	u32 id = pmm_meta(&pool->pmm, pmm_virt_to_frame(&pool->pmm, page))->owner;
+	u32 id = pmm_meta(&core->pmm, pmm_virt_to_frame(&core->pmm, page))->owner;
 
-	if (!pmm_free_page(&pool->pmm, page, PMM_OWNER(tag, subkind, id)))
-		ut_budget_uncharge(ut_from_id(pool, id), 1);
+	if (!pmm_free_page(&core->pmm, page, PMM_OWNER(tag, subkind, id)))
+		ut_budget_uncharge(ut_from_id(core, id), 1);
 }

@@ -21,7 +21,7 @@
  * @elastic: a claim whose @limit follows @used, in and out of its home's spare frames
  * @closed: takes no more charges, and @limit goes back to the granter as @used falls
  * @released: the grant is no longer an object, so its frame goes with the last charge
- * @unsettled: in the pool's list of that name, or else empty
+ * @unsettled: in the core's list of that name, or else empty
  */
 struct ut_budget {
 	u32 limit;
@@ -37,7 +37,7 @@ struct ut_budget {
  * struct ut_grant - a claim or a grant. It has a frame of its own, which it pays for.
  * @obj: the header. Its only capability is @cap, a hidden ancestor of all that the grant
  *	started with.
- * @pool: the capability system
+ * @core: the core
  * @home: the pool that its budget is in, which is its granter's. A claim takes memory from
  *	no other.
  * @granter: where the budget came from; NULL for a claim, whose budget is from @home
@@ -57,8 +57,8 @@ struct ut_budget {
  * @cap: its capability; NULL before it has one, and once that is being reaped
  * @tie: to @cap. Cutting it ends what the grant paid for elsewhere in the tree.
  * @users: its live descriptors and grants. It ends with the last.
- * @node: in its granter's @grants or the pool's claims, until @tie is cut
- * @by_pid: in the pool's buffer claims, if it is one; or else empty
+ * @node: in its granter's @grants or the core's claims, until @tie is cut
+ * @by_pid: in the core's buffer claims, if it is one; or else empty
  * @grants: those made from this one's budget, by serial number
  * @memory: a claim's untyped, on which it holds a reference, or NULL
  * @size: the memory that a claim has taken from @home
@@ -68,7 +68,7 @@ struct ut_budget {
  */
 struct ut_grant {
 	struct ut_object obj;
-	struct ut_pool *pool;
+	struct ut_core *core;
 	struct pmm *home;
 	struct ut_grant *granter;
 	struct ut_grant *claim;
@@ -120,7 +120,7 @@ static inline u32 ut_budget_total(struct pmm *pmm)
 /* Stops a try of the audit that is reading @claim. Needs the tree lock. */
 static inline void ut_claim_changes(struct ut_grant *claim)
 {
-	struct ut_audit_watch *watch = &claim->pool->audit;
+	struct ut_audit_watch *watch = &claim->core->audit;
 
 	if (unlikely(watch->whole || claim->audit_round == watch->round))
 		watch->disturbed = true;
@@ -143,11 +143,11 @@ static inline void ut_claims_share(struct ut_grant *a, struct ut_grant *b)
 		return;
 	a->claim->shared = true;
 	b->claim->shared = true;
-	a->pool->audit.disturbed = true;
+	a->core->audit.disturbed = true;
 }
 
 /* Context: These need the tree lock. */
-struct ut_grant *ut_budget_create(struct ut_pool *pool, struct pmm *home, struct ut_grant *granter,
+struct ut_grant *ut_budget_create(struct ut_core *core, struct pmm *home, struct ut_grant *granter,
 				  u32 limit);
 bool ut_budget_resize(struct ut_grant *grant, u32 limit);
 void ut_budget_close(struct ut_grant *grant);
@@ -155,7 +155,7 @@ void ut_budget_release(struct ut_grant *grant);
 bool ut_budget_charge(struct ut_grant *grant, u32 frames);
 void ut_budget_uncharge(struct ut_grant *grant, u32 frames);
 void *ut_page_alloc(struct ut_grant *payer, u8 tag, u8 subkind, enum pmm_path path);
-void ut_page_free(struct ut_pool *pool, void *page, u8 tag, u8 subkind);
+void ut_page_free(struct ut_core *core, void *page, u8 tag, u8 subkind);
 
 void ut_budgets_settle(struct work_struct *work);
 

@@ -7,7 +7,7 @@
 /* Has @grant pay for the call, and counts the call in its claim. Needs the tree lock. */
 void ut_call_join(struct ut_call *call, struct ut_grant *grant)
 {
-	struct ut_pool *pool = call->pool;
+	struct ut_core *core = call->core;
 
 	call->grant = grant;
 	if (call->claim) {
@@ -18,7 +18,7 @@ void ut_call_join(struct ut_call *call, struct ut_grant *grant)
 
 	call->claim = grant->claim;
 	call->claim->calls++;
-	pool->calls++;
+	core->calls++;
 	ut_claim_changes(call->claim);
 }
 
@@ -39,7 +39,7 @@ int ut_call_enter(struct ut_call *call)
 	struct ut_cap *self;
 
 	ut_call_lock(call);
-	self = ut_cap_deref(call->pool, call->ref);
+	self = ut_cap_deref(call->core, call->ref);
 	if (unlikely(!self || ut_payer(self)->ending))
 		return fail_revoked(call);
 	call->self = ut_call_use(call, self);
@@ -57,25 +57,25 @@ static void publish_entries(struct ut_call *call)
 		for (; entry != end; entry++)
 			*entry &= ~UT_ENTRY_RESERVED;
 		if (call->nr_reserved)
-			ut_relax(call->pool);
+			ut_relax(call->core);
 	}
 }
 
 static void depart(struct ut_call *call)
 {
 	struct ut_grant *claim = call->claim;
-	struct ut_pool *pool = call->pool;
+	struct ut_core *core = call->core;
 
 	if (claim) {
-		pool->calls--;
+		core->calls--;
 		/* The call may have ended its own claim, whose frame then waited for this. */
 		if (!--claim->calls && claim->budget.released)
 			ut_budget_uncharge(claim, 0);
 		call->claim = NULL;
 	}
 	if (call->roaming) {
-		pool->calls--;
-		pool->roaming--;
+		core->calls--;
+		core->roaming--;
 		call->roaming = false;
 	}
 }

@@ -29,12 +29,12 @@ struct ut_sink {
 
 /**
  * struct ut_call - the context of an operation, on its thread's stack
- * @pool: the pool
+ * @core: the core
  * @ref: the capability of the descriptor that was called, under the tree lock; or NULL
  * @self: that capability, from ut_call_enter() until ut_call_leave()
  * @grant: who pays: the payer of @self, for as long
  * @claim: the claim that counts this call as in progress, or NULL
- * @roaming: the pool counts this call as one that may change any claim
+ * @roaming: the core counts this call as one that may change any claim
  * @locked: the handler has the tree lock. Functions that drop and retake it leave this set.
  * @killable: a fatal signal may pass the call's teardown to a work item
  * @revokes: @target is to be revoked, and not deleted
@@ -52,7 +52,7 @@ struct ut_sink {
  * @error: filled in by ut_fail()
  */
 struct ut_call {
-	struct ut_pool *pool;
+	struct ut_core *core;
 	const struct ut_ref *ref;
 	/* These start as zeroes. */
 	struct ut_cap *self;
@@ -77,11 +77,11 @@ struct ut_call {
 	struct ut_error error;
 };
 
-static inline void ut_call_init(struct ut_call *call, struct ut_pool *pool,
+static inline void ut_call_init(struct ut_call *call, struct ut_core *core,
 				const struct ut_ref *ref)
 {
 	memset(call, 0, offsetof(struct ut_call, last_dead));
-	call->pool = pool;
+	call->core = core;
 	call->ref = ref;
 	call->error.code = UT_OK;
 }
@@ -90,7 +90,7 @@ static inline void ut_call_init(struct ut_call *call, struct ut_pool *pool,
 static inline void ut_call_lock(struct ut_call *call)
 {
 	if (!call->locked)
-		ut_lock(call->pool);
+		ut_lock(call->core);
 	call->locked = true;
 }
 
@@ -98,14 +98,14 @@ static inline void ut_call_lock(struct ut_call *call)
 static inline void ut_call_unlock(struct ut_call *call)
 {
 	if (call->locked)
-		ut_unlock(call->pool);
+		ut_unlock(call->core);
 	call->locked = false;
 }
 
 /* Uses @cap until the call leaves, and returns it. Needs the tree lock. */
 static inline struct ut_cap *ut_call_use(struct ut_call *call, struct ut_cap *cap)
 {
-	lockdep_assert_held(&call->pool->lock);
+	lockdep_assert_held(&call->core->lock);
 
 	/* No handler looks capabilities up in a loop. */
 	if (!WARN_ON_ONCE(call->nr_caps == UT_CALL_CAPS)) {
@@ -125,14 +125,14 @@ static inline void ut_call_own(struct ut_call *call, struct ut_object *obj)
 /* Counts the call as one that may change any claim, until it leaves. Needs the tree lock. */
 static inline void ut_call_roam(struct ut_call *call)
 {
-	struct ut_pool *pool = call->pool;
+	struct ut_core *core = call->core;
 
-	pool->audit.disturbed = true;
+	core->audit.disturbed = true;
 	if (call->roaming)
 		return;
 	call->roaming = true;
-	pool->roaming++;
-	pool->calls++;
+	core->roaming++;
+	core->calls++;
 }
 
 void ut_call_join(struct ut_call *call, struct ut_grant *grant);

@@ -125,31 +125,31 @@ struct ut_walk {
 	u32 depth;
 };
 
-static inline struct ut_cap *ut_cap_at(const struct ut_pool *pool, u32 slot)
+static inline struct ut_cap *ut_cap_at(const struct ut_core *core, u32 slot)
 {
-	return pmm_at(&pool->pmm, slot, const_ilog2(UT_SLOT_SIZE));
+	return pmm_at(&core->pmm, slot, const_ilog2(UT_SLOT_SIZE));
 }
 
 /* Never 0, since frame 0 is in an untyped zone. */
-static inline u32 ut_cap_slot(const struct ut_pool *pool, const struct ut_cap *cap)
+static inline u32 ut_cap_slot(const struct ut_core *core, const struct ut_cap *cap)
 {
-	return pmm_offset(&pool->pmm, cap) / UT_SLOT_SIZE;
+	return pmm_offset(&core->pmm, cap) / UT_SLOT_SIZE;
 }
 
-static inline u32 ut_node_id(const struct ut_pool *pool, const struct ut_cap *cap,
+static inline u32 ut_node_id(const struct ut_core *core, const struct ut_cap *cap,
 			     enum ut_side side)
 {
-	return ut_cap_slot(pool, cap) * 2 + side;
+	return ut_cap_slot(core, cap) * 2 + side;
 }
 
-static inline struct ut_cap *ut_node_cap(const struct ut_pool *pool, u32 id)
+static inline struct ut_cap *ut_node_cap(const struct ut_core *core, u32 id)
 {
-	return ut_cap_at(pool, id / 2);
+	return ut_cap_at(core, id / 2);
 }
 
-static inline struct ut_node *ut_node_at(const struct ut_pool *pool, u32 id)
+static inline struct ut_node *ut_node_at(const struct ut_core *core, u32 id)
 {
-	return &ut_node_cap(pool, id)->nodes[id % 2];
+	return &ut_node_cap(core, id)->nodes[id % 2];
 }
 
 /* Without the tree lock, true may be out of date at once. False is final. */
@@ -168,19 +168,19 @@ static inline enum ut_type ut_cap_type(const struct ut_cap *cap)
 	return cap->object->type->id;
 }
 
-static inline struct ut_ref ut_cap_ref(const struct ut_pool *pool, const struct ut_cap *cap)
+static inline struct ut_ref ut_cap_ref(const struct ut_core *core, const struct ut_cap *cap)
 {
-	return (struct ut_ref){ .generation = cap->generation, .slot = ut_cap_slot(pool, cap) };
+	return (struct ut_ref){ .generation = cap->generation, .slot = ut_cap_slot(core, cap) };
 }
 
 /* The capability, live or dead, or NULL if its slot has been freed. */
-static inline struct ut_cap *ut_ref_find(const struct ut_pool *pool, const struct ut_ref *ref)
+static inline struct ut_cap *ut_ref_find(const struct ut_core *core, const struct ut_ref *ref)
 {
 	u32 frame = ref->slot / (PAGE_SIZE / UT_SLOT_SIZE);
-	const struct pmm *pmm = pmm_of(&pool->pmm, frame);
-	struct ut_cap *cap = ut_cap_at(pool, ref->slot);
+	const struct pmm *pmm = pmm_of(&core->pmm, frame);
+	struct ut_cap *cap = ut_cap_at(core, ref->slot);
 
-	lockdep_assert_held(&pool->lock);
+	lockdep_assert_held(&core->lock);
 
 	/* The slot's pool may have gone. */
 	if (!ref->generation || frame >= pmm->end)
@@ -193,23 +193,23 @@ static inline struct ut_cap *ut_ref_find(const struct ut_pool *pool, const struc
 }
 
 /* Returns NULL unless the capability is live. It may go once the lock is dropped. */
-static inline struct ut_cap *ut_cap_deref(const struct ut_pool *pool, const struct ut_ref *ref)
+static inline struct ut_cap *ut_cap_deref(const struct ut_core *core, const struct ut_ref *ref)
 {
-	struct ut_cap *cap = ut_ref_find(pool, ref);
+	struct ut_cap *cap = ut_ref_find(core, ref);
 
 	return cap && ut_cap_is_live(cap) ? cap : NULL;
 }
 
 /* The capability in @entry, live or dead, or NULL. A reserved entry shows nothing. */
-static inline struct ut_cap *ut_entry_find(const struct ut_pool *pool, const u32 *entry)
+static inline struct ut_cap *ut_entry_find(const struct ut_core *core, const u32 *entry)
 {
-	return *entry && !(*entry & UT_ENTRY_RESERVED) ? ut_cap_at(pool, *entry) : NULL;
+	return *entry && !(*entry & UT_ENTRY_RESERVED) ? ut_cap_at(core, *entry) : NULL;
 }
 
 /* The live capability in @entry, or NULL. */
-static inline struct ut_cap *ut_entry_cap(const struct ut_pool *pool, const u32 *entry)
+static inline struct ut_cap *ut_entry_cap(const struct ut_core *core, const u32 *entry)
 {
-	struct ut_cap *cap = ut_entry_find(pool, entry);
+	struct ut_cap *cap = ut_entry_find(core, entry);
 
 	return cap && ut_cap_is_live(cap) ? cap : NULL;
 }
@@ -218,11 +218,11 @@ static inline struct ut_cap *ut_entry_cap(const struct ut_pool *pool, const u32 
  * Puts a capability that is in no entry into the empty or reserved @entry. One that has been
  * killed since it was made may be on a list by now, and is left out.
  */
-static inline void ut_cap_install(struct ut_pool *pool, struct ut_cap *cap, u32 *entry)
+static inline void ut_cap_install(struct ut_core *core, struct ut_cap *cap, u32 *entry)
 {
 	if (!ut_cap_is_live(cap))
 		return;
-	*entry |= ut_cap_slot(pool, cap);
+	*entry |= ut_cap_slot(core, cap);
 	cap->entry = entry;
 }
 
@@ -262,13 +262,13 @@ struct ut_cap *ut_cap_adopt(struct ut_call *call, struct ut_grant *payer, struct
 struct ut_cap *ut_cap_create(struct ut_call *call, struct ut_grant *payer, struct ut_cap *parent,
 			     struct ut_object *obj, u8 rights);
 struct ut_cap *ut_cap_derive(struct ut_call *call, struct ut_cap *source, u8 rights);
-void ut_cap_put(struct ut_pool *pool, struct ut_cap *cap);
+void ut_cap_put(struct ut_core *core, struct ut_cap *cap);
 
-void ut_walk_start(struct ut_pool *pool, struct ut_walk *walk, struct ut_cap *top);
-void ut_walk_keep(struct ut_pool *pool, struct ut_walk *walk);
-void ut_walk_step(struct ut_pool *pool, struct ut_walk *walk, u32 node);
-struct ut_cap *ut_walk_next(struct ut_pool *pool, struct ut_walk *walk);
-void ut_walk_end(struct ut_pool *pool, struct ut_walk *walk);
+void ut_walk_start(struct ut_core *core, struct ut_walk *walk, struct ut_cap *top);
+void ut_walk_keep(struct ut_core *core, struct ut_walk *walk);
+void ut_walk_step(struct ut_core *core, struct ut_walk *walk, u32 node);
+struct ut_cap *ut_walk_next(struct ut_core *core, struct ut_walk *walk);
+void ut_walk_end(struct ut_core *core, struct ut_walk *walk);
 
 /* reap.c */
 void ut_cap_delete(struct ut_call *call, struct ut_cap *cap);

@@ -65,11 +65,11 @@ static bool cnode_drain(struct ut_call *call, struct ut_object *obj)
 	if (cnode->drained == end)
 		return true;
 
-	ut_lock(call->pool);
+	ut_lock(call->core);
 	for (; cnode->drained < end; cnode->drained++)
 		if (cnode->entries[cnode->drained])
-			ut_cap_delete(call, ut_cap_at(call->pool, cnode->entries[cnode->drained]));
-	ut_unlock(call->pool);
+			ut_cap_delete(call, ut_cap_at(call->core, cnode->entries[cnode->drained]));
+	ut_unlock(call->core);
 	return end == cnode->size;
 }
 
@@ -84,9 +84,9 @@ const struct ut_type_ops ut_cnode_type = {
 
 static void root_cnode_destroy(struct ut_call *call, struct ut_object *obj)
 {
-	ut_lock(call->pool);
-	ut_page_free(call->pool, to_cnode(obj)->entries, PMM_KERNEL_PRIVATE, PMM_KERNEL_GENERAL);
-	ut_unlock(call->pool);
+	ut_lock(call->core);
+	ut_page_free(call->core, to_cnode(obj)->entries, PMM_KERNEL_PRIVATE, PMM_KERNEL_GENERAL);
+	ut_unlock(call->core);
 }
 
 static const struct ut_type_ops root_cnode_type = {
@@ -119,9 +119,9 @@ struct ut_cnode *ut_root_cnode_create(struct ut_call *call, struct ut_grant *gra
 	cnode->obj.origin = grant;
 	ut_call_own(call, &cnode->obj);
 
-	ut_unlock(call->pool);
+	ut_unlock(call->core);
 	set_entries(cnode, entries, UT_ROOT_CNODE_BITS);
-	ut_lock(call->pool);
+	ut_lock(call->core);
 	return cnode;
 }
 
@@ -189,7 +189,7 @@ static inline u32 *find_entries(struct ut_call *call, u64 address, u64 count, u8
 	u64 rest = address;
 	int depth = 0;
 
-	lockdep_assert_held(&call->pool->lock);
+	lockdep_assert_held(&call->core->lock);
 
 	/* The last index is in the low bits, so the path comes out backwards. */
 	for (;;) {
@@ -208,7 +208,7 @@ static inline u32 *find_entries(struct ut_call *call, u64 address, u64 count, u8
 
 		if (IS_ERR(entry))
 			return entry;
-		cap = ut_entry_cap(call->pool, entry);
+		cap = ut_entry_cap(call->core, entry);
 	}
 	*cnode = cap;
 	return step_into(call, address, cap, path[0], count, UT_RIGHT_READ | rights);
@@ -228,7 +228,7 @@ u32 *ut_find_slots(struct ut_call *call, u64 address, u64 count, u8 rights)
 /* Fails unless @entry can be filled. A dead capability that is still there makes way. */
 static int vacate(struct ut_call *call, u64 address, u32 *entry)
 {
-	struct ut_cap *cap = ut_entry_find(call->pool, entry);
+	struct ut_cap *cap = ut_entry_find(call->core, entry);
 
 	if (!cap)
 		return ut_fail(call, UT_ERR_SLOT_OCCUPIED, address,
@@ -275,7 +275,7 @@ u32 *ut_reserve_slots(struct ut_call *call, u64 address, u64 count)
 		}
 		entries[i] = UT_ENTRY_RESERVED;
 		if (i % RESERVE_STEP == RESERVE_STEP - 1)
-			ut_relax(call->pool);
+			ut_relax(call->core);
 	}
 	call->reserved = entries;
 	call->nr_reserved = i;
@@ -309,7 +309,7 @@ static struct ut_cap *find_in_slot(struct ut_call *call, u64 address, u8 cnode_r
 
 	if (IS_ERR(entry))
 		return ERR_CAST(entry);
-	cap = ut_entry_cap(call->pool, entry);
+	cap = ut_entry_cap(call->core, entry);
 	if (!cap)
 		return ERR_PTR(ut_fail_empty(call, address));
 	return use_cap(call, address, cap, type, rights);

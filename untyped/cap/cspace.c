@@ -29,7 +29,7 @@ int ut_copy_to_slot(struct ut_call *call, struct ut_cap *source, u64 address, u3
 		return PTR_ERR(cap);
 	if (badge)
 		cap->badge = badge;
-	ut_cap_install(call->pool, cap, entry);
+	ut_cap_install(call->core, cap, entry);
 	return 0;
 }
 
@@ -55,7 +55,7 @@ int ut_op_move(struct ut_call *call, struct ut_cmd_move *cmd)
 		return PTR_ERR(dest);
 
 	ut_cap_uninstall(cap);
-	ut_cap_install(call->pool, cap, dest);
+	ut_cap_install(call->core, cap, dest);
 	return 0;
 }
 
@@ -67,7 +67,7 @@ static int aim_at_slot(struct ut_call *call, u64 address, enum ut_aim aim)
 
 	if (IS_ERR(entry))
 		return PTR_ERR(entry);
-	cap = ut_entry_find(call->pool, entry);
+	cap = ut_entry_find(call->core, entry);
 	if (cap)
 		ut_call_aim(call, cap, aim);
 	return 0;
@@ -115,9 +115,9 @@ static void report(struct ut_call *call, struct ut_cap *cap, bool show_phys,
 		return;
 
 	ut_cap_use(cap);
-	ut_unlock(call->pool);
+	ut_unlock(call->core);
 	obj->type->survey(call, obj, info);
-	ut_lock(call->pool);
+	ut_lock(call->core);
 	ut_cap_unuse(cap);
 }
 
@@ -132,7 +132,7 @@ int ut_op_info(struct ut_call *call, struct ut_cmd_info *cmd)
 
 		if (IS_ERR(entry))
 			return PTR_ERR(entry);
-		cap = ut_entry_cap(call->pool, entry);
+		cap = ut_entry_cap(call->core, entry);
 		if (!cap) {
 			memset(&cmd->info, 0, sizeof(cmd->info));
 			return 0;
@@ -144,11 +144,11 @@ int ut_op_info(struct ut_call *call, struct ut_cmd_info *cmd)
 	if (ut_cap_type(cap) == UT_TYPE_UNTYPED)
 		return 0;
 
-	ut_walk_start(call->pool, &walk, cap);
-	while (!ret && ut_walk_next(call->pool, &walk))
+	ut_walk_start(call->core, &walk, cap);
+	while (!ret && ut_walk_next(call->core, &walk))
 		if (++cmd->info.children % SZ_1K == 0)
 			ret = ut_call_check(call);
-	ut_walk_end(call->pool, &walk);
+	ut_walk_end(call->core, &walk);
 	return ret;
 }
 
@@ -175,10 +175,10 @@ int ut_op_slots(struct ut_call *call, struct ut_cmd_cap_list *cmd)
 
 	cnode = ut_cap_cnode(cap);
 	for (i = 0; i < cnode->size && !ret; i++) {
-		cap = ut_entry_cap(call->pool, &cnode->entries[i]);
+		cap = ut_entry_cap(call->core, &cnode->entries[i]);
 		if (cap)
 			ret = list_cap(call, cap, cap->rights & UT_RIGHT_PHYS, i);
-		ut_relax_step(call->pool, i);
+		ut_relax_step(call->core, i);
 	}
 	return ret;
 }
@@ -195,11 +195,11 @@ int ut_op_tree(struct ut_call *call, struct ut_cmd_cap_list *cmd)
 
 	show_phys = top->rights & UT_RIGHT_PHYS;
 	ret = list_cap(call, top, show_phys, 0);
-	ut_walk_start(call->pool, &walk, top);
-	while (!ret && (cap = ut_walk_next(call->pool, &walk))) {
-		ut_walk_keep(call->pool, &walk);
+	ut_walk_start(call->core, &walk, top);
+	while (!ret && (cap = ut_walk_next(call->core, &walk))) {
+		ut_walk_keep(call->core, &walk);
 		ret = list_cap(call, cap, show_phys, walk.depth);
 	}
-	ut_walk_end(call->pool, &walk);
+	ut_walk_end(call->core, &walk);
 	return ret;
 }

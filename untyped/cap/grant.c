@@ -48,13 +48,13 @@ static bool is_older(struct rb_node *a, const struct rb_node *b)
 
 static struct rb_root *siblings(struct ut_grant *grant)
 {
-	return grant->granter ? &grant->granter->grants : &grant->pool->claims;
+	return grant->granter ? &grant->granter->grants : &grant->core->claims;
 }
 
 static void unlist_buffer_claim(struct ut_grant *claim)
 {
 	if (!RB_EMPTY_NODE(&claim->by_pid))
-		rb_erase(&claim->by_pid, &claim->pool->buffer_claims);
+		rb_erase(&claim->by_pid, &claim->core->buffer_claims);
 	RB_CLEAR_NODE(&claim->by_pid);
 }
 
@@ -101,14 +101,14 @@ static void visit_paid_caps(struct ut_call *call, struct ut_grant *grant,
 				continue;
 			cap->refs++;
 			if (kept)
-				ut_cap_put(call->pool, kept);
+				ut_cap_put(call->core, kept);
 			kept = cap;
 			visit(call, cap);
 		}
 		if (kept)
-			ut_cap_put(call->pool, kept);
+			ut_cap_put(call->core, kept);
 		kept = NULL;
-		ut_relax(call->pool);
+		ut_relax(call->core);
 	}
 }
 
@@ -119,15 +119,15 @@ static void visit_paid_caps(struct ut_call *call, struct ut_grant *grant,
 static bool grant_cut(struct ut_call *call, struct ut_tie *tie)
 {
 	struct ut_grant *grant = container_of(tie, struct ut_grant, tie), *child;
-	struct ut_pool *pool = call->pool;
+	struct ut_core *core = call->core;
 	struct ut_object *memory;
 	u64 serial = 0;
 
-	ut_lock(pool);
+	ut_lock(core);
 	while ((child = ut_grant_after(&grant->grants, serial))) {
 		serial = child->obj.serial;
 		end_grant(call, child);
-		ut_relax(pool);
+		ut_relax(core);
 	}
 	visit_paid_caps(call, grant, ut_cap_delete);
 	visit_paid_caps(call, grant, ut_cap_delete_soon);
@@ -143,8 +143,8 @@ static bool grant_cut(struct ut_call *call, struct ut_tie *tie)
 	if (grant->granter)
 		ut_grant_put(call, grant->granter);
 	else
-		pool->nr_claims--;
-	ut_unlock(pool);
+		core->nr_claims--;
+	ut_unlock(core);
 
 	put_pid(grant->pid);
 	return true;
@@ -154,18 +154,18 @@ static bool handle_cut(struct ut_call *call, struct ut_tie *tie)
 {
 	struct ut_handle *handle = container_of(tie, struct ut_handle, tie);
 
-	ut_lock(call->pool);
+	ut_lock(call->core);
 	ut_grant_put(call, handle->payer);
 	ut_grant_put(call, handle->origin);
-	ut_unlock(call->pool);
+	ut_unlock(call->core);
 	return true;
 }
 
 /* Gives @cap, which the caller uses and which is in no CNode, to a descriptor. */
-void ut_handle_open(struct ut_pool *pool, struct ut_handle *handle, struct ut_cap *cap)
+void ut_handle_open(struct ut_core *core, struct ut_handle *handle, struct ut_cap *cap)
 {
 	ut_cap_mark(cap, UT_CAP_EXPORTED);
-	handle->ref = ut_cap_ref(pool, cap);
+	handle->ref = ut_cap_ref(core, cap);
 	handle->payer = ut_payer(cap);
 	handle->origin = cap->object->origin;
 	grant_get(handle->payer);
@@ -183,13 +183,13 @@ void ut_handle_open(struct ut_pool *pool, struct ut_handle *handle, struct ut_ca
  */
 void ut_handle_close(struct ut_call *call, struct ut_handle *handle)
 {
-	struct ut_cap *cap = ut_ref_find(call->pool, &handle->ends);
+	struct ut_cap *cap = ut_ref_find(call->core, &handle->ends);
 
 	if (cap) {
 		ut_call_join(call, ut_payer(cap));
 		ut_call_aim(call, cap, UT_AIM_DOOM);
 	}
-	cap = ut_ref_find(call->pool, &handle->ref);
+	cap = ut_ref_find(call->core, &handle->ref);
 	if (cap) {
 		ut_call_join(call, ut_payer(cap));
 		ut_cap_delete_now(call, cap);
@@ -206,10 +206,10 @@ static struct ut_grant *grant_start(struct ut_call *call, struct ut_grant *grant
 				    struct ut_cap *source)
 {
 	struct ut_grant *granter = grant->granter;
-	struct ut_pool *pool = call->pool;
+	struct ut_core *core = call->core;
 	struct ut_cap *cap;
 
-	ut_object_init(pool, &grant->obj, &grant_type, granter ? &granter->obj : NULL);
+	ut_object_init(core, &grant->obj, &grant_type, granter ? &granter->obj : NULL);
 	grant->obj.origin = grant;
 	ut_call_own(call, &grant->obj);
 	if (!granter)
@@ -223,7 +223,7 @@ static struct ut_grant *grant_start(struct ut_call *call, struct ut_grant *grant
 	if (granter)
 		grant_get(granter);
 	else
-		pool->nr_claims++;
+		core->nr_claims++;
 	grant->cap = cap;
 	grant->pid = get_pid(task_tgid(current));
 	grant->uid = current_euid();
@@ -240,15 +240,15 @@ static struct ut_grant *grant_start(struct ut_call *call, struct ut_grant *grant
 static struct ut_grant *new_budget(struct ut_call *call, struct ut_grant *granter, u32 id,
 				   u64 frames, const char *what)
 {
-	struct ut_pool *pool = call->pool;
-	struct pmm *home = granter ? granter->home : pmm_by_id(&pool->pmm, id);
+	struct ut_core *core = call->core;
+	struct pmm *home = granter ? granter->home : pmm_by_id(&core->pmm, id);
 	struct ut_grant *grant;
 	int ret;
 
 	if (!home)
 		return ERR_PTR(ut_fail(call, UT_ERR_NOT_FOUND, UT_NO_CAP, "there is no pool %u",
 				       id));
-	grant = frames > U32_MAX ? NULL : ut_budget_create(pool, home, granter, frames);
+	grant = frames > U32_MAX ? NULL : ut_budget_create(core, home, granter, frames);
 	if (grant)
 		return grant;
 	if (granter)
@@ -277,9 +277,9 @@ static int give_cspace(struct ut_call *call, struct ut_grant *grant,
 		cap = ut_cap_create(call, grant, grant->cap, plan->memory, plan->rights);
 		if (IS_ERR(cap))
 			return PTR_ERR(cap);
-		ut_cap_install(call->pool, cap, &cnode->entries[UT_SLOT_UNTYPED]);
+		ut_cap_install(call->core, cap, &cnode->entries[UT_SLOT_UNTYPED]);
 	}
-	ut_handle_open(call->pool, handle, root);
+	ut_handle_open(call->core, handle, root);
 	return 0;
 }
 
@@ -348,10 +348,10 @@ static bool has_lower_buyer(struct rb_node *a, const struct rb_node *b)
 struct ut_grant *ut_buffer_claim_get(struct ut_call *call, u32 home)
 {
 	const struct buyer buyer = { task_tgid(current), home };
-	struct ut_pool *pool = call->pool;
+	struct ut_core *core = call->core;
 	struct ut_grant *claim;
 
-	claim = rb_entry_safe(rb_find(&buyer, &pool->buffer_claims, compare_buyer), struct ut_grant,
+	claim = rb_entry_safe(rb_find(&buyer, &core->buffer_claims, compare_buyer), struct ut_grant,
 			      by_pid);
 	if (claim && !claim->ending) {
 		ut_call_join(call, claim);
@@ -368,7 +368,7 @@ struct ut_grant *ut_buffer_claim_get(struct ut_call *call, u32 home)
 	claim->budget.elastic = true;
 	claim = grant_start(call, claim, NULL);
 	if (!IS_ERR(claim))
-		rb_add(&claim->by_pid, &pool->buffer_claims, has_lower_buyer);
+		rb_add(&claim->by_pid, &core->buffer_claims, has_lower_buyer);
 	return claim;
 }
 
@@ -394,7 +394,7 @@ int ut_op_claims(struct ut_call *call, struct ut_cmd_list *cmd)
 	struct ut_grant *claim;
 	u64 serial = 0;
 
-	while ((claim = ut_grant_after(&call->pool->claims, serial))) {
+	while ((claim = ut_grant_after(&call->core->claims, serial))) {
 		serial = claim->obj.serial;
 		entry = ut_sink_next(call->sink);
 		if (entry) {
@@ -407,14 +407,14 @@ int ut_op_claims(struct ut_call *call, struct ut_cmd_list *cmd)
 			entry->uid = from_kuid_munged(current_user_ns(), claim->uid);
 			strscpy(entry->comm, claim->comm, sizeof(entry->comm));
 		}
-		ut_relax(call->pool);
+		ut_relax(call->core);
 	}
 	return 0;
 }
 
 int ut_op_end_claim(struct ut_call *call, struct ut_cmd_end_claim *cmd)
 {
-	struct ut_grant *claim = ut_grant_after(&call->pool->claims, cmd->id - 1);
+	struct ut_grant *claim = ut_grant_after(&call->core->claims, cmd->id - 1);
 
 	if (!claim || claim->obj.serial != cmd->id)
 		return ut_fail(call, UT_ERR_NOT_FOUND, UT_NO_CAP, "there is no claim %llu",

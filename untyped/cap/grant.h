@@ -43,13 +43,13 @@ struct ut_grant_plan {
 	bool fallback;
 };
 
-void ut_handle_open(struct ut_pool *pool, struct ut_handle *handle, struct ut_cap *cap);
+void ut_handle_open(struct ut_core *core, struct ut_handle *handle, struct ut_cap *cap);
 void ut_handle_close(struct ut_call *call, struct ut_handle *handle);
 
 /* Has the grant that pays for the open @handle, whose capability the caller uses, end with it. */
-static inline void ut_handle_end_payer(struct ut_pool *pool, struct ut_handle *handle)
+static inline void ut_handle_end_payer(struct ut_core *core, struct ut_handle *handle)
 {
-	handle->ends = ut_cap_ref(pool, handle->payer->cap);
+	handle->ends = ut_cap_ref(core, handle->payer->cap);
 }
 
 struct ut_grant *ut_grant_create(struct ut_call *call, const struct ut_grant_plan *plan,

@@ -13,7 +13,7 @@ void *ut_object_alloc(struct ut_call *call, struct ut_grant *payer, const struct
 	if (!obj)
 		return ERR_PTR(ut_fail_budget(call, UT_ERR_OUT_OF_SLOTS, payer, 1,
 					      "an object's record"));
-	ut_object_init(call->pool, obj, type, parent);
+	ut_object_init(call->core, obj, type, parent);
 	return obj;
 }
 
@@ -34,15 +34,15 @@ static void destroy(struct ut_call *call, struct ut_object *obj)
 {
 	const struct ut_type_ops *type = obj->type;
 	struct ut_object *parent = obj->parent;
-	struct ut_pool *pool = call->pool;
+	struct ut_core *core = call->core;
 
 	if (type->drain || type->destroy) {
-		ut_unlock(pool);
+		ut_unlock(core);
 		while (type->drain && !type->drain(call, obj))
 			cond_resched();
 		if (type->destroy)
 			type->destroy(call, obj);
-		ut_lock(pool);
+		ut_lock(core);
 	}
 
 	list_del(&obj->sibling);
@@ -51,9 +51,9 @@ static void destroy(struct ut_call *call, struct ut_object *obj)
 	} else if (type->has_record) {
 		ut_slab_free(obj);
 	} else if (obj->reusable) {
-		ut_unlock(pool);
-		parent->type->reclaim(pool, parent, obj->phys, obj->size);
-		ut_lock(pool);
+		ut_unlock(core);
+		parent->type->reclaim(core, parent, obj->phys, obj->size);
+		ut_lock(core);
 	}
 	if (parent)
 		parent->children--;
@@ -70,14 +70,14 @@ void ut_object_put(struct ut_call *call, struct ut_object *obj)
 {
 	u32 step = 0;
 
-	lockdep_assert_held(&call->pool->lock);
+	lockdep_assert_held(&call->core->lock);
 
 	while (obj && !--obj->refs) {
 		struct ut_object *parent = obj->parent;
 
 		destroy(call, obj);
 		obj = parent;
-		ut_relax_step(call->pool, step++);
+		ut_relax_step(call->core, step++);
 	}
 }
 

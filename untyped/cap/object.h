@@ -5,7 +5,7 @@
 #ifndef UT_CAP_OBJECT_H
 #define UT_CAP_OBJECT_H
 
-#include "untyped/cap/pool.h"
+#include "untyped/cap/core.h"
 
 struct ut_cap;
 struct ut_grant;
@@ -107,7 +107,7 @@ struct ut_type_ops {
 	void (*forget)(struct ut_call *call, struct ut_object *obj, struct ut_cap *cap);
 	bool (*drain)(struct ut_call *call, struct ut_object *obj);
 	void (*destroy)(struct ut_call *call, struct ut_object *obj);
-	void (*reclaim)(struct ut_pool *pool, struct ut_object *obj, u64 phys, u64 size);
+	void (*reclaim)(struct ut_core *core, struct ut_object *obj, u64 phys, u64 size);
 };
 
 /* Context: All of these need the tree lock. ut_object_put() drops it to destroy. */
@@ -124,10 +124,10 @@ static inline void ut_object_get(struct ut_object *obj)
 }
 
 /* Zeroes the object, and gives the caller its one reference. */
-static inline void ut_object_init(struct ut_pool *pool, struct ut_object *obj,
+static inline void ut_object_init(struct ut_core *core, struct ut_object *obj,
 				  const struct ut_type_ops *type, struct ut_object *parent)
 {
-	lockdep_assert_held(&pool->lock);
+	lockdep_assert_held(&core->lock);
 
 	memset((void *)obj + sizeof(*obj), 0, type->struct_size - sizeof(*obj));
 	obj->type = type;
@@ -135,7 +135,7 @@ static inline void ut_object_init(struct ut_pool *pool, struct ut_object *obj,
 	obj->origin = parent ? parent->origin : NULL;
 	obj->phys = 0;
 	obj->size = 0;
-	obj->serial = ++pool->generation;
+	obj->serial = ++core->generation;
 	INIT_LIST_HEAD(&obj->sibling);
 	obj->refs = 1;
 	obj->children = 0;

@@ -30,7 +30,7 @@ static bool needs_revoke(const struct ut_cap *cap)
 /* Kills @cap. It is gone by the time that @call has left, unless another call has it listed. */
 void ut_cap_delete(struct ut_call *call, struct ut_cap *cap)
 {
-	lockdep_assert_held(&call->pool->lock);
+	lockdep_assert_held(&call->core->lock);
 
 	kill(cap, 0);
 	/* One that is gone and doomed keeps its slot, to show that its descendants are not. */
@@ -42,7 +42,7 @@ void ut_cap_delete(struct ut_call *call, struct ut_cap *cap)
 	cap->next = call->dead;
 	if (!call->dead)
 		call->last_dead = cap;
-	call->dead = ut_cap_slot(call->pool, cap);
+	call->dead = ut_cap_slot(call->core, cap);
 }
 
 /* ut_cap_delete() for @cap and all its descendants. */
@@ -55,7 +55,7 @@ void ut_cap_doom(struct ut_call *call, struct ut_cap *cap)
 /* ut_cap_delete() for what @ref names, if that is still there. Clears @ref. */
 void ut_ref_delete(struct ut_call *call, struct ut_ref *ref)
 {
-	struct ut_cap *cap = ut_ref_find(call->pool, ref);
+	struct ut_cap *cap = ut_ref_find(call->core, ref);
 
 	if (cap)
 		ut_cap_delete(call, cap);
@@ -64,13 +64,13 @@ void ut_ref_delete(struct ut_call *call, struct ut_ref *ref)
 
 static void run_cut(struct ut_call *call, struct ut_tie *tie)
 {
-	struct ut_pool *pool = call->pool;
+	struct ut_core *core = call->core;
 	bool remains;
 
 	hlist_del_init(&tie->node);
-	ut_unlock(pool);
+	ut_unlock(core);
 	remains = tie->cut(call, tie);
-	ut_lock(pool);
+	ut_lock(core);
 	if (remains) {
 		tie->cap = NULL;
 		wake_up_var(tie);
@@ -87,21 +87,21 @@ static void run_cut(struct ut_call *call, struct ut_tie *tie)
  */
 void ut_tie_cut(struct ut_call *call, struct ut_tie *tie)
 {
-	struct ut_pool *pool = call->pool;
+	struct ut_core *core = call->core;
 	struct ut_cap *cap = tie->cap;
 
 	if (!cap)
 		return;
 	if (hlist_unhashed(&tie->node)) {
-		ut_unlock(pool);
-		ut_wait_until(pool, tie, !tie->cap || !hlist_unhashed(&tie->node));
-		ut_lock(pool);
+		ut_unlock(core);
+		ut_wait_until(core, tie, !tie->cap || !hlist_unhashed(&tie->node));
+		ut_lock(core);
 		return;
 	}
 	ut_cap_use(cap);
 	run_cut(call, tie);
 	ut_cap_unuse(cap);
-	ut_relax(pool);
+	ut_relax(core);
 }
 
 static bool is_killed(const struct ut_call *call)
@@ -111,12 +111,12 @@ static bool is_killed(const struct ut_call *call)
 
 /* Waits for @condition, or until the caller is killed. */
 #define wait_for(call, key, condition) do {					\
-	ut_unlock((call)->pool);						\
+	ut_unlock((call)->core);						\
 	if ((call)->killable)							\
-		ut_wait_killable((call)->pool, key, condition);			\
+		ut_wait_killable((call)->core, key, condition);			\
 	else									\
-		ut_wait_until((call)->pool, key, condition);			\
-	ut_lock((call)->pool);							\
+		ut_wait_until((call)->core, key, condition);			\
+	ut_lock((call)->core);							\
 } while (0)
 
 /* Does all the slow work for a capability that the caller is reaping, unless it is killed. */
@@ -134,21 +134,21 @@ static bool strip(struct ut_call *call, struct ut_cap *cap)
 			wait_for(call, &cap->ties, !cap->users);
 		else
 			run_cut(call, hlist_entry(cap->ties.first, struct ut_tie, node));
-		ut_relax_step(call->pool, step++);
+		ut_relax_step(call->core, step++);
 	}
 
 	if (type->forget) {
-		ut_unlock(call->pool);
+		ut_unlock(call->core);
 		type->forget(call, obj, cap);
-		ut_lock(call->pool);
+		ut_lock(call->core);
 	}
 	while (!drained && obj->refs == 1) {
 		if (is_killed(call))
 			return false;
-		ut_unlock(call->pool);
+		ut_unlock(call->core);
 		drained = type->drain(call, obj);
 		ut_pace(!drained);
-		ut_lock(call->pool);
+		ut_lock(call->core);
 	}
 	ut_object_put(call, obj);
 	return true;
@@ -179,9 +179,9 @@ static bool reap_one(struct ut_call *call, struct ut_cap *cap)
 
 	/* Whoever waits for the capability has a reference too. */
 	if (cap->refs > 1) {
-		ut_unlock(call->pool);
+		ut_unlock(call->core);
 		wake_up_var(cap);
-		ut_lock(call->pool);
+		ut_lock(call->core);
 	}
 	return done;
 }
@@ -202,64 +202,64 @@ static void stop_keeping(struct ut_cap *cap)
 	WRITE_ONCE(cap->state, cap->state & ~UT_CAP_KEPT);
 }
 
-static void doom_descendants(struct ut_pool *pool, struct ut_cap *top)
+static void doom_descendants(struct ut_core *core, struct ut_cap *top)
 {
-	u32 end = ut_node_id(pool, top, UT_OPEN), id;
+	u32 end = ut_node_id(core, top, UT_OPEN), id;
 	struct ut_walk walk = { .node = end + 1 };
 
-	while ((id = ut_node_at(pool, walk.node)->prev) != end) {
+	while ((id = ut_node_at(core, walk.node)->prev) != end) {
 		if (id % 2 == UT_CLOSE)
-			doom_and_keep(ut_node_cap(pool, id));
-		ut_walk_step(pool, &walk, id);
+			doom_and_keep(ut_node_cap(core, id));
+		ut_walk_step(core, &walk, id);
 	}
-	ut_walk_end(pool, &walk);
+	ut_walk_end(core, &walk);
 }
 
 /* What is not doomed was derived from @top after the revoke began, and is all at the end. */
-static struct ut_cap *next_doomed(struct ut_pool *pool, struct ut_walk *walk)
+static struct ut_cap *next_doomed(struct ut_core *core, struct ut_walk *walk)
 {
-	u32 id = ut_node_at(pool, walk->node)->next;
-	struct ut_cap *cap = ut_node_cap(pool, id);
+	u32 id = ut_node_at(core, walk->node)->next;
+	struct ut_cap *cap = ut_node_cap(core, id);
 
 	if (cap == walk->top || !(cap->state & UT_CAP_DOOMED))
 		return NULL;
-	ut_walk_step(pool, walk, id);
+	ut_walk_step(core, walk, id);
 	return cap;
 }
 
 /* Returns false if the caller was killed. The work that is left is then on its list. */
 static bool revoke(struct ut_call *call, struct ut_cap *top)
 {
-	struct ut_pool *pool = call->pool;
+	struct ut_core *core = call->core;
 	struct ut_walk walk;
 	struct ut_cap *cap;
 	bool done = true;
 
-	doom_descendants(pool, top);
+	doom_descendants(core, top);
 
-	ut_walk_start(pool, &walk, top);
-	while (done && (cap = next_doomed(pool, &walk))) {
+	ut_walk_start(core, &walk, top);
+	while (done && (cap = next_doomed(core, &walk))) {
 		if (walk.node % 2 == UT_OPEN)
 			continue;
-		ut_walk_keep(pool, &walk);
+		ut_walk_keep(core, &walk);
 		stop_keeping(cap);
 		done = !is_killed(call) && reap_one(call, cap);
 		if (done)
 			ut_cap_mark(cap, UT_CAP_BARE);
 	}
-	ut_walk_end(pool, &walk);
+	ut_walk_end(core, &walk);
 	if (done)
 		return true;
 
 	/* Each child is doomed, and so stands for all that is below it. */
-	ut_walk_start(pool, &walk, top);
-	while ((cap = next_doomed(pool, &walk))) {
-		ut_walk_keep(pool, &walk);
+	ut_walk_start(core, &walk, top);
+	while ((cap = next_doomed(core, &walk))) {
+		ut_walk_keep(core, &walk);
 		stop_keeping(cap);
 		ut_cap_delete(call, cap);
-		walk.node = ut_node_id(pool, cap, UT_CLOSE);
+		walk.node = ut_node_id(core, cap, UT_CLOSE);
 	}
-	ut_walk_end(pool, &walk);
+	ut_walk_end(core, &walk);
 	return false;
 }
 
@@ -287,7 +287,7 @@ void ut_cap_delete_now(struct ut_call *call, struct ut_cap *cap)
 	call->killable = false;
 	reap(call, cap);
 	call->killable = killable;
-	ut_cap_put(call->pool, cap);
+	ut_cap_put(call->core, cap);
 }
 
 /*
@@ -300,7 +300,7 @@ void ut_cap_delete_soon(struct ut_call *call, struct ut_cap *cap)
 	cap->refs++;
 	if (!reap_one(call, cap))
 		ut_cap_delete(call, cap);
-	ut_cap_put(call->pool, cap);
+	ut_cap_put(call->core, cap);
 }
 
 /**
@@ -331,7 +331,7 @@ static void reap_target(struct ut_call *call)
 		revoke(call, cap);
 	else if (!reap(call, cap))
 		ut_cap_delete(call, cap);
-	ut_cap_put(call->pool, cap);
+	ut_cap_put(call->core, cap);
 }
 
 /*
@@ -340,12 +340,12 @@ static void reap_target(struct ut_call *call)
  */
 static void abandon(struct ut_call *call)
 {
-	struct ut_grant *payer = ut_payer(ut_cap_at(call->pool, call->dead));
+	struct ut_grant *payer = ut_payer(ut_cap_at(call->core, call->dead));
 
 	if (!payer->dead) {
 		/* The work may leave pages pinned, and then the module must not be unloading. */
 		__module_get(THIS_MODULE);
-		queue_work(call->pool->workqueue, &payer->reap_work);
+		queue_work(call->core->workqueue, &payer->reap_work);
 	}
 	call->last_dead->next = payer->dead;
 	payer->dead = call->dead;
@@ -355,22 +355,22 @@ static void abandon(struct ut_call *call)
 /* Reaps what @call has killed. It uses no capability by now. */
 void ut_call_reap(struct ut_call *call)
 {
-	struct ut_pool *pool = call->pool;
+	struct ut_core *core = call->core;
 	u32 step = 0;
 
 	if (call->target)
 		reap_target(call);
 
 	while (call->dead && !is_killed(call)) {
-		struct ut_cap *cap = ut_cap_at(pool, call->dead);
+		struct ut_cap *cap = ut_cap_at(core, call->dead);
 
 		call->dead = cap->next;
 		cap->entry = NULL;
 		WRITE_ONCE(cap->state, cap->state & ~UT_CAP_QUEUED);
 		if (!reap(call, cap))
 			ut_cap_delete(call, cap);
-		ut_cap_put(pool, cap);
-		ut_relax_step(pool, step++);
+		ut_cap_put(core, cap);
+		ut_relax_step(core, step++);
 	}
 	if (call->dead)
 		abandon(call);
@@ -382,7 +382,7 @@ void ut_grant_reap(struct work_struct *work)
 	struct ut_grant *grant = container_of(work, struct ut_grant, reap_work);
 	struct ut_call call;
 
-	ut_call_init(&call, grant->pool, NULL);
+	ut_call_init(&call, grant->core, NULL);
 	ut_call_lock(&call);
 	ut_call_roam(&call);
 	call.dead = grant->dead;

@@ -41,7 +41,7 @@ void *ut_slab_alloc(struct ut_grant *payer, enum ut_slab_id id)
 	struct ut_slab_chunk *chunk;
 	struct ut_slab_page *page;
 
-	lockdep_assert_held(&payer->pool->lock);
+	lockdep_assert_held(&payer->core->lock);
 
 	page = list_first_entry_or_null(&payer->slabs[id].partial, struct ut_slab_page, partial) ?:
 	       add_page(payer, id);
@@ -65,10 +65,10 @@ void ut_slab_free(void *memory)
 {
 	struct ut_slab_page *page = ut_slab_page(memory);
 	struct ut_slab *slab = &page->payer->slabs[page->slab];
-	struct ut_pool *pool = page->payer->pool;
+	struct ut_core *core = page->payer->core;
 	struct ut_slab_chunk *chunk = memory;
 
-	lockdep_assert_held(&pool->lock);
+	lockdep_assert_held(&core->lock);
 
 	if (list_empty(&page->partial))
 		list_add(&page->partial, &slab->partial);
@@ -81,5 +81,5 @@ void ut_slab_free(void *memory)
 	list_del(&page->node);
 	list_del(&page->partial);
 	slab->nr_pages--;
-	ut_page_free(pool, page, classes[page->slab].tag, classes[page->slab].subkind);
+	ut_page_free(core, page, classes[page->slab].tag, classes[page->slab].subkind);
 }

@@ -5,7 +5,7 @@
 #ifndef UT_CAP_SLAB_H
 #define UT_CAP_SLAB_H
 
-#include "untyped/cap/pool.h"
+#include "untyped/cap/core.h"
 
 struct ut_grant;
 

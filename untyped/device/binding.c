@@ -17,13 +17,13 @@ static bool binding_cut(struct ut_call *call, struct ut_tie *tie)
 		return true;
 	binding->ops->stop(binding, tie->cap->object);
 
-	ut_lock(call->pool);
+	ut_lock(call->core);
 	if (binding->ops->unbind)
 		binding->ops->unbind(binding);
 	/* A cut must not wait for a tie, so one that another thread is cutting is left to it. */
 	if (!hlist_unhashed(&binding->other->node))
 		ut_tie_cut(call, binding->other);
-	ut_unlock(call->pool);
+	ut_unlock(call->core);
 	return true;
 }
 
@@ -54,22 +54,22 @@ void ut_bind(struct ut_binding *binding, struct ut_cap *hidden, struct ut_tie *o
  */
 void ut_binding_stop(struct ut_call *call, struct ut_binding *binding)
 {
-	struct ut_pool *pool = call->pool;
+	struct ut_core *core = call->core;
 	struct ut_cap *hidden;
 
-	ut_lock(pool);
+	ut_lock(core);
 	hidden = binding->tie.cap;
 	if (hidden) {
 		if (ut_cap_is_live(hidden))
 			ut_cap_delete(call, hidden);
 		/* This keeps the Device in being, and so its device bound. */
 		ut_cap_use(hidden);
-		ut_unlock(pool);
+		ut_unlock(core);
 		binding->ops->stop(binding, hidden->object);
-		ut_lock(pool);
+		ut_lock(core);
 		ut_cap_unuse(hidden);
 	}
-	ut_unlock(pool);
+	ut_unlock(core);
 }
 
 /* The object has no capability left, so no call is on its data path. */
@@ -77,13 +77,13 @@ void ut_binding_destroy(struct ut_call *call, struct ut_object *obj)
 {
 	struct ut_binding *binding = ut_to_binding(obj);
 
-	ut_lock(call->pool);
+	ut_lock(call->core);
 	if (is_bound(binding))
 		ut_cap_delete(call, binding->tie.cap);
 	ut_tie_cut(call, &binding->tie);
 	if (binding->other)
 		ut_tie_cut(call, binding->other);
-	ut_unlock(call->pool);
+	ut_unlock(call->core);
 }
 
 void ut_binding_describe(struct ut_object *obj, struct ut_cap_info *info)

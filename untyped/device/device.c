@@ -18,7 +18,7 @@
 static_assert(sizeof(struct ut_device) <= UT_RECORD_SIZE);
 static_assert(!(LAST_DEVICE_SLOT >> UT_MIN_CNODE_BITS));
 
-static void let_go(struct ut_pool *pool, struct ut_device *device, bool revoked)
+static void let_go(struct ut_core *core, struct ut_device *device, bool revoked)
 {
 	struct ut_hardware *hw = device->hw;
 
@@ -29,26 +29,26 @@ static void let_go(struct ut_pool *pool, struct ut_device *device, bool revoked)
 	dev_info_ratelimited(hw->dev, "%s claim %llu\n", revoked ? "revoked from" : "let go by",
 			     device->claim);
 
-	ut_lock(pool);
+	ut_lock(core);
 	hw->holder = NULL;
-	ut_unlock(pool);
+	ut_unlock(core);
 	wake_up_var(&hw->holder);
 }
 
 static void destroy_device(struct ut_call *call, struct ut_object *obj)
 {
 	struct ut_device *device = ut_to_device(obj);
-	struct ut_pool *pool = call->pool;
+	struct ut_core *core = call->core;
 	bool revoked;
 
-	ut_lock(pool);
-	revoked = !ut_cap_deref(pool, &device->anchor);
+	ut_lock(core);
+	revoked = !ut_cap_deref(core, &device->anchor);
 	if (!revoked)
 		ut_ref_delete(call, &device->anchor);
-	ut_unlock(pool);
+	ut_unlock(core);
 
 	if (device->hw)
-		let_go(pool, device, revoked);
+		let_go(core, device, revoked);
 }
 
 static const struct ut_type_ops device_type = {
@@ -76,7 +76,7 @@ void ut_device_report_failure(struct ut_hardware *hw)
 	struct ut_call call;
 
 	WRITE_ONCE(hw->failed, true);
-	ut_call_init(&call, hw->pool, NULL);
+	ut_call_init(&call, hw->core, NULL);
 	ut_call_lock(&call);
 	ut_call_roam(&call);
 	device = hw->holder;
@@ -94,7 +94,7 @@ void ut_device_report_failure(struct ut_hardware *hw)
 /* Has @call destroy all that reaches @device as it leaves. Returns false if nothing does. */
 bool ut_device_end(struct ut_call *call, struct ut_device *device)
 {
-	struct ut_cap *anchor = ut_ref_find(call->pool, &device->anchor);
+	struct ut_cap *anchor = ut_ref_find(call->core, &device->anchor);
 
 	if (!anchor || anchor->state & UT_CAP_GONE)
 		return false;
@@ -103,9 +103,9 @@ bool ut_device_end(struct ut_call *call, struct ut_device *device)
 }
 
 /* The anchor of the holder of @hw, or NULL if that holder is on its way out. */
-static struct ut_cap *live_anchor(struct ut_pool *pool, struct ut_hardware *hw)
+static struct ut_cap *live_anchor(struct ut_core *core, struct ut_hardware *hw)
 {
-	return hw->holder->obj.refs ? ut_cap_deref(pool, &hw->holder->anchor) : NULL;
+	return hw->holder->obj.refs ? ut_cap_deref(core, &hw->holder->anchor) : NULL;
 }
 
 /* Fails with Busy, and names the holder that @hw has. */
@@ -113,7 +113,7 @@ int ut_device_fail_held(struct ut_call *call, struct ut_hardware *hw)
 {
 	struct ut_device *holder = hw->holder;
 
-	if (!live_anchor(call->pool, hw))
+	if (!live_anchor(call->core, hw))
 		return ut_fail(call, UT_ERR_BUSY, UT_NO_CAP,
 			       "%s is being taken from its last holder; try again",
 			       ut_hardware_name(hw));
@@ -125,11 +125,11 @@ int ut_device_fail_held(struct ut_call *call, struct ut_hardware *hw)
 /* Drops the tree lock to write to the log. */
 static void log_opened(struct ut_call *call, struct ut_hardware *hw)
 {
-	ut_unlock(call->pool);
+	ut_unlock(call->core);
 	dev_info_ratelimited(hw->dev, "opened by claim %llu (pid %d, uid %u)\n",
 			     call->grant->obj.serial, task_tgid_nr(current),
 			     from_kuid(&init_user_ns, current_euid()));
-	ut_lock(call->pool);
+	ut_lock(call->core);
 }
 
 static struct ut_cap *create_anchor(struct ut_call *call)
@@ -163,7 +163,7 @@ struct ut_device *ut_device_take(struct ut_call *call, struct ut_hardware *hw,
 	struct ut_device *device = hw ? hw->holder : NULL;
 
 	if (device) {
-		*anchor = live_anchor(call->pool, hw);
+		*anchor = live_anchor(call->core, hw);
 		if (!*anchor || device->obj.origin != call->grant)
 			return ERR_PTR(ut_device_fail_held(call, hw));
 		ut_call_use(call, *anchor);
@@ -184,7 +184,7 @@ struct ut_device *ut_device_take(struct ut_call *call, struct ut_hardware *hw,
 	ut_call_own(call, &device->obj);
 	device->hw = hw;
 	device->claim = call->grant->obj.serial;
-	device->anchor = ut_cap_ref(call->pool, *anchor);
+	device->anchor = ut_cap_ref(call->core, *anchor);
 	ut_waitable_init(&device->waitable, device_ready);
 	if (hw) {
 		hw->holder = device;
@@ -217,7 +217,7 @@ int ut_op_device_open(struct ut_call *call, struct ut_cmd_device_open *cmd, stru
 	cap = ut_cap_create(call, call->grant, anchor, &device->obj, UT_RIGHTS_ALL);
 	if (IS_ERR(cap))
 		return PTR_ERR(cap);
-	ut_cap_install(call->pool, cap, dest);
+	ut_cap_install(call->core, cap, dest);
 	return 0;
 }
 
@@ -228,10 +228,10 @@ static bool lent_cut(struct ut_call *call, struct ut_tie *tie)
 
 	dev_info_ratelimited(device->hw->dev, "returned by claim %llu\n",
 			     ut_payer(tie->cap)->obj.serial);
-	ut_lock(call->pool);
+	ut_lock(call->core);
 	if (!(tie->cap->state & UT_CAP_DOOMED))
 		ut_cap_doom(call, tie->cap);
-	ut_unlock(call->pool);
+	ut_unlock(call->core);
 	return true;
 }
 
@@ -239,7 +239,7 @@ static bool lent_cut(struct ut_call *call, struct ut_tie *tie)
 static struct ut_cap *find_by_name(struct ut_call *call, const struct ut_cmd_device_open *cmd,
 				   const struct ut_ref *cspace)
 {
-	struct ut_cap *cnode = ut_cap_deref(call->pool, cspace), *cap;
+	struct ut_cap *cnode = ut_cap_deref(call->core, cspace), *cap;
 	struct ut_hardware *hw;
 	u32 slot;
 
@@ -247,7 +247,7 @@ static struct ut_cap *find_by_name(struct ut_call *call, const struct ut_cmd_dev
 		return ERR_PTR(ut_fail(call, UT_ERR_REVOKED, UT_SELF, "this grant has ended"));
 
 	for (slot = FIRST_DEVICE_SLOT; slot <= LAST_DEVICE_SLOT; slot++) {
-		cap = ut_entry_cap(call->pool, &ut_cap_cnode(cnode)->entries[slot]);
+		cap = ut_entry_cap(call->core, &ut_cap_cnode(cnode)->entries[slot]);
 		if (!cap || cap->object->type != &device_type)
 			continue;
 		hw = ut_to_device(cap->object)->hw;
@@ -262,7 +262,7 @@ static struct ut_cap *find_by_name(struct ut_call *call, const struct ut_cmd_dev
 static struct ut_cap *find_turn(struct ut_call *call, struct ut_device *device,
 				const struct ut_grant *opener)
 {
-	struct ut_cap *lent = ut_ref_find(call->pool, &device->lent);
+	struct ut_cap *lent = ut_ref_find(call->core, &device->lent);
 
 	if (!lent || (lent->state & UT_CAP_GONE && lent->state & UT_CAP_BARE))
 		return NULL;
@@ -300,7 +300,7 @@ int ut_device_check_borrow(struct ut_call *call, const struct ut_cmd_device_open
 		return ut_fail(call, UT_ERR_NOT_PERMITTED, UT_NO_CAP,
 			       "this named grant was made without --unsafe-dma");
 
-	self = ut_cap_deref(call->pool, call->ref);
+	self = ut_cap_deref(call->core, call->ref);
 	lent = find_turn(call, device, self ? ut_payer(self) : NULL);
 	*reset = asked || (!lent && !device->no_reset && ut_can_reset(device->hw));
 	return PTR_ERR_OR_ZERO(lent);
@@ -318,7 +318,7 @@ static struct ut_cap *lend(struct ut_call *call, struct ut_cap *source)
 	lent = ut_cap_derive(call, source, source->rights);
 	if (IS_ERR(lent))
 		return lent;
-	device->lent = ut_cap_ref(call->pool, lent);
+	device->lent = ut_cap_ref(call->core, lent);
 	ut_tie_add(lent, &device->lent_tie, lent_cut);
 	log_opened(call, device->hw);
 	return lent;
@@ -329,7 +329,7 @@ int ut_op_device_borrow(struct ut_call *call, struct ut_cmd_device_open *cmd,
 			const struct ut_ref *cspace)
 {
 	struct ut_cap *source = find_by_name(call, cmd, cspace), *lent, *cap;
-	u64 generation = call->pool->generation;
+	u64 generation = call->core->generation;
 	u32 *dest;
 
 	if (IS_ERR(source))
@@ -344,7 +344,7 @@ int ut_op_device_borrow(struct ut_call *call, struct ut_cmd_device_open *cmd,
 
 	cap = ut_cap_derive(call, lent, lent->rights);
 	if (!IS_ERR(cap))
-		ut_cap_install(call->pool, cap, dest);
+		ut_cap_install(call->core, cap, dest);
 	else if (lent->generation > generation)
 		ut_cap_doom(call, lent);
 	return PTR_ERR_OR_ZERO(cap);

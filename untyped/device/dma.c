@@ -306,7 +306,7 @@ static int map_locked(struct ut_call *call, struct ut_cmd_dma_map *cmd, const st
 	ret = PTR_ERR_OR_ZERO(list) ?: map_list(call, cmd, r, list);
 	if (!ret) {
 		dma->list = list;
-		ut_hold_add(call->pool, &dma->hold, r->memory, r->first, r->count, dma_release);
+		ut_hold_add(call->core, &dma->hold, r->memory, r->first, r->count, dma_release);
 	} else if (!IS_ERR(list)) {
 		ut_scatter_free(r->hw, list);
 	}
@@ -315,7 +315,7 @@ static int map_locked(struct ut_call *call, struct ut_cmd_dma_map *cmd, const st
 	if (ret)
 		ut_cap_delete(call, cap);
 	else
-		ut_cap_install(call->pool, cap, r->dest);
+		ut_cap_install(call->core, cap, r->dest);
 	return ret;
 }
 

@@ -14,13 +14,13 @@
 #include "untyped/device/range.h"
 
 /* Where a device that goes away may be held. Linux's callbacks bring no context. */
-static struct ut_pool *drivers_pool;
+static struct ut_core *drivers_core;
 
-int ut_drivers_register(struct ut_pool *pool)
+int ut_drivers_register(struct ut_core *core)
 {
 	int ret;
 
-	drivers_pool = pool;
+	drivers_core = core;
 	ret = ut_pci_register();
 	if (ret)
 		return ret;
@@ -49,7 +49,7 @@ int ut_hardware_init(struct ut_hardware *hw, struct device *dev, const struct ut
 {
 	hw->dev = dev;
 	hw->bus = bus;
-	hw->pool = drivers_pool;
+	hw->core = drivers_core;
 	hw->coherent = dev_is_dma_coherent(dev);
 	hw->direct = !ut_iommu_translates(dev);
 	hw->dma_mask = dma_get_mask(dev);
@@ -75,14 +75,14 @@ void ut_hardware_remove(struct ut_hardware *hw)
 {
 	struct ut_call call;
 
-	ut_call_init(&call, drivers_pool, NULL);
+	ut_call_init(&call, drivers_core, NULL);
 	ut_call_lock(&call);
 	ut_call_roam(&call);
 	if (hw->holder)
 		ut_device_end(&call, hw->holder);
 	ut_call_leave(&call);
 	/* Another thread may have dropped the Device's last reference, and be letting go. */
-	ut_wait_until(drivers_pool, &hw->holder, !hw->holder);
+	ut_wait_until(drivers_core, &hw->holder, !hw->holder);
 
 	ut_lines_release(hw);
 	ut_iommu_release(hw);
@@ -97,7 +97,7 @@ void ut_hardware_vanishes(const struct resource *range)
 	struct ut_call call;
 	bool found;
 
-	ut_call_init(&call, drivers_pool, NULL);
+	ut_call_init(&call, drivers_core, NULL);
 	do {
 		ut_call_lock(&call);
 		ut_call_roam(&call);

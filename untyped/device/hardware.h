@@ -111,7 +111,7 @@ struct ut_isolation {
  * struct ut_hardware - a device that is bound to the module's driver
  * @dev: the device, whose driver data this is
  * @bus: its bus
- * @pool: where its Device lives
+ * @core: where its Device lives
  * @nr_ranges: the limit of its ranges' indexes
  * @ports: each I/O BAR that could be had
  * @vendor_id: as in &struct ut_cmd_device_info
@@ -141,7 +141,7 @@ struct ut_isolation {
 struct ut_hardware {
 	struct device *dev;
 	const struct ut_bus_ops *bus;
-	struct ut_pool *pool;
+	struct ut_core *core;
 	u32 nr_ranges;
 	void __iomem *ports[UT_NR_BARS];
 	u16 vendor_id;
@@ -206,7 +206,7 @@ static inline void ut_access_read_lock(struct ut_hardware *hw)
 	read_lock(&hw->access_lock);
 }
 
-int ut_drivers_register(struct ut_pool *pool);
+int ut_drivers_register(struct ut_core *core);
 void ut_drivers_unregister(void);
 u64 ut_drivers_features(void);
 

@@ -95,10 +95,10 @@ static bool target_cut(struct ut_call *call, struct ut_tie *tie)
 {
 	ut_binding_stop(call, &container_of(tie, struct ut_irq_handler, tie)->binding);
 
-	ut_lock(call->pool);
+	ut_lock(call->core);
 	if (ut_cap_is_live(tie->cap))
 		ut_cap_delete(call, tie->cap);
-	ut_unlock(call->pool);
+	ut_unlock(call->core);
 	return true;
 }
 
@@ -263,7 +263,7 @@ static int connect_eventfd(struct ut_call *call, const struct ut_cmd_irq_bind *c
 	if (ret)
 		ut_cap_delete(call, cap);
 	else
-		ut_cap_install(call->pool, cap, r->dest);
+		ut_cap_install(call->core, cap, r->dest);
 	return ret;
 }
 

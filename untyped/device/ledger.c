@@ -102,8 +102,8 @@ static void hold_back_pages(struct ut_hardware *hw, const struct ut_segment *seg
 	struct ut_ledger *ledger = hw->ledger;
 
 	for (; pfn < end; pfn++) {
-		u32 frame = pmm_phys_to_frame(&hw->pool->pmm, PFN_PHYS(pfn));
-		atomic_t *refs = ut_no_map_refs(hw->pool, frame);
+		u32 frame = pmm_phys_to_frame(&hw->core->pmm, PFN_PHYS(pfn));
+		atomic_t *refs = ut_no_map_refs(hw->core, frame);
 		void *entry = refs ? xa_tag_pointer(refs, NO_MAP_TAG) : pfn_to_page(pfn);
 
 		cond_resched();

@@ -164,7 +164,7 @@ static void put_region(void *data)
 {
 	struct ut_hardware *hw = data;
 
-	hw->pool->host->put_region(&hw->region);
+	hw->core->host->put_region(&hw->region);
 }
 
 static int get_region(struct ut_hardware *hw)
@@ -174,7 +174,7 @@ static int get_region(struct ut_hardware *hw)
 
 	if (!of_find_property(node, "memory-region", NULL))
 		return 0;
-	ret = hw->pool->host->get_region(node, &hw->region);
+	ret = hw->core->host->get_region(node, &hw->region);
 	if (!ret)
 		return devm_add_action_or_reset(hw->dev, put_region, hw);
 	if (of_device_is_compatible(node, "untyped,device"))

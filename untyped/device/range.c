@@ -37,9 +37,9 @@ static void range_destroy(struct ut_call *call, struct ut_object *obj)
 {
 	struct ut_range *range = container_of(obj, struct ut_range, obj);
 
-	ut_lock(call->pool);
+	ut_lock(call->core);
 	list_del(&range->node);
-	ut_unlock(call->pool);
+	ut_unlock(call->core);
 
 	if (range->tail.parent)
 		release_resource(&range->tail);
@@ -121,7 +121,7 @@ static struct ut_range *make_untyped(struct ut_call *call, struct ut_device *dev
 	cap = ut_cap_create(call, call->grant, parent, &ut->obj, parent->rights);
 	if (IS_ERR(cap))
 		return ERR_CAST(cap);
-	ut_cap_install(call->pool, cap, dest);
+	ut_cap_install(call->core, cap, dest);
 	return range;
 }
 

@@ -58,44 +58,44 @@ void ut_hardware_access_end(struct ut_hardware *hw)
 }
 
 /* Drops the tree lock. A region that is being cut is no longer a tie, and may still be mapped. */
-static void zap_frame(struct ut_pool *pool, struct ut_walk *walk, struct ut_cap *cap)
+static void zap_frame(struct ut_core *core, struct ut_walk *walk, struct ut_cap *cap)
 {
 	struct ut_mappable *m;
 
-	ut_walk_keep(pool, walk);
+	ut_walk_keep(core, walk);
 	while (cap->state & UT_CAP_REAPING) {
-		ut_unlock(pool);
-		ut_wait_until(pool, cap, !(cap->state & UT_CAP_REAPING));
-		ut_lock(pool);
+		ut_unlock(core);
+		ut_wait_until(core, cap, !(cap->state & UT_CAP_REAPING));
+		ut_lock(core);
 	}
 	if ((hlist_empty(&cap->ties) && !cap->users) || ut_cap_type(cap) != UT_TYPE_FRAME)
 		return;
 	m = ut_to_mappable(cap->object);
 	ut_cap_use(cap);
-	ut_unlock(pool);
+	ut_unlock(core);
 
 	ut_mappable_lock(m);
-	ut_rmap_zap(pool, m, 0, m->pages);
+	ut_rmap_zap(core, m, 0, m->pages);
 	ut_mappable_unlock(m);
 
-	ut_lock(pool);
+	ut_lock(core);
 	ut_cap_unuse(cap);
 }
 
-static void zap_below(struct ut_pool *pool, struct ut_cap *anchor)
+static void zap_below(struct ut_core *core, struct ut_cap *anchor)
 {
-	u32 end = ut_node_id(pool, anchor, UT_CLOSE), id;
+	u32 end = ut_node_id(core, anchor, UT_CLOSE), id;
 	struct ut_walk walk;
 
 	anchor->refs++;
-	ut_walk_start(pool, &walk, anchor);
-	while ((id = ut_node_at(pool, walk.node)->next) != end) {
-		ut_walk_step(pool, &walk, id);
+	ut_walk_start(core, &walk, anchor);
+	while ((id = ut_node_at(core, walk.node)->next) != end) {
+		ut_walk_step(core, &walk, id);
 		if (id % 2 == UT_OPEN)
-			zap_frame(pool, &walk, ut_node_cap(pool, id));
+			zap_frame(core, &walk, ut_node_cap(core, id));
 	}
-	ut_walk_end(pool, &walk);
-	ut_cap_put(pool, anchor);
+	ut_walk_end(core, &walk);
+	ut_cap_put(core, anchor);
 }
 
 static void zap_registers(struct ut_hardware *hw)
@@ -103,12 +103,12 @@ static void zap_registers(struct ut_hardware *hw)
 	struct ut_cap *anchor;
 	struct ut_call call;
 
-	ut_call_init(&call, hw->pool, NULL);
+	ut_call_init(&call, hw->core, NULL);
 	ut_call_lock(&call);
 	ut_call_roam(&call);
-	anchor = hw->holder ? ut_ref_find(hw->pool, &hw->holder->anchor) : NULL;
+	anchor = hw->holder ? ut_ref_find(hw->core, &hw->holder->anchor) : NULL;
 	if (anchor)
-		zap_below(hw->pool, anchor);
+		zap_below(hw->core, anchor);
 	ut_call_leave(&call);
 }
 

@@ -14,14 +14,14 @@
 #define SYNC_STEP	((size_t)SZ_64K)
 
 /* Counts the segments of a range, and describes them too unless @segments is NULL. */
-static u32 walk(struct ut_pool *pool, struct ut_mappable *m, u32 first, u32 count,
+static u32 walk(struct ut_core *core, struct ut_mappable *m, u32 first, u32 count,
 		struct ut_segment *segments)
 {
 	unsigned long next = 0;
 	struct ut_run run;
 	u32 index, n = 0;
 
-	ut_for_each_run(pool, m, first, first + count, index, run) {
+	ut_for_each_run(core, m, first, first + count, index, run) {
 		if (!n || run.pfn != next) {
 			if (segments)
 				segments[n] = (struct ut_segment){
@@ -42,7 +42,7 @@ struct ut_scatter *ut_scatter_gather(struct ut_call *call, struct ut_hardware *h
 				     struct ut_mappable *m, u32 first, u32 count)
 {
 	bool contiguous = m->obj.type->id == UT_TYPE_FRAME;
-	u32 segments = contiguous ? 1 : walk(call->pool, m, first, count, NULL);
+	u32 segments = contiguous ? 1 : walk(call->core, m, first, count, NULL);
 	struct ut_scatter *list = NULL;
 
 	if (segments == 1)
@@ -55,7 +55,7 @@ struct ut_scatter *ut_scatter_gather(struct ut_call *call, struct ut_hardware *h
 	list->iova.size = ut_bytes(count);
 	list->uncached = ut_defeats_coherence(m->cache);
 	list->no_map = m->no_map;
-	list->count = walk(call->pool, m, first, count, list->segments);
+	list->count = walk(call->core, m, first, count, list->segments);
 	return list;
 }
 

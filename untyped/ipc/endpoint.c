@@ -163,10 +163,10 @@ static void endpoint_destroy(struct ut_call *call, struct ut_object *obj)
 {
 	struct endpoint *ep = to_endpoint(obj);
 
-	ut_lock(call->pool);
+	ut_lock(call->core);
 	for (; ep->head != ep->tail; ep->head++)
 		ut_ref_delete(call, &ep->enclosed[ep->head % UT_ENDPOINT_RING]);
-	ut_unlock(call->pool);
+	ut_unlock(call->core);
 }
 
 const struct ut_type_ops ut_endpoint_type = {

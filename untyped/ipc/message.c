@@ -35,7 +35,7 @@ static int enclose(struct ut_call *call, struct ut_letter *letter, struct ut_cap
 		return PTR_ERR(cap);
 	ut_object_get(cap->object);
 	cap->badge = source->badge;
-	letter->enclosed = ut_cap_ref(call->pool, cap);
+	letter->enclosed = ut_cap_ref(call->core, cap);
 	return 0;
 }
 
@@ -89,7 +89,7 @@ static void deliver(struct ut_call *call, struct ut_cmd_ipc *cmd, struct ut_lett
 	cmd->message = letter->message;
 	if (letter->enclosed.generation && cmd->receive_slot != UT_NO_CAP &&
 	    !ut_call_enter(call)) {
-		cap = ut_cap_deref(call->pool, &letter->enclosed);
+		cap = ut_cap_deref(call->core, &letter->enclosed);
 		if (cap && !ut_copy_to_slot(call, cap, UT_NO_CAP, UT_SAME_RIGHTS,
 					    cmd->receive_slot, 0))
 			cmd->message.flags |= UT_MESSAGE_CAP;

@@ -124,20 +124,20 @@ static bool sleeper_cut(struct ut_call *call, struct ut_tie *tie)
 static bool sleeper_view_cut(struct ut_call *call, struct ut_tie *tie)
 {
 	struct ut_sleeper *sleeper = container_of(tie, struct ut_sleeper, view_tie);
-	struct ut_pool *pool = call->pool;
+	struct ut_core *core = call->core;
 	struct ut_cap *cap;
 
-	ut_lock(pool);
+	ut_lock(core);
 	cap = sleeper->tie.cap;
 	if (cap) {
 		ut_call_roam(call);
 		ut_cap_use(cap);
-		ut_unlock(pool);
+		ut_unlock(core);
 		end_wait(sleeper, UT_ERR_REVOKED);
-		ut_lock(pool);
+		ut_lock(core);
 		ut_cap_unuse(cap);
 	}
-	ut_unlock(pool);
+	ut_unlock(core);
 	return true;
 }
 
@@ -243,7 +243,7 @@ static bool watcher_cut(struct ut_call *call, struct ut_tie *tie)
 }
 
 /* Lets the new descriptor capability @cap be polled, if its type can be. */
-void ut_watcher_open(struct ut_pool *pool, struct ut_watcher *watcher, struct ut_cap *cap)
+void ut_watcher_open(struct ut_core *core, struct ut_watcher *watcher, struct ut_cap *cap)
 {
 	enum ut_type type = ut_cap_type(cap);
 
@@ -252,9 +252,9 @@ void ut_watcher_open(struct ut_pool *pool, struct ut_watcher *watcher, struct ut
 
 	watcher->on = ut_to_waitable(cap->object);
 	INIT_LIST_HEAD(&watcher->node);
-	ut_lock(pool);
+	ut_lock(core);
 	ut_tie_add(cap, &watcher->tie, watcher_cut);
-	ut_unlock(pool);
+	ut_unlock(core);
 }
 
 /* The events that the rights of @cap let it see. */

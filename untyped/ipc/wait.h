@@ -133,7 +133,7 @@ static inline int ut_sleep(struct ut_call *call, struct ut_sleeper *sleeper, u64
 int ut_fail_wait(struct ut_call *call, enum ut_error_code code, u64 address);
 
 /* Context: Without the tree lock. The caller uses @cap. */
-void ut_watcher_open(struct ut_pool *pool, struct ut_watcher *watcher, struct ut_cap *cap);
+void ut_watcher_open(struct ut_core *core, struct ut_watcher *watcher, struct ut_cap *cap);
 __poll_t ut_watcher_poll(struct ut_watcher *watcher, const struct ut_cap *cap);
 
 #endif

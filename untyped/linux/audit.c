@@ -5,7 +5,7 @@
 #include "untyped/audit/audit.h"
 #include "untyped/linux/ops.h"
 
-/* A pool can watch for one audit at a time. Only another audit ever waits for this. */
+/* The core can watch for one audit at a time. Only another audit ever waits for this. */
 static DEFINE_MUTEX(audit_lock);
 
 /* Context: A handler whose call has left, or the audit would find its own caller busy. */
@@ -23,7 +23,7 @@ int ut_status_audit(struct ut_request *req)
 	ret = ut_call_mutex(call, &audit_lock);
 	if (ret)
 		return ret;
-	ret = ut_audit(call->pool, &report);
+	ret = ut_audit(call->core, &report);
 	mutex_unlock(&audit_lock);
 
 	if (ret == -EINTR)

@@ -17,14 +17,14 @@ static int pool_show(struct seq_file *m, void *unused)
 	struct ut_cmd_pool status;
 	struct pmm *pmm;
 
-	ut_lock(&ut_pool);
+	ut_lock(&ut_core);
 	ut_status_read(&status);
-	pmm_for_each(pmm, &ut_pool.pmm) {
+	pmm_for_each(pmm, &ut_core.pmm) {
 		dirty += pmm_dirty_count(pmm);
 		refusals += READ_ONCE(pmm->refusals);
 		poison_hits += READ_ONCE(pmm->poison_hits);
 	}
-	ut_unlock(&ut_pool);
+	ut_unlock(&ut_core);
 
 	seq_printf(m, "backing %s\n", pmm_backing_name(status.backing));
 	seq_printf(m, "phys %#llx\n", status.phys);
@@ -49,10 +49,10 @@ static u32 count_frames(int tag, int subkind)
 	struct pmm *pmm;
 	u32 count = 0;
 
-	ut_lock(&ut_pool);
-	pmm_for_each(pmm, &ut_pool.pmm)
+	ut_lock(&ut_core);
+	pmm_for_each(pmm, &ut_core.pmm)
 		count += pmm_subkind_count(pmm, tag, subkind);
-	ut_unlock(&ut_pool);
+	ut_unlock(&ut_core);
 	return count;
 }
 

@@ -269,10 +269,10 @@ static void buffer_revoke(struct ut_call *call, struct ut_hold *hold)
 {
 	struct buffer *buffer = container_of(hold, struct buffer, hold);
 
-	ut_lock(call->pool);
+	ut_lock(call->core);
 	if (ut_cap_is_live(hold->tie.cap))
 		ut_cap_delete(call, hold->tie.cap);
-	ut_unlock(call->pool);
+	ut_unlock(call->core);
 	mutex_lock(&buffer->lock);
 	buffer->live = false;
 	mutex_unlock(&buffer->lock);
@@ -318,14 +318,14 @@ static struct buffer *new_buffer(struct ut_request *req, u32 count, bool writabl
 	return ret ? ERR_PTR(ret) : buffer;
 }
 
-static void take_pages(struct ut_pool *pool, struct buffer *buffer, struct ut_mappable *m,
+static void take_pages(struct ut_core *core, struct buffer *buffer, struct ut_mappable *m,
 		       u32 first)
 {
 	struct page **page = buffer->pages;
 	struct ut_run run;
 	u32 index, i;
 
-	ut_for_each_run(pool, m, first, first + buffer->count, index, run) {
+	ut_for_each_run(core, m, first, first + buffer->count, index, run) {
 		for (i = 0; i < run.pages; i++, page++) {
 			*page = pfn_to_page(run.pfn + i);
 			get_page(*page);
@@ -380,23 +380,23 @@ static int fill_buffer(struct ut_call *call, const struct ut_cmd_dmabuf *cmd, st
 	struct ut_region_plan plan = { .first = cmd->offset >> PAGE_SHIFT, .count = buffer->count };
 	int ret;
 
-	ut_lock(call->pool);
+	ut_lock(call->core);
 	plan.cap = ut_cap_derive(call, source, cmd->rights);
 	if (!IS_ERR(plan.cap))
-		ut_handle_open(call->pool, &buffer->file.handle, plan.cap);
-	ut_unlock(call->pool);
+		ut_handle_open(call->core, &buffer->file.handle, plan.cap);
+	ut_unlock(call->core);
 	if (IS_ERR(plan.cap))
 		return PTR_ERR(plan.cap);
 
 	ret = ut_view_open_direct(call, &buffer->file.view, &plan, false);
 	if (ret) {
-		ut_lock(call->pool);
+		ut_lock(call->core);
 		ut_cap_delete(call, plan.cap);
-		ut_unlock(call->pool);
+		ut_unlock(call->core);
 		return ret;
 	}
-	take_pages(call->pool, buffer, ut_to_mappable(source->object), plan.first);
-	ut_hold_add(call->pool, &buffer->hold, plan.cap, plan.first, plan.count, buffer_revoke);
+	take_pages(call->core, buffer, ut_to_mappable(source->object), plan.first);
+	ut_hold_add(call->core, &buffer->hold, plan.cap, plan.first, plan.count, buffer_revoke);
 	return 0;
 }
 

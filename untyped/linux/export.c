@@ -57,14 +57,14 @@ int ut_file_give(struct ut_call *call, struct ut_file *file, const struct ut_exp
 	struct ut_cap *cap = export->cap;
 	int ret = 0;
 
-	ut_handle_open(call->pool, &file->handle, cap);
+	ut_handle_open(call->core, &file->handle, cap);
 	ut_call_unlock(call);
 	if (ut_cap_is_mappable(cap))
 		ret = open_direct(call, file, export);
 	else if (ut_cap_type(cap) == UT_TYPE_VSPACE)
 		ret = ut_view_open(call, &file->view, cap, &ut_to_vspace(cap->object)->space);
 	else
-		ut_watcher_open(call->pool, &file->watcher, cap);
+		ut_watcher_open(call->core, &file->watcher, cap);
 
 	if (ret) {
 		ut_call_lock(call);
@@ -148,14 +148,14 @@ struct ut_cap *ut_find_in_file(struct ut_request *req, int fd)
 	}
 
 	file = filp->private_data;
-	ut_lock(call->pool);
+	ut_lock(call->core);
 	revoked = file->handle.ref.generation;
-	cap = ut_cap_deref(call->pool, &file->handle.ref);
+	cap = ut_cap_deref(call->core, &file->handle.ref);
 	if (cap) {
 		ut_call_use(call, cap);
 		ut_claims_share(call->grant, ut_payer(cap));
 	}
-	ut_unlock(call->pool);
+	ut_unlock(call->core);
 	/* If this is the last reference, the release waits until the ioctl is over. */
 	fput(filp);
 
@@ -195,6 +195,6 @@ int ut_file_grant(struct ut_request *req)
 	ut_call_lock(call);
 	ret = ut_op_grant(call, cmd, &file->handle);
 	if (!ret && cmd->hdr.flags & UT_GRANT_DIE_WITH_FD)
-		ut_handle_end_payer(call->pool, &file->handle);
+		ut_handle_end_payer(call->core, &file->handle);
 	return ret;
 }

@@ -30,7 +30,7 @@ static struct ut_space *enter_vma(struct ut_call *call, const struct vm_area_str
 	struct ut_file *file = ut_vma_file(vma);
 
 	/* Some kernels let userfaultfd leave markers here, over which no entry can be made. */
-	if (ut_file_enter(call, &ut_pool, file) || vma->vm_flags & VM_UFFD_WP)
+	if (ut_file_enter(call, &ut_core, file) || vma->vm_flags & VM_UFFD_WP)
 		return NULL;
 	return file->view.space;
 }
@@ -43,7 +43,7 @@ static void prepare_to_execute(const struct vm_area_struct *vma, const struct ut
 
 	if (!(vma->vm_flags & VM_EXEC) || fault->object->device)
 		return;
-	start = (unsigned long)pmm_virt(&ut_pool.pmm, ut_run_frame(&ut_pool, run));
+	start = (unsigned long)pmm_virt(&ut_core.pmm, ut_run_frame(&ut_core, run));
 	flush_icache_range(start, start + ut_bytes(run->pages));
 }
 
@@ -310,7 +310,7 @@ int ut_vma_fault_cause(const struct vm_area_struct *vma, unsigned long addr, boo
 	struct ut_run run;
 	bool fixed;
 
-	if (!ut_file_enter(&call, &ut_pool, ut_vma_file(vma)))
+	if (!ut_file_enter(&call, &ut_core, ut_vma_file(vma)))
 		cause = ut_fault_begin(&fault, &call, ut_vma_file(vma)->view.space, address,
 				       ut_vma_rights(vma, write));
 	if (!cause) {

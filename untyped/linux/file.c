@@ -62,7 +62,7 @@ void ut_file_close(struct ut_file *file)
 	if (!file->handle.ref.generation)
 		return;
 
-	ut_call_init(&call, &ut_pool, NULL);
+	ut_call_init(&call, &ut_core, NULL);
 	ut_call_lock(&call);
 	ut_handle_close(&call, &file->handle);
 	ut_call_leave(&call);
@@ -97,7 +97,7 @@ static __poll_t ut_file_poll(struct file *filp, poll_table *table)
 		return DEFAULT_POLLMASK;
 
 	poll_wait(filp, &file->watcher.queue, table);
-	if (!ut_file_enter(&call, &ut_pool, file)) {
+	if (!ut_file_enter(&call, &ut_core, file)) {
 		ut_call_unlock(&call);
 		events = ut_watcher_poll(&file->watcher, call.self);
 	}
@@ -113,14 +113,14 @@ static void ut_file_show_fdinfo(struct seq_file *m, struct file *filp)
 	struct ut_cap *cap;
 	bool revoked;
 
-	ut_lock(&ut_pool);
+	ut_lock(&ut_core);
 	revoked = file->handle.ref.generation;
-	cap = ut_cap_deref(&ut_pool, &file->handle.ref);
+	cap = ut_cap_deref(&ut_core, &file->handle.ref);
 	if (cap) {
 		ut_cap_describe(cap, false, &info);
 		budget = ut_payer(cap)->budget;
 	}
-	ut_unlock(&ut_pool);
+	ut_unlock(&ut_core);
 
 	if (!cap) {
 		seq_printf(m, "ut-type:\t%s\n", revoked ? "revoked" : "empty");
@@ -215,7 +215,7 @@ int ut_file_set_cache(struct file *frame, enum ut_cache cache)
 	struct ut_call call;
 	int ret;
 
-	ret = ut_file_enter(&call, &ut_pool, file);
+	ret = ut_file_enter(&call, &ut_core, file);
 	if (ret)
 		goto leave;
 	m = ut_to_mappable(call.self->object);
@@ -229,7 +229,7 @@ int ut_file_set_cache(struct file *frame, enum ut_cache cache)
 		ret = -EBUSY;
 	else
 		ret = ut_check_unpinned(&call, UT_SELF, m) ?:
-		      ut_frame_set_cache(&ut_pool, ut_to_frame(&m->obj), cache);
+		      ut_frame_set_cache(&ut_core, ut_to_frame(&m->obj), cache);
 	ut_mappable_unlock(m);
 leave:
 	ut_call_leave(&call);

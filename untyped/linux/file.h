@@ -64,9 +64,9 @@ struct ut_request {
 extern const struct file_operations ut_file_ops;
 
 /* Starts a call on the capability of @file, as ut_call_enter() does. */
-static inline int ut_file_enter(struct ut_call *call, struct ut_pool *pool, struct ut_file *file)
+static inline int ut_file_enter(struct ut_call *call, struct ut_core *core, struct ut_file *file)
 {
-	ut_call_init(call, pool, &file->handle.ref);
+	ut_call_init(call, core, &file->handle.ref);
 	return ut_call_enter(call);
 }
 

@@ -1,13 +1,13 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * What Linux does for the pool: cache modes, watching pins, zeroing and work items.
+ * What Linux does for the core: cache modes, watching pins, zeroing and work items.
  */
 #ifndef UT_LINUX_HOST_H
 #define UT_LINUX_HOST_H
 
 #include <linux/mm.h>
 
-#include "untyped/cap/pool.h"
+#include "untyped/cap/core.h"
 
 int ut_host_init(void);
 void ut_host_exit(void);

@@ -22,12 +22,12 @@ loff_t ut_file_size(struct ut_file *file)
 	loff_t size = -EKEYREVOKED;
 	struct ut_cap *cap;
 
-	ut_lock(&ut_pool);
-	cap = ut_cap_deref(&ut_pool, &file->handle.ref);
+	ut_lock(&ut_core);
+	cap = ut_cap_deref(&ut_core, &file->handle.ref);
 	if (cap)
 		/* During a resize, either length will do. */
 		size = ut_bytes(data_race(ut_to_mappable(cap->object)->pages));
-	ut_unlock(&ut_pool);
+	ut_unlock(&ut_core);
 	return size;
 }
 
@@ -72,7 +72,7 @@ static int copy_locked(struct ut_fault *fault, u64 offset, void *buf, size_t len
 		return copy_uncached(fault->object->cache, run.pfn, offset_in_page(offset), buf,
 				     len, write);
 
-	memory = pmm_virt(&ut_pool.pmm, ut_run_frame(&ut_pool, &run)) + offset_in_page(offset);
+	memory = pmm_virt(&ut_core.pmm, ut_run_frame(&ut_core, &run)) + offset_in_page(offset);
 	memcpy(write ? memory : buf, write ? buf : memory, len);
 	if (write && fault->object->no_map)
 		wmb(); /* as in copy_uncached() */
@@ -112,7 +112,7 @@ ssize_t ut_file_copy(struct ut_file *file, u64 offset, void *buf, size_t len, bo
 	struct ut_call call;
 	ssize_t ret;
 
-	ret = ut_file_enter(&call, &ut_pool, file);
+	ret = ut_file_enter(&call, &ut_core, file);
 	if (!ret)
 		ret = copy_entered(&call, file->view.space, offset, buf, len, write);
 	ut_call_leave(&call);

@@ -243,7 +243,7 @@ static int dispatch(struct ut_request *req, const struct ut_op *op, void __user 
 	} cmd __uninitialized;
 	int ret;
 
-	ut_call_init(&req->call, &ut_pool, &req->file->handle.ref);
+	ut_call_init(&req->call, &ut_core, &req->file->handle.ref);
 	req->cmd = &cmd;
 	req->address = (unsigned long)arg;
 	req->call.killable = true;
@@ -325,7 +325,7 @@ static int call_in_kernel(struct ut_request *req, unsigned int number, struct ut
 	int ret;
 
 	req->in_kernel = true;
-	ut_call_init(&req->call, &ut_pool, &req->file->handle.ref);
+	ut_call_init(&req->call, &ut_core, &req->file->handle.ref);
 	req->call.killable = true;
 	ret = run(req, ut_find_op(number));
 	if (ret && error)

@@ -119,7 +119,7 @@ static const struct vm_operations_struct ut_lasting_vm_ops = {
 /* A MemoryObject goes by the pool that it was retyped from. */
 static bool is_in_cma(const struct ut_object *obj)
 {
-	return pmm_of(&ut_pool.pmm, pmm_phys_to_frame(&ut_pool.pmm, obj->phys))->cma;
+	return pmm_of(&ut_core.pmm, pmm_phys_to_frame(&ut_core.pmm, obj->phys))->cma;
 }
 
 bool ut_vma_is_ours(const struct vm_area_struct *vma)
@@ -142,8 +142,8 @@ int ut_file_map(struct ut_file *file, struct vm_area_struct *vma)
 	if (!(vma->vm_flags & VM_MAYSHARE))
 		return -EINVAL;
 
-	ut_lock(&ut_pool);
-	cap = ut_cap_deref(&ut_pool, &file->handle.ref);
+	ut_lock(&ut_core);
+	cap = ut_cap_deref(&ut_core, &file->handle.ref);
 	rights = cap ? cap->rights : -EKEYREVOKED;
 	if (cap && ut_cap_is_mappable(cap)) {
 		cache = ut_to_mappable(cap->object)->cache;
@@ -155,7 +155,7 @@ int ut_file_map(struct ut_file *file, struct vm_area_struct *vma)
 			lasting = !is_in_cma(cap->object);
 		}
 	}
-	ut_unlock(&ut_pool);
+	ut_unlock(&ut_core);
 	if (rights < 0)
 		return rights;
 

@@ -1,13 +1,13 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * The module's capability system, and the parts of the Linux tier that start and stop with it.
+ * The module's core, and the parts of the Linux tier that start and stop with it.
  */
 #ifndef UT_LINUX_MODULE_H
 #define UT_LINUX_MODULE_H
 
-#include "untyped/cap/pool.h"
+#include "untyped/cap/core.h"
 
-extern struct ut_pool ut_pool;
+extern struct ut_core ut_core;
 
 void ut_debugfs_init(void);
 void ut_debugfs_exit(void);

@@ -43,7 +43,7 @@ static int start_cspace(struct ut_request *req, u32 home)
 	if (!ret)
 		ret = PTR_ERR_OR_ZERO(ut_grant_create(call, &plan, handle));
 	if (!ret && req->file->within)
-		ut_handle_end_payer(call->pool, handle);
+		ut_handle_end_payer(call->core, handle);
 	ut_call_leave(call);
 	return ret;
 }
@@ -99,7 +99,7 @@ static struct ut_cap *find_outer_untyped(struct ut_request *req)
 	struct ut_call *call = &req->call;
 	struct ut_cap *self = call->self, *cap;
 
-	call->self = ut_cap_deref(call->pool, &outer_file(req->file)->handle.ref);
+	call->self = ut_cap_deref(call->core, &outer_file(req->file)->handle.ref);
 	if (call->self)
 		cap = ut_find_cap(call, UT_SLOT_UNTYPED, UT_TYPE_UNTYPED, UT_RIGHT_RETYPE);
 	else
@@ -116,7 +116,7 @@ int ut_file_claim(struct ut_request *req)
 
 	ret = PTR_ERR_OR_ZERO(source) ?: ut_op_claim(&req->call, cmd, source);
 	if (!ret && cmd->hdr.flags & UT_CLAIM_DIE_WITH_OPENER)
-		ut_handle_end_payer(req->call.pool, &req->file->handle);
+		ut_handle_end_payer(req->call.core, &req->file->handle);
 	return ret;
 }
 
@@ -139,7 +139,7 @@ static bool stands_for_opener(struct ut_request *req)
 
 	if (!req->file->from_pool || req->filp->f_cred != current_cred())
 		return false;
-	cap = ut_cap_deref(req->call.pool, &req->file->handle.ref);
+	cap = ut_cap_deref(req->call.core, &req->file->handle.ref);
 	return cap && ut_payer(cap)->pid == task_tgid(current);
 }
 

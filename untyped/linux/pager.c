@@ -32,7 +32,7 @@ static int post(struct ut_call *call, struct ut_vspace *vspace, struct ut_party 
 	struct ut_cap *pager;
 
 	ut_call_lock(call);
-	pager = ut_cap_deref(call->pool, &vspace->pager);
+	pager = ut_cap_deref(call->core, &vspace->pager);
 	if (!pager)
 		return UT_ERR_REFUSED;
 	ut_sleeper_init(&party->sleeper, ut_call_use(call, pager), call->self);
@@ -136,7 +136,7 @@ bool ut_pager_resume(struct vm_fault *vmf, struct ut_file *file, u64 address, bo
 	struct file *filp;
 	int code;
 
-	ut_call_init(&call, &ut_pool, NULL);
+	ut_call_init(&call, &ut_core, NULL);
 	parked = may_wait(vmf) ? ut_unpark(&call, &file->parking, address) : NULL;
 	ut_call_unlock(&call);
 	if (!parked)

@@ -43,7 +43,7 @@ static struct ut_parked *take(struct ut_parking *parking, struct rb_node *node)
 
 bool __ut_has_parked(struct ut_parking *parking)
 {
-	return ut_holds_locked(&ut_pool, rb_find(current, &parking->calls, compare_thread));
+	return ut_holds_locked(&ut_core, rb_find(current, &parking->calls, compare_thread));
 }
 
 bool __ut_awaits_answer(struct ut_parking *parking)
@@ -51,10 +51,10 @@ bool __ut_awaits_answer(struct ut_parking *parking)
 	struct rb_node *node;
 	bool awaits = false;
 
-	ut_lock(&ut_pool);
+	ut_lock(&ut_core);
 	rb_for_each(node, current, &parking->calls, compare_thread)
 		awaits |= !ut_sleeper_is_done(&to_parked(node)->party.sleeper);
-	ut_unlock(&ut_pool);
+	ut_unlock(&ut_core);
 	return awaits;
 }
 
@@ -180,7 +180,7 @@ void ut_parking_empty(struct ut_parking *parking)
 	struct ut_call call __uninitialized;
 
 	while (parking->calls.rb_node) {
-		ut_call_init(&call, &ut_pool, NULL);
+		ut_call_init(&call, &ut_core, NULL);
 		ut_parked_cancel(&call, take(parking, parking->calls.rb_node));
 		cond_resched();
 	}

@@ -19,14 +19,14 @@ static void poll_pins(struct work_struct *work)
 {
 	int delay = 0;
 
-	ut_lock(&ut_pool);
-	if (ut_pins_poll(&ut_pool))
+	ut_lock(&ut_core);
+	if (ut_pins_poll(&ut_core))
 		delay = min(2 * poll_delay, SLOWEST_POLL);
 	poll_delay = delay;
-	ut_unlock(&ut_pool);
+	ut_unlock(&ut_core);
 
 	if (delay)
-		queue_delayed_work(ut_pool.upkeep, to_delayed_work(work), delay);
+		queue_delayed_work(ut_core.upkeep, to_delayed_work(work), delay);
 	else
 		module_put(THIS_MODULE);
 }
@@ -40,5 +40,5 @@ void ut_watch_pins(void)
 		return;
 	poll_delay = FIRST_POLL;
 	__module_get(THIS_MODULE);
-	queue_delayed_work(ut_pool.upkeep, &pin_work, FIRST_POLL);
+	queue_delayed_work(ut_core.upkeep, &pin_work, FIRST_POLL);
 }

@@ -50,7 +50,7 @@ static_assert(PMM_BACKING_CMA == (int)UT_BACKING_CMA &&
 
 static bool is_first(const struct reservation *r)
 {
-	return r->pmm == &ut_pool.pmm;
+	return r->pmm == &ut_core.pmm;
 }
 
 static int node_of(const struct pmm_memory *memory)
@@ -137,11 +137,11 @@ static int publish(struct reservation *r, const char *name, struct pmm_wish *wis
 	if (wish->board)
 		r->board = *wish->board;
 
-	ut_lock(&ut_pool);
+	ut_lock(&ut_core);
 	if (!is_first(r))
-		ut_pool_add(&ut_pool, r->pmm);
+		ut_pool_add(&ut_core, r->pmm);
 	list_add_tail(&r->link, &reservations);
-	ut_unlock(&ut_pool);
+	ut_unlock(&ut_core);
 	return 0;
 }
 
@@ -170,7 +170,7 @@ static struct reservation *add(const char *name, struct pmm_wish *wish)
 	r->pmm = kvmalloc(sizeof(*r->pmm), GFP_KERNEL);
 	ret = r->pmm ? reserve(r, wish, false, &layout) :
 		       pmm_wish_fail(wish, -ENOMEM, "Linux has no memory for a pool");
-	if (!ret && ut_pool_prepare(&ut_pool, r->pmm, &layout))
+	if (!ret && ut_pool_prepare(&ut_core, r->pmm, &layout))
 		ret = fail_numbers(wish);
 	ret = ret ?: add_refs(r, wish) ?: publish(r, name, wish);
 	if (!ret)
@@ -184,11 +184,11 @@ static bool try_remove(struct reservation *r)
 {
 	bool removed;
 
-	ut_lock(&ut_pool);
-	removed = !r->users && ut_pool_remove(&ut_pool, r->pmm);
+	ut_lock(&ut_core);
+	removed = !r->users && ut_pool_remove(&ut_core, r->pmm);
 	if (removed)
 		list_del(&r->link);
-	ut_unlock(&ut_pool);
+	ut_unlock(&ut_core);
 	if (!removed)
 		return false;
 
@@ -271,7 +271,7 @@ static int __init start_first(struct reservation *r, struct pmm_wish *wish, bool
 				     wish->size, least >> 10, PMM_MAX_SIZE >> 30);
 
 	ret = reserve(r, wish, whole, &layout);
-	if (!ret && ut_pool_init(&ut_pool, &layout, max_slots, &ut_upcalls))
+	if (!ret && ut_core_init(&ut_core, &layout, max_slots, &ut_upcalls))
 		ret = fail_numbers(wish);
 	return ret ?: publish(r, UT_FIRST_POOL, wish);
 }
@@ -292,11 +292,11 @@ static int __init add_boards(const struct reservation *first)
 }
 
 /**
- * ut_pools_init() - make the first pool, start the capability system, and add the board's pools
+ * ut_pools_init() - make the first pool, start the core, and add the board's pools
  * @wish: the module's parameters for the first pool
  * @sized: size= was given, and so holds for an area of the device tree too
  * @poison: see &struct pmm
- * @max_slots: see ut_pool_init()
+ * @max_slots: see ut_core_init()
  *
  * Return: 0, or an errno after one line in the log.
  */
@@ -307,7 +307,7 @@ int __init ut_pools_init(struct pmm_wish *wish, bool sized, bool poison, u32 max
 
 	if (!first)
 		return -ENOMEM;
-	first->pmm = &ut_pool.pmm;
+	first->pmm = &ut_core.pmm;
 	if (wish->backing != PMM_BACKING_CONTIG)
 		ret = find_first_board(&first->board);
 	if (first->board.node) {
@@ -434,7 +434,7 @@ int ut_pools_destroy(struct ut_call *call, const char *name)
 
 bool ut_pools_have(const char *name)
 {
-	return ut_holds_locked(&ut_pool, find(name));
+	return ut_holds_locked(&ut_core, find(name));
 }
 
 /**
@@ -476,9 +476,9 @@ static void end_claims_in(const struct pmm *pmm)
 	struct ut_call call;
 
 	do {
-		ut_call_init(&call, &ut_pool, NULL);
+		ut_call_init(&call, &ut_core, NULL);
 		ut_call_lock(&call);
-		claim = ut_grant_after(&ut_pool.claims, cmd.id);
+		claim = ut_grant_after(&ut_core.claims, cmd.id);
 		if (claim)
 			cmd.id = claim->obj.serial;
 		if (claim && claim->home == pmm)
@@ -569,7 +569,7 @@ int ut_pools_list(struct ut_request *req)
 			entry->phys = 0;
 			entry->pmm_phys = 0;
 		}
-		ut_relax(call->pool);
+		ut_relax(call->core);
 	}
 	return 0;
 }

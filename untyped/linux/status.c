@@ -28,7 +28,7 @@ int ut_status_version(struct ut_request *req)
 			    (IS_ENABLED(CONFIG_DMA_SHARED_BUFFER) ? UT_FEATURE_DMABUF : 0) |
 			    UT_FEATURE_REUSABLE | UT_FEATURE_POOLS | ut_drivers_features(),
 		.huge_size = ut_bytes(UT_HUGE_PAGES),
-		.max_slots = READ_ONCE(ut_pool.max_slots),
+		.max_slots = READ_ONCE(ut_core.max_slots),
 		.max_pages = UT_MAX_PAGES,
 		.min_budget = ut_bytes(UT_MIN_BUDGET),
 		.max_depth = UT_MAX_DEPTH,
@@ -56,8 +56,8 @@ void ut_status_read(struct ut_cmd_pool *status)
 	status->pmm_size = first.pmm_size;
 	status->pmm_free = first.pmm_free;
 	status->pmm_spare = first.pmm_spare;
-	status->slots = ut_pool.nr_slots;
-	status->claims = ut_pool.nr_claims;
+	status->slots = ut_core.nr_slots;
+	status->claims = ut_core.nr_claims;
 }
 
 int ut_status_pool(struct ut_request *req)
@@ -74,7 +74,7 @@ int ut_status_pool(struct ut_request *req)
 /* The tree lock keeps an untyped that owns a frame in being. */
 static enum ut_use use_of(u32 frame)
 {
-	struct pmm_owner owner = pmm_owner(&ut_pool.pmm, frame);
+	struct pmm_owner owner = pmm_owner(&ut_core.pmm, frame);
 	static const enum ut_use in_untyped[] = {
 		[PMM_UNTYPED_IDLE] = UT_USE_UNTYPED,
 		[PMM_UNTYPED_FREE_LIST] = UT_USE_FREE_LIST,
@@ -88,7 +88,7 @@ static enum ut_use use_of(u32 frame)
 	case PMM_UNTYPED_RESERVED:
 		if (owner.subkind == PMM_UNTYPED_FREE_LIST &&
 		    /* An untyped has its pages just before it knows their range. */
-		    frame >= data_race(ut_untyped_mark(ut_from_id(&ut_pool, owner.id))))
+		    frame >= data_race(ut_untyped_mark(ut_from_id(&ut_core, owner.id))))
 			return UT_USE_UNTYPED;
 		return in_untyped[owner.subkind];
 	case PMM_MO_DATA:
@@ -117,7 +117,7 @@ int ut_status_pool_map(struct ut_request *req)
 
 	/* The pool can go whenever the lock is dropped. */
 	for (frame = 0; !ret; frame++) {
-		pmm = pmm_by_id(&ut_pool.pmm, cmd->pool);
+		pmm = pmm_by_id(&ut_core.pmm, cmd->pool);
 		if (!pmm)
 			return ut_fail(call, UT_ERR_NOT_FOUND, UT_NO_CAP, "there is no pool %u",
 				       cmd->pool);
@@ -135,7 +135,7 @@ int ut_status_pool_map(struct ut_request *req)
 		if (run)
 			run->size += PAGE_SIZE;
 		last = use;
-		ut_relax_step(&ut_pool, frame);
+		ut_relax_step(&ut_core, frame);
 		if (frame % SZ_4K == 0)
 			ret = ut_call_check(call);
 	}

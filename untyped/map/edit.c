@@ -27,31 +27,31 @@ static struct ut_region *first_region(struct ut_vspace *vspace, u32 start, u32 e
  * Swaps the tree lock for the commit_lock of @region, whose capability is live. Using the
  * capability keeps its reaper from the region until unlock_region().
  */
-static void lock_region(struct ut_pool *pool, struct ut_region *region)
+static void lock_region(struct ut_core *core, struct ut_region *region)
 {
 	ut_cap_use(region->tie.cap);
-	ut_unlock(pool);
+	ut_unlock(core);
 	ut_mappable_lock(ut_region_object(region));
 }
 
-static void unlock_region(struct ut_pool *pool, struct ut_region *region)
+static void unlock_region(struct ut_core *core, struct ut_region *region)
 {
 	ut_mappable_unlock(ut_region_object(region));
 	cond_resched();
-	ut_lock(pool);
+	ut_lock(core);
 	ut_cap_unuse(region->tie.cap);
 }
 
-static void protect_region(struct ut_pool *pool, struct ut_region *region, u8 rights)
+static void protect_region(struct ut_core *core, struct ut_region *region, u8 rights)
 {
-	lock_region(pool, region);
+	lock_region(core, region);
 	/* A fault adds rights to an entry by itself, so only their loss needs a zap. */
 	if (region->rights & ~rights)
 		ut_region_zap(&region->rmap, region->rmap.first, region->rmap.last);
-	ut_lock(pool);
+	ut_lock(core);
 	region->rights = rights;
-	ut_unlock(pool);
-	unlock_region(pool, region);
+	ut_unlock(core);
+	unlock_region(core, region);
 }
 
 /* Does the VSpace's edit to one region. Needs both locks. Returns false if none was left. */
@@ -70,7 +70,7 @@ static bool edit_step(struct ut_call *call, struct ut_vspace *vspace)
 	if (edit->unmap || !ut_cap_is_live(region->tie.cap))
 		ut_region_remove(call, region);
 	else
-		protect_region(call->pool, region, edit->rights);
+		protect_region(call->core, region, edit->rights);
 	return true;
 }
 
@@ -79,10 +79,10 @@ static bool edit_cut(struct ut_call *call, struct ut_tie *tie)
 	struct ut_vspace *vspace = container_of(tie, struct ut_vspace, edit_tie);
 
 	mutex_lock(&vspace->edit_lock);
-	ut_lock(call->pool);
+	ut_lock(call->core);
 	while (edit_step(call, vspace))
 		;
-	ut_unlock(call->pool);
+	ut_unlock(call->core);
 	mutex_unlock(&vspace->edit_lock);
 	return true;
 }
@@ -193,7 +193,7 @@ static int map_locked(struct ut_call *call, const struct ut_cmd_map *cmd, const 
 	if (ret)
 		return ret;
 
-	ut_lock(call->pool);
+	ut_lock(call->core);
 	plan.demand = ut_find_demand(call, cmd->cap, cap, cmd->demand);
 	ret = PTR_ERR_OR_ZERO(plan.demand);
 	other = first_region(span->vspace, span->start, span->end);
@@ -201,7 +201,7 @@ static int map_locked(struct ut_call *call, const struct ut_cmd_map *cmd, const 
 		ret = ut_fail(call, UT_ERR_OVERLAP, cmd->vspace,
 			      "a region is mapped from %#llx to %#llx already",
 			      ut_bytes(other->address), ut_bytes(ut_region_end(other)));
-	ut_unlock(call->pool);
+	ut_unlock(call->core);
 	return ret ?: ut_region_add(call, &plan);
 }
 
@@ -267,9 +267,9 @@ static int isolate(struct ut_call *call, const struct span *span)
 	for (i = 0; i < ARRAY_SIZE(edges); i++) {
 		region = rest[i] ? straddler(span->vspace, edges[i]) : NULL;
 		if (region) {
-			lock_region(call->pool, region);
-			ut_region_split(call->pool, region, edges[i], rest[i]);
-			unlock_region(call->pool, region);
+			lock_region(call->core, region);
+			ut_region_split(call->core, region, edges[i], rest[i]);
+			unlock_region(call->core, region);
 		} else if (rest[i]) {
 			ut_slab_free(rest[i]);
 		}
@@ -311,7 +311,7 @@ static int check_protect(struct ut_call *call, const struct span *span, u64 vspa
 		if (ret)
 			return ret;
 		covered = ut_region_end(region);
-		ut_relax_step(call->pool, step++);
+		ut_relax_step(call->core, step++);
 	}
 	if (covered < span->end)
 		return ut_fail(call, UT_ERR_NOT_MAPPED, vspace, "nothing is mapped at %#llx",

@@ -111,11 +111,11 @@ static u32 index_of(const struct ut_fault *fault, u32 address)
 /* The run at @address, within the region, of up to @most pages. It is safe to expose. */
 void ut_fault_lookup(struct ut_fault *fault, u32 address, u32 most, struct ut_run *run)
 {
-	struct ut_pool *pool = fault->call->pool;
+	struct ut_core *core = fault->call->core;
 	struct ut_mappable *m = fault->object;
 
-	m->ops->lookup(pool, m, index_of(fault, address), min(most, fault->end - address), run);
-	ut_mappable_scrub(pool, m, run);
+	m->ops->lookup(core, m, index_of(fault, address), min(most, fault->end - address), run);
+	ut_mappable_scrub(core, m, run);
 }
 
 /*

@@ -56,16 +56,16 @@ static bool region_cut(struct ut_call *call, struct ut_tie *tie)
 	struct ut_region *region = container_of(tie, struct ut_region, tie);
 	struct ut_mappable *m = ut_region_object(region);
 	struct ut_vspace *vspace = region->space->vspace;
-	struct ut_pool *pool = call->pool;
+	struct ut_core *core = call->core;
 
 	ut_mappable_lock(m);
-	ut_rmap_remove(pool, m, &region->rmap);
-	ut_lock(pool);
+	ut_rmap_remove(core, m, &region->rmap);
+	ut_lock(core);
 	rb_erase(&region->space_node, &region->space->regions);
 	region->space->nr_regions--;
 	ut_loan_drop_client(call, &region->demand);
 	ut_slab_free(region);
-	ut_unlock(pool);
+	ut_unlock(core);
 	ut_mappable_unlock(m);
 
 	if (vspace)
@@ -89,9 +89,9 @@ void ut_region_remove(struct ut_call *call, struct ut_region *region)
 		ut_tie_cut(call, &region->tie);
 		return;
 	}
-	ut_unlock(call->pool);
-	ut_wait_until(call->pool, space->vspace, ut_space_find(space, address) != region);
-	ut_lock(call->pool);
+	ut_unlock(call->core);
+	ut_wait_until(call->core, space->vspace, ut_space_find(space, address) != region);
+	ut_lock(call->core);
 }
 
 static bool comes_before(struct rb_node *a, const struct rb_node *b)
@@ -154,7 +154,7 @@ static struct ut_region *make_region(struct ut_call *call, const struct ut_regio
 			ut_slab_free(region);
 			return ERR_CAST(loan);
 		}
-		region->demand = ut_loan_add_client(call->pool, loan);
+		region->demand = ut_loan_add_client(call->core, loan);
 	}
 	link_region(region, plan->cap);
 	return region;
@@ -165,13 +165,13 @@ int ut_region_add(struct ut_call *call, const struct ut_region_plan *plan)
 {
 	struct ut_region *region;
 
-	ut_lock(call->pool);
+	ut_lock(call->core);
 	region = make_region(call, plan);
-	ut_unlock(call->pool);
+	ut_unlock(call->core);
 	if (IS_ERR(region))
 		return PTR_ERR(region);
 
-	ut_rmap_add(call->pool, ut_to_mappable(plan->cap->object), &region->rmap);
+	ut_rmap_add(call->core, ut_to_mappable(plan->cap->object), &region->rmap);
 	return 0;
 }
 
@@ -179,7 +179,7 @@ int ut_region_add(struct ut_call *call, const struct ut_region_plan *plan)
  * Moves what @region maps from @address on into @rest. No page gains or loses a mapping.
  * The caller uses the region's capability.
  */
-void ut_region_split(struct ut_pool *pool, struct ut_region *region, u32 address,
+void ut_region_split(struct ut_core *core, struct ut_region *region, u32 address,
 		     struct ut_region *rest)
 {
 	struct ut_mappable *m = ut_region_object(region);
@@ -187,16 +187,16 @@ void ut_region_split(struct ut_pool *pool, struct ut_region *region, u32 address
 
 	ut_rmap_unlink(m, &region->rmap);
 
-	ut_lock(pool);
+	ut_lock(core);
 	*rest = *region;
 	rest->address = address;
 	rest->rmap.first += address - region->address;
 	region->rmap.last = rest->rmap.first - 1;
-	loan = ut_cap_deref(pool, &region->demand);
+	loan = ut_cap_deref(core, &region->demand);
 	if (loan)
-		ut_loan_add_client(pool, ut_to_loan(loan->object));
+		ut_loan_add_client(core, ut_to_loan(loan->object));
 	link_region(rest, region->tie.cap);
-	ut_unlock(pool);
+	ut_unlock(core);
 
 	ut_rmap_link(m, &region->rmap);
 	ut_rmap_link(m, &rest->rmap);

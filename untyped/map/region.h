@@ -104,7 +104,7 @@ void ut_region_remove(struct ut_call *call, struct ut_region *region);
 
 /* Context: These need the commit_lock, and not the tree lock. */
 int ut_region_add(struct ut_call *call, const struct ut_region_plan *plan);
-void ut_region_split(struct ut_pool *pool, struct ut_region *region, u32 address,
+void ut_region_split(struct ut_core *core, struct ut_region *region, u32 address,
 		     struct ut_region *rest);
 void ut_region_zap(struct ut_rmap *rmap, u32 first, u32 last);
 

@@ -94,9 +94,9 @@ int ut_view_open(struct ut_call *call, struct ut_view *view, struct ut_cap *cap,
 		return ut_fail(call, UT_ERR_BUSY, UT_NO_CAP, "a VSpace has at most %d descriptors",
 			       UT_MAX_VIEWS);
 
-	ut_lock(call->pool);
+	ut_lock(call->core);
 	ut_tie_add(cap, &view->tie, view_cut);
-	ut_unlock(call->pool);
+	ut_unlock(call->core);
 	return 0;
 }
 

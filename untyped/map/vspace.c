@@ -28,11 +28,11 @@ static bool vspace_drain(struct ut_call *call, struct ut_object *obj)
 {
 	struct ut_region *region;
 
-	ut_lock(call->pool);
+	ut_lock(call->core);
 	region = ut_space_find(&ut_to_vspace(obj)->space, 0);
 	if (region)
 		ut_region_remove(call, region);
-	ut_unlock(call->pool);
+	ut_unlock(call->core);
 	return !region;
 }
 
@@ -40,10 +40,10 @@ static void vspace_destroy(struct ut_call *call, struct ut_object *obj)
 {
 	struct ut_vspace *vspace = ut_to_vspace(obj);
 
-	ut_lock(call->pool);
+	ut_lock(call->core);
 	ut_cow_pool_empty(call, &vspace->cow);
 	ut_ref_delete(call, &vspace->pager);
-	ut_unlock(call->pool);
+	ut_unlock(call->core);
 	mutex_destroy(&vspace->edit_lock);
 }
 
@@ -95,6 +95,6 @@ int ut_op_pager(struct ut_call *call, struct ut_cmd_pager *cmd)
 	vspace = ut_to_vspace(cap->object);
 	ut_ref_delete(call, &vspace->pager);
 	if (endpoint)
-		vspace->pager = ut_cap_ref(call->pool, endpoint);
+		vspace->pager = ut_cap_ref(call->core, endpoint);
 	return 0;
 }

@@ -13,54 +13,54 @@
 #include "untyped/mem/radix.h"
 #include "untyped/mem/rmap.h"
 
-static struct pmm_meta *page_meta(struct ut_pool *pool, u64 entry)
+static struct pmm_meta *page_meta(struct ut_core *core, u64 entry)
 {
-	return pmm_meta(&pool->pmm, ut_entry_frame(entry));
+	return pmm_meta(&core->pmm, ut_entry_frame(entry));
 }
 
 /**
  * ut_cow_copy() - copy a page into a frame that no tree has yet
- * @pool: the pool
+ * @core: the core
  * @to: the entry for the new frame, or 0
  * @from: the entry of the page, which nobody can write to
  *
  * Context: Under the commit_lock of the family that owns both frames.
  * Return: the entry for ut_cow_replace(), or 0 if @to is.
  */
-u64 ut_cow_copy(struct ut_pool *pool, u64 to, u64 from)
+u64 ut_cow_copy(struct ut_core *core, u64 to, u64 from)
 {
-	struct pmm *pmm = &pool->pmm;
+	struct pmm *pmm = &core->pmm;
 
 	if (!to)
 		return 0;
 	pmm_scrub(pmm, ut_entry_frame(from), 1);
 	copy_page(pmm_virt(pmm, ut_entry_frame(to)), pmm_virt(pmm, ut_entry_frame(from)));
-	page_meta(pool, to)->flags &= ~PMM_STALE;
-	page_meta(pool, to)->shares = 0;
+	page_meta(core, to)->flags &= ~PMM_STALE;
+	page_meta(core, to)->shares = 0;
 	return to | UT_ENTRY_COPY;
 }
 
 /* Gives @mo @copy in place of page @index, which @path leads to. Under the commit_lock. */
-void ut_cow_replace(struct ut_pool *pool, struct ut_mo *mo, struct ut_path *path, u32 index,
+void ut_cow_replace(struct ut_core *core, struct ut_mo *mo, struct ut_path *path, u32 index,
 		    u64 copy)
 {
 	u64 *leaf = ut_path_leaf(path);
 
 	if (mo->map.nr_regions) {
-		ut_rmap_zap(pool, &mo->map, index, 1);
-		ut_rmap_recount(pool, &mo->map, index, ut_entry_frame(*leaf), 1, UT_RMAP_LOSS);
-		ut_rmap_recount(pool, &mo->map, index, ut_entry_frame(copy), 1, UT_RMAP_GAIN);
+		ut_rmap_zap(core, &mo->map, index, 1);
+		ut_rmap_recount(core, &mo->map, index, ut_entry_frame(*leaf), 1, UT_RMAP_LOSS);
+		ut_rmap_recount(core, &mo->map, index, ut_entry_frame(copy), 1, UT_RMAP_GAIN);
 	}
-	page_meta(pool, *leaf)->shares--;
-	page_meta(pool, copy)->shares++;
+	page_meta(core, *leaf)->shares--;
+	page_meta(core, copy)->shares++;
 	*leaf = copy;
-	ut_leaf_meta(pool, path)->flags &= ~PMM_MARKED;
+	ut_leaf_meta(core, path)->flags &= ~PMM_MARKED;
 }
 
 /**
  * struct shared_page - a page that some of a family's members are to give up
  * @call: the fault or the recall
- * @pool: its pool
+ * @core: its core
  * @family: who owns its frame
  * @index: its index in every member
  * @entry: its entry in those that have it
@@ -70,7 +70,7 @@ void ut_cow_replace(struct ut_pool *pool, struct ut_mo *mo, struct ut_path *path
  */
 struct shared_page {
 	struct ut_call *call;
-	struct ut_pool *pool;
+	struct ut_core *core;
 	struct ut_family *family;
 	u32 index;
 	u64 entry;
@@ -81,32 +81,32 @@ struct shared_page {
 
 static bool has_page(const struct shared_page *page, struct ut_mo *mo, struct ut_path *path)
 {
-	ut_radix_walk(page->pool, &mo->root, page->index, path);
+	ut_radix_walk(page->core, &mo->root, page->index, path);
 	return ut_path_leaf(path) && *ut_path_leaf(path) == page->entry;
 }
 
 static bool has_sharers(const struct shared_page *page)
 {
-	return page_meta(page->pool, page->entry)->shares > !!page->keeper;
+	return page_meta(page->core, page->entry)->shares > !!page->keeper;
 }
 
 /* Asks the COW pool only once, since each request may signal its Notification. */
 static u64 copy_to_pool(struct shared_page *page)
 {
 	struct ut_cow_pool *cow = page->cow;
-	struct ut_pool *pool = page->pool;
+	struct ut_core *core = page->core;
 
 	if (!cow)
 		return 0;
 	page->cow = NULL;
-	return ut_cow_copy(pool, ut_cow_pool_take(pool, cow, page->family, page->index),
+	return ut_cow_copy(core, ut_cow_pool_take(core, cow, page->family, page->index),
 			   page->entry);
 }
 
 /* Returns the entry for a frame of @loan that is now the family's, or 0. */
 static u64 take_lent(struct shared_page *page, struct ut_loan *loan)
 {
-	struct ut_pool *pool = page->pool;
+	struct ut_core *core = page->core;
 	u32 frame, count = 1;
 	u64 available;
 	int ret;
@@ -117,24 +117,24 @@ static u64 take_lent(struct shared_page *page, struct ut_loan *loan)
 	if (ret)
 		return 0;
 	ut_family_note(page->family, loan);
-	frame = ut_loan_take(pool, loan, &count, ut_family_owner(pool, page->family), page->index);
+	frame = ut_loan_take(core, loan, &count, ut_family_owner(core, page->family), page->index);
 	ut_loan_end(loan, 0);
-	return ut_entry(frame, ut_id(pool, loan));
+	return ut_entry(frame, ut_id(core, loan));
 }
 
 /* Sets @paid if @mo has a payer that is alive, whether or not that has a page to give. */
 static u64 copy_to_payer(struct shared_page *page, struct ut_mo *mo, bool *paid)
 {
-	struct ut_pool *pool = page->pool;
-	struct ut_loan *loan = ut_loan_use(pool, &mo->payer);
+	struct ut_core *core = page->core;
+	struct ut_loan *loan = ut_loan_use(core, &mo->payer);
 	u64 entry;
 
 	*paid = loan;
 	if (!loan)
 		return 0;
 	entry = take_lent(page, loan);
-	ut_loan_unuse(pool, loan);
-	return ut_cow_copy(pool, entry, page->entry);
+	ut_loan_unuse(core, loan);
+	return ut_cow_copy(core, entry, page->entry);
 }
 
 /*
@@ -162,7 +162,7 @@ static bool copy_for_sharers(struct shared_page *page)
 		last_payer = mo->payer.generation;
 
 		if (copy)
-			ut_cow_replace(page->pool, mo, &path, page->index, copy);
+			ut_cow_replace(page->core, mo, &path, page->index, copy);
 		else if (paid && !mo->expendable)
 			enough = false;
 		if (!has_sharers(page))
@@ -213,10 +213,10 @@ static bool is_oldest_holder(const struct shared_page *page, const struct ut_mo 
  */
 int ut_cow_break(struct ut_call *call, struct ut_mo *mo, u32 index, struct ut_cow_pool *cow)
 {
-	struct ut_pool *pool = call->pool;
+	struct ut_core *core = call->core;
 	struct shared_page page = {
 		.call = call,
-		.pool = pool,
+		.core = core,
 		.family = mo->map.family,
 		.index = index,
 		.keeper = mo,
@@ -226,14 +226,14 @@ int ut_cow_break(struct ut_call *call, struct ut_mo *mo, u32 index, struct ut_co
 	bool paid;
 	u64 copy;
 
-	ut_radix_walk(pool, &mo->root, index, &path);
+	ut_radix_walk(core, &mo->root, index, &path);
 	page.entry = *ut_path_leaf(&path);
 
 	if (is_oldest_holder(&page, mo) && copy_for_sharers(&page)) {
 		lose_sharers(&page);
 		/* The caller counts on the read-only entry being gone. */
 		if (mo->map.shows_shared)
-			ut_rmap_zap(pool, &mo->map, index, 1);
+			ut_rmap_zap(core, &mo->map, index, 1);
 		return 0;
 	}
 
@@ -241,7 +241,7 @@ int ut_cow_break(struct ut_call *call, struct ut_mo *mo, u32 index, struct ut_co
 	copy = copy_to_pool(&page) ?: copy_to_payer(&page, mo, &paid);
 	if (!copy)
 		return page.killed ? UT_FAULT_KILLED : UT_FAULT_COW;
-	ut_cow_replace(pool, mo, &path, index, copy);
+	ut_cow_replace(core, mo, &path, index, copy);
 	return 0;
 }
 
@@ -260,16 +260,16 @@ int ut_cow_break(struct ut_call *call, struct ut_mo *mo, u32 index, struct ut_co
  */
 void ut_cow_rescue(struct ut_call *call, struct ut_family *family, u32 index, u64 entry, u32 count)
 {
-	struct shared_page page = { call, call->pool, family, index, entry };
+	struct shared_page page = { call, call->core, family, index, entry };
 	struct ut_mappable *m;
 
-	if (ut_entry_loan(call->pool, entry)->obj.type != &ut_donation_type)
+	if (ut_entry_loan(call->core, entry)->obj.type != &ut_donation_type)
 		return;
 
 	/* A frame with one holder may be mapped for writing. */
 	list_for_each_entry(m, &family->members, member) {
-		ut_rmap_sweep(call->pool, m);
-		ut_rmap_zap(call->pool, m, index, count);
+		ut_rmap_sweep(call->core, m);
+		ut_rmap_zap(call->core, m, index, count);
 		cond_resched();
 	}
 	for (; count--; page.index++, page.entry++) {

@@ -13,8 +13,8 @@ struct ut_path;
 
 int ut_cow_break(struct ut_call *call, struct ut_mo *mo, u32 index, struct ut_cow_pool *cow);
 void ut_cow_rescue(struct ut_call *call, struct ut_family *family, u32 index, u64 entry, u32 count);
-u64 ut_cow_copy(struct ut_pool *pool, u64 to, u64 from);
-void ut_cow_replace(struct ut_pool *pool, struct ut_mo *mo, struct ut_path *path, u32 index,
+u64 ut_cow_copy(struct ut_core *core, u64 to, u64 from);
+void ut_cow_replace(struct ut_core *core, struct ut_mo *mo, struct ut_path *path, u32 index,
 		    u64 copy);
 
 #endif

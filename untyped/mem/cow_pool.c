@@ -29,11 +29,11 @@ static void return_unused(struct ut_call *call, struct ut_donation *donation)
 	withdraw(donation);
 	donation->left = 0;
 
-	ut_unlock(call->pool);
-	ut_loan_repay(call, &donation->loan, next, left, ut_donation_owner(call->pool, donation),
+	ut_unlock(call->core);
+	ut_loan_repay(call, &donation->loan, next, left, ut_donation_owner(call->core, donation),
 		      false);
 	cond_resched();
-	ut_lock(call->pool);
+	ut_lock(call->core);
 }
 
 /* Gives the unused frames back to their untypeds, and forgets the Notification. */
@@ -46,9 +46,9 @@ void ut_cow_pool_empty(struct ut_call *call, struct ut_cow_pool *cow)
 
 static bool donation_drain(struct ut_call *call, struct ut_object *obj)
 {
-	ut_lock(call->pool);
+	ut_lock(call->core);
 	return_unused(call, container_of(obj, struct ut_donation, loan.obj));
-	ut_unlock(call->pool);
+	ut_unlock(call->core);
 	return ut_loan_drain(call, obj);
 }
 
@@ -61,21 +61,21 @@ const struct ut_type_ops ut_donation_type = {
 	.destroy = ut_loan_destroy,
 };
 
-static void signal_low(struct ut_pool *pool, struct ut_cow_pool *cow)
+static void signal_low(struct ut_core *core, struct ut_cow_pool *cow)
 {
-	struct ut_cap *cap = ut_cap_deref(pool, &cow->notification);
+	struct ut_cap *cap = ut_cap_deref(core, &cow->notification);
 
 	if (!cap)
 		return;
 	ut_cap_use(cap);
-	ut_unlock(pool);
+	ut_unlock(core);
 	cap->object->type->signal(cap->object, cap->badge);
-	ut_lock(pool);
+	ut_lock(core);
 	ut_cap_unuse(cap);
 }
 
 /* The donation to take from, or NULL. Those that are being revoked are as good as gone. */
-static struct ut_donation *first_live(struct ut_pool *pool, struct ut_cow_pool *cow)
+static struct ut_donation *first_live(struct ut_core *core, struct ut_cow_pool *cow)
 {
 	struct ut_donation *donation;
 	u32 step = 0;
@@ -83,14 +83,14 @@ static struct ut_donation *first_live(struct ut_pool *pool, struct ut_cow_pool *
 	while ((donation = list_first_entry_or_null(&cow->donations, struct ut_donation, node)) &&
 	       !ut_loan_is_live(&donation->loan)) {
 		withdraw(donation);
-		ut_relax_step(pool, step++);
+		ut_relax_step(core, step++);
 	}
 	return donation;
 }
 
 /**
  * ut_cow_pool_take() - take a frame to copy a page into
- * @pool: the pool
+ * @core: the core
  * @cow: the COW pool, whose Notification is signalled if it is low afterwards
  * @family: the frame's new owner
  * @index: the page
@@ -98,26 +98,26 @@ static struct ut_donation *first_live(struct ut_pool *pool, struct ut_cow_pool *
  * Context: Needs the commit_lock of @family, and takes the tree lock.
  * Return: the radix entry for the frame, or 0.
  */
-u64 ut_cow_pool_take(struct ut_pool *pool, struct ut_cow_pool *cow, struct ut_family *family,
+u64 ut_cow_pool_take(struct ut_core *core, struct ut_cow_pool *cow, struct ut_family *family,
 		     u32 index)
 {
 	struct ut_donation *donation;
 	u64 entry = 0;
 
-	ut_lock(pool);
-	donation = first_live(pool, cow);
+	ut_lock(core);
+	donation = first_live(core, cow);
 	if (donation) {
 		ut_family_note(family, &donation->loan);
-		pmm_transfer(&pool->pmm, donation->next, 1, ut_donation_owner(pool, donation),
-			     ut_family_owner(pool, family), index, 0);
-		entry = ut_entry(donation->next++, ut_id(pool, donation));
+		pmm_transfer(&core->pmm, donation->next, 1, ut_donation_owner(core, donation),
+			     ut_family_owner(core, family), index, 0);
+		entry = ut_entry(donation->next++, ut_id(core, donation));
 		cow->pages--;
 		if (!--donation->left)
 			list_del(&donation->node);
 	}
 	if (cow->pages <= cow->low)
-		signal_low(pool, cow);
-	ut_unlock(pool);
+		signal_low(core, cow);
+	ut_unlock(core);
 	return entry;
 }
 
@@ -149,12 +149,12 @@ static int check_unpinned(struct ut_call *call, u64 address, struct ut_mappable 
 {
 	int ret;
 
-	ut_unlock(call->pool);
+	ut_unlock(call->core);
 	ut_mappable_lock(m);
 	ret = ut_check_unpinned(call, address, m);
 	ut_mappable_unlock(m);
 	cond_resched();
-	ut_lock(call->pool);
+	ut_lock(call->core);
 	return ret;
 }
 
@@ -165,7 +165,7 @@ static int check_unpinned(struct ut_call *call, u64 address, struct ut_mappable 
 static int prepare_donation(struct ut_call *call, u64 address, struct list_head *made)
 {
 	u32 *entry = &call->reserved[call->nr_reserved];
-	struct ut_cap *cap = ut_entry_cap(call->pool, entry);
+	struct ut_cap *cap = ut_entry_cap(call->core, entry);
 	struct ut_donation *donation;
 	struct ut_loan *loan;
 	int ret;
@@ -188,17 +188,17 @@ static int prepare_donation(struct ut_call *call, u64 address, struct list_head 
 	return check_unpinned(call, address, ut_to_mappable(cap->object));
 }
 
-static void donate(struct ut_pool *pool, struct ut_cow_pool *cow, struct ut_donation *donation)
+static void donate(struct ut_core *core, struct ut_cow_pool *cow, struct ut_donation *donation)
 {
 	struct ut_frame *frame = ut_to_frame(donation->frame->object);
-	u32 first = pmm_phys_to_frame(&pool->pmm, frame->map.obj.phys), count = frame->map.pages;
+	u32 first = pmm_phys_to_frame(&core->pmm, frame->map.obj.phys), count = frame->map.pages;
 
-	ut_unlock(pool);
-	pmm_transfer(&pool->pmm, first, count, ut_frame_owner(pool, frame),
-		     ut_donation_owner(pool, donation), 0, PMM_STALE);
+	ut_unlock(core);
+	pmm_transfer(&core->pmm, first, count, ut_frame_owner(core, frame),
+		     ut_donation_owner(core, donation), 0, PMM_STALE);
 	ut_loan_record(&donation->loan, first, count);
 	frame->map.donated = true;
-	ut_lock(pool);
+	ut_lock(core);
 
 	donation->cow = cow;
 	donation->next = first;
@@ -213,11 +213,11 @@ static void finish_donation(struct ut_call *call, struct ut_cow_pool *cow,
 {
 	list_del(&donation->node);
 	if (cow)
-		donate(call->pool, cow, donation);
+		donate(call->core, cow, donation);
 	ut_cap_delete(call, cow ? donation->frame : donation->loan.cap);
 	ut_cap_unuse(donation->frame);
 	ut_cap_unuse(donation->loan.cap);
-	ut_relax(call->pool);
+	ut_relax(call->core);
 }
 
 /* UT_IOC_COW_POOL, for a caller that keeps other such calls away from @cow. */
@@ -244,7 +244,7 @@ int ut_cow_pool_fill(struct ut_call *call, struct ut_cow_pool *cow,
 		ut_cow_pool_empty(call, cow);
 		cow->low = cmd->low;
 		if (notification)
-			cow->notification = ut_cap_ref(call->pool, notification);
+			cow->notification = ut_cap_ref(call->core, notification);
 	}
 	while (!list_empty(&made))
 		finish_donation(call, ret ? NULL : cow,

@@ -41,10 +41,10 @@ struct ut_donation {
 
 extern const struct ut_type_ops ut_donation_type;
 
-static inline struct pmm_owner ut_donation_owner(const struct ut_pool *pool,
+static inline struct pmm_owner ut_donation_owner(const struct ut_core *core,
 						 const struct ut_donation *donation)
 {
-	return PMM_OWNER(PMM_KERNEL_PRIVATE, PMM_KERNEL_COW_POOL, ut_id(pool, donation));
+	return PMM_OWNER(PMM_KERNEL_PRIVATE, PMM_KERNEL_COW_POOL, ut_id(core, donation));
 }
 
 /* Context: These need the tree lock, and drop it. */
@@ -52,7 +52,7 @@ void ut_cow_pool_empty(struct ut_call *call, struct ut_cow_pool *cow);
 int ut_cow_pool_fill(struct ut_call *call, struct ut_cow_pool *cow,
 		     const struct ut_cmd_cow_pool *cmd);
 
-u64 ut_cow_pool_take(struct ut_pool *pool, struct ut_cow_pool *cow, struct ut_family *family,
+u64 ut_cow_pool_take(struct ut_core *core, struct ut_cow_pool *cow, struct ut_family *family,
 		     u32 index);
 
 #endif

@@ -28,10 +28,10 @@ static inline struct ut_mo_family *ut_to_mo_family(struct ut_family *family)
 	return container_of(family, struct ut_mo_family, family);
 }
 
-static inline struct pmm_owner ut_family_owner(const struct ut_pool *pool,
+static inline struct pmm_owner ut_family_owner(const struct ut_core *core,
 					       const struct ut_family *family)
 {
-	return PMM_OWNER(PMM_MO_DATA, 0, ut_id(pool, family));
+	return PMM_OWNER(PMM_MO_DATA, 0, ut_id(core, family));
 }
 
 /* Context: These need the tree lock. */

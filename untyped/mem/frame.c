@@ -10,7 +10,7 @@
 
 static_assert(sizeof(struct ut_frame) <= UT_RECORD_SIZE);
 
-static void frame_lookup(struct ut_pool *pool, struct ut_mappable *m, u32 index, u32 most,
+static void frame_lookup(struct ut_core *core, struct ut_mappable *m, u32 index, u32 most,
 			 struct ut_run *run)
 {
 	*run = (struct ut_run){
@@ -32,7 +32,7 @@ static int frame_suits(struct ut_call *call, bool device, const struct ut_shape 
 	if (device && cache == UT_CACHE_CACHED)
 		return ut_fail(call, UT_ERR_INVALID_OPERATION, UT_NO_CAP,
 			       "device memory cannot be cached");
-	if (!device && !call->pool->host &&
+	if (!device && !call->core->host &&
 	    (cache == UT_CACHE_UNCACHED || cache == UT_CACHE_WRITE_COMBINED))
 		return ut_fail(call, UT_ERR_INVALID_OPERATION, UT_NO_CAP,
 			       "this pool's RAM can only be cached");
@@ -56,18 +56,18 @@ static u64 cache_step(u64 phys, u64 end)
 	return min(end - phys, batch - (phys & (batch - 1)));
 }
 
-static void make_cached(struct ut_pool *pool, u64 phys, u64 end)
+static void make_cached(struct ut_core *core, u64 phys, u64 end)
 {
 	u64 size;
 
 	for (; phys < end; phys += size) {
 		size = cache_step(phys, end);
-		pool->host->set_cache(phys, size, UT_CACHE_CACHED);
+		core->host->set_cache(phys, size, UT_CACHE_CACHED);
 	}
 }
 
 /* Gives cached RAM another mode, or leaves it as it is. Returns 0 or an errno. */
-static int make_uncached(struct ut_pool *pool, const struct ut_object *obj, enum ut_cache cache)
+static int make_uncached(struct ut_core *core, const struct ut_object *obj, enum ut_cache cache)
 {
 	u64 phys, size, end = obj->phys + obj->size;
 	int ret;
@@ -75,9 +75,9 @@ static int make_uncached(struct ut_pool *pool, const struct ut_object *obj, enum
 	for (phys = obj->phys; phys < end; phys += size) {
 		size = cache_step(phys, end);
 		ret = fatal_signal_pending(current) ? -EINTR :
-						      pool->host->set_cache(phys, size, cache);
+						      core->host->set_cache(phys, size, cache);
 		if (ret) {
-			make_cached(pool, obj->phys, phys);
+			make_cached(core, obj->phys, phys);
 			return ret;
 		}
 	}
@@ -86,22 +86,22 @@ static int make_uncached(struct ut_pool *pool, const struct ut_object *obj, enum
 
 /**
  * ut_frame_set_cache() - change the cache mode of a RAM Frame, and keep its contents
- * @pool: the pool
+ * @core: the core
  * @frame: the Frame, which is not no-map memory, and has no page-table entry, hold or pin
  * @cache: the new mode; not the default
  *
  * Context: Needs the commit_lock.
  * Return: 0, or an errno, after which the Frame is cached.
  */
-int ut_frame_set_cache(struct ut_pool *pool, struct ut_frame *frame, enum ut_cache cache)
+int ut_frame_set_cache(struct ut_core *core, struct ut_frame *frame, enum ut_cache cache)
 {
 	struct ut_mappable *m = &frame->map;
 	int ret = 0;
 
 	if (m->cache != UT_CACHE_CACHED)
-		make_cached(pool, m->obj.phys, m->obj.phys + m->obj.size);
+		make_cached(core, m->obj.phys, m->obj.phys + m->obj.size);
 	if (cache != UT_CACHE_CACHED)
-		ret = make_uncached(pool, &m->obj, cache);
+		ret = make_uncached(core, &m->obj, cache);
 	WRITE_ONCE(m->cache, ret ? UT_CACHE_CACHED : cache);
 	return ret;
 }
@@ -114,7 +114,7 @@ static int reserve_cache_mode(struct ut_call *call, struct ut_mappable *m)
 	if (m->device && m->cache == UT_CACHE_WRITE_COMBINED)
 		ret = arch_io_reserve_memtype_wc(m->obj.phys, m->obj.size);
 	else if (ut_has_pages(m) && m->cache != UT_CACHE_CACHED)
-		ret = make_uncached(call->pool, &m->obj, m->cache);
+		ret = make_uncached(call->core, &m->obj, m->cache);
 
 	if (ret == -EINTR)
 		return ut_call_check(call);
@@ -129,18 +129,18 @@ static int reserve_cache_mode(struct ut_call *call, struct ut_mappable *m)
 	return 0;
 }
 
-static void restore_cache_mode(struct ut_pool *pool, struct ut_mappable *m)
+static void restore_cache_mode(struct ut_core *core, struct ut_mappable *m)
 {
 	if (m->device && m->cache == UT_CACHE_WRITE_COMBINED)
 		arch_io_free_memtype_wc(m->obj.phys, m->obj.size);
 	else if (ut_has_pages(m) && m->cache != UT_CACHE_CACHED)
-		make_cached(pool, m->obj.phys, m->obj.phys + m->obj.size);
+		make_cached(core, m->obj.phys, m->obj.phys + m->obj.size);
 }
 
 /* A dirty line of zeroes could later land on what a device has written, so none is left. */
 static int clear(struct ut_call *call, u32 frame, u32 count, bool no_map)
 {
-	struct pmm *pmm = &call->pool->pmm;
+	struct pmm *pmm = &call->core->pmm;
 	int ret = 0;
 	u32 n;
 
@@ -149,8 +149,8 @@ static int clear(struct ut_call *call, u32 frame, u32 count, bool no_map)
 		pmm_scrub(pmm, frame, n);
 		if (no_map)
 			wmb(); /* no cache has the zeroes, but a write buffer may */
-		else if (call->pool->host)
-			call->pool->host->write_back(pmm_phys(pmm, frame), ut_bytes(n));
+		else if (call->core->host)
+			call->core->host->write_back(pmm_phys(pmm, frame), ut_bytes(n));
 		if (n < count) {
 			cond_resched();
 			ret = ut_call_check(call);
@@ -160,13 +160,13 @@ static int clear(struct ut_call *call, u32 frame, u32 count, bool no_map)
 }
 
 /* A Frame that comes straight from the pool counts towards the size of its claim. */
-static void count_in_claim(struct ut_pool *pool, struct ut_object *obj, s64 bytes)
+static void count_in_claim(struct ut_core *core, struct ut_object *obj, s64 bytes)
 {
 	if (obj->parent)
 		return;
-	ut_lock(pool);
+	ut_lock(core);
 	ut_payer(obj)->size += bytes;
-	ut_unlock(pool);
+	ut_unlock(core);
 }
 
 static int frame_prepare(struct ut_call *call, struct ut_object *obj, const struct ut_shape *shape)
@@ -174,8 +174,8 @@ static int frame_prepare(struct ut_call *call, struct ut_object *obj, const stru
 	struct ut_untyped *ut = ut_parent_untyped(obj);
 	struct ut_frame *frame = ut_to_frame(obj);
 	struct ut_mappable *m = &frame->map;
-	struct ut_pool *pool = call->pool;
-	u32 first = pmm_phys_to_frame(&pool->pmm, obj->phys);
+	struct ut_core *core = call->core;
+	u32 first = pmm_phys_to_frame(&core->pmm, obj->phys);
 	int ret;
 
 	if (obj->size > ut_bytes(UT_MAX_PAGES))
@@ -200,7 +200,7 @@ static int frame_prepare(struct ut_call *call, struct ut_object *obj, const stru
 
 	ut_family_init(&frame->family);
 	ut_mappable_join(m, &frame->family);
-	count_in_claim(pool, obj, obj->size);
+	count_in_claim(core, obj, obj->size);
 	return 0;
 }
 
@@ -211,20 +211,20 @@ static void frame_describe(struct ut_object *obj, struct ut_cap_info *info)
 	info->cache = READ_ONCE(ut_to_mappable(obj)->cache);
 }
 
-static void give_back(struct ut_pool *pool, struct ut_frame *frame)
+static void give_back(struct ut_core *core, struct ut_frame *frame)
 {
 	struct ut_object *obj = &frame->map.obj;
-	u32 at = pmm_phys_to_frame(&pool->pmm, obj->phys), end = at + frame->map.pages;
-	struct pmm_owner owner = ut_frame_owner(pool, frame);
+	u32 at = pmm_phys_to_frame(&core->pmm, obj->phys), end = at + frame->map.pages;
+	struct pmm_owner owner = ut_frame_owner(core, frame);
 	bool pinned;
 	u32 n;
 
 	for (; at < end; at += n) {
-		n = ut_pins_run(pool, &frame->family, at, end - at, &pinned);
+		n = ut_pins_run(core, &frame->family, at, end - at, &pinned);
 		if (pinned)
-			ut_pins_keep(pool, at, n, owner, ut_parent_untyped(obj));
+			ut_pins_keep(core, at, n, owner, ut_parent_untyped(obj));
 		else
-			ut_pages_vacate(pool, obj, at, n, owner, PMM_STALE);
+			ut_pages_vacate(core, obj, at, n, owner, PMM_STALE);
 		ut_pace(at + n < end);
 	}
 }
@@ -233,10 +233,10 @@ static void frame_destroy(struct ut_call *call, struct ut_object *obj)
 {
 	struct ut_frame *frame = ut_to_frame(obj);
 
-	restore_cache_mode(call->pool, &frame->map);
+	restore_cache_mode(call->core, &frame->map);
 	if (!frame->map.device && !frame->map.donated)
-		give_back(call->pool, frame);
-	count_in_claim(call->pool, obj, -obj->size);
+		give_back(call->core, frame);
+	count_in_claim(call->core, obj, -obj->size);
 	mutex_destroy(&frame->family.commit_lock);
 }
 

@@ -24,12 +24,12 @@ static inline struct ut_frame *ut_to_frame(struct ut_object *obj)
 	return container_of(obj, struct ut_frame, map.obj);
 }
 
-static inline struct pmm_owner ut_frame_owner(const struct ut_pool *pool,
+static inline struct pmm_owner ut_frame_owner(const struct ut_core *core,
 					      const struct ut_frame *frame)
 {
-	return PMM_OWNER(PMM_UNTYPED_RESERVED, PMM_UNTYPED_FRAME, ut_id(pool, frame));
+	return PMM_OWNER(PMM_UNTYPED_RESERVED, PMM_UNTYPED_FRAME, ut_id(core, frame));
 }
 
-int ut_frame_set_cache(struct ut_pool *pool, struct ut_frame *frame, enum ut_cache cache);
+int ut_frame_set_cache(struct ut_core *core, struct ut_frame *frame, enum ut_cache cache);
 
 #endif

@@ -64,11 +64,11 @@ int ut_hold_prepare(struct ut_call *call, u64 address, struct ut_cap *cap, u8 ri
 	if (ret || m->obj.type->id == UT_TYPE_FRAME)
 		return ret;
 
-	ut_for_each_run(call->pool, m, first, (u32)(first + count), index, run) {
+	ut_for_each_run(call->core, m, first, (u32)(first + count), index, run) {
 		ret = check_run(call, address, &run, index, rights) ?: ut_call_check(call);
 		if (ret)
 			break;
-		ut_mappable_scrub(call->pool, m, &run);
+		ut_mappable_scrub(call->core, m, &run);
 	}
 	return ret;
 }
@@ -92,7 +92,7 @@ static bool hold_cut(struct ut_call *call, struct ut_tie *tie)
 }
 
 /* Holds a range that has passed ut_hold_prepare(). The caller uses @cap. Takes the tree lock. */
-void ut_hold_add(struct ut_pool *pool, struct ut_hold *hold, struct ut_cap *cap, u32 first,
+void ut_hold_add(struct ut_core *core, struct ut_hold *hold, struct ut_cap *cap, u32 first,
 		 u32 count, void (*on_release)(struct ut_call *call, struct ut_hold *hold))
 {
 	hold->object = ut_to_mappable(cap->object);
@@ -101,9 +101,9 @@ void ut_hold_add(struct ut_pool *pool, struct ut_hold *hold, struct ut_cap *cap,
 	hold->release = on_release;
 	holds_insert(hold, &hold->object->holds);
 
-	ut_lock(pool);
+	ut_lock(core);
 	ut_tie_add(cap, &hold->tie, hold_cut);
-	ut_unlock(pool);
+	ut_unlock(core);
 }
 
 /* The hold of @m that follows @after, or the first, that has a page of the range. */

@@ -39,7 +39,7 @@ struct ut_hold {
 
 int ut_hold_prepare(struct ut_call *call, u64 address, struct ut_cap *cap, u8 rights, u64 first,
 		    u64 count);
-void ut_hold_add(struct ut_pool *pool, struct ut_hold *hold, struct ut_cap *cap, u32 first,
+void ut_hold_add(struct ut_core *core, struct ut_hold *hold, struct ut_cap *cap, u32 first,
 		 u32 count, void (*release)(struct ut_call *call, struct ut_hold *hold));
 struct ut_hold *ut_hold_next(struct ut_mappable *m, struct ut_hold *after, u32 first, u32 count);
 

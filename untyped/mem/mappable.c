@@ -66,10 +66,10 @@ int ut_check_pages(struct ut_call *call, const struct ut_mappable *m, u64 first,
  * A long commit adds its pages first and clears them afterwards, so that it can stop early.
  * Whoever reads or exposes pages calls this on them first. A Frame's pages are never stale.
  */
-void ut_mappable_scrub(struct ut_pool *pool, struct ut_mappable *m, const struct ut_run *run)
+void ut_mappable_scrub(struct ut_core *core, struct ut_mappable *m, const struct ut_run *run)
 {
 	lockdep_assert_held(&m->family->commit_lock);
 
 	if (run->present && m->family->unscrubbed)
-		pmm_scrub(&pool->pmm, ut_run_frame(pool, run), run->pages);
+		pmm_scrub(&core->pmm, ut_run_frame(core, run), run->pages);
 }

@@ -76,7 +76,7 @@ struct ut_fault_means {
  *	Returns 0, an &enum ut_fault_cause or %UT_FAULT_KILLED.
  */
 struct ut_page_ops {
-	void (*lookup)(struct ut_pool *pool, struct ut_mappable *m, u32 index, u32 most,
+	void (*lookup)(struct ut_core *core, struct ut_mappable *m, u32 index, u32 most,
 		       struct ut_run *run);
 	int (*fix)(struct ut_call *call, struct ut_mappable *m, u32 index, const struct ut_run *run,
 		   const struct ut_fault_means *means);
@@ -171,15 +171,15 @@ static inline void ut_mappable_unlock(struct ut_mappable *m)
 	mutex_unlock(&m->family->commit_lock);
 }
 
-static inline u32 ut_run_frame(const struct ut_pool *pool, const struct ut_run *run)
+static inline u32 ut_run_frame(const struct ut_core *core, const struct ut_run *run)
 {
-	return pmm_phys_to_frame(&pool->pmm, PFN_PHYS(run->pfn));
+	return pmm_phys_to_frame(&core->pmm, PFN_PHYS(run->pfn));
 }
 
 /* Visits the runs of @m from page @first up to @end. @index is where each starts. */
-#define ut_for_each_run(pool, m, first, end, index, run)			\
+#define ut_for_each_run(core, m, first, end, index, run)			\
 	for (index = (first);							\
-	     index < (end) && ((m)->ops->lookup(pool, m, index, (end) - index, &(run)), true); \
+	     index < (end) && ((m)->ops->lookup(core, m, index, (end) - index, &(run)), true); \
 	     index += (run).pages, ut_pace(index < (end)))
 
 void ut_family_init(struct ut_family *family);
@@ -188,6 +188,6 @@ void ut_mappable_describe(struct ut_mappable *m, struct ut_cap_info *info);
 int ut_check_mappable(struct ut_call *call, u64 address, const struct ut_cap *cap, u8 rights);
 struct ut_cap *ut_find_mappable(struct ut_call *call, u64 address, u8 rights);
 int ut_check_pages(struct ut_call *call, const struct ut_mappable *m, u64 first, u64 count);
-void ut_mappable_scrub(struct ut_pool *pool, struct ut_mappable *m, const struct ut_run *run);
+void ut_mappable_scrub(struct ut_core *core, struct ut_mappable *m, const struct ut_run *run);
 
 #endif

@@ -20,11 +20,11 @@ static int mo_fix(struct ut_call *call, struct ut_mappable *m, u32 index, const 
 	if (run->present)
 		return ut_cow_break(call, mo, index, means->cow);
 
-	fill.loan = mo->lost ? NULL : ut_loan_use(call->pool, means->demand);
+	fill.loan = mo->lost ? NULL : ut_loan_use(call->core, means->demand);
 	if (!fill.loan)
 		return UT_FAULT_HOLE;
 	filled = ut_pages_fill(mo, index, 1, &fill);
-	ut_loan_unuse(call->pool, fill.loan);
+	ut_loan_unuse(call->core, fill.loan);
 	if (filled >= 0)
 		return 0;
 	if (filled == -EINTR)
@@ -125,10 +125,10 @@ static void mo_destroy(struct ut_call *call, struct ut_object *obj)
 		ut_mappable_unlock(m);
 	}
 
-	ut_lock(call->pool);
+	ut_lock(call->core);
 	ut_loan_drop_client(call, &ut_to_mo(obj)->payer);
 	ut_family_put(m->family);
-	ut_unlock(call->pool);
+	ut_unlock(call->core);
 }
 
 const struct ut_type_ops ut_mo_type = {
@@ -199,8 +199,8 @@ static void scrub_and_unlock(struct ut_call *call, struct ut_mappable *m, u32 fi
 			ut_mappable_lock(m);
 			done = 0;
 		}
-		ut_pages_lookup(call->pool, m, index, min(end - index, UT_BATCH_PAGES), &run);
-		ut_mappable_scrub(call->pool, m, &run);
+		ut_pages_lookup(call->core, m, index, min(end - index, UT_BATCH_PAGES), &run);
+		ut_mappable_scrub(call->core, m, &run);
 		done += run.present ? run.pages : 1;
 	}
 	/* A snapshot that was taken meanwhile may have a page that @m has since lost. */

@@ -44,9 +44,9 @@ static inline bool ut_mo_is_snapshot(const struct ut_mo *mo)
 	return mo->payer.generation;
 }
 
-static inline struct pmm_owner ut_mo_owner(const struct ut_pool *pool, const struct ut_mo *mo)
+static inline struct pmm_owner ut_mo_owner(const struct ut_core *core, const struct ut_mo *mo)
 {
-	return ut_family_owner(pool, mo->map.family);
+	return ut_family_owner(core, mo->map.family);
 }
 
 int ut_check_not_lost(struct ut_call *call, u64 address, const struct ut_mo *mo);

@@ -14,9 +14,9 @@ static bool has_snapshots(const struct ut_mo *mo)
 }
 
 /* How many of @most frames from @frame on are like the first in being shared or not. */
-static u32 share_run(struct ut_pool *pool, u32 frame, u32 most, bool *shared)
+static u32 share_run(struct ut_core *core, u32 frame, u32 most, bool *shared)
 {
-	const struct pmm_meta *meta = pmm_meta(&pool->pmm, frame);
+	const struct pmm_meta *meta = pmm_meta(&core->pmm, frame);
 	u32 n = 1;
 
 	*shared = meta->shares > 1;
@@ -25,32 +25,32 @@ static u32 share_run(struct ut_pool *pool, u32 frame, u32 most, bool *shared)
 	return n;
 }
 
-void ut_pages_lookup(struct ut_pool *pool, struct ut_mappable *m, u32 index, u32 most,
+void ut_pages_lookup(struct ut_core *core, struct ut_mappable *m, u32 index, u32 most,
 		     struct ut_run *run)
 {
 	struct ut_mo *mo = ut_to_mo(&m->obj);
 	struct ut_path path;
 	const u64 *leaf;
 
-	ut_radix_walk(pool, &mo->root, index, &path);
+	ut_radix_walk(core, &mo->root, index, &path);
 	*run = (struct ut_run){ .pages = min_t(u64, most, path.end - index) };
 	leaf = ut_path_leaf(&path);
 	if (!leaf)
 		return;
 
-	run->pages = ut_leaf_run(pool, &path, leaf, run->pages);
+	run->pages = ut_leaf_run(core, &path, leaf, run->pages);
 	if (!*leaf)
 		return;
 
 	run->present = true;
-	run->withheld = ut_entry_loan(pool, *leaf)->withheld;
-	run->pfn = ut_frame_pfn(pool, ut_entry_frame(*leaf));
+	run->withheld = ut_entry_loan(core, *leaf)->withheld;
+	run->pfn = ut_frame_pfn(core, ut_entry_frame(*leaf));
 	if (has_snapshots(mo))
-		run->pages = share_run(pool, ut_entry_frame(*leaf), run->pages, &run->shared);
+		run->pages = share_run(core, ut_entry_frame(*leaf), run->pages, &run->shared);
 }
 
 /* Returns the holes in a range, and counts the nodes that filling them takes. */
-static u32 plan_fill(struct ut_pool *pool, struct ut_mo *mo, u64 index, u64 end,
+static u32 plan_fill(struct ut_core *core, struct ut_mo *mo, u64 index, u64 end,
 		     struct ut_nodes *nodes, struct ut_path *path)
 {
 	u32 holes = 0;
@@ -59,9 +59,9 @@ static u32 plan_fill(struct ut_pool *pool, struct ut_mo *mo, u64 index, u64 end,
 		u64 stop;
 		u32 missing;
 
-		ut_radix_walk(pool, &mo->root, index, path);
+		ut_radix_walk(core, &mo->root, index, path);
 		stop = min(path->end, end);
-		missing = stop - index - ut_radix_present(pool, path, index, stop);
+		missing = stop - index - ut_radix_present(core, path, index, stop);
 		if (missing && !ut_path_leaf(path))
 			ut_nodes_count(nodes, path->depth, index, stop);
 		holes += missing;
@@ -72,27 +72,27 @@ static u32 plan_fill(struct ut_pool *pool, struct ut_mo *mo, u64 index, u64 end,
 }
 
 /* Fills holes from @hole on with one run of up to @count pages, and returns its length. */
-static u32 fill_run(struct ut_pool *pool, struct ut_mo *mo, u64 *hole, u32 index, u32 count,
+static u32 fill_run(struct ut_core *core, struct ut_mo *mo, u64 *hole, u32 index, u32 count,
 		    const struct ut_fill *fill)
 {
-	u32 frame = ut_loan_take(pool, fill->loan, &count, ut_mo_owner(pool, mo), index);
-	u64 entry = ut_entry(frame, ut_id(pool, fill->loan)), *end = hole + count;
+	u32 frame = ut_loan_take(core, fill->loan, &count, ut_mo_owner(core, mo), index);
+	u64 entry = ut_entry(frame, ut_id(core, fill->loan)), *end = hole + count;
 
 	if (fill->data) {
-		memcpy(pmm_virt(&pool->pmm, frame), fill->data, PAGE_SIZE);
-		pmm_meta(&pool->pmm, frame)->flags &= ~PMM_STALE;
+		memcpy(pmm_virt(&core->pmm, frame), fill->data, PAGE_SIZE);
+		pmm_meta(&core->pmm, frame)->flags &= ~PMM_STALE;
 	} else if (!fill->stale) {
-		pmm_scrub(&pool->pmm, frame, count);
+		pmm_scrub(&core->pmm, frame, count);
 	}
 	for (; hole != end; hole++)
 		*hole = entry++;
 	if (mo->map.nr_regions)
-		ut_rmap_recount(pool, &mo->map, index, frame, count, UT_RMAP_GAIN);
+		ut_rmap_recount(core, &mo->map, index, frame, count, UT_RMAP_GAIN);
 	return count;
 }
 
 /* Fills the holes among @count entries of the leaf of @path. */
-static void fill_leaf(struct ut_pool *pool, struct ut_mo *mo, struct ut_path *path, u32 index,
+static void fill_leaf(struct ut_core *core, struct ut_mo *mo, struct ut_path *path, u32 index,
 		      u32 count, const struct ut_fill *fill)
 {
 	bool fresh = !ut_entry_value(*path->entries[UT_RADIX_LEVELS - 1]);
@@ -103,13 +103,13 @@ static void fill_leaf(struct ut_pool *pool, struct ut_mo *mo, struct ut_path *pa
 		n = fresh ? count - at : ut_entry_run(leaf + at, count - at);
 		if (leaf[at])
 			continue;
-		n = fill_run(pool, mo, leaf + at, index + at, n, fill);
+		n = fill_run(core, mo, leaf + at, index + at, n, fill);
 		filled += n;
 		ut_pace(at + n < count);
 	}
-	ut_radix_settle(pool, path, filled);
+	ut_radix_settle(core, path, filled);
 	if (n == UT_RADIX_FANOUT)
-		ut_leaf_meta(pool, path)->flags |= PMM_MARKED;
+		ut_leaf_meta(core, path)->flags |= PMM_MARKED;
 }
 
 /**
@@ -124,7 +124,7 @@ static void fill_leaf(struct ut_pool *pool, struct ut_mo *mo, struct ut_path *pa
 s64 ut_pages_fill(struct ut_mo *mo, u32 first, u32 count, struct ut_fill *fill)
 {
 	struct ut_shortage *shortage = &fill->shortage;
-	struct ut_pool *pool = fill->payer->pool;
+	struct ut_core *core = fill->payer->core;
 	struct ut_loan *loan = fill->loan;
 	u32 holes, index, n, end = first + count;
 	struct ut_nodes nodes = {};
@@ -133,7 +133,7 @@ s64 ut_pages_fill(struct ut_mo *mo, u32 first, u32 count, struct ut_fill *fill)
 
 	lockdep_assert_held(&mo->map.family->commit_lock);
 
-	holes = plan_fill(pool, mo, first, end, &nodes, &path);
+	holes = plan_fill(core, mo, first, end, &nodes, &path);
 	if (!holes)
 		return 0;
 	ret = ut_loan_begin(loan, holes, true, &shortage->available);
@@ -159,12 +159,12 @@ s64 ut_pages_fill(struct ut_mo *mo, u32 first, u32 count, struct ut_fill *fill)
 		/* A range within one leaf has just been walked to, and has holes. */
 		if (n < count) {
 			cond_resched();
-			ut_radix_walk(pool, &mo->root, index, &path);
-			if (ut_radix_present(pool, &path, index, (u64)index + n) == n)
+			ut_radix_walk(core, &mo->root, index, &path);
+			if (ut_radix_present(core, &path, index, (u64)index + n) == n)
 				continue;
 		}
-		ut_radix_grow(pool, &path, index, &nodes);
-		fill_leaf(pool, mo, &path, index, n, fill);
+		ut_radix_grow(core, &path, index, &nodes);
+		fill_leaf(core, mo, &path, index, n, fill);
 	}
 	ut_loan_end(loan, 0);
 	return holes;
@@ -174,13 +174,13 @@ s64 ut_pages_fill(struct ut_mo *mo, u32 first, u32 count, struct ut_fill *fill)
 void ut_pages_repay(struct ut_call *call, struct ut_family *family, struct ut_loan *loan, u32 frame,
 		    u32 count)
 {
-	struct pmm_owner owner = ut_family_owner(call->pool, family);
+	struct pmm_owner owner = ut_family_owner(call->core, family);
 	bool pinned = false;
 	u32 n = count;
 
 	for (; count; frame += n, count -= n) {
 		if (family->may_be_pinned)
-			n = ut_pins_run(call->pool, family, frame, count, &pinned);
+			n = ut_pins_run(call->core, family, frame, count, &pinned);
 		ut_loan_repay(call, loan, frame, n, owner, pinned);
 	}
 }
@@ -189,17 +189,17 @@ void ut_pages_repay(struct ut_call *call, struct ut_family *family, struct ut_lo
 static void release_run(struct ut_call *call, struct ut_mo *mo, u32 index, u64 entry, u32 count)
 {
 	u32 i, n, frame = ut_entry_frame(entry), end = frame + count;
-	struct ut_pool *pool = call->pool;
+	struct ut_core *core = call->core;
 	bool shared = false;
 
 	if (mo->map.nr_regions)
-		ut_rmap_recount(pool, &mo->map, index, frame, count, UT_RMAP_LOSS);
+		ut_rmap_recount(core, &mo->map, index, frame, count, UT_RMAP_LOSS);
 	for (; frame < end; frame += n) {
-		n = has_snapshots(mo) ? share_run(pool, frame, end - frame, &shared) : count;
+		n = has_snapshots(mo) ? share_run(core, frame, end - frame, &shared) : count;
 		if (!shared)
-			ut_pages_repay(call, mo->map.family, ut_entry_loan(pool, entry), frame, n);
+			ut_pages_repay(call, mo->map.family, ut_entry_loan(core, entry), frame, n);
 		for (i = 0; shared && i < n; i++)
-			pmm_meta(&pool->pmm, frame + i)->shares--;
+			pmm_meta(&core->pmm, frame + i)->shares--;
 	}
 }
 
@@ -215,16 +215,16 @@ static void release_run(struct ut_call *call, struct ut_mo *mo, u32 index, u64 e
 u32 ut_pages_drop_step(struct ut_call *call, struct ut_mo *mo, u64 *index, u64 end)
 {
 	u32 at, n, count, first = *index, dropped = 0;
-	struct ut_pool *pool = call->pool;
+	struct ut_core *core = call->core;
 	struct ut_path path;
 	u64 *leaf;
 
-	ut_radix_walk(pool, &mo->root, *index, &path);
+	ut_radix_walk(core, &mo->root, *index, &path);
 	leaf = ut_path_leaf(&path);
 	count = leaf ? min(path.end, end) - *index : 0;
 	*index = path.end;
 	for (at = 0; at < count; at += n) {
-		n = ut_leaf_run(pool, &path, leaf + at, count - at);
+		n = ut_leaf_run(core, &path, leaf + at, count - at);
 		if (!leaf[at])
 			continue;
 		release_run(call, mo, first + at, leaf[at], n);
@@ -233,7 +233,7 @@ u32 ut_pages_drop_step(struct ut_call *call, struct ut_mo *mo, u64 *index, u64 e
 		ut_pace(at + n < count);
 	}
 	if (dropped)
-		ut_radix_settle(pool, &path, -dropped);
+		ut_radix_settle(core, &path, -dropped);
 	return dropped;
 }
 
@@ -246,7 +246,7 @@ u32 ut_pages_drop(struct ut_call *call, struct ut_mo *mo, u32 first, u32 count)
 	lockdep_assert_held(&mo->map.family->commit_lock);
 
 	if (mo->map.nr_regions)
-		ut_rmap_zap(call->pool, &mo->map, first, count);
+		ut_rmap_zap(call->core, &mo->map, first, count);
 	while (index < end) {
 		dropped += ut_pages_drop_step(call, mo, &index, end);
 		ut_pace(index < end);

@@ -40,7 +40,7 @@ struct ut_fill {
 	struct ut_shortage shortage;
 };
 
-void ut_pages_lookup(struct ut_pool *pool, struct ut_mappable *m, u32 index, u32 most,
+void ut_pages_lookup(struct ut_core *core, struct ut_mappable *m, u32 index, u32 most,
 		     struct ut_run *run);
 s64 ut_pages_fill(struct ut_mo *mo, u32 first, u32 count, struct ut_fill *fill);
 u32 ut_pages_drop(struct ut_call *call, struct ut_mo *mo, u32 first, u32 count);

@@ -6,27 +6,27 @@
 #include "untyped/mem/pin.h"
 
 /* How many of @most frames that @family is giving up are alike in being pinned or not. */
-u32 ut_pins_run(struct ut_pool *pool, const struct ut_family *family, u32 frame, u32 most,
+u32 ut_pins_run(struct ut_core *core, const struct ut_family *family, u32 frame, u32 most,
 		bool *pinned)
 {
 	u32 n = 1;
 
-	*pinned = family->may_be_pinned && ut_extra_refs(pool, frame);
+	*pinned = family->may_be_pinned && ut_extra_refs(core, frame);
 	if (!family->may_be_pinned)
 		return most;
 
 	most = min(most, UT_BATCH_PAGES);
-	while (n < most && !!ut_extra_refs(pool, frame + n) == *pinned)
+	while (n < most && !!ut_extra_refs(core, frame + n) == *pinned)
 		n++;
 	return n;
 }
 
-static u32 count_run(struct ut_pool *pool, const struct ut_family *family, const struct ut_run *run)
+static u32 count_run(struct ut_core *core, const struct ut_family *family, const struct ut_run *run)
 {
-	u32 i, frame = ut_run_frame(pool, run), pinned = 0;
+	u32 i, frame = ut_run_frame(core, run), pinned = 0;
 
 	for (i = 0; i < run->pages; i++) {
-		int refs = ut_extra_refs(pool, frame + i);
+		int refs = ut_extra_refs(core, frame + i);
 
 		/* Without a pinnable view, any page table that holds a page is a stranger's. */
 		if (refs && family->pinnable)
@@ -38,16 +38,16 @@ static u32 count_run(struct ut_pool *pool, const struct ut_family *family, const
 }
 
 /* The pages of @m that something other than our page tables refers to. */
-static u32 count_pinned(struct ut_pool *pool, struct ut_mappable *m)
+static u32 count_pinned(struct ut_core *core, struct ut_mappable *m)
 {
 	u32 index, pinned = 0;
 	struct ut_run run;
 
 	lockdep_assert_held(&m->family->commit_lock);
 
-	ut_for_each_run(pool, m, 0, m->family->may_be_pinned ? m->pages : 0, index, run)
+	ut_for_each_run(core, m, 0, m->family->may_be_pinned ? m->pages : 0, index, run)
 		if (run.present)
-			pinned += count_run(pool, m->family, &run);
+			pinned += count_run(core, m->family, &run);
 	return pinned;
 }
 
@@ -59,7 +59,7 @@ void ut_pins_survey(struct ut_call *call, struct ut_object *obj, struct ut_cap_i
 	/* The flag only ever gets set, and before any page can be pinned. */
 	if (!data_race(m->family->may_be_pinned) || mutex_lock_killable(&m->family->commit_lock))
 		return;
-	info->pinned = count_pinned(call->pool, m);
+	info->pinned = count_pinned(call->core, m);
 	ut_mappable_unlock(m);
 }
 
@@ -91,7 +91,7 @@ int ut_check_unpinned(struct ut_call *call, u64 address, struct ut_mappable *m)
 
 	if (m->family->pinnable)
 		return ut_fail(call, UT_ERR_BUSY, address, "the object has a pinnable descriptor");
-	pinned = count_pinned(call->pool, m);
+	pinned = count_pinned(call->core, m);
 	if (pinned)
 		return ut_fail(call, UT_ERR_BUSY, address,
 			       "pages still pinned: %u; 'utctl held-back' shows if a device has them",

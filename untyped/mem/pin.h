@@ -7,7 +7,7 @@
 
 #include "untyped/mem/mappable.h"
 
-u32 ut_pins_run(struct ut_pool *pool, const struct ut_family *family, u32 frame, u32 most,
+u32 ut_pins_run(struct ut_core *core, const struct ut_family *family, u32 frame, u32 most,
 		bool *pinned);
 void ut_pins_survey(struct ut_call *call, struct ut_object *obj, struct ut_cap_info *info);
 

@@ -5,7 +5,7 @@
 #include "untyped/mem/query.h"
 #include "untyped/mem/rmap.h"
 
-static void report_run(struct ut_pool *pool, const struct ut_cap *cap, const struct ut_run *run,
+static void report_run(struct ut_core *core, const struct ut_cap *cap, const struct ut_run *run,
 		       struct ut_cmd_query *cmd)
 {
 	struct ut_mappable *m = ut_to_mappable(cap->object);
@@ -18,10 +18,10 @@ static void report_run(struct ut_pool *pool, const struct ut_cap *cap, const str
 	if (cap->rights & ~run->withheld & UT_RIGHT_PHYS)
 		cmd->phys = ut_bytes(run->pfn);
 	if (!m->device)
-		cmd->map_count = ut_rmap_count(pool, m, cmd->first, ut_run_frame(pool, run));
+		cmd->map_count = ut_rmap_count(core, m, cmd->first, ut_run_frame(core, run));
 }
 
-static void report(struct ut_pool *pool, const struct ut_cap *cap, struct ut_cmd_query *cmd)
+static void report(struct ut_core *core, const struct ut_cap *cap, struct ut_cmd_query *cmd)
 {
 	struct ut_mappable *m = ut_to_mappable(cap->object);
 	u32 index, end = cmd->first + cmd->count;
@@ -31,9 +31,9 @@ static void report(struct ut_pool *pool, const struct ut_cap *cap, struct ut_cmd
 	cmd->phys = 0;
 	cmd->state = 0;
 	cmd->map_count = 0;
-	ut_for_each_run(pool, m, cmd->first, end, index, run) {
+	ut_for_each_run(core, m, cmd->first, end, index, run) {
 		if (index == cmd->first)
-			report_run(pool, cap, &run, cmd);
+			report_run(core, cap, &run, cmd);
 		else if (!run.present && !cmd->committed)
 			cmd->run += run.pages;
 		if (run.present)
@@ -56,7 +56,7 @@ int ut_op_query(struct ut_call *call, struct ut_cmd_query *cmd)
 
 	ret = ut_check_pages(call, m, cmd->first, cmd->count);
 	if (!ret)
-		report(call->pool, cap, cmd);
+		report(call->core, cap, cmd);
 	ut_mappable_unlock(m);
 	return ret;
 }

@@ -9,9 +9,9 @@
 static_assert(UT_RADIX_FANOUT * sizeof(u64) == PAGE_SIZE);
 static_assert(UT_RADIX_END > UT_MAX_PAGES);
 
-static u64 *entry_node(struct ut_pool *pool, u64 entry)
+static u64 *entry_node(struct ut_core *core, u64 entry)
 {
-	return pmm_at(&pool->pmm, ut_entry_frame(entry), PAGE_SHIFT);
+	return pmm_at(&core->pmm, ut_entry_frame(entry), PAGE_SHIFT);
 }
 
 /* Where @index is in the node that the entry at @level points to. */
@@ -20,11 +20,11 @@ static size_t slot_of(int level, u64 index)
 	return (index >> ((UT_RADIX_LEVELS - 1 - level) * UT_RADIX_SHIFT)) & (UT_RADIX_FANOUT - 1);
 }
 
-void ut_radix_walk(struct ut_pool *pool, u64 *root, u64 index, struct ut_path *path)
+void ut_radix_walk(struct ut_core *core, u64 *root, u64 index, struct ut_path *path)
 {
 	/* Nodes in the first pool, which is where most are, need no look-up. */
-	unsigned long base = pool->pmm.virt_base[PMM_ZONE_KERNEL];
-	u32 end = pool->pmm.end;
+	unsigned long base = core->pmm.virt_base[PMM_ZONE_KERNEL];
+	u32 end = core->pmm.end;
 	u64 *entry = root;
 	int level;
 
@@ -36,7 +36,7 @@ void ut_radix_walk(struct ut_pool *pool, u64 *root, u64 index, struct ut_path *p
 		if (likely(frame - 1 < end - 1)) {
 			entry = (u64 *)(base + ((unsigned long)frame << PAGE_SHIFT));
 		} else if (frame) {
-			entry = entry_node(pool, *entry);
+			entry = entry_node(core, *entry);
 		} else {
 			path->depth = level;
 			path->end = (index | (ut_radix_span(level) - 1)) + 1;
@@ -50,7 +50,7 @@ void ut_radix_walk(struct ut_pool *pool, u64 *root, u64 index, struct ut_path *p
 }
 
 /* The pages from @index, which @path leads to, up to @end, which is within it. */
-u32 ut_radix_present(struct ut_pool *pool, const struct ut_path *path, u64 index, u64 end)
+u32 ut_radix_present(struct ut_core *core, const struct ut_path *path, u64 index, u64 end)
 {
 	const u64 *leaf = ut_path_leaf(path);
 	u32 i, present = 0;
@@ -81,11 +81,11 @@ void ut_nodes_count(struct ut_nodes *nodes, int depth, u64 first, u64 end)
 	}
 }
 
-static void free_node(struct ut_pool *pool, void *node)
+static void free_node(struct ut_core *core, void *node)
 {
-	ut_lock(pool);
-	ut_page_free(pool, node, PMM_MO_META, PMM_META_RADIX);
-	ut_unlock(pool);
+	ut_lock(core);
+	ut_page_free(core, node, PMM_MO_META, PMM_META_RADIX);
+	ut_unlock(core);
 }
 
 static void *pop_node(struct ut_nodes *nodes)
@@ -96,10 +96,10 @@ static void *pop_node(struct ut_nodes *nodes)
 	return node;
 }
 
-void ut_nodes_free(struct ut_pool *pool, struct ut_nodes *nodes)
+void ut_nodes_free(struct ut_core *core, struct ut_nodes *nodes)
 {
 	while (nodes->stack) {
-		free_node(pool, pop_node(nodes));
+		free_node(core, pop_node(nodes));
 		cond_resched();
 	}
 }
@@ -112,11 +112,11 @@ bool ut_nodes_alloc(struct ut_nodes *nodes, struct ut_grant *payer, enum pmm_pat
 	for (i = 0; i < nodes->wanted; i++) {
 		void **node;
 
-		ut_lock(payer->pool);
+		ut_lock(payer->core);
 		node = ut_page_alloc(payer, PMM_MO_META, PMM_META_RADIX, how);
-		ut_unlock(payer->pool);
+		ut_unlock(payer->core);
 		if (!node) {
-			ut_nodes_free(payer->pool, nodes);
+			ut_nodes_free(payer->core, nodes);
 			return false;
 		}
 		*node = nodes->stack;
@@ -127,29 +127,29 @@ bool ut_nodes_alloc(struct ut_nodes *nodes, struct ut_grant *payer, enum pmm_pat
 }
 
 /* Gives @path, which leads to @index, a leaf. The caller adds a page to it, and settles. */
-void ut_radix_grow(struct ut_pool *pool, struct ut_path *path, u64 index, struct ut_nodes *nodes)
+void ut_radix_grow(struct ut_core *core, struct ut_path *path, u64 index, struct ut_nodes *nodes)
 {
 	for (; path->depth < UT_RADIX_LEVELS; path->depth++) {
 		u64 *node = pop_node(nodes);
 
 		clear_page(node);
-		*path->entries[path->depth] = ut_entry(pmm_virt_to_frame(&pool->pmm, node), 0);
+		*path->entries[path->depth] = ut_entry(pmm_virt_to_frame(&core->pmm, node), 0);
 		path->entries[path->depth + 1] = node + slot_of(path->depth, index);
 	}
 }
 
 /* Records that the leaf of @path gained @change pages, and frees the nodes that are left empty. */
-void ut_radix_settle(struct ut_pool *pool, struct ut_path *path, int change)
+void ut_radix_settle(struct ut_core *core, struct ut_path *path, int change)
 {
 	int level;
 
-	ut_leaf_meta(pool, path)->flags &= ~PMM_MARKED;
+	ut_leaf_meta(core, path)->flags &= ~PMM_MARKED;
 	for (level = UT_RADIX_LEVELS - 1; level >= 0; level--) {
 		u64 *entry = path->entries[level];
 
 		*entry += ut_entry(0, change);
 		if (unlikely(!ut_entry_value(*entry))) {
-			free_node(pool, entry_node(pool, *entry));
+			free_node(core, entry_node(core, *entry));
 			*entry = 0;
 		}
 	}

@@ -40,9 +40,9 @@ static inline u32 ut_entry_value(u64 entry)
 }
 
 /* Loans are aligned, which leaves the lowest bit of their ids for %UT_ENTRY_COPY. */
-static inline struct ut_loan *ut_entry_loan(const struct ut_pool *pool, u64 entry)
+static inline struct ut_loan *ut_entry_loan(const struct ut_core *core, u64 entry)
 {
-	return ut_from_id(pool, ut_entry_value(entry & ~UT_ENTRY_COPY));
+	return ut_from_id(core, ut_entry_value(entry & ~UT_ENTRY_COPY));
 }
 
 /**
@@ -83,16 +83,16 @@ static inline u32 ut_entry_run(const u64 *entry, u32 most)
 	return n;
 }
 
-static inline struct pmm_meta *ut_leaf_meta(const struct ut_pool *pool, const struct ut_path *path)
+static inline struct pmm_meta *ut_leaf_meta(const struct ut_core *core, const struct ut_path *path)
 {
-	return pmm_meta(&pool->pmm, ut_entry_frame(*path->entries[UT_RADIX_LEVELS - 1]));
+	return pmm_meta(&core->pmm, ut_entry_frame(*path->entries[UT_RADIX_LEVELS - 1]));
 }
 
 /* ut_entry_run() for @entry, which is in the leaf of @path. */
-static inline u32 ut_leaf_run(const struct ut_pool *pool, const struct ut_path *path,
+static inline u32 ut_leaf_run(const struct ut_core *core, const struct ut_path *path,
 			      const u64 *entry, u32 most)
 {
-	if (most == 1 || ut_leaf_meta(pool, path)->flags & PMM_MARKED)
+	if (most == 1 || ut_leaf_meta(core, path)->flags & PMM_MARKED)
 		return most;
 	return ut_entry_run(entry, most);
 }
@@ -111,11 +111,11 @@ struct ut_nodes {
 
 void ut_nodes_count(struct ut_nodes *nodes, int depth, u64 first, u64 end);
 bool ut_nodes_alloc(struct ut_nodes *nodes, struct ut_grant *payer, enum pmm_path how);
-void ut_nodes_free(struct ut_pool *pool, struct ut_nodes *nodes);
+void ut_nodes_free(struct ut_core *core, struct ut_nodes *nodes);
 
-void ut_radix_walk(struct ut_pool *pool, u64 *root, u64 index, struct ut_path *path);
-u32 ut_radix_present(struct ut_pool *pool, const struct ut_path *path, u64 index, u64 end);
-void ut_radix_grow(struct ut_pool *pool, struct ut_path *path, u64 index, struct ut_nodes *nodes);
-void ut_radix_settle(struct ut_pool *pool, struct ut_path *path, int change);
+void ut_radix_walk(struct ut_core *core, u64 *root, u64 index, struct ut_path *path);
+u32 ut_radix_present(struct ut_core *core, const struct ut_path *path, u64 index, u64 end);
+void ut_radix_grow(struct ut_core *core, struct ut_path *path, u64 index, struct ut_nodes *nodes);
+void ut_radix_settle(struct ut_core *core, struct ut_path *path, int change);
 
 #endif

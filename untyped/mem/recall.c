@@ -10,7 +10,7 @@
 #include "untyped/mem/rmap.h"
 
 /* Finds a member of @family that has @frame at @index, and returns its leaf entry. */
-static const u64 *find_holder(struct ut_pool *pool, struct ut_family *family, u32 index, u32 frame,
+static const u64 *find_holder(struct ut_core *core, struct ut_family *family, u32 index, u32 frame,
 			      struct ut_mappable **holder)
 {
 	struct ut_mappable *m;
@@ -19,7 +19,7 @@ static const u64 *find_holder(struct ut_pool *pool, struct ut_family *family, u3
 	list_for_each_entry(m, &family->members, member) {
 		const u64 *leaf;
 
-		ut_radix_walk(pool, &ut_to_mo(&m->obj)->root, index, &path);
+		ut_radix_walk(core, &ut_to_mo(&m->obj)->root, index, &path);
 		leaf = ut_path_leaf(&path);
 		if (leaf && *leaf && ut_entry_frame(*leaf) == frame) {
 			*holder = m;
@@ -31,14 +31,14 @@ static const u64 *find_holder(struct ut_pool *pool, struct ut_family *family, u3
 }
 
 /* Takes from @mo whichever pages it has of the run at @index that starts with @entry. */
-static void clear_run(struct ut_pool *pool, struct ut_mo *mo, u32 index, u64 entry, u32 count)
+static void clear_run(struct ut_core *core, struct ut_mo *mo, u32 index, u64 entry, u32 count)
 {
 	struct ut_path path;
 	int cleared = 0;
 	u64 *leaf;
 	u32 i;
 
-	ut_radix_walk(pool, &mo->root, index, &path);
+	ut_radix_walk(core, &mo->root, index, &path);
 	leaf = ut_path_leaf(&path);
 	for (i = 0; leaf && i < count; i++) {
 		if (leaf[i] == entry + i) {
@@ -49,9 +49,9 @@ static void clear_run(struct ut_pool *pool, struct ut_mo *mo, u32 index, u64 ent
 	if (!cleared)
 		return;
 
-	ut_rmap_sweep(pool, &mo->map);
-	ut_rmap_zap(pool, &mo->map, index, count);
-	ut_radix_settle(pool, &path, -cleared);
+	ut_rmap_sweep(core, &mo->map);
+	ut_rmap_zap(core, &mo->map, index, count);
+	ut_radix_settle(core, &path, -cleared);
 	if (mo->expendable || entry & UT_ENTRY_COPY)
 		mo->lost = true;
 	else if (ut_mo_is_snapshot(mo))
@@ -64,8 +64,8 @@ static void clear_run(struct ut_pool *pool, struct ut_mo *mo, u32 index, u64 ent
  */
 static u32 recall_run(struct ut_call *call, struct ut_family *family, u32 frame)
 {
-	struct ut_pool *pool = call->pool;
-	struct pmm_owner owner = pmm_owner(&pool->pmm, frame);
+	struct ut_core *core = call->core;
+	struct pmm_owner owner = pmm_owner(&core->pmm, frame);
 	struct ut_mappable *m;
 	struct ut_loan *loan;
 	u32 i, count, index;
@@ -73,16 +73,16 @@ static u32 recall_run(struct ut_call *call, struct ut_family *family, u32 frame)
 	u64 entry;
 
 	/* The frame may have left the family before it was locked. */
-	if (owner.tag != PMM_MO_DATA || owner.id != ut_id(pool, family))
+	if (owner.tag != PMM_MO_DATA || owner.id != ut_id(core, family))
 		return 1;
-	index = pmm_meta(&pool->pmm, frame)->page_idx;
-	leaf = find_holder(pool, family, index, frame, &m);
+	index = pmm_meta(&core->pmm, frame)->page_idx;
+	leaf = find_holder(core, family, index, frame, &m);
 	if (WARN_ON_ONCE(!leaf))
 		return 1;
 
 	entry = *leaf;
 	count = ut_entry_run(leaf, UT_RADIX_FANOUT - index % UT_RADIX_FANOUT);
-	loan = ut_entry_loan(pool, entry);
+	loan = ut_entry_loan(core, entry);
 	if (ut_loan_is_live(loan))
 		return count;
 
@@ -90,29 +90,29 @@ static u32 recall_run(struct ut_call *call, struct ut_family *family, u32 frame)
 	ut_holds_release(call, m, index, count);
 	ut_cow_rescue(call, family, index, entry, count);
 	list_for_each_entry(m, &family->members, member) {
-		clear_run(pool, ut_to_mo(&m->obj), index, entry, count);
+		clear_run(core, ut_to_mo(&m->obj), index, entry, count);
 		cond_resched();
 	}
 	for (i = 0; i < count; i++)
-		pmm_set_map_count(&pool->pmm, frame + i, 0);
+		pmm_set_map_count(&core->pmm, frame + i, 0);
 	ut_pages_repay(call, family, loan, frame, count);
 	return count;
 }
 
 /* The family that has @frame, with a reference, if it may have pages of @loan. */
-static struct ut_family *find_borrower(struct ut_pool *pool, struct ut_loan *loan, u32 frame)
+static struct ut_family *find_borrower(struct ut_core *core, struct ut_loan *loan, u32 frame)
 {
 	struct ut_family *family = NULL;
 	struct pmm_owner owner;
 
 	/* A family is freed under the tree lock, after its last frame has left it. */
-	ut_lock(pool);
-	owner = pmm_owner(&pool->pmm, frame);
-	if (owner.tag == PMM_MO_DATA && ut_family_may_have(ut_from_id(pool, owner.id), loan)) {
-		family = ut_from_id(pool, owner.id);
+	ut_lock(core);
+	owner = pmm_owner(&core->pmm, frame);
+	if (owner.tag == PMM_MO_DATA && ut_family_may_have(ut_from_id(core, owner.id), loan)) {
+		family = ut_from_id(core, owner.id);
 		ut_to_mo_family(family)->refs++;
 	}
-	ut_unlock(pool);
+	ut_unlock(core);
 	return family;
 }
 
@@ -127,7 +127,7 @@ static struct ut_family *find_borrower(struct ut_pool *pool, struct ut_loan *loa
  */
 u32 ut_recall(struct ut_call *call, struct ut_loan *loan, u32 frame)
 {
-	struct ut_family *family = find_borrower(call->pool, loan, frame);
+	struct ut_family *family = find_borrower(call->core, loan, frame);
 	u32 count = 0;
 
 	if (!family)
@@ -140,8 +140,8 @@ u32 ut_recall(struct ut_call *call, struct ut_loan *loan, u32 frame)
 		mutex_unlock(&family->commit_lock);
 	}
 
-	ut_lock(call->pool);
+	ut_lock(call->core);
 	ut_family_put(family);
-	ut_unlock(call->pool);
+	ut_unlock(call->core);
 	return count;
 }

@@ -50,30 +50,30 @@ void ut_rmap_unlink(struct ut_mappable *m, struct ut_rmap *rmap)
 	m->nr_regions--;
 }
 
-static void count_frames(struct ut_pool *pool, u32 frame, u32 count, enum ut_rmap_change change)
+static void count_frames(struct ut_core *core, u32 frame, u32 count, enum ut_rmap_change change)
 {
 	if (change == UT_RMAP_GAIN)
-		pmm_retain_mapping(&pool->pmm, frame, count, 1);
+		pmm_retain_mapping(&core->pmm, frame, count, 1);
 	else
-		pmm_release_mapping(&pool->pmm, frame, count, 1);
+		pmm_release_mapping(&core->pmm, frame, count, 1);
 }
 
-static void count_region(struct ut_pool *pool, struct ut_mappable *m, const struct ut_rmap *rmap,
+static void count_region(struct ut_core *core, struct ut_mappable *m, const struct ut_rmap *rmap,
 			 enum ut_rmap_change change)
 {
 	u32 index, end = min(rmap->last + 1, m->pages);
 	struct ut_run run;
 
-	ut_for_each_run(pool, m, rmap->first, end, index, run)
+	ut_for_each_run(core, m, rmap->first, end, index, run)
 		if (run.present)
-			count_frames(pool, ut_run_frame(pool, &run), run.pages, change);
+			count_frames(core, ut_run_frame(core, &run), run.pages, change);
 }
 
 /*
  * Records a new region of @m, whose first and last pages are set. A descriptor's own region
  * covers every page that an object can have, and so is never counted.
  */
-void ut_rmap_add(struct ut_pool *pool, struct ut_mappable *m, struct ut_rmap *rmap)
+void ut_rmap_add(struct ut_core *core, struct ut_mappable *m, struct ut_rmap *rmap)
 {
 	bool counted = !m->device && m->family->counted < UT_COUNTED_REGIONS &&
 		       rmap->last - rmap->first < UT_BATCH_PAGES;
@@ -81,48 +81,48 @@ void ut_rmap_add(struct ut_pool *pool, struct ut_mappable *m, struct ut_rmap *rm
 	rmap->kind = counted ? UT_RMAP_COUNTED : UT_RMAP_SWEPT;
 	ut_rmap_link(m, rmap);
 	if (counted)
-		count_region(pool, m, rmap, UT_RMAP_GAIN);
+		count_region(core, m, rmap, UT_RMAP_GAIN);
 }
 
 /* Removes the page-table entries of a region, and forgets it. */
-void ut_rmap_remove(struct ut_pool *pool, struct ut_mappable *m, struct ut_rmap *rmap)
+void ut_rmap_remove(struct ut_core *core, struct ut_mappable *m, struct ut_rmap *rmap)
 {
 	if (rmap->kind != UT_RMAP_SWEPT)
-		pool->upcalls->zap(rmap, rmap->first, rmap->last);
+		core->upcalls->zap(rmap, rmap->first, rmap->last);
 	ut_rmap_unlink(m, rmap);
 	if (rmap->kind == UT_RMAP_COUNTED)
-		count_region(pool, m, rmap, UT_RMAP_LOSS);
+		count_region(core, m, rmap, UT_RMAP_LOSS);
 }
 
-static void zap_tree(struct ut_pool *pool, struct rb_root_cached *root, u32 first, u32 last)
+static void zap_tree(struct ut_core *core, struct rb_root_cached *root, u32 first, u32 last)
 {
 	struct ut_rmap *rmap;
 
 	for_each_rmap(root, first, last, rmap) {
-		pool->upcalls->zap(rmap, max(first, rmap->first), min(last, rmap->last));
+		core->upcalls->zap(rmap, max(first, rmap->first), min(last, rmap->last));
 		cond_resched();
 	}
 }
 
 /* Removes every page-table entry for a range of @m. They cannot return until it is unlocked. */
-void ut_rmap_zap(struct ut_pool *pool, struct ut_mappable *m, u32 first, u32 count)
+void ut_rmap_zap(struct ut_core *core, struct ut_mappable *m, u32 first, u32 count)
 {
 	lockdep_assert_held(&m->family->commit_lock);
 
-	zap_tree(pool, &m->counted, first, first + count - 1);
-	zap_tree(pool, &m->uncounted, first, first + count - 1);
+	zap_tree(core, &m->counted, first, first + count - 1);
+	zap_tree(core, &m->uncounted, first, first + count - 1);
 }
 
 /*
  * Empties the uncounted regions, for a caller that is going to zap many small ranges. Those
  * zaps then meet only the few counted regions, and the ones that have faulted in between.
  */
-void ut_rmap_sweep(struct ut_pool *pool, struct ut_mappable *m)
+void ut_rmap_sweep(struct ut_core *core, struct ut_mappable *m)
 {
 	struct ut_rmap *rmap;
 
 	while ((rmap = tree_iter_first(&m->uncounted, 0, U32_MAX))) {
-		pool->upcalls->zap(rmap, rmap->first, rmap->last);
+		core->upcalls->zap(rmap, rmap->first, rmap->last);
 		ut_rmap_unlink(m, rmap);
 		rmap->kind = UT_RMAP_SWEPT;
 		ut_rmap_link(m, rmap);
@@ -131,7 +131,7 @@ void ut_rmap_sweep(struct ut_pool *pool, struct ut_mappable *m)
 }
 
 /* @m has gained @count frames from @frame on at @index, or has unmapped and is losing them. */
-void ut_rmap_recount(struct ut_pool *pool, struct ut_mappable *m, u32 index, u32 frame, u32 count,
+void ut_rmap_recount(struct ut_core *core, struct ut_mappable *m, u32 index, u32 frame, u32 count,
 		     enum ut_rmap_change change)
 {
 	u32 last = index + count - 1, start;
@@ -139,7 +139,7 @@ void ut_rmap_recount(struct ut_pool *pool, struct ut_mappable *m, u32 index, u32
 
 	for_each_rmap(&m->counted, index, last, rmap) {
 		start = max(index, rmap->first);
-		count_frames(pool, frame + (start - index), min(last, rmap->last) - start + 1,
+		count_frames(core, frame + (start - index), min(last, rmap->last) - start + 1,
 			     change);
 	}
 }
@@ -162,9 +162,9 @@ static u32 count_uncounted(struct ut_mappable *m, u32 index)
 }
 
 /* The regions, up to %PMM_MAP_COUNT_MAX, that map @frame, which @m has at @index. */
-u32 ut_rmap_count(struct ut_pool *pool, struct ut_mappable *m, u32 index, u32 frame)
+u32 ut_rmap_count(struct ut_core *core, struct ut_mappable *m, u32 index, u32 frame)
 {
-	u32 regions = pmm_meta(&pool->pmm, frame)->map_count;
+	u32 regions = pmm_meta(&core->pmm, frame)->map_count;
 	struct ut_family *family = m->family;
 	struct ut_run run;
 
@@ -175,8 +175,8 @@ u32 ut_rmap_count(struct ut_pool *pool, struct ut_mappable *m, u32 index, u32 fr
 		cond_resched();
 		if (!m->nr_regions || index >= m->pages)
 			continue;
-		m->ops->lookup(pool, m, index, 1, &run);
-		if (run.present && ut_run_frame(pool, &run) == frame)
+		m->ops->lookup(core, m, index, 1, &run);
+		if (run.present && ut_run_frame(core, &run) == frame)
 			regions += count_uncounted(m, index);
 	}
 	return min_t(u32, regions, PMM_MAP_COUNT_MAX);

@@ -46,13 +46,13 @@ struct ut_rmap {
 	u8 kind;
 };
 
-void ut_rmap_add(struct ut_pool *pool, struct ut_mappable *m, struct ut_rmap *rmap);
-void ut_rmap_remove(struct ut_pool *pool, struct ut_mappable *m, struct ut_rmap *rmap);
+void ut_rmap_add(struct ut_core *core, struct ut_mappable *m, struct ut_rmap *rmap);
+void ut_rmap_remove(struct ut_core *core, struct ut_mappable *m, struct ut_rmap *rmap);
 void ut_rmap_unlink(struct ut_mappable *m, struct ut_rmap *rmap);
 void ut_rmap_link(struct ut_mappable *m, struct ut_rmap *rmap);
 
-void ut_rmap_zap(struct ut_pool *pool, struct ut_mappable *m, u32 first, u32 count);
-void ut_rmap_sweep(struct ut_pool *pool, struct ut_mappable *m);
+void ut_rmap_zap(struct ut_core *core, struct ut_mappable *m, u32 first, u32 count);
+void ut_rmap_sweep(struct ut_core *core, struct ut_mappable *m);
 
 /* A fault is about to make entries through the region of @rmap. */
 static inline void ut_rmap_touch(struct ut_mappable *m, struct ut_rmap *rmap)
@@ -64,8 +64,8 @@ static inline void ut_rmap_touch(struct ut_mappable *m, struct ut_rmap *rmap)
 	ut_rmap_link(m, rmap);
 }
 
-void ut_rmap_recount(struct ut_pool *pool, struct ut_mappable *m, u32 index, u32 frame, u32 count,
+void ut_rmap_recount(struct ut_core *core, struct ut_mappable *m, u32 index, u32 frame, u32 count,
 		     enum ut_rmap_change change);
-u32 ut_rmap_count(struct ut_pool *pool, struct ut_mappable *m, u32 index, u32 frame);
+u32 ut_rmap_count(struct ut_core *core, struct ut_mappable *m, u32 index, u32 frame);
 
 #endif

@@ -14,7 +14,7 @@
 
 /**
  * struct snapshot - a snapshot that is being taken
- * @pool: the pool
+ * @core: the core
  * @from: the object
  * @clone: the new object
  * @payer: the loan that pays for the clone's copies
@@ -24,7 +24,7 @@
  * @copies: how many pages of @from are such copies
  */
 struct snapshot {
-	struct ut_pool *pool;
+	struct ut_core *core;
 	struct ut_mo *from;
 	struct ut_mo *clone;
 	struct ut_loan *payer;
@@ -41,7 +41,7 @@ static void visit_leaves(struct snapshot *s,
 	u64 index;
 
 	for (index = 0; index < s->from->map.pages; index = path.end) {
-		ut_radix_walk(s->pool, &s->from->root, index, &path);
+		ut_radix_walk(s->core, &s->from->root, index, &path);
 		if (ut_path_leaf(&path)) {
 			visit(s, &path, index);
 			cond_resched();
@@ -51,7 +51,7 @@ static void visit_leaves(struct snapshot *s,
 
 static bool is_foreign_copy(const struct snapshot *s, u64 entry)
 {
-	const struct ut_loan *loan = entry & UT_ENTRY_COPY ? ut_entry_loan(s->pool, entry) : NULL;
+	const struct ut_loan *loan = entry & UT_ENTRY_COPY ? ut_entry_loan(s->core, entry) : NULL;
 
 	return loan && loan != s->payer && loan->obj.type != &ut_donation_type;
 }
@@ -72,17 +72,17 @@ static void copy_page_now(struct snapshot *s, u32 index)
 	struct ut_path path;
 	u64 copy;
 
-	ut_radix_walk(s->pool, &s->clone->root, index, &path);
-	frame = ut_loan_take(s->pool, s->payer, &count, ut_mo_owner(s->pool, s->from), index);
-	copy = ut_cow_copy(s->pool, ut_entry(frame, ut_id(s->pool, s->payer)),
+	ut_radix_walk(s->core, &s->clone->root, index, &path);
+	frame = ut_loan_take(s->core, s->payer, &count, ut_mo_owner(s->core, s->from), index);
+	copy = ut_cow_copy(s->core, ut_entry(frame, ut_id(s->core, s->payer)),
 			   *ut_path_leaf(&path));
-	ut_cow_replace(s->pool, s->clone, &path, index, copy);
+	ut_cow_replace(s->core, s->clone, &path, index, copy);
 	cond_resched();
 }
 
-static void share_frames(struct ut_pool *pool, u32 frame, u32 count)
+static void share_frames(struct ut_core *core, u32 frame, u32 count)
 {
-	struct pmm_meta *meta = pmm_meta(&pool->pmm, frame), *end = meta + count;
+	struct pmm_meta *meta = pmm_meta(&core->pmm, frame), *end = meta + count;
 
 	for (; meta != end; meta++)
 		meta->shares++;
@@ -95,16 +95,16 @@ static void clone_leaf(struct snapshot *s, struct ut_path *from, u32 index)
 	u32 i, n;
 
 	for (i = 0; i < UT_RADIX_FANOUT; i += n) {
-		n = ut_leaf_run(s->pool, from, entries + i, UT_RADIX_FANOUT - i);
+		n = ut_leaf_run(s->core, from, entries + i, UT_RADIX_FANOUT - i);
 		if (entries[i])
-			share_frames(s->pool, ut_entry_frame(entries[i]), n);
+			share_frames(s->core, ut_entry_frame(entries[i]), n);
 	}
 
-	ut_radix_walk(s->pool, &s->clone->root, index, &path);
-	ut_radix_grow(s->pool, &path, index, &s->nodes);
+	ut_radix_walk(s->core, &s->clone->root, index, &path);
+	ut_radix_grow(s->core, &path, index, &s->nodes);
 	copy_page(ut_path_leaf(&path), entries);
-	ut_radix_settle(s->pool, &path, ut_entry_value(*from->entries[UT_RADIX_LEVELS - 1]));
-	ut_leaf_meta(s->pool, &path)->flags |= ut_leaf_meta(s->pool, from)->flags & PMM_MARKED;
+	ut_radix_settle(s->core, &path, ut_entry_value(*from->entries[UT_RADIX_LEVELS - 1]));
+	ut_leaf_meta(s->core, &path)->flags |= ut_leaf_meta(s->core, from)->flags & PMM_MARKED;
 
 	for (i = 0; s->copies && i < UT_RADIX_FANOUT; i++)
 		if (is_foreign_copy(s, entries[i]))
@@ -118,11 +118,11 @@ static void join_family(struct snapshot *s)
 	struct ut_mo *mo;
 
 	list_del(&s->clone->map.member);
-	ut_lock(s->pool);
+	ut_lock(s->core);
 	ut_family_put(s->clone->map.family);
 	ut_to_mo_family(family)->refs++;
-	s->clone->payer = ut_loan_add_client(s->pool, s->payer);
-	ut_unlock(s->pool);
+	s->clone->payer = ut_loan_add_client(s->core, s->payer);
+	ut_unlock(s->core);
 
 	ut_mappable_join(&s->clone->map, family);
 	mo = s->clone;
@@ -152,7 +152,7 @@ static int clone_pages(struct ut_call *call, const struct ut_cmd_snapshot *cmd, 
 				      s->nodes.wanted, "the snapshot's radix nodes");
 	ret = s->copies ? ut_loan_begin(s->payer, s->copies, true, &shortage.available) : 0;
 	if (ret) {
-		ut_nodes_free(s->pool, &s->nodes);
+		ut_nodes_free(s->core, &s->nodes);
 		shortage.needed = s->copies;
 		return ret == -EINTR ? ut_call_check(call) :
 				       ut_fail_shortage(call, &shortage, cmd->untyped);
@@ -181,7 +181,7 @@ static int stop_writers(struct ut_call *call, u64 address, struct ut_mappable *m
 		return ret;
 
 	/* Pins are counted afterwards, because KVM can take one through any entry. */
-	ut_rmap_zap(call->pool, m, 0, m->pages);
+	ut_rmap_zap(call->core, m, 0, m->pages);
 	m->shows_shared = false;
 	return ut_check_unpinned(call, address, m);
 }
@@ -220,7 +220,7 @@ static int make_clone(struct ut_call *call, const struct ut_cmd_snapshot *cmd, s
 		s->clone->lost = true;
 		return PTR_ERR(cap);
 	}
-	ut_cap_install(call->pool, cap, dest);
+	ut_cap_install(call->core, cap, dest);
 	return 0;
 }
 
@@ -228,7 +228,7 @@ static int make_clone(struct ut_call *call, const struct ut_cmd_snapshot *cmd, s
 static int snapshot_locked(struct ut_call *call, const struct ut_cmd_snapshot *cmd,
 			   struct ut_cap *cap, struct ut_cap *source)
 {
-	struct snapshot s = { .pool = call->pool, .from = ut_to_mo(cap->object) };
+	struct snapshot s = { .core = call->core, .from = ut_to_mo(cap->object) };
 	bool new_loan;
 	int ret;
 

@@ -11,22 +11,22 @@
 static struct ut_object *carve_for_record(struct ut_call *call, struct ut_place_plan *p,
 					  struct pmm_request *request, u64 limit)
 {
-	struct ut_pool *pool = call->pool;
+	struct ut_core *core = call->core;
 	struct ut_object *obj;
 	int ret;
 
-	ut_lock(pool);
+	ut_lock(core);
 	obj = ut_start_object(call, p, 0);
-	ut_unlock(pool);
+	ut_unlock(core);
 	if (IS_ERR(obj))
 		return obj;
 
-	p->owner = ut_object_owner(pool, obj);
+	p->owner = ut_object_owner(core, obj);
 	ret = ut_place_reusable(call, p, request, limit);
 	if (ret) {
-		ut_lock(pool);
+		ut_lock(core);
 		ut_object_abort(obj);
-		ut_unlock(pool);
+		ut_unlock(core);
 		return ERR_PTR(ret);
 	}
 	obj->phys = p->phys;
@@ -41,10 +41,10 @@ static struct ut_object *carve_in_place(struct ut_call *call, struct ut_place_pl
 
 	if (ret)
 		return ERR_PTR(ret);
-	ut_tag_object_pages(call->pool, p);
-	ut_lock(call->pool);
+	ut_tag_object_pages(call->core, p);
+	ut_lock(call->core);
 	obj = ut_start_object(call, p, p->phys);
-	ut_unlock(call->pool);
+	ut_unlock(call->core);
 	return obj;
 }
 
@@ -72,9 +72,9 @@ static void abort_carving(struct ut_call *call, const struct ut_place_plan *p,
 	ut_object_abort(obj);
 	if (p->ut)
 		p->ut->obj.children++;
-	ut_unlock(call->pool);
-	ut_unplace(call->pool, p, p->phys, p->phys + p->length);
-	ut_lock(call->pool);
+	ut_unlock(call->core);
+	ut_unplace(call->core, p, p->phys, p->phys + p->length);
+	ut_lock(call->core);
 	if (p->ut)
 		p->ut->obj.children--;
 }
@@ -83,7 +83,7 @@ static void abort_carving(struct ut_call *call, const struct ut_place_plan *p,
 static int aim_at(struct ut_call *call, const struct ut_place_plan *p, u64 at, u64 limit,
 		  struct pmm_request *request)
 {
-	u64 start = pmm_phys(&call->pool->pmm, p->runs->first), size = ut_bytes(p->runs->frames);
+	u64 start = pmm_phys(&call->core->pmm, p->runs->first), size = ut_bytes(p->runs->frames);
 	int ret = p->source ? ut_check_rights(call, p->address, p->source, UT_RIGHT_PHYS) : 0;
 	u64 free;
 
@@ -103,7 +103,7 @@ static int aim_at(struct ut_call *call, const struct ut_place_plan *p, u64 at, u
 
 	request->low = p->runs->first + ((at - start) >> PAGE_SHIFT);
 	request->high = request->low + (p->length >> PAGE_SHIFT);
-	free = ut_bytes(pmm_runs_from(&call->pool->pmm, p->runs, request->low));
+	free = ut_bytes(pmm_runs_from(&call->core->pmm, p->runs, request->low));
 	if (free < p->length)
 		return ut_fail(call, UT_ERR_BUSY, p->address, "the page at %#llx is in use",
 			       at + free);

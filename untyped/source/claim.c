@@ -51,8 +51,8 @@ static u64 longest_run(struct ut_call *call, const struct ut_carving *carving)
 {
 	struct ut_untyped *ut = carving->source ? ut_to_untyped(carving->source->object) : NULL;
 	struct pmm_runs *runs = ut_free_runs(call, ut);
-	u32 first, high = ut_frame_limit(call->pool, runs, carving->limit);
-	struct pmm *pmm = &call->pool->pmm;
+	u32 first, high = ut_frame_limit(call->core, runs, carving->limit);
+	struct pmm *pmm = &call->core->pmm;
 
 	if (!carving->at)
 		return ut_bytes(pmm_runs_longest(pmm, runs, high));
@@ -123,7 +123,7 @@ int ut_op_claim(struct ut_call *call, struct ut_cmd_claim *cmd, struct ut_cap *s
 		return ret;
 	}
 
-	ut_cap_install(call->pool, cap, dest);
+	ut_cap_install(call->core, cap, dest);
 	claim->memory = memory;
 	claim->size = memory->size;
 	ut_object_get(memory);

@@ -30,7 +30,7 @@ static void widen_search(struct ut_call *call, struct ut_loan *loan)
 bool ut_loan_drain(struct ut_call *call, struct ut_object *obj)
 {
 	struct ut_loan *loan = ut_to_loan(obj);
-	struct ut_pool *pool = call->pool;
+	struct ut_core *core = call->core;
 	u32 start, end;
 
 	if (!atomic_read(&loan->pages) && !loan->widened)
@@ -38,7 +38,7 @@ bool ut_loan_drain(struct ut_call *call, struct ut_object *obj)
 
 	/* Any page that the search has not met is being given back by another thread. */
 	if (loan->low >= loan->high) {
-		ut_wait_until(pool, loan, !atomic_read(&loan->pages));
+		ut_wait_until(core, loan, !atomic_read(&loan->pages));
 		return true;
 	}
 	if (loan->ut && !loan->widened && call->searched > loan->ut->frames)
@@ -47,10 +47,10 @@ bool ut_loan_drain(struct ut_call *call, struct ut_object *obj)
 	start = loan->low;
 	end = min(start + UT_BATCH_PAGES, loan->high);
 	/* Any frame may change owner meanwhile, but none can join a dead loan. */
-	while (loan->low < end && data_race(pmm_meta(&pool->pmm, loan->low)->tag) != PMM_MO_DATA)
+	while (loan->low < end && data_race(pmm_meta(&core->pmm, loan->low)->tag) != PMM_MO_DATA)
 		loan->low++;
 	if (loan->low < end)
-		loan->low += pool->upcalls->recall(call, loan, loan->low);
+		loan->low += core->upcalls->recall(call, loan, loan->low);
 	if (loan->ut && !loan->widened)
 		call->searched += loan->low - start;
 	return false;
@@ -61,11 +61,11 @@ void ut_loan_destroy(struct ut_call *call, struct ut_object *obj)
 	struct ut_loan *loan = ut_to_loan(obj);
 
 	/* Taking the lock also waits for whoever gave back the last page. */
-	ut_lock(call->pool);
+	ut_lock(call->core);
 	ut_tie_cut(call, &loan->tie);
 	if (loan->ut)
 		ut_object_put(call, &loan->ut->obj);
-	ut_unlock(call->pool);
+	ut_unlock(call->core);
 }
 
 static const struct ut_type_ops loan_type = {
@@ -116,10 +116,10 @@ static bool source_cut(struct ut_call *call, struct ut_tie *tie)
 {
 	struct ut_loan *loan = container_of(tie, struct ut_loan, tie);
 
-	ut_lock(call->pool);
+	ut_lock(call->core);
 	loan->clients--;
 	delete_if_spent(call, loan);
-	ut_unlock(call->pool);
+	ut_unlock(call->core);
 	return true;
 }
 
@@ -187,15 +187,15 @@ bool ut_loan_is_idle(const struct ut_cap *source)
 	return loan && loan->clients == 1 && !atomic_read(&loan->pages);
 }
 
-struct ut_ref ut_loan_add_client(struct ut_pool *pool, struct ut_loan *loan)
+struct ut_ref ut_loan_add_client(struct ut_core *core, struct ut_loan *loan)
 {
 	loan->clients++;
-	return ut_cap_ref(pool, loan->cap);
+	return ut_cap_ref(core, loan->cap);
 }
 
 void ut_loan_drop_client(struct ut_call *call, const struct ut_ref *ref)
 {
-	struct ut_cap *cap = ut_cap_deref(call->pool, ref);
+	struct ut_cap *cap = ut_cap_deref(call->core, ref);
 
 	if (!cap)
 		return;
@@ -204,25 +204,25 @@ void ut_loan_drop_client(struct ut_call *call, const struct ut_ref *ref)
 }
 
 /* The loan that a client's @ref names, ready to take pages from, or NULL if it is revoked. */
-struct ut_loan *ut_loan_use(struct ut_pool *pool, const struct ut_ref *ref)
+struct ut_loan *ut_loan_use(struct ut_core *core, const struct ut_ref *ref)
 {
 	struct ut_cap *cap;
 
 	if (!ref->generation)
 		return NULL;
-	ut_lock(pool);
-	cap = ut_cap_deref(pool, ref);
+	ut_lock(core);
+	cap = ut_cap_deref(core, ref);
 	if (cap)
 		ut_cap_use(cap);
-	ut_unlock(pool);
+	ut_unlock(core);
 	return cap ? ut_to_loan(cap->object) : NULL;
 }
 
-void ut_loan_unuse(struct ut_pool *pool, struct ut_loan *loan)
+void ut_loan_unuse(struct ut_core *core, struct ut_loan *loan)
 {
-	ut_lock(pool);
+	ut_lock(core);
 	ut_cap_unuse(loan->cap);
-	ut_unlock(pool);
+	ut_unlock(core);
 }
 
 /* An untyped capability that pages may be committed through, or an ERR_PTR. */
@@ -253,10 +253,10 @@ int ut_loan_begin(struct ut_loan *loan, u64 pages, bool killable, u64 *available
 	bool charged;
 
 	if (!ut) {
-		ut_lock(payer->pool);
+		ut_lock(payer->core);
 		*available = ut_budget_room(payer);
 		charged = pages <= U32_MAX && ut_budget_charge(payer, pages);
-		ut_unlock(payer->pool);
+		ut_unlock(payer->core);
 		return charged ? 0 : -ENOMEM;
 	}
 
@@ -273,11 +273,11 @@ int ut_loan_begin(struct ut_loan *loan, u64 pages, bool killable, u64 *available
 
 static void uncharge(struct ut_grant *payer, u32 pages)
 {
-	struct ut_pool *pool = payer->pool;
+	struct ut_core *core = payer->core;
 
-	ut_lock(pool);
+	ut_lock(core);
 	ut_budget_uncharge(payer, pages);
-	ut_unlock(pool);
+	ut_unlock(core);
 }
 
 void ut_loan_end(struct ut_loan *loan, u32 untaken)
@@ -299,20 +299,20 @@ void ut_loan_record(struct ut_loan *loan, u32 frame, u32 count)
 }
 
 /* As ut_pages_take(). */
-u32 ut_loan_take(struct ut_pool *pool, struct ut_loan *loan, u32 *count, struct pmm_owner to,
+u32 ut_loan_take(struct ut_core *core, struct ut_loan *loan, u32 *count, struct pmm_owner to,
 		 u32 page_idx)
 {
 	u32 frame;
 
 	if (loan->ut) {
-		frame = ut_pages_take(pool, loan->ut, count, to, page_idx);
+		frame = ut_pages_take(core, loan->ut, count, to, page_idx);
 		ut_loan_record(loan, frame, *count);
 		return frame;
 	}
 
 	/* The budget is backed by free frames, and has been charged. */
 	frame = pmm_alloc(ut_payer(loan)->home, to);
-	pmm_meta(&pool->pmm, frame)->page_idx = page_idx;
+	pmm_meta(&core->pmm, frame)->page_idx = page_idx;
 	atomic_inc(&loan->pages);
 	*count = 1;
 	return frame;
@@ -328,11 +328,11 @@ static void count_repaid(struct ut_call *call, struct ut_loan *loan, u32 count)
 		if (atomic_try_cmpxchg(&loan->pages, &pages, pages - count))
 			return;
 
-	ut_lock(call->pool);
+	ut_lock(call->core);
 	awaited = !ut_loan_is_live(loan);
 	atomic_sub_return(count, &loan->pages);
 	delete_if_spent(call, loan);
-	ut_unlock(call->pool);
+	ut_unlock(call->core);
 	if (awaited)
 		wake_up_var(loan);
 }
@@ -351,14 +351,14 @@ static void count_repaid(struct ut_call *call, struct ut_loan *loan, u32 count)
 void ut_loan_repay(struct ut_call *call, struct ut_loan *loan, u32 frame, u32 count,
 		   struct pmm_owner from, bool pinned)
 {
-	struct ut_pool *pool = call->pool;
+	struct ut_core *core = call->core;
 	struct ut_untyped *ut = loan->ut;
 
 	if (pinned)
-		ut_pins_keep(pool, frame, count, from, ut ?: (void *)ut_payer(loan));
+		ut_pins_keep(core, frame, count, from, ut ?: (void *)ut_payer(loan));
 	else if (ut)
-		ut_pages_give(pool, ut, frame, count, from);
-	else if (!pmm_free(&pool->pmm, frame, count, from))
+		ut_pages_give(core, ut, frame, count, from);
+	else if (!pmm_free(&core->pmm, frame, count, from))
 		uncharge(ut_payer(loan), count);
 
 	/* A reset that finds nothing committed must find the pages back. */

@@ -61,12 +61,12 @@ struct ut_cap *ut_find_page_source(struct ut_call *call, u64 address);
 struct ut_loan *ut_loan_open(struct ut_call *call, struct ut_cap *source, bool *made);
 void ut_loan_abort(struct ut_call *call, struct ut_loan *loan);
 bool ut_loan_is_idle(const struct ut_cap *source);
-struct ut_ref ut_loan_add_client(struct ut_pool *pool, struct ut_loan *loan);
+struct ut_ref ut_loan_add_client(struct ut_core *core, struct ut_loan *loan);
 void ut_loan_drop_client(struct ut_call *call, const struct ut_ref *ref);
 
 /* Context: These take the tree lock. A client's @ref goes stale if the loan is revoked. */
-struct ut_loan *ut_loan_use(struct ut_pool *pool, const struct ut_ref *ref);
-void ut_loan_unuse(struct ut_pool *pool, struct ut_loan *loan);
+struct ut_loan *ut_loan_use(struct ut_core *core, const struct ut_ref *ref);
+void ut_loan_unuse(struct ut_core *core, struct ut_loan *loan);
 
 /*
  * Lending is all or nothing: ut_loan_begin() sets pages aside, and the caller
@@ -75,7 +75,7 @@ void ut_loan_unuse(struct ut_pool *pool, struct ut_loan *loan);
  * Context: Without the tree lock.
  */
 int ut_loan_begin(struct ut_loan *loan, u64 pages, bool killable, u64 *available);
-u32 ut_loan_take(struct ut_pool *pool, struct ut_loan *loan, u32 *count, struct pmm_owner to,
+u32 ut_loan_take(struct ut_core *core, struct ut_loan *loan, u32 *count, struct pmm_owner to,
 		 u32 page_idx);
 void ut_loan_end(struct ut_loan *loan, u32 untaken);
 void ut_loan_repay(struct ut_call *call, struct ut_loan *loan, u32 frame, u32 count,

@@ -6,32 +6,32 @@
 #include "untyped/source/freelist.h"
 #include "untyped/source/pinned.h"
 
-static bool is_fallback(const struct ut_pool *pool, u32 frame)
+static bool is_fallback(const struct ut_core *core, u32 frame)
 {
-	return pmm_in_kernel_zone(&pool->pmm, frame);
+	return pmm_in_kernel_zone(&core->pmm, frame);
 }
 
-static void enqueue(struct ut_pool *pool, u32 frame)
+static void enqueue(struct ut_core *core, u32 frame)
 {
-	if (pool->pins.count++)
-		pmm_meta(&pool->pmm, pool->pins.tail)->page_idx = frame;
+	if (core->pins.count++)
+		pmm_meta(&core->pmm, core->pins.tail)->page_idx = frame;
 	else
-		pool->pins.head = frame;
-	pool->pins.tail = frame;
+		core->pins.head = frame;
+	core->pins.tail = frame;
 }
 
-static u32 dequeue(struct ut_pool *pool)
+static u32 dequeue(struct ut_core *core)
 {
-	u32 frame = pool->pins.head;
+	u32 frame = core->pins.head;
 
-	pool->pins.head = pmm_meta(&pool->pmm, frame)->page_idx;
-	pool->pins.count--;
+	core->pins.head = pmm_meta(&core->pmm, frame)->page_idx;
+	core->pins.count--;
 	return frame;
 }
 
 /**
  * ut_pins_keep() - set pinned frames aside until Linux lets go of them
- * @pool: the pool
+ * @core: the core
  * @frame: the first
  * @count: how many, at most %UT_BATCH_PAGES
  * @from: their owner
@@ -39,54 +39,54 @@ static u32 dequeue(struct ut_pool *pool)
  *
  * Context: Takes the tree lock.
  */
-void ut_pins_keep(struct ut_pool *pool, u32 frame, u32 count, struct pmm_owner from, void *keeper)
+void ut_pins_keep(struct ut_core *core, u32 frame, u32 count, struct pmm_owner from, void *keeper)
 {
 	u32 i;
 
-	ut_lock(pool);
-	if (!pmm_transfer(&pool->pmm, frame, count, from, ut_pin_owner(pool, keeper), 0,
+	ut_lock(core);
+	if (!pmm_transfer(&core->pmm, frame, count, from, ut_pin_owner(core, keeper), 0,
 			  PMM_PINNED | PMM_STALE)) {
-		if (keeper && !is_fallback(pool, frame))
+		if (keeper && !is_fallback(core, frame))
 			((struct ut_untyped *)keeper)->pinned += count;
 		for (i = 0; i < count; i++)
-			enqueue(pool, frame + i);
-		if (pool->host)
-			pool->host->watch_pins();
+			enqueue(core, frame + i);
+		if (core->host)
+			core->host->watch_pins();
 	}
-	ut_unlock(pool);
+	ut_unlock(core);
 }
 
 /* Passes a pinned frame of the dying @ut on to its parent, or to the pool. Takes the tree lock. */
-void ut_pins_bequeath(struct ut_pool *pool, struct ut_untyped *ut, u32 frame)
+void ut_pins_bequeath(struct ut_core *core, struct ut_untyped *ut, u32 frame)
 {
 	struct ut_untyped *heir = ut_parent_untyped(&ut->obj);
 
-	ut_lock(pool);
-	pmm_transfer(&pool->pmm, frame, 1, ut_pin_owner(pool, ut), ut_pin_owner(pool, heir),
-		     pmm_meta(&pool->pmm, frame)->page_idx, 0);
+	ut_lock(core);
+	pmm_transfer(&core->pmm, frame, 1, ut_pin_owner(core, ut), ut_pin_owner(core, heir),
+		     pmm_meta(&core->pmm, frame)->page_idx, 0);
 	ut->pinned--;
 	if (heir)
 		heir->pinned++;
-	ut_unlock(pool);
+	ut_unlock(core);
 }
 
-static bool try_release(struct ut_pool *pool, u32 frame)
+static bool try_release(struct ut_core *core, u32 frame)
 {
-	struct pmm_meta *meta = pmm_meta(&pool->pmm, frame);
-	void *keeper = meta->owner ? ut_from_id(pool, meta->owner) : NULL;
-	struct ut_untyped *ut = is_fallback(pool, frame) ? NULL : keeper;
-	struct pmm_owner owner = ut_pin_owner(pool, keeper);
+	struct pmm_meta *meta = pmm_meta(&core->pmm, frame);
+	void *keeper = meta->owner ? ut_from_id(core, meta->owner) : NULL;
+	struct ut_untyped *ut = is_fallback(core, frame) ? NULL : keeper;
+	struct pmm_owner owner = ut_pin_owner(core, keeper);
 
 	/* An untyped that is being destroyed has no use for the frame, and will bequeath it. */
-	if (ut_extra_refs(pool, frame) || (ut && !ut->obj.refs))
+	if (ut_extra_refs(core, frame) || (ut && !ut->obj.refs))
 		return false;
 
-	pool->audit.disturbed = true;
+	core->audit.disturbed = true;
 	meta->flags &= ~PMM_PINNED;
 	if (ut) {
-		ut_pages_give(pool, ut, frame, 1, owner);
+		ut_pages_give(core, ut, frame, 1, owner);
 		ut->pinned--;
-	} else if (!pmm_free(&pool->pmm, frame, 1, owner) && keeper) {
+	} else if (!pmm_free(&core->pmm, frame, 1, owner) && keeper) {
 		ut_budget_uncharge(keeper, 1);
 	}
 	return true;
@@ -94,22 +94,22 @@ static bool try_release(struct ut_pool *pool, u32 frame)
 
 /**
  * ut_pins_poll() - free the frames that Linux has let go of
- * @pool: the pool
+ * @core: the core
  *
  * Context: Needs the tree lock, and drops it between steps.
  * Return: whether any frame is left.
  */
-bool ut_pins_poll(struct ut_pool *pool)
+bool ut_pins_poll(struct ut_core *core)
 {
 	u32 left, frame;
 
-	lockdep_assert_held(&pool->lock);
+	lockdep_assert_held(&core->lock);
 
-	for (left = pool->pins.count; left && pool->pins.count; left--) {
-		frame = dequeue(pool);
-		if (!try_release(pool, frame))
-			enqueue(pool, frame);
-		ut_relax_step(pool, left);
+	for (left = core->pins.count; left && core->pins.count; left--) {
+		frame = dequeue(core);
+		if (!try_release(core, frame))
+			enqueue(core, frame);
+		ut_relax_step(core, left);
 	}
-	return pool->pins.count;
+	return core->pins.count;
 }

@@ -7,11 +7,11 @@
 #include "untyped/source/freelist.h"
 #include "untyped/source/place.h"
 
-static const struct ut_type_ops *find_type(struct ut_pool *pool, u32 type)
+static const struct ut_type_ops *find_type(struct ut_core *core, u32 type)
 {
 	if (type >= UT_NR_TYPES)
 		return NULL;
-	return pool->upcalls->types[array_index_nospec(type, UT_NR_TYPES)];
+	return core->upcalls->types[array_index_nospec(type, UT_NR_TYPES)];
 }
 
 static int measure(struct ut_call *call, const struct ut_type_ops *type,
@@ -45,7 +45,7 @@ int ut_op_measure(struct ut_call *call, struct ut_cmd_measure *cmd)
 	struct ut_extent extent;
 	int ret;
 
-	ret = measure(call, find_type(call->pool, cmd->shape.type), &cmd->shape, &extent);
+	ret = measure(call, find_type(call->core, cmd->shape.type), &cmd->shape, &extent);
 	if (ret)
 		return ret;
 	cmd->size = extent.size;
@@ -75,8 +75,8 @@ int ut_check_shape(struct ut_call *call, struct ut_place_plan *p)
 
 	p->ut = p->source ? ut_to_untyped(p->source->object) : NULL;
 	p->runs = ut_free_runs(call, p->ut);
-	p->type = find_type(call->pool, p->shape->type);
-	p->owner = ut_untyped_owner(call->pool, p->ut, PMM_UNTYPED_IDLE);
+	p->type = find_type(call->core, p->shape->type);
+	p->owner = ut_untyped_owner(call->core, p->ut, PMM_UNTYPED_IDLE);
 
 	ret = check_no_map(call, p);
 	if (ret)
@@ -117,10 +117,10 @@ int ut_check_shape(struct ut_call *call, struct ut_place_plan *p)
 
 static __cold int fail_run(struct ut_call *call, const struct ut_place_plan *p, u64 limit)
 {
-	struct ut_pool *pool = call->pool;
+	struct ut_core *core = call->core;
 	struct pmm_runs *runs = p->runs;
-	u32 high = ut_frame_limit(pool, runs, limit);
-	u64 longest = ut_bytes(pmm_runs_longest(&pool->pmm, runs, high));
+	u32 high = ut_frame_limit(core, runs, limit);
+	u64 longest = ut_bytes(pmm_runs_longest(&core->pmm, runs, high));
 	u64 free = ut_bytes(READ_ONCE(runs->free));
 	/* Without the tree lock, this is only good for a message. */
 	u64 pinned = p->ut ? ut_bytes(data_race(p->ut->pinned)) : 0;
@@ -131,7 +131,7 @@ static __cold int fail_run(struct ut_call *call, const struct ut_place_plan *p, 
 	if (!p->ut && high == runs->first)
 		ret = ut_fail(call, UT_ERR_NOT_ENOUGH_MEMORY, p->address,
 			      "the pool starts at %#llx, and has nothing below %#llx",
-			      (u64)pmm_phys(&pool->pmm, high), limit);
+			      (u64)pmm_phys(&core->pmm, high), limit);
 	else if (pinned)
 		ret = ut_fail(call, UT_ERR_NOT_ENOUGH_MEMORY, p->address,
 			      "the untyped has no free run that %s%s: %llu KiB free, %llu KiB pinned or held back ('utctl held-back')",
@@ -152,7 +152,7 @@ static __cold int fail_run(struct ut_call *call, const struct ut_place_plan *p, 
 int ut_place_reusable(struct ut_call *call, struct ut_place_plan *p, struct pmm_request *request,
 		      u64 limit)
 {
-	struct ut_pool *pool = call->pool;
+	struct ut_core *core = call->core;
 	struct pmm_runs *runs = p->runs;
 	u32 frame, needed = p->extent.align >> PAGE_SHIFT;
 
@@ -161,25 +161,25 @@ int ut_place_reusable(struct ut_call *call, struct ut_place_plan *p, struct pmm_
 		return fail_run(call, p, limit);
 
 	request->count = p->length >> PAGE_SHIFT;
-	request->high = min(request->high, ut_frame_limit(pool, runs, limit));
+	request->high = min(request->high, ut_frame_limit(core, runs, limit));
 	request->align = max(request->align, needed);
 	for (;;) {
-		frame = pmm_runs_take(&pool->pmm, runs, request, p->owner, 0);
+		frame = pmm_runs_take(&core->pmm, runs, request, p->owner, 0);
 		if (frame != PMM_NO_FRAME)
 			break;
 		if (request->align == needed)
 			return fail_run(call, p, limit);
 		request->align = request->fit == PMM_FIT_LOW ? request->align / 2 : needed;
 	}
-	p->phys = pmm_phys(&pool->pmm, frame);
+	p->phys = pmm_phys(&core->pmm, frame);
 	p->offset = p->ut ? p->phys - p->ut->obj.phys : 0;
 	return 0;
 }
 
 /* Frees the pages from the address @start up to @end that the untyped itself still owns. */
-void ut_unplace(struct ut_pool *pool, const struct ut_place_plan *p, u64 start, u64 end)
+void ut_unplace(struct ut_core *core, const struct ut_place_plan *p, u64 start, u64 end)
 {
-	struct pmm *pmm = &pool->pmm;
+	struct pmm *pmm = &core->pmm;
 	u32 frame = pmm_phys_to_frame(pmm, PAGE_ALIGN(start)), n;
 	u32 stop = frame + (PFN_UP(max(start, end)) - PFN_UP(start));
 
@@ -191,13 +191,13 @@ void ut_unplace(struct ut_pool *pool, const struct ut_place_plan *p, u64 start, 
 }
 
 /* Finds and tags the pages that kernel objects are about to enter. */
-void ut_tag_object_pages(struct ut_pool *pool, struct ut_place_plan *p)
+void ut_tag_object_pages(struct ut_core *core, struct ut_place_plan *p)
 {
 	struct ut_untyped *ut = p->ut;
 	u32 first, end;
 
 	if (!p->type->has_record)
-		p->memory = pmm_virt(&pool->pmm, pmm_phys_to_frame(&pool->pmm, p->phys)) +
+		p->memory = pmm_virt(&core->pmm, pmm_phys_to_frame(&core->pmm, p->phys)) +
 			    offset_in_page(p->phys);
 	if (!ut || !ut->frames || ut_owns_pages(p))
 		return;
@@ -207,6 +207,6 @@ void ut_tag_object_pages(struct ut_pool *pool, struct ut_place_plan *p)
 		first = max(first, ut_untyped_mark(ut));
 	end = ut->first + (PAGE_ALIGN(p->offset + p->length) >> PAGE_SHIFT);
 	if (first < end)
-		pmm_transfer(&pool->pmm, first, end - first, p->owner,
-			     ut_untyped_owner(pool, ut, PMM_UNTYPED_OBJECTS), 0, PMM_STALE);
+		pmm_transfer(&core->pmm, first, end - first, p->owner,
+			     ut_untyped_owner(core, ut, PMM_UNTYPED_OBJECTS), 0, PMM_STALE);
 }

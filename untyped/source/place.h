@@ -86,9 +86,9 @@ static inline bool ut_owns_pages(const struct ut_place_plan *p)
 	return p->type->has_record && p->extent.size >= PAGE_SIZE && !ut_from_device(p);
 }
 
-static inline struct pmm_owner ut_object_owner(struct ut_pool *pool, const struct ut_object *obj)
+static inline struct pmm_owner ut_object_owner(struct ut_core *core, const struct ut_object *obj)
 {
-	return PMM_OWNER(PMM_UNTYPED_RESERVED, obj->type->page_kind, ut_id(pool, obj));
+	return PMM_OWNER(PMM_UNTYPED_RESERVED, obj->type->page_kind, ut_id(core, obj));
 }
 
 /* Starts an object at @phys, and makes it a child of the untyped. Needs the tree lock. */
@@ -96,7 +96,7 @@ static inline struct ut_object *ut_start_object(struct ut_call *call, const stru
 						u64 phys)
 {
 	struct ut_object *obj, *parent = p->ut ? &p->ut->obj : NULL;
-	struct ut_pool *pool = call->pool;
+	struct ut_core *core = call->core;
 
 	if (p->type->has_record) {
 		obj = ut_object_alloc(call, call->grant, p->type, parent);
@@ -104,7 +104,7 @@ static inline struct ut_object *ut_start_object(struct ut_call *call, const stru
 			return obj;
 	} else {
 		obj = p->memory + (phys - p->phys);
-		ut_object_init(pool, obj, p->type, parent);
+		ut_object_init(core, obj, p->type, parent);
 	}
 	obj->phys = phys;
 	obj->size = p->extent.size;
@@ -122,9 +122,9 @@ int ut_check_shape(struct ut_call *call, struct ut_place_plan *p);
 /* Context: These need the alloc_lock of the untyped, if there is one, and not the tree lock. */
 int ut_place_reusable(struct ut_call *call, struct ut_place_plan *p, struct pmm_request *request,
 		      u64 limit);
-void ut_tag_object_pages(struct ut_pool *pool, struct ut_place_plan *p);
+void ut_tag_object_pages(struct ut_core *core, struct ut_place_plan *p);
 
 /* Context: Without the tree lock. May sleep. */
-void ut_unplace(struct ut_pool *pool, const struct ut_place_plan *p, u64 start, u64 end);
+void ut_unplace(struct ut_core *core, const struct ut_place_plan *p, u64 start, u64 end);
 
 #endif

@@ -42,14 +42,14 @@ static int place_plain(struct ut_call *call, struct ut_place_plan *p)
 	if (ut->frames && end <= ceiling && PAGE_ALIGN(end) > PAGE_ALIGN(ut->watermark)) {
 		u32 count = ut->first + (PAGE_ALIGN(end) >> PAGE_SHIFT) - mark;
 
-		if (ut_pages_take_at(call->pool, ut, mark, count, p->owner, 0) == mark)
+		if (ut_pages_take_at(call->core, ut, mark, count, p->owner, 0) == mark)
 			return 0;
 	} else if (end <= ceiling) {
 		return 0;
 	}
 
 	if (ut->frames)
-		ceiling = ut_bytes(mark + ut_pages_ahead(call->pool, ut) - ut->first);
+		ceiling = ut_bytes(mark + ut_pages_ahead(call->core, ut) - ut->first);
 	ret = ut_fail(call, UT_ERR_NOT_ENOUGH_MEMORY, p->address,
 		      "too little is left above the untyped's watermark");
 	ut_fail_detail(call, UT_RESOURCE_UNTYPED, end == U64_MAX ? U64_MAX : end - ut->watermark,
@@ -76,19 +76,19 @@ static int place(struct ut_call *call, const struct ut_cmd_retype *cmd, struct u
 /* Has the object's type set it up. Needs the tree lock, and may drop it. */
 static int finish_object(struct ut_call *call, const struct ut_place_plan *p, struct ut_object *obj)
 {
-	struct pmm *pmm = &call->pool->pmm;
+	struct pmm *pmm = &call->core->pmm;
 	int ret;
 
 	if (!p->type->prepare)
 		return p->type->init ? p->type->init(call, obj, p->shape) : 0;
 
-	ut_unlock(call->pool);
+	ut_unlock(call->core);
 	if (ut_owns_pages(p))
 		pmm_transfer(pmm, pmm_phys_to_frame(pmm, obj->phys), obj->size >> PAGE_SHIFT,
-			     p->owner, ut_object_owner(call->pool, obj), 0, 0);
+			     p->owner, ut_object_owner(call->core, obj), 0, 0);
 	ret = p->type->prepare(call, obj, p->shape);
 	cond_resched();
-	ut_lock(call->pool);
+	ut_lock(call->core);
 	return ret;
 }
 
@@ -113,7 +113,7 @@ static int make_one(struct ut_call *call, const struct ut_place_plan *p, u32 i, 
 		return PTR_ERR(cap);
 	}
 	obj->reusable = p->reusable;
-	ut_cap_install(call->pool, cap, entry);
+	ut_cap_install(call->core, cap, entry);
 	return 0;
 }
 
@@ -124,9 +124,9 @@ static void give_gap_back(struct ut_call *call, const struct ut_place_plan *p, u
 
 	if (i + 1 == p->count || p->stride == PAGE_ALIGN(p->extent.size))
 		return;
-	ut_unlock(call->pool);
-	ut_unplace(call->pool, p, phys + p->extent.size, phys + p->stride);
-	ut_lock(call->pool);
+	ut_unlock(call->core);
+	ut_unplace(call->core, p, phys + p->extent.size, phys + p->stride);
+	ut_lock(call->core);
 }
 
 /*
@@ -136,7 +136,7 @@ static void give_gap_back(struct ut_call *call, const struct ut_place_plan *p, u
 static bool undo(struct ut_call *call, const struct ut_place_plan *p, u32 *dest, u32 made,
 		 u64 serial)
 {
-	struct ut_pool *pool = call->pool;
+	struct ut_core *core = call->core;
 	struct ut_untyped *ut = p->ut;
 	u64 start = ut->obj.phys + ut->watermark;
 	u32 i, slot;
@@ -145,8 +145,8 @@ static bool undo(struct ut_call *call, const struct ut_place_plan *p, u32 *dest,
 	for (i = made; i--;) {
 		slot = dest[i] & ~UT_ENTRY_RESERVED;
 		if (slot)
-			ut_cap_delete_now(call, ut_cap_at(pool, slot));
-		ut_relax_step(pool, i);
+			ut_cap_delete_now(call, ut_cap_at(core, slot));
+		ut_relax_step(core, i);
 	}
 
 	if (p->reusable)
@@ -157,7 +157,7 @@ static bool undo(struct ut_call *call, const struct ut_place_plan *p, u32 *dest,
 
 	ut_call_unlock(call);
 	if (ut->frames)
-		ut_unplace(pool, p, start, p->phys + p->length);
+		ut_unplace(core, p, start, p->phys + p->length);
 	return true;
 }
 
@@ -169,7 +169,7 @@ static int make_all(struct ut_call *call, const struct ut_place_plan *p, u32 *de
 	u32 i;
 
 	ut_call_lock(call);
-	serial = call->pool->generation;
+	serial = call->core->generation;
 	for (i = 0; i < p->count; i++) {
 		ret = p->type->prepare ? ut_call_check(call) : 0;
 		ret = ret ?: make_one(call, p, i, &dest[i]);
@@ -177,7 +177,7 @@ static int make_all(struct ut_call *call, const struct ut_place_plan *p, u32 *de
 			break;
 		if (p->reusable)
 			give_gap_back(call, p, i);
-		ut_relax_step(call->pool, i);
+		ut_relax_step(call->core, i);
 	}
 	if (ret && undo(call, p, dest, i, serial))
 		return ret;
@@ -206,7 +206,7 @@ static int retype_locked(struct ut_call *call, const struct ut_cmd_retype *cmd,
 	if (ret)
 		return ret;
 
-	ut_tag_object_pages(call->pool, p);
+	ut_tag_object_pages(call->core, p);
 	return make_all(call, p, dest);
 }
 

@@ -45,29 +45,29 @@ static int untyped_measure(struct ut_call *call, const struct ut_shape *shape,
 	return ut_measure_pages(call, shape, UT_MIN_UNTYPED_BITS, extent);
 }
 
-static void setup(struct ut_pool *pool, struct ut_untyped *ut, bool device)
+static void setup(struct ut_core *core, struct ut_untyped *ut, bool device)
 {
 	INIT_LIST_HEAD(&ut->objects);
 	mutex_init(&ut->alloc_lock);
 	ut->device = device;
 	if (!device) {
-		ut->first = pmm_phys_to_frame(&pool->pmm, ut->obj.phys);
+		ut->first = pmm_phys_to_frame(&core->pmm, ut->obj.phys);
 		ut->frames = ut->obj.size >> PAGE_SHIFT;
 	}
 	pmm_runs_init(&ut->free, ut->first, ut->frames,
-		      ut_untyped_owner(pool, ut, PMM_UNTYPED_FREE_LIST));
+		      ut_untyped_owner(core, ut, PMM_UNTYPED_FREE_LIST));
 }
 
 static int untyped_prepare(struct ut_call *call, struct ut_object *obj,
 			   const struct ut_shape *shape)
 {
 	struct ut_untyped *ut = ut_to_untyped(obj), *parent = ut_parent_untyped(obj);
-	struct ut_pool *pool = call->pool;
+	struct ut_core *core = call->core;
 
-	setup(pool, ut, parent && parent->device);
+	setup(core, ut, parent && parent->device);
 	ut->no_map = ut_is_no_map(obj);
 	if (ut->frames)
-		pmm_runs_fill(&pool->pmm, &ut->free);
+		pmm_runs_fill(&core->pmm, &ut->free);
 	return 0;
 }
 
@@ -84,15 +84,15 @@ static void untyped_describe(struct ut_object *obj, struct ut_cap_info *info)
 		info->flags |= UT_INFO_NO_MAP;
 
 	info->watermark = READ_ONCE(ut->watermark);
-	info->free_list = available - min(available, ut_pages_ahead(ut_payer(ut)->pool, ut));
+	info->free_list = available - min(available, ut_pages_ahead(ut_payer(ut)->core, ut));
 	info->committed = atomic_read(&ut->committed);
 	info->pinned = ut->pinned;
 }
 
 /* Frees the pages that plain objects left behind. No object or loan may have any. */
-static void rewind(struct ut_pool *pool, struct ut_untyped *ut)
+static void rewind(struct ut_core *core, struct ut_untyped *ut)
 {
-	struct pmm *pmm = &pool->pmm;
+	struct pmm *pmm = &core->pmm;
 	u32 frame, n;
 
 	for (frame = ut->first; ut_pages_available(ut) < ut->frames; frame += n) {
@@ -109,32 +109,32 @@ static void rewind(struct ut_pool *pool, struct ut_untyped *ut)
 
 static void untyped_destroy(struct ut_call *call, struct ut_object *obj)
 {
-	struct ut_pool *pool = call->pool;
+	struct ut_core *core = call->core;
 	struct ut_untyped *ut = ut_to_untyped(obj);
 	u32 frame, n, end = ut->first + ut->frames;
 
 	mutex_destroy(&ut->alloc_lock);
 	for (frame = ut->first; frame < end; frame += n) {
-		struct pmm_owner owner = pmm_owner_of(pmm_meta(&pool->pmm, frame));
+		struct pmm_owner owner = pmm_owner_of(pmm_meta(&core->pmm, frame));
 
 		if (owner.tag == PMM_UNTYPED_RESERVED) {
-			n = pmm_same_owner(&pool->pmm, frame, end - frame);
-			ut_pages_vacate(pool, obj, frame, n, owner, 0);
+			n = pmm_same_owner(&core->pmm, frame, end - frame);
+			ut_pages_vacate(core, obj, frame, n, owner, 0);
 		} else {
 			n = 1;
-			ut_pins_bequeath(pool, ut, frame);
+			ut_pins_bequeath(core, ut, frame);
 		}
 		cond_resched();
 	}
 }
 
-static void untyped_reclaim(struct ut_pool *pool, struct ut_object *obj, u64 phys, u64 size)
+static void untyped_reclaim(struct ut_core *core, struct ut_object *obj, u64 phys, u64 size)
 {
-	u32 frame = pmm_phys_to_frame(&pool->pmm, phys), count = DIV_ROUND_UP_ULL(size, PAGE_SIZE);
+	u32 frame = pmm_phys_to_frame(&core->pmm, phys), count = DIV_ROUND_UP_ULL(size, PAGE_SIZE);
 	struct ut_untyped *ut = ut_to_untyped(obj);
 
-	ut_pages_give(pool, ut, frame, count, ut_untyped_owner(pool, ut, PMM_UNTYPED_OBJECTS));
-	pmm_clean_later(&pool->pmm, frame, count);
+	ut_pages_give(core, ut, frame, count, ut_untyped_owner(core, ut, PMM_UNTYPED_OBJECTS));
+	pmm_clean_later(&core->pmm, frame, count);
 }
 
 const struct ut_type_ops ut_untyped_type = {
@@ -170,14 +170,14 @@ struct ut_untyped *ut_device_untyped_create(struct ut_call *call, struct ut_obje
 
 	ut->obj.phys = phys;
 	ut->obj.size = size;
-	setup(call->pool, ut, true);
+	setup(call->core, ut, true);
 	ut_call_own(call, &ut->obj);
 	return ut;
 }
 
 int ut_op_room(struct ut_call *call, struct ut_cmd_room *cmd)
 {
-	const struct pmm_runs *runs = &call->pool->pmm.runs;
+	const struct pmm_runs *runs = &call->core->pmm.runs;
 
 	if (cmd->untyped != UT_NO_CAP) {
 		struct ut_cap *cap = ut_find_cap(call, cmd->untyped, UT_TYPE_UNTYPED, 0);
@@ -186,7 +186,7 @@ int ut_op_room(struct ut_call *call, struct ut_cmd_room *cmd)
 			return PTR_ERR(cap);
 		runs = &ut_to_untyped(cap->object)->free;
 	}
-	cmd->longest = ut_bytes(pmm_runs_longest(&call->pool->pmm, runs, PMM_NO_FRAME));
+	cmd->longest = ut_bytes(pmm_runs_longest(&call->core->pmm, runs, PMM_NO_FRAME));
 	cmd->free = max(ut_bytes(READ_ONCE(runs->free)), cmd->longest);
 	return 0;
 }
@@ -218,8 +218,8 @@ static int check_unused(struct ut_call *call, u64 address, struct ut_untyped *ut
 			      committed);
 	} else {
 		/* Strangers' pins share the queue. If they are many, leave it to the host. */
-		if (ut->pinned && call->pool->pins.count - ut->pinned <= UT_BATCH_PAGES)
-			ut_pins_poll(call->pool);
+		if (ut->pinned && call->core->pins.count - ut->pinned <= UT_BATCH_PAGES)
+			ut_pins_poll(call->core);
 		blocking = ut->pinned;
 		if (!blocking)
 			return 0;
@@ -244,11 +244,11 @@ int ut_op_reset(struct ut_call *call, struct ut_cmd_cap *cmd)
 	if (ret)
 		return ret;
 
-	ut_lock(call->pool);
+	ut_lock(call->core);
 	ret = check_unused(call, cmd->cap, ut);
-	ut_unlock(call->pool);
+	ut_unlock(call->core);
 	if (!ret)
-		rewind(call->pool, ut);
+		rewind(call->core, ut);
 	mutex_unlock(&ut->alloc_lock);
 	return ret;
 }
@@ -259,13 +259,13 @@ static int check_underived(struct ut_call *call, u64 address, struct ut_cap *cap
 	struct ut_walk walk;
 	int ret = 0;
 
-	ut_walk_start(call->pool, &walk, cap);
-	while (!ret && (below = ut_walk_next(call->pool, &walk)))
+	ut_walk_start(call->core, &walk, cap);
+	while (!ret && (below = ut_walk_next(call->core, &walk)))
 		if (ut_cap_type(below) != UT_TYPE_LOAN)
 			ret = ut_fail(call, UT_ERR_HAS_DERIVED_CAPS, address,
 				      "a capability (%s) was derived from it; revoke it first",
 				      ut_type_name(ut_cap_type(below)));
-	ut_walk_end(call->pool, &walk);
+	ut_walk_end(call->core, &walk);
 	return ret;
 }
 

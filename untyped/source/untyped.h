@@ -67,11 +67,11 @@ static inline bool ut_is_no_map(const struct ut_object *obj)
 }
 
 /* Frames that have just left the pool, and are in no untyped, have a NULL @ut. */
-static inline struct pmm_owner ut_untyped_owner(const struct ut_pool *pool,
+static inline struct pmm_owner ut_untyped_owner(const struct ut_core *core,
 						const struct ut_untyped *ut,
 						enum pmm_untyped_kind kind)
 {
-	return PMM_OWNER(PMM_UNTYPED_RESERVED, kind, ut ? ut_id(pool, ut) : 0);
+	return PMM_OWNER(PMM_UNTYPED_RESERVED, kind, ut ? ut_id(core, ut) : 0);
 }
 
 /* The first frame that the watermark has not entered. */

@@ -1,9 +1,10 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * The capability system, which runs over the first pool and all that are attached to it.
+ * The core: all the state of the capability system, which runs over
+ * the first pool and all that are attached to it.
  */
-#ifndef UT_CAP_POOL_H
-#define UT_CAP_POOL_H
+#ifndef UT_CAP_CORE_H
+#define UT_CAP_CORE_H
 
 #include <linux/rbtree.h>
 #include <linux/sched.h>
@@ -96,12 +97,12 @@ struct ut_audit_watch {
 };
 
 /**
- * struct ut_pool - all the state of the lower tiers
+ * struct ut_core - all the state of the lower tiers
  * @pmm: the first pool, through which any frame is found. Further pools are attached and
  *	detached under the tree lock, which also protects the spare frames of each.
  * @upcalls: see there
- * @host: set by the pool's owner, or NULL
- * @workqueue: set by the pool's owner, for teardown that its caller could not finish.
+ * @host: set by the core's owner, or NULL
+ * @workqueue: set by the core's owner, for teardown that its caller could not finish.
  *	Without one, no call can be killed.
  * @upkeep: a second workqueue, for work that never waits for a holder, and must not queue
  *	behind any that does
@@ -121,7 +122,7 @@ struct ut_audit_watch {
  * @unsettled: closed grants that have yet to pass unused budget to their granters
  * @buffer_claims: the claims that hold each process's buffers, by pid and pool
  */
-struct ut_pool {
+struct ut_core {
 	struct pmm pmm;
 	const struct ut_upcalls *upcalls;
 	const struct ut_host_ops *host;
@@ -145,46 +146,46 @@ struct ut_pool {
 	struct rb_root buffer_claims;
 };
 
-int ut_pool_init(struct ut_pool *pool, const struct pmm_layout *layout, u32 max_slots,
+int ut_core_init(struct ut_core *core, const struct pmm_layout *layout, u32 max_slots,
 		 const struct ut_upcalls *upcalls);
 u32 ut_kernel_frames(u32 frames, bool no_map);
-int ut_pool_prepare(struct ut_pool *pool, struct pmm *pmm, struct pmm_layout *layout);
-void ut_pool_add(struct ut_pool *pool, struct pmm *pmm);
-bool ut_pool_remove(struct ut_pool *pool, struct pmm *pmm);
+int ut_pool_prepare(struct ut_core *core, struct pmm *pmm, struct pmm_layout *layout);
+void ut_pool_add(struct ut_core *core, struct pmm *pmm);
+bool ut_pool_remove(struct ut_core *core, struct pmm *pmm);
 
 /*
  * Handlers start with the tree lock and may return without it. Sparse cannot follow that,
  * so the lock is hidden from it. Lockdep checks every function that needs the lock.
  */
-static inline void ut_lock(struct ut_pool *pool)
+static inline void ut_lock(struct ut_core *core)
 {
-	spin_lock(&pool->lock);
-	__release(&pool->lock);
+	spin_lock(&core->lock);
+	__release(&core->lock);
 }
 
-static inline void ut_unlock(struct ut_pool *pool)
+static inline void ut_unlock(struct ut_core *core)
 {
-	__acquire(&pool->lock);
-	spin_unlock(&pool->lock);
+	__acquire(&core->lock);
+	spin_unlock(&core->lock);
 }
 
 /* Lets others have the tree lock and the CPU. Only what the caller keeps alive stays valid. */
-static inline void ut_relax(struct ut_pool *pool)
+static inline void ut_relax(struct ut_core *core)
 {
-	ut_unlock(pool);
+	ut_unlock(core);
 	cond_resched();
-	ut_lock(pool);
+	ut_lock(core);
 }
 
 /* ut_relax() once in every %UT_LOCK_BATCH steps of a loop. */
-static inline void ut_relax_step(struct ut_pool *pool, u32 step)
+static inline void ut_relax_step(struct ut_core *core, u32 step)
 {
 	if (step % UT_LOCK_BATCH == UT_LOCK_BATCH - 1)
-		ut_relax(pool);
+		ut_relax(core);
 }
 
-#define ut_holds_locked(pool, condition) ({					\
-	struct ut_pool *__locked = (pool);					\
+#define ut_holds_locked(core, condition) ({					\
+	struct ut_core *__locked = (core);					\
 	bool __holds;								\
 										\
 	ut_lock(__locked);							\
@@ -197,12 +198,12 @@ static inline void ut_relax_step(struct ut_pool *pool, u32 step)
  * Sleeps until @condition holds under the tree lock, which the caller does not have.
  * Whoever makes it hold then calls wake_up_var(@key).
  */
-#define ut_wait_until(pool, key, condition)					\
-	wait_var_event(key, ut_holds_locked(pool, condition))
+#define ut_wait_until(core, key, condition)					\
+	wait_var_event(key, ut_holds_locked(core, condition))
 
 /* The same, but gives -ERESTARTSYS if the caller is killed. */
-#define ut_wait_killable(pool, key, condition)					\
-	wait_var_event_killable(key, ut_holds_locked(pool, condition))
+#define ut_wait_killable(core, key, condition)					\
+	wait_var_event_killable(key, ut_holds_locked(core, condition))
 
 /*
  * Whatever owns frames lives in a PMM's zone, at least 32-byte aligned, so its
@@ -210,14 +211,14 @@ static inline void ut_relax_step(struct ut_pool *pool, u32 step)
  */
 #define UT_ID_SHIFT	5
 
-static inline u32 ut_id(const struct ut_pool *pool, const void *owner)
+static inline u32 ut_id(const struct ut_core *core, const void *owner)
 {
-	return pmm_offset(&pool->pmm, owner) >> UT_ID_SHIFT;
+	return pmm_offset(&core->pmm, owner) >> UT_ID_SHIFT;
 }
 
-static inline void *ut_from_id(const struct ut_pool *pool, u32 id)
+static inline void *ut_from_id(const struct ut_core *core, u32 id)
 {
-	return pmm_at(&pool->pmm, id, UT_ID_SHIFT);
+	return pmm_at(&core->pmm, id, UT_ID_SHIFT);
 }
 
 /* Reschedules between the steps of a loop that holds no spinlock. */

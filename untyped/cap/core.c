@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /*
- * Setting the first pool up, and adding and removing further ones.
+ * Starting the core on the first pool, and adding and removing further ones.
  */
 #include "untyped/cap/budget.h"
 
@@ -23,8 +23,8 @@ static u32 slot_room(const struct pmm *pmm)
 }
 
 /**
- * ut_pool_init() - start with the first pool, and no capabilities
- * @pool: zeroed
+ * ut_core_init() - start with the first pool, and no capabilities
+ * @core: zeroed
  * @layout: the first pool's memory
  * @max_slots: the limit of the global slots; 0 for as many as the PMM can hold
  * @upcalls: the higher tiers
@@ -33,22 +33,22 @@ static u32 slot_room(const struct pmm *pmm)
  *
  * Return: 0, or the PMM's errno.
  */
-int ut_pool_init(struct ut_pool *pool, const struct pmm_layout *layout, u32 max_slots,
+int ut_core_init(struct ut_core *core, const struct pmm_layout *layout, u32 max_slots,
 		 const struct ut_upcalls *upcalls)
 {
-	int ret = start_pmm(&pool->pmm, layout);
+	int ret = start_pmm(&core->pmm, layout);
 
 	if (ret)
 		return ret;
 
-	pool->slot_limit = max_slots;
-	pool->slot_room = slot_room(&pool->pmm);
-	pool->max_slots = min_not_zero(max_slots, pool->slot_room);
-	pool->upcalls = upcalls;
-	spin_lock_init(&pool->lock);
-	INIT_LIST_HEAD(&pool->unsettled);
-	INIT_WORK(&pool->settle_work, ut_budgets_settle);
-	pool->audit.round = 1;
+	core->slot_limit = max_slots;
+	core->slot_room = slot_room(&core->pmm);
+	core->max_slots = min_not_zero(max_slots, core->slot_room);
+	core->upcalls = upcalls;
+	spin_lock_init(&core->lock);
+	INIT_LIST_HEAD(&core->unsettled);
+	INIT_WORK(&core->settle_work, ut_budgets_settle);
+	core->audit.round = 1;
 	return 0;
 }
 
@@ -70,41 +70,41 @@ u32 ut_kernel_frames(u32 frames, bool no_map)
 
 /**
  * ut_pool_prepare() - set a further pool up, unseen by anybody
- * @pool: the capability system
+ * @core: the core
  * @pmm: takes the new pool
  * @layout: its memory. This chooses the frame numbers.
  *
  * Context: May sleep. The caller adds and removes no other pool until ut_pool_add().
  * Return: 0; -ENOSPC if there are too few frame numbers left; or the PMM's errno.
  */
-int ut_pool_prepare(struct ut_pool *pool, struct pmm *pmm, struct pmm_layout *layout)
+int ut_pool_prepare(struct ut_core *core, struct pmm *pmm, struct pmm_layout *layout)
 {
 	u64 size = (u64)layout->zones[PMM_ZONE_UNTYPED].size + layout->zones[PMM_ZONE_KERNEL].size;
 
-	layout->poison = pool->pmm.poison;
-	layout->first = pmm_find_numbers(&pool->pmm, size >> PAGE_SHIFT);
+	layout->poison = core->pmm.poison;
+	layout->first = pmm_find_numbers(&core->pmm, size >> PAGE_SHIFT);
 	return layout->first == PMM_NO_FRAME ? -ENOSPC : start_pmm(pmm, layout);
 }
 
-static void change_slot_room(struct ut_pool *pool, s32 slots)
+static void change_slot_room(struct ut_core *core, s32 slots)
 {
-	pool->slot_room += slots;
-	WRITE_ONCE(pool->max_slots, min_not_zero(pool->slot_limit, pool->slot_room));
-	pool->audit.disturbed = true;
+	core->slot_room += slots;
+	WRITE_ONCE(core->max_slots, min_not_zero(core->slot_limit, core->slot_room));
+	core->audit.disturbed = true;
 }
 
 /* Lets claims name a pool from ut_pool_prepare(). Needs the tree lock. */
-void ut_pool_add(struct ut_pool *pool, struct pmm *pmm)
+void ut_pool_add(struct ut_core *core, struct pmm *pmm)
 {
-	lockdep_assert_held(&pool->lock);
+	lockdep_assert_held(&core->lock);
 
-	pmm_attach(&pool->pmm, pmm);
-	change_slot_room(pool, slot_room(pmm));
+	pmm_attach(&core->pmm, pmm);
+	change_slot_room(core, slot_room(pmm));
 }
 
 /**
  * ut_pool_remove() - undo ut_pool_add(), unless the pool is in use
- * @pool: the capability system
+ * @core: the core
  * @pmm: the further pool. Its memory can be reused after an RCU grace period.
  *
  * Every call that takes frames from a pool, or gives them back, does so for a grant whose own
@@ -113,14 +113,14 @@ void ut_pool_add(struct ut_pool *pool, struct pmm *pmm)
  * Context: Needs the tree lock.
  * Return: whether it was removed.
  */
-bool ut_pool_remove(struct ut_pool *pool, struct pmm *pmm)
+bool ut_pool_remove(struct ut_core *core, struct pmm *pmm)
 {
-	lockdep_assert_held(&pool->lock);
+	lockdep_assert_held(&core->lock);
 
 	if (pmm_free_count(pmm, PMM_ZONE_UNTYPED) != pmm->runs.frames ||
 	    pmm->spare + pmm->nr_reserve != ut_budget_total(pmm))
 		return false;
-	pmm_detach(&pool->pmm, pmm);
-	change_slot_room(pool, -slot_room(pmm));
+	pmm_detach(&core->pmm, pmm);
+	change_slot_room(core, -slot_room(pmm));
 	return true;
 }
