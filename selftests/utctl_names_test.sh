@@ -24,7 +24,7 @@ test_create_list_destroy()
 	prints '660 0 65534' stat -c '%a %u %g' /dev/dma_heap/video
 	prints '600 65534 0' stat -c '%a %u %g' /dev/udmabuf0
 	shows 'NAME  *KIND  *USER  *SIZE  *USED  *LARGEST_FREE DEVICES
-video  *heap  *root  *64M  *0  *64M
+video  *heap  *root:nogroup  *64M  *0  *64M
 udmabuf0  *buffer nobody  *3.0M  *3.0M  *0' utctl list
 	fits
 	prints 3112960 utctl list udmabuf0 size
