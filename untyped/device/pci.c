@@ -362,8 +362,9 @@ static void ut_pci_remove(struct pci_dev *pdev)
 {
 	struct ut_hardware *hw = pci_get_drvdata(pdev);
 
-	set_frozen(pdev, false);
+	/* A function whose link is down stays paused until nobody is left to touch it. */
 	ut_hardware_remove(hw);
+	set_frozen(pdev, false);
 	release_ports(hw, pdev);
 	return_control(to_function(hw), pdev);
 	pci_load_saved_state(pdev, NULL);

@@ -7,16 +7,21 @@ from rig import drivers, kernels
 
 
 class Aer(sections.Guest):
-    def test_the_driver_hears_of_an_error_and_the_port_recovers(self) -> None:
-        # The link of QEMU's other root port stays down after a reset.
+    @classmethod
+    def setUpClass(cls) -> None:
+        # The link of QEMU's pcie-root-port stays down after a reset.
         injector, = drivers.modules(kernels.get("distro"), "aer_inject")
         with sections.suite("device_error_test") as suite:
-            script = f"insmod /files/{injector.name}; {suite.name}"
-            self.boot({"suite": script},
-                      "--kernel", "distro", "--file", injector,
-                      "--file", suite, "--qemu",
-                      "-device ioh3420,id=link0,chassis=1,addr=0b.0 "
-                      "-device virtio-rng-pci,bus=link0,aer=on")
+            cls.boot({"prepare": f"insmod /files/{injector.name}",
+                      "suite": suite.name},
+                     "--kernel", "distro", "--file", injector,
+                     "--file", suite, "--qemu",
+                     "-device ioh3420,id=link0,chassis=1,addr=0b.0 "
+                     "-device virtio-rng-pci,bus=link0,aer=on "
+                     "-device pcie-root-port,id=link1,chassis=2,addr=0c.0 "
+                     "-device virtio-rng-pci,bus=link1,aer=on")
+
+    def test_the_driver_hears_of_an_error_and_the_port_recovers(self) -> None:
         self.assert_suite_passed("suite")
 
 
