@@ -116,6 +116,29 @@ TEST_F(claim, nobody_drives_a_node_of_the_device_tree_until_it_is_unbound)
 	EXPECT_OK(write_text(DRIVER_DIR "bind", RTC));
 }
 
+/* The board has one clock, and it cannot stop. Linux counts its users all the same. */
+static int clock_users(struct __test_metadata *_metadata)
+{
+	int fd = MUST(open("/sys/kernel/debug/clk/clk24mhz/clk_enable_count", O_RDONLY));
+	char count[16] = "";
+
+	ASSERT_LT(0, read(fd, count, sizeof(count) - 1));
+	close(fd);
+	return atoi(count);
+}
+
+TEST_F(claim, a_bound_node_has_its_clocks)
+{
+	int without;
+
+	if (access(DRIVER_DIR RTC, F_OK))
+		SKIP(return, "the device tree gives the module no " RTC);
+	ASSERT_OK(write_text(DRIVER_DIR "unbind", RTC));
+	without = clock_users(_metadata);
+	ASSERT_OK(write_text(DRIVER_DIR "bind", RTC));
+	EXPECT_EQ(without + 1, clock_users(_metadata));
+}
+
 TEST_F(claim, a_bound_node_is_kept_powered)
 {
 	char status[16] = "";
@@ -160,6 +183,20 @@ TEST_F(claim, pages_that_nothing_can_keep_a_device_from_are_held_back)
 		EXPECT_OK(cmd_reset(self->fd, OTHER));
 	}
 	EXPECT_OK(write_text(DRIVER_DIR "bind", RTC));
+}
+
+TEST_F(claim, held_back_pages_pass_to_the_untyped_that_gave_them)
+{
+	if (access(DRIVER_DIR RTC, F_OK))
+		SKIP(return, "the device tree gives the module no " RTC);
+	MUST(cmd_open_platform(self->fd, RTC, DEVICE));
+	MAKE_PAGES(UNTYPED, 2, OTHER);
+	lose_a_mapping(_metadata, self->fd);
+	MUST(cmd_delete(self->fd, OTHER));
+	EXPECT_EQ(2, CAP(UNTYPED).pinned);
+	EXPECT_ERROR(BUSY, cmd_reset(self->fd, UNTYPED));
+	ASSERT_OK(cmd_quiet(self->fd, DEVICE));
+	EXPECT_OK(cmd_reset(self->fd, UNTYPED));
 }
 
 TEST_HARNESS_MAIN

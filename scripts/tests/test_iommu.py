@@ -79,6 +79,7 @@ SCRIPTS = {
         utctl info 17 size; grep -c "untyped (rest of page)" /proc/iomem'
         grep -c untyped /proc/iomem""",
     "reset": """
+        echo 0000:02:00.0 2>/dev/null >/sys/bus/pci/drivers/virtio-pci/unbind
         utctl bind 02:00.0
         status() {
             utctl run $1 --device 02:00.0 -- sh -c "utctl retype 18 frame 100
@@ -155,16 +156,21 @@ class WithAnIommu(sections.Guest):
 
 
 class WithoutInterruptRemapping(sections.Guest):
-    def test_a_delegate_needs_the_option(self) -> None:
+    @classmethod
+    def setUpClass(cls) -> None:
         run = ("utctl run --device 00:04.0 {} -- sh -c "
                f"'utctl device-info 8 dma; {MAP_A_FRAME}'; "
                "utctl release 00:04.0 2>/dev/null")
-        self.boot({"nobody": run.format("--user nobody"),
-                   "allowed": run.format("--user nobody --unsafe-dma")},
-                  "--append", "intel_iommu=on",
-                  "--qemu", "-device intel-iommu,intremap=off")
+        cls.boot({"nobody": run.format("--user nobody"),
+                  "allowed": run.format("--user nobody --unsafe-dma")},
+                 "--append", "intel_iommu=on",
+                 "--qemu", "-device intel-iommu,intremap=off")
+
+    def test_a_delegate_needs_the_option(self) -> None:
         self.assertRegex(self.output["nobody"], "^translated\nutctl: "
                          "NotPermitted: .*interrupt remapping")
+
+    def test_the_option_is_enough(self) -> None:
         self.assert_words("allowed", "translated 0x100000")
 
 

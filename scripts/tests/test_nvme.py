@@ -60,7 +60,7 @@ class BehindIntelIommu(sections.Guest):
             host.run([f"{target.cross}gcc", "-O1", "-Wall", "-Werror",
                       "-D_GNU_SOURCE", f"-I{built}/include", "-o", work / name,
                       Path(__file__).parent / f"clients/{name}.c",
-                      built / "lib/libuntyped.a"])
+                      f"-L{built}/lib", "-luntyped"])
         return work / name
 
     @classmethod
@@ -88,9 +88,13 @@ class BehindIntelIommu(sections.Guest):
         self.assertTrue(any(self.disk[4000:4096]))
         self.assertFalse(any(self.disk[4096:]))
 
-    def test_a_revoked_drivers_transfers_miss_the_next_holder(self) -> None:
+    def test_opening_resets_what_a_revoked_driver_left(self) -> None:
         self.assert_words("reset", "disabled, untouched")
+
+    def test_with_no_reset_its_transfers_miss_the_next_holder(self) -> None:
         self.assert_words("no-reset", "enabled, untouched")
+
+    def test_so_do_those_of_a_grant_that_was_destroyed(self) -> None:
         first, rest = self.output["destroyed"].split("\n", 1)
         self.assertRegex(first, "abled, untouched$")
         self.assertRegex(rest, PASSED.format(65534))

@@ -15,6 +15,9 @@ BOARD = """/ {
             iommu-addresses = <&shown 0x2000000 0 0x5f000000 0 0x10000>;
         };
     };
+    engine@b000000 {
+        compatible = "untyped,device"; reg = <0 0xb000000 0 0x1000>;
+    };
     pcie@10000000 {
         shown: edu@8,0 { reg = <0x4000 0 0 0 0>; memory-region = <&splash>; };
     };
@@ -26,12 +29,24 @@ SCRIPTS = {
     "suite": "device_dma_test",
     "firmware": """utctl run --device 00:08.0 -- sh -c '
         utctl retype 16 frame 100; utctl dma-map 8 100 101'""",
+    "grant": """
+        engine='--mem 1M --device b000000.engine --unsafe-dma'
+        run() { UNTYPED_GRANT=fpga utctl run "$@"; }
+        utctl create grant fpga $engine
+        run $engine -- sh -c '
+            utctl retype 16 frame 100; utctl dma-map 8 100 101' >/dev/null
+        run --mem 1M -- echo ran
+        utctl release b000000.engine
+        for try in $(seq 50); do
+            run --mem 1M -- echo ran 2>/dev/null && break; sleep 0.2
+        done
+        utctl destroy fpga""",
     "lockdown": """
         mount -t securityfs securityfs /sys/kernel/security
         echo integrity >/sys/kernel/security/lockdown
         utctl run --device 00:04.0 -- echo ran
         utctl run --device 00:08.0 -- echo ran
-        utctl run --range 0xb000000:64K -- echo ran""",
+        utctl run --range 0xb100000:64K -- echo ran""",
 }
 
 
@@ -54,6 +69,10 @@ class Arm64(sections.Guest):
     def test_firmware_that_demands_its_own_mapping_is_named(self) -> None:
         self.assertRegex(self.output["firmware"],
                          "^utctl: NotPermitted: .*demands a 1:1 mapping")
+
+    def test_a_grant_lacks_the_pages_that_its_driver_lost(self) -> None:
+        self.assertRegex(self.output["grant"],
+                         "^utctl: NotEnoughMemory: .*\n.*\nran\n$")
 
     def test_lockdown_leaves_root_only_an_isolated_device(self) -> None:
         self.assertRegex(self.output["lockdown"],
