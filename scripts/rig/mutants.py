@@ -11,8 +11,11 @@ class Mutant(NamedTuple):
     place: str
     # What replaces it, in which {on} is true while the mutant is switched on.
     change: str
-    # A selftest suite and one of its tests, or "kunit" and a glob.
+    # A selftest suite and one of its tests, "kunit" and a glob, or the name
+    # of a test method of the machine.
     test: str
+    # The class of Python tests whose guest it needs, if not the default one.
+    machine: str = ""
 
 
 NEVER = "(!{on} && ({old}))"
