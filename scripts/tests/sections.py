@@ -27,14 +27,14 @@ def suite(name: str, **how: Any) -> Iterator[Path]:
 
 @contextlib.contextmanager
 def client(name: str, target: Arch = AMD64) -> Iterator[Path]:
-    """A program of clients/, linked with the library."""
+    """A program of clients/, which uses the guest's shared library."""
     with tempfile.TemporaryDirectory() as directory:
         program = Path(directory, name)
         with project.tools(target=target) as built:
             host.run([f"{target.cross}gcc", "-O1", "-Wall", "-Werror",
                       "-D_GNU_SOURCE", f"-I{built}/include", "-o", program,
                       Path(__file__).parent / f"clients/{name}.c",
-                      built / "lib/libuntyped.a"])
+                      f"-L{built}/lib", "-luntyped"])
         yield program
 
 

@@ -1,11 +1,12 @@
 # SPDX-License-Identifier: GPL-2.0-only
 """The driver layer and the NVMe example, as nobody behind an IOMMU."""
 
+import contextlib
 import tempfile
 from pathlib import Path
 
 import sections
-from rig import host, kernels, project
+from rig import kernels
 
 # Writes take so long that a revoked driver's are still completing when the
 # next holder has mapped its memory. The load has no reads, because QEMU looks
@@ -52,16 +53,7 @@ class BehindIntelIommu(sections.Guest):
     kernel = "cma"
     iommu = "-device intel-iommu,intremap=on"
     scripts = SCRIPTS
-
-    @classmethod
-    def build_client(cls, name: str, work: Path) -> Path:
-        target = kernels.get(cls.kernel).arch
-        with project.tools(target=target) as built:
-            host.run([f"{target.cross}gcc", "-O1", "-Wall", "-Werror",
-                      "-D_GNU_SOURCE", f"-I{built}/include", "-o", work / name,
-                      Path(__file__).parent / f"clients/{name}.c",
-                      f"-L{built}/lib", "-luntyped"])
-        return work / name
+    clients: tuple[str, ...] = ("next-holder",)
 
     @classmethod
     def more_options(cls, work: Path) -> list[str | Path]:
@@ -71,11 +63,14 @@ class BehindIntelIommu(sections.Guest):
     def setUpClass(cls) -> None:
         target = kernels.get(cls.kernel).arch
         with tempfile.TemporaryDirectory() as name, \
-                sections.suite("driver_test", target=target) as suite:
+                sections.suite("driver_test", target=target) as suite, \
+                contextlib.ExitStack() as stack:
+            clients = [stack.enter_context(sections.client(client, target))
+                       for client in cls.clients]
             work, disk = Path(name), Path(name, "disk")
             disk.write_bytes(bytes(1 << 20))
             cls.boot(cls.scripts, "--kernel", cls.kernel, "--file", suite,
-                     "--file", cls.build_client("next-holder", work),
+                     *(f"--file={client}" for client in clients),
                      "--append", "intel_iommu=on", *cls.more_options(work),
                      "--qemu", f"{cls.iommu} {DRIVE.format(disk)}")
             cls.disk = disk.read_bytes()

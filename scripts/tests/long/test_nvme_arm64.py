@@ -23,6 +23,7 @@ BOARD = """/ {
 class BehindSmmu(test_nvme.BehindIntelIommu):
     kernel = "arm64"
     iommu = "-machine iommu=smmuv3"
+    clients = ("next-holder", "platform-driver")
     scripts = test_nvme.SCRIPTS | {"platform": """platform-driver engine
         utctl run --mem 4M --user nobody --device engine --unsafe-dma -- \
             platform-driver engine"""}
@@ -30,8 +31,7 @@ class BehindSmmu(test_nvme.BehindIntelIommu):
     @classmethod
     def more_options(cls, work: Path) -> list[str | Path]:
         (work / "board.dts").write_text(BOARD)
-        return ["--dts", work / "board.dts",
-                "--file", cls.build_client("platform-driver", work)]
+        return ["--dts", work / "board.dts"]
 
     def test_a_platform_devices_buffers_are_in_its_own_memory(self) -> None:
         self.assertRegex(self.output["platform"], r"^(8192 0x5b\w{6}\n){2}$")
