@@ -71,8 +71,8 @@ class Arm64(sections.Guest):
                          "^utctl: NotPermitted: .*demands a 1:1 mapping")
 
     def test_a_grant_lacks_the_pages_that_its_driver_lost(self) -> None:
-        self.assertRegex(self.output["grant"],
-                         "^utctl: NotEnoughMemory: .*\n.*\nran\n$")
+        self.assertRegex(self.output["grant"], "^utctl: NotEnoughMemory: "
+                         ".*utctl held-back.*\n.*\nran\n$")
 
     def test_lockdown_leaves_root_only_an_isolated_device(self) -> None:
         self.assertRegex(self.output["lockdown"],
