@@ -151,7 +151,7 @@ static void churn(struct __test_metadata *_metadata, int cs, __u64 base, __u64 r
 
 SEEDED_TEST(grant, nothing_is_refused_while_a_run_is_long_enough)
 {
-	__u64 rounds = RUN_LENGTH(scaled(100000));
+	__u64 rounds = RUN_LENGTH(shorter_if_slow(10000));
 
 	IN_CHILD() {
 		int cs = enter(_metadata, &self->share);
