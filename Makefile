@@ -13,7 +13,7 @@ host := $(CURDIR)/build/host
 kbuild = -C $(KDIR) M=$(host)/module
 tools = -C tools O=$(host)/tools PREFIX=$(PREFIX) \
 	$(if $(CROSS_COMPILE),CC=$(CROSS_COMPILE)gcc AR=$(CROSS_COMPILE)ar)
-debian_kernels = distro distro-6.1 latest arm64 arm64-16k arm
+debian_kernels = arm64-16k arm latest distro-6.1 distro arm64
 # A distribution's headers ask for modules to be signed, with a key that they lack.
 key = $(shell sed -n 's/^CONFIG_MODULE_SIG_KEY="\(.*\)"/\1/p' $(KDIR)/.config)
 signing = $(if $(filter pkcs11:%,$(key))$(wildcard $(KDIR)/$(key) $(key)),,CONFIG_MODULE_SIG_ALL=)
@@ -77,8 +77,8 @@ test: python
 
 test-full: python
 	@$(check) $(addprefix build:,$(debian_kernels)) \
-		long $(addprefix selftest:,debug cma $(debian_kernels)) \
-		kunit-qemu:debug kunit-qemu:cma kunit-uml rig
+		$(addprefix selftest:,$(debian_kernels) debug) long \
+		kunit-qemu:debug selftest:cma rig kunit-qemu:cma kunit-uml
 
 kunit: python
 	@$(check) kunit-uml kunit-qemu:$(KERNEL)
