@@ -207,22 +207,22 @@ TEST_F(bus, a_refusal_names_the_cause_and_the_fix)
 
 TEST_F(bus, a_device_is_one_claims_until_the_last_of_it_goes)
 {
-	int other = MUST(open_device());
+	/* BAR 2 is 4 KiB, and so may share a larger page. */
+	int other = MUST(open_device()), second = PAGE_BITS == 12 ? 2 : 0;
 
 	TAKE_BAR(DISPLAY);
 	EXPECT_REFUSED(BUSY, cmd_bar(self->fd, DISPLAY_NUMBER, 0, OTHER));
-	/* This BAR is 4 KiB, and so may share a larger page. */
-	if (PAGE_BITS == 12) {
-		ASSERT_OK(cmd_bar(self->fd, DISPLAY_NUMBER, 2, OTHER));
+	if (second) {
+		ASSERT_OK(cmd_bar(self->fd, DISPLAY_NUMBER, second, OTHER));
 		ASSERT_OK(cmd_delete(self->fd, OTHER));
 	}
 	/* The refusal does not even leave the other opener a CSpace. */
-	EXPECT_REFUSED(BUSY, cmd_bar(other, DISPLAY_NUMBER, 2, BAR));
+	EXPECT_REFUSED(BUSY, cmd_bar(other, DISPLAY_NUMBER, second, BAR));
 	EXPECT_SAYS("has " DISPLAY "; end that claim");
 
 	MUST(cmd_retype(self->fd, BAR, UT_TYPE_FRAME, 0, FRAME));
 	ASSERT_OK(cmd_delete(self->fd, BAR));
-	EXPECT_REFUSED(BUSY, cmd_bar(other, DISPLAY_NUMBER, 2, BAR));
+	EXPECT_REFUSED(BUSY, cmd_bar(other, DISPLAY_NUMBER, second, BAR));
 	ASSERT_OK(cmd_delete(self->fd, FRAME));
 	ASSERT_OK(cmd_bar(other, DISPLAY_NUMBER, 0, BAR));
 	close(other);

@@ -174,7 +174,7 @@ contig_is_clean_on_the_second_run_too()
 
 poison_never_reaches_a_user()
 {
-	load poison=1 size=$((48 * scale))M
+	load poison=1 size=$((scale == 1 ? 48 : 320))M
 	run untyped_test -t reused_memory_shows_neither_data_nor_kernel_objects
 	run source_test -t free_list_comes_before_the_watermark \
 		-t fallback_pages_come_from_the_budget
