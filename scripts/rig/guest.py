@@ -58,7 +58,7 @@ class GuestError(host.RigError):
 
 
 class StaleCode(GuestError):
-    """The emulator's fault, before init: see console.hit_breakpoint()."""
+    """The emulator's fault, before the command: see hit_breakpoint()."""
 
 
 def parse_size(text: str, unit: int = 1) -> int | None:
@@ -125,7 +125,7 @@ def _judge(process: qemu.Process, job: Job, in_time: bool) -> int:
     last = host.tail(log, console.LINES_AFTER)
     report = console.first_report(log)
     status = dict(re.findall(r"^(\w+) (.*)", process.read("status"), re.M))
-    if "booted" not in status and console.hit_breakpoint(log):
+    if "started" not in status and console.hit_breakpoint(log):
         raise StaleCode("the kernel hit a breakpoint in booting", last)
     if not in_time:
         raise GuestError(f"the guest hung (the limit is {job.timeout:g} s)",

@@ -61,7 +61,7 @@ class Guests(unittest.TestCase):
 
 class BootingAgain(unittest.TestCase):
     BREAKPOINT = "[    3.466057] Oops: int3: 0000 [#1] PREEMPT SMP NOPTI\n"
-    GOOD = ("", "booted yes\nexit 7\ntainted 0\n")
+    GOOD = ("", "started yes\nexit 7\ntainted 0\n")
 
     def run_job(self, *boots):
         """Each boot is a console log and what init reported."""
@@ -82,7 +82,7 @@ class BootingAgain(unittest.TestCase):
             self.run_job(crash, crash, self.GOOD)
 
     def test_no_other_oops_does(self):
-        for crash in ((self.BREAKPOINT, "booted yes\n"),
+        for crash in ((self.BREAKPOINT, "started yes\n"),
                       ("[    3.466057] Oops: 0000 [#1] SMP\n", "")):
             with self.assertRaisesRegex(guest.GuestError, "kernel reported"):
                 self.run_job(crash, self.GOOD)

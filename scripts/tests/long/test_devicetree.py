@@ -39,7 +39,9 @@ DEVICES = """
     /* The registers that identify the GPIO block, and those of the console. */
     ids@9030fe0 { compatible = "untyped,device"; reg = <0 0x9030fe0 0 0x20>; };
     uart@9000fe0 { compatible = "generic-uio"; reg = <0 0x9000fe0 0 0x20>; };
-    across@b030f80 { compatible = "generic-uio"; reg = <0 0xb030f80 0 0x100>; };
+    across@b030f80 {
+        compatible = "generic-uio"; reg = <0 0xb030f80 0 0x100>;
+    };
     lines {
         compatible = "simple-bus"; #address-cells = <1>; #size-cells = <0>;
         line@0 {
@@ -92,8 +94,9 @@ class GoodBoard(Board):
             "override": "utctl run --device b040000.other -- "
                         "utctl info 17 size",
             # The guest must release this page, or the module will not unload.
-            "unfinished": """dmesg -c >/dev/null; utctl run --device other -- \\
-                sh -c 'utctl retype 16 frame 100; utctl dma-map 8 100 101'
+            "unfinished": """dmesg -c >/dev/null
+                utctl run --device other -- sh -c '
+                    utctl retype 16 frame 100; utctl dma-map 8 100 101'
                 dmesg""",
             "bound": "cd /sys/bus/platform/drivers/untyped; ls -d *.*",
         }
