@@ -333,8 +333,9 @@ static void set_frozen(struct pci_dev *pdev, bool frozen)
 /* Without this, Linux would give up on every device below the same port. */
 static pci_ers_result_t ut_pci_error_detected(struct pci_dev *pdev, pci_channel_state_t state)
 {
-	if (state != pci_channel_io_normal)
-		set_frozen(pdev, state == pci_channel_io_frozen);
+	/* A function that Linux gives up on stays as it is, paused or not, until it is unbound. */
+	if (state == pci_channel_io_frozen)
+		set_frozen(pdev, true);
 	ut_device_report_failure(pci_get_drvdata(pdev));
 	if (state == pci_channel_io_perm_failure)
 		return PCI_ERS_RESULT_DISCONNECT;
