@@ -130,7 +130,10 @@ in_a_run_can_be_given_any_untyped()
 	ok retype 16 frame 101
 	prints 2097152 utctl run --from 100 -- utctl info 16 size
 	prints read,write,execute,grant,retype utctl run --from 100 --user nobody -- utctl info 16 rights
-	ok run --from 100 -- utctl retype 16 frame 100
+	for _ in 1 2; do
+		ok run --from 100 -- utctl retype 16 frame 100 --size 2M
+	done
+	ok run --from 100 -- sh -c 'utctl retype 16 mo 100 && utctl commit 100 0 1'
 	has 100 children 0
 	refused InvalidOperation '' run --from 101 -- true
 	refused SlotEmpty '' run --from 102 -- true

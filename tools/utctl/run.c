@@ -137,8 +137,13 @@ static int lend_cspace(const struct request *request, __u64 untyped)
 	must(ut_info(cspace(), untyped, &source));
 	if (!request->exact_rights)
 		rights &= source.rights;
-	opener = must(ut_grant(cspace(), untyped, request->budget, rights, UT_GRANT_DIE_WITH_FD));
-	return must(ut_export(opener, UT_SELF, UT_SAME_RIGHTS, 0));
+	/* An earlier run leaves its watermark. This fails if something is still in the untyped. */
+	ut_reset(cspace(), untyped);
+	opener = ut_grant(cspace(), untyped, request->budget, rights,
+			  UT_GRANT_DIE_WITH_FD | request->grant_flags);
+	if (opener == -EPERM)
+		opener = ut_grant(cspace(), untyped, request->budget, rights, UT_GRANT_DIE_WITH_FD);
+	return must(ut_export(must(opener), UT_SELF, UT_SAME_RIGHTS, 0));
 }
 
 static void take_back(void)
