@@ -31,28 +31,15 @@ static const char * const resource_advice[] = {
 		"Ask for less, revoke and reset the untyped, or run with a larger --mem.",
 	[UT_RESOURCE_BUDGET] = "Delete what you do not need, or run with a larger --budget.",
 	[UT_RESOURCE_POOL] =
-		"Ask for less, end one of 'utctl claims', load the module with a larger size=, or\n"
-		"add memory with 'utctl create pool' and name it with --pool.",
+		"Ask for less, end one of 'utctl claims', or add memory with 'utctl create pool'\n"
+		"and name it with --pool. The first pool grows with the module's size=, or in a\n"
+		"device tree with its area and with untyped,data-only.",
 	[UT_RESOURCE_PMM] =
 		"Lower --budget, end one of 'utctl claims', or load the module with a larger size=.",
 	[UT_RESOURCE_SLOTS] = "Delete capabilities that you do not need.",
 	[UT_RESOURCE_LINUX] = "Linux itself is short of memory or of address space.",
 	[UT_RESOURCE_RUN] = "Ask for less, free what lies between, or run with a larger --mem.",
 };
-
-/* The module's size= cannot make a board's area larger. */
-static const char *advice_for_the_pool(void)
-{
-	struct ut_pool_entry first;
-
-	if (ut_pools(ut_open(), 0, &first, 1, NULL) < 1 || !*first.of_node)
-		return resource_advice[UT_RESOURCE_POOL];
-	if (first.untyped_size < first.size)
-		return "Ask for less, end one of 'utctl claims', or name another pool with --pool. The first pool\n"
-		       "keeps an eighth of its area, unless its node in the device tree has untyped,data-only.";
-	return "Ask for less, end one of 'utctl claims', name another pool with --pool, or enlarge the\n"
-	       "pool's area in the device tree.";
-}
 
 static const char *advice_for(const struct ut_error *error)
 {
@@ -63,8 +50,6 @@ static const char *advice_for(const struct ut_error *error)
 		if (error->resource == UT_RESOURCE_BUDGET)
 			return "End another user of the grant, or have root give it a larger --budget.";
 	}
-	if (error->resource == UT_RESOURCE_POOL)
-		return advice_for_the_pool();
 	if (error->resource && error->resource < COUNT_OF(resource_advice))
 		return resource_advice[error->resource];
 	if (error->code == UT_ERR_BUSY && error->needed)
