@@ -29,22 +29,31 @@ struct ut_range {
 
 static_assert(sizeof(struct ut_range) <= UT_RECORD_SIZE);
 
-/* Under the tree lock. Only a caller with CAP_SYS_RAWIO can make them longer. */
+/* Under the tree lock. Only a caller with CAP_SYS_RAWIO can make it longer. */
 static LIST_HEAD(physical_ranges);
+/* Under the tree lock too. It has at most one entry for each range of a bound device. */
 static LIST_HEAD(device_ranges);
 
+static void unlist(struct ut_core *core, struct ut_range *range)
+{
+	ut_lock(core);
+	list_del(&range->node);
+	ut_unlock(core);
+}
+
+/* A physical range is listed only while it is reserved, and a device's for all that time. */
 static void range_destroy(struct ut_call *call, struct ut_object *obj)
 {
 	struct ut_range *range = container_of(obj, struct ut_range, obj);
 
-	ut_lock(call->core);
-	list_del(&range->node);
-	ut_unlock(call->core);
-
+	if (!range->part)
+		unlist(call->core, range);
 	if (range->tail.parent)
 		release_resource(&range->tail);
 	if (range->busy)
 		release_mem_region(range->busy->start, resource_size(range->busy));
+	if (range->part)
+		unlist(call->core, range);
 }
 
 static const struct ut_type_ops range_type = {
@@ -63,9 +72,9 @@ static int reserve(struct ut_call *call, struct ut_range *range, const struct re
 	u64 size = wanted->parent ? resource_size(wanted) : range->obj.size;
 
 	range->busy = request_mem_region(range->obj.phys, size, UT_DRIVER_NAME);
-	if (!range->busy && wanted->start != range->obj.phys)
+	if (!range->busy && size != resource_size(wanted))
 		return ut_fail(call, UT_ERR_INVALID_OPERATION, UT_NO_CAP,
-			       "the range starts inside a page, and a driver or another untyped has part of its pages; see /proc/iomem");
+			       "the range does not fill its pages, and a driver or another untyped has part of them; see /proc/iomem");
 	if (!range->busy)
 		return ut_fail(call, UT_ERR_BUSY, UT_NO_CAP,
 			       "a driver, a pool or another untyped has part of the range; see /proc/iomem");
@@ -103,6 +112,10 @@ static struct ut_range *make_untyped(struct ut_call *call, struct ut_device *dev
 	range->obj.phys = ALIGN_DOWN((u64)wanted->start, PAGE_SIZE);
 	range->obj.size = ALIGN(wanted->end - range->obj.phys + 1, PAGE_SIZE);
 	ut_call_own(call, &range->obj);
+	if (device->hw) {
+		range->part = wanted;
+		list_add(&range->node, &device_ranges);
+	}
 
 	ut_call_unlock(call);
 	no_map = pmm_board_classify(range->obj.phys, range->obj.size);
@@ -223,8 +236,6 @@ static int give_memory(struct ut_call *call, struct ut_device *device, struct ut
 	range = make_untyped(call, device, parent, memory, dest);
 	if (IS_ERR(range))
 		return PTR_ERR(range);
-	range->part = memory;
-	list_add(&range->node, &device_ranges);
 	*size = range->obj.size;
 	return 0;
 }

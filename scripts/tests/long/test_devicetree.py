@@ -42,6 +42,10 @@ DEVICES = """
     across@b030f80 {
         compatible = "generic-uio"; reg = <0 0xb030f80 0 0x100>;
     };
+    pair@b050100 {
+        compatible = "generic-uio";
+        reg = <0 0xb050100 0 0x100>, <0 0xb050000 0 0x100>;
+    };
     lines {
         compatible = "simple-bus"; #address-cells = <1>; #size-cells = <0>;
         line@0 {
@@ -89,6 +93,7 @@ class GoodBoard(Board):
                     utctl device-parts 100 --json'""",
             "across": "utctl run --device across -- utctl info 17 size",
             "shared": "utctl run --device uart -- utctl info 17 type",
+            "pair": "utctl run --device pair -- utctl info 17 size",
             "numbered": "utctl run --device lines:line@0 -- "
                         "utctl device-parts 8 --json",
             "override": "utctl run --device b040000.other -- "
@@ -141,7 +146,11 @@ class GoodBoard(Board):
 
     def test_a_page_that_a_driver_uses_is_not_lent(self) -> None:
         self.assertRegex(self.output["shared"],
-                         "^utctl: warning: .*starts inside a page.*\nempty\n$")
+                         "^utctl: warning: .*not fill its pages.*\nempty\n$")
+
+    def test_the_first_of_two_entries_in_a_page_has_it(self) -> None:
+        self.assertRegex(self.output["pair"],
+                         "^utctl: warning: slot 18.*\n4096\n$")
 
     def test_reg_is_no_range_on_a_bus_without_sizes(self) -> None:
         part, = json.loads(self.output["numbered"])
