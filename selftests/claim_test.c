@@ -91,7 +91,7 @@ TEST_F(pool, bad_claims)
 	EXPECT_REFUSED(INVALID_ARGUMENT, cmd_claim(fd, MIB, MIB + 1));
 	EXPECT_REFUSED(INVALID_ARGUMENT, cmd_claim(fd, MIB, limits.min_budget - PAGE));
 	EXPECT_REFUSED(INVALID_ARGUMENT, TRY_CLAIM(fd, .hdr.flags = UT_CLAIM_ALL, .size = MIB));
-	EXPECT_REFUSED(INVALID_ARGUMENT, TRY_CLAIM(fd, .hdr.flags = 1 << 2, .size = MIB));
+	EXPECT_REFUSED(INVALID_ARGUMENT, TRY_CLAIM(fd, .hdr.flags = 1 << 3, .size = MIB));
 
 	EXPECT_REFUSED(NOT_ENOUGH_MEMORY, cmd_claim(fd, pool_at_start.size, 0));
 	EXPECT_EQ(UT_RESOURCE_POOL, last_error.resource);

@@ -16,6 +16,19 @@ tidy()
 	trap 'utctl destroy --all' EXIT
 }
 
+# Aligned to its own size, the second would start well past the end of the first.
+test_names_fill_the_pool()
+{
+	local huge=$((page * page / 8)) rest
+
+	tidy
+	rest=$(($(utctl pool untyped_free) - 7 * huge))
+	ok create heap small --mem $huge
+	ok create grant middle --mem $((6 * huge))
+	ok create heap large --mem $rest
+	prints 0 utctl pool untyped_free
+}
+
 test_create_list_destroy()
 {
 	tidy

@@ -562,12 +562,15 @@ struct ut_cmd_batch {
 
 #define UT_CLAIM_ALL		(1 << 0)
 #define UT_CLAIM_DIE_WITH_OPENER (1 << 1)
+#define UT_CLAIM_PACKED		(1 << 2)
 
 /**
  * struct ut_cmd_claim - UT_IOC_CLAIM: get an untyped in %UT_SLOT_UNTYPED
  * @hdr: %UT_CLAIM_ALL takes the longest free run, and @size must be 0.
  *	%UT_CLAIM_DIE_WITH_OPENER ends the claim when this open file is closed.
  *	Otherwise it lasts until every descriptor and mapping made from it is gone.
+ *	%UT_CLAIM_PACKED aligns it to a huge page at most, where it would be aligned to its
+ *	own size, so that it leaves no larger gap below.
  * @size: in and out: a multiple of the page size
  * @budget: in and out: the PMM memory that the claim may use, in whole pages.
  *	0 asks for the smallest budget plus an eighth of @size, or what is left.

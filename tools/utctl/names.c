@@ -107,7 +107,7 @@ void create_name(const struct plan *wanted)
 		plan->name.bound |= take_device_pool(plan->devices.name[i], &plan->request) << i;
 	}
 	opener = must(ut_open_device());
-	plan->name.claim = claim_memory(opener, &plan->request, 0);
+	plan->name.claim = claim_memory(opener, &plan->request, UT_CLAIM_PACKED);
 	cs = plan->name.kind == UT_NAME_GRANT ? grant_claim(opener, &plan->request) : opener;
 	add_devices(plan, opener, cs);
 	must(ut_name_create(cs, &plan->name));

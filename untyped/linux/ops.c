@@ -161,7 +161,8 @@ static const struct ut_op ops[] = {
 	   LISTS(ut_cmd_list, ut_pool_entry, reserve)),
 
 	OP(CLAIM, ut_cmd_claim, id, ut_file_claim, OPENER, REPLIES,
-	   RESERVED(ut_cmd_claim), .flags = UT_CLAIM_ALL | UT_CLAIM_DIE_WITH_OPENER),
+	   RESERVED(ut_cmd_claim),
+	   .flags = UT_CLAIM_ALL | UT_CLAIM_DIE_WITH_OPENER | UT_CLAIM_PACKED),
 	OP(CLAIMS, ut_cmd_list, list, do_claims, ADMIN,
 	   LISTS(ut_cmd_list, ut_claim_entry, comm)),
 	OP(END_CLAIM, ut_cmd_end_claim, id, do_end_claim, ADMIN),

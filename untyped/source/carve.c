@@ -146,6 +146,8 @@ struct ut_object *ut_carve(struct ut_call *call, const struct ut_carving *carvin
 	} else if (carving->natural) {
 		request.fit = PMM_FIT_LOW;
 		request.align = roundup_pow_of_two(pages);
+		if (carving->packed)
+			request.align = min_t(u32, request.align, UT_HUGE_PAGES);
 	} else if (!carving->shape.align && pages >= UT_HUGE_PAGES) {
 		request.align = UT_HUGE_PAGES;
 	}

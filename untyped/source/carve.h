@@ -17,6 +17,7 @@
  * @limit: see &struct ut_cmd_retype
  * @at: the address at which it starts, or 0 for any
  * @natural: take the lowest place that is as well aligned as any, as a claim does
+ * @packed: with @natural, a huge page is alignment enough
  */
 struct ut_carving {
 	struct ut_cap *source;
@@ -25,6 +26,7 @@ struct ut_carving {
 	u64 limit;
 	u64 at;
 	bool natural;
+	bool packed;
 };
 
 struct ut_object *ut_carve(struct ut_call *call, const struct ut_carving *carving);

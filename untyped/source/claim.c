@@ -95,6 +95,7 @@ int ut_op_claim(struct ut_call *call, struct ut_cmd_claim *cmd, struct ut_cap *s
 		.limit = cmd->limit,
 		.at = cmd->at,
 		.natural = !source,
+		.packed = cmd->hdr.flags & UT_CLAIM_PACKED,
 	};
 	struct ut_grant *claim = call->grant;
 	struct ut_object *memory;
