@@ -5,7 +5,7 @@
 utctl retype 16 frame 100 --size 64K
 echo hello | utctl write 100 0
 utctl copy 100 101 --rights read
-utctl retype 16 untyped 102 --size 2M
+utctl retype 16 untyped 102 --size 2M --reusable
 mkfifo -m 666 /tmp/turn
 
 utctl export 101 -- utctl run --from 102 --user nobody -- sh -c '
