@@ -25,6 +25,8 @@ static pid_t children[MAX_CHILDREN];
  */
 static inline pid_t fork_child(void)
 {
+	pid_t parent = getpid();
+
 	for (int i = 0; i < MAX_CHILDREN; i++) {
 		if (children[i] > 0)
 			continue;
@@ -32,6 +34,9 @@ static inline pid_t fork_child(void)
 		if (!children[i]) {
 			memset(children, 0, sizeof(children));
 			prctl(PR_SET_PDEATHSIG, SIGKILL);
+			/* The parent may have died before that. In a new PID namespace it is 0. */
+			if (getppid() && getppid() != parent)
+				raise(SIGKILL);
 		}
 		return children[i];
 	}
