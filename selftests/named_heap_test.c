@@ -132,7 +132,7 @@ static struct outcome try_alloc(int heap, unsigned int number, struct dma_heap_a
 TEST_F(named, every_answer_is_that_of_a_linux_heap)
 {
 	static const struct dma_heap_allocation_data requests[] = {
-		{ .len = 1 }, { .len = 0 }, { .len = -1 }, { .len = 1ULL << 40 },
+		{ .len = 1 }, { .len = 0 }, { .len = -1 },
 		{ .len = PAGE + 1, .fd_flags = O_RDWR | O_CLOEXEC },
 		{ .len = PAGE, .fd_flags = O_WRONLY }, { .len = PAGE, .fd_flags = O_NONBLOCK },
 		{ .len = PAGE, .fd = 1 }, { .len = PAGE, .heap_flags = 1 },
@@ -160,6 +160,9 @@ TEST_F(named, every_answer_is_that_of_a_linux_heap)
 				TH_LOG("call %zu, request %zu: %d and %d", n, r, a.result, b.result);
 		}
 	}
+	/* Linux's system heap would try, and leave the machine with no memory. */
+	EXPECT_EQ(-ENOMEM, try_alloc(ours, DMA_HEAP_IOCTL_ALLOC,
+				     (struct dma_heap_allocation_data){ .len = 1ULL << 40 }).result);
 	EXPECT_EQ(-EFAULT, errno_or(ioctl(ours, DMA_HEAP_IOCTL_ALLOC, NULL)));
 	EXPECT_EQ(-ESPIPE, errno_or(lseek(ours, 0, SEEK_SET)));
 }
