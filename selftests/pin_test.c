@@ -167,6 +167,9 @@ TEST_F(claim, io_uring_reads_and_writes_but_cannot_pin_for_good)
 	ASSERT_EQ(SIZE, ring_io(IORING_OP_READ, disk, memory + SIZE, SIZE));
 	EXPECT_TRUE(is_stamped(memory + SIZE, PAGES, 2000));
 
+	/* Outside CMA it can, as pools_test shows. */
+	if (POOL().backing != UT_BACKING_CMA)
+		return;
 	buffer.iov_base = memory;
 	ring = syscall(SYS_io_uring_setup, 1, &(struct io_uring_params){});
 	EXPECT_EQ(-1, syscall(SYS_io_uring_register, ring, IORING_REGISTER_BUFFERS, &buffer, 1));
