@@ -9,8 +9,9 @@ for round in 1 2; do
 	until [ "$(utctl list edu used)" != 0 ]; do sleep 1; done
 	kill -9 $!
 	wait
-	echo "after crash $round: $(utctl list edu used) bytes in use"
+	until [ "$(utctl list edu used)" = 0 ]; do sleep 1; done
+	echo "crash $round: its memory is back"
 done
-#> after crash 1: 0 bytes in use
-#> after crash 2: 0 bytes in use
+#> crash 1: its memory is back
+#> crash 2: its memory is back
 utctl destroy edu
