@@ -153,6 +153,9 @@ TEST_F(window, one_unfit_frame_refuses_the_whole_donation)
 	MAKE(FRAME, 0, FRAMES);
 	EXPECT_REFUSED_AT(SLOT_EMPTY, last, TRY_DONATE(2, 0));
 	EXPECT_REFUSED(INVALID_SLOT, TRY_DONATE(1ULL << 32, 0));
+	EXPECT_REFUSED_AT(INVALID_OPERATION, FRAMES,
+			  CALL_WITH(self->fd, UT_IOC_COW_POOL, ut_cmd_cow_pool, .vspace = VSPACE,
+				    .frames = FRAMES, .count = 1, .notification = FRAMES));
 	MAKE(MO, 0, last);
 	EXPECT_REFUSED_AT(INVALID_OPERATION, last, TRY_DONATE(2, 0));
 	ASSERT_OK(cmd_delete(self->fd, last));

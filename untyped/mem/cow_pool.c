@@ -229,14 +229,21 @@ int ut_cow_pool_fill(struct ut_call *call, struct ut_cow_pool *cow,
 	int ret = 0;
 	u32 i;
 
+	/* First, since the slot of a Frame that is being donated would pass for empty. */
+	if (cmd->notification != UT_NO_CAP) {
+		notification = ut_find_cap(call, cmd->notification, UT_TYPE_NOTIFICATION,
+					   UT_RIGHT_WRITE);
+		if (IS_ERR(notification))
+			return PTR_ERR(notification);
+	}
 	if (cmd->count) {
 		call->reserved = ut_find_slots(call, cmd->frames, cmd->count, UT_RIGHT_WRITE);
 		ret = PTR_ERR_OR_ZERO(call->reserved);
 	}
 	for (i = 0; !ret && i < cmd->count; i++)
 		ret = prepare_donation(call, cmd->frames + i, &made);
-	if (!ret) {
-		notification = ut_derive_sender(call, cmd->notification, UT_TYPE_NOTIFICATION);
+	if (!ret && notification) {
+		notification = ut_cap_derive(call, notification, UT_RIGHT_WRITE);
 		ret = PTR_ERR_OR_ZERO(notification);
 	}
 
