@@ -213,7 +213,8 @@ static void plan(struct attempt *attempt)
 	if (one_in(4))
 		attempt->fd = world.fds[below(NR_WORLD_FDS)];
 	if (attempt->fd == world.fds[FD_REVOKED] && call->request != UT_IOC_VERSION &&
-	    call->request != UT_IOC_MEASURE && call->request != UT_IOC_BATCH)
+	    call->request != UT_IOC_MEASURE && call->request != UT_IOC_BATCH &&
+	    call->request != UT_IOC_POPULATE)
 		attempt->must_fail = true;
 
 	hdr->error = one_in(20) ? edge_pointer() : (uintptr_t)&last_error;
@@ -294,10 +295,14 @@ static const char *judge(const struct attempt *attempt, int ret)
 	return NULL;
 }
 
-/* A listing's entries are written last, after an opener's first call has made its CSpace. */
+/*
+ * Populating keeps the pages before the one that fails. A listing's entries are written
+ * last, after an opener's first call has made its CSpace.
+ */
 static bool may_leave_work_done(const struct attempt *attempt, int ret)
 {
 	return attempt->call->request == UT_IOC_BATCH || failed_after_answering(attempt) ||
+	       attempt->call->request == UT_IOC_POPULATE ||
 	       (ret == -EFAULT && attempt->fd == world.fds[FD_FRESH] &&
 		(attempt->call->request == UT_IOC_SLOTS || attempt->call->request == UT_IOC_TREE));
 }
@@ -307,6 +312,7 @@ static const char *try_one(struct attempt *attempt, struct ut_cmd_pool *pool, in
 {
 	struct ut_cmd_pool before = *pool;
 	bool thorough = one_in(8);
+	struct ut_header after;
 	struct ut_error error;
 	const char *wrong;
 	int fd = 0;
@@ -318,6 +324,9 @@ static const char *try_one(struct attempt *attempt, struct ut_cmd_pool *pool, in
 	}
 
 	*ret = make_call(attempt);
+	/* The one bit of the header that the module may clear. */
+	memcpy(&after, attempt->copy, sizeof(after));
+	((struct ut_header *)attempt->arg)->flags &= after.flags | ~UT_RESTARTED;
 	wrong = judge(attempt, *ret);
 	if (wrong)
 		return wrong;

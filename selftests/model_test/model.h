@@ -99,6 +99,7 @@ struct slot {
 struct cap {
 	TAILQ_ENTRY(cap) node;		/* parents first, as UT_IOC_TREE lists them */
 	bool live, exported, pinnable, opener;
+	bool from_pool;			/* it is that of a buffer which came from a pool */
 	__u64 dmabuf;			/* the pages of its dma-buf, if it is in one */
 	__u64 id, badge;
 	__u32 rights;

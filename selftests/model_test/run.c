@@ -120,12 +120,19 @@ static void compare_errors(const char *name, int ret)
 			 nearest->code, nearest->slot, nearest->needed, nearest->available);
 }
 
+/* A buffer from a pool takes the place of an opener, for the next one. */
+static bool stands_for_opener(const struct operation *operation)
+{
+	return call.self->from_pool && operation->predict == model_buffer &&
+	       call.arg.buffer.untyped == UT_NO_CAP;
+}
+
 static void predict(const struct operation *operation)
 {
 	if (call.self && !call.self->live)
 		refuse(&call, UT_ERR_REVOKED, UT_SELF);
 	else if (call.self && call.self->object->type != UT_TYPE_CNODE &&
-		 !(operation->traits & ANY_DESCRIPTOR))
+		 !(operation->traits & ANY_DESCRIPTOR) && !stands_for_opener(operation))
 		refuse(&call, UT_ERR_INVALID_OPERATION, UT_SELF);
 	else
 		operation->predict(&call);

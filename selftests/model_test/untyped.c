@@ -282,7 +282,7 @@ void model_buffer(struct call *call)
 	if (cmd->untyped != UT_NO_CAP)
 		source = find_cap(call, cmd->untyped, UT_TYPE_UNTYPED,
 				  UT_RIGHT_RETYPE | (pinnable ? UT_RIGHT_PIN : 0));
-	else if (!call->self->opener)
+	else if (!call->self->opener && !call->self->from_pool)
 		refuse(call, UT_ERR_NOT_PERMITTED, UT_NO_CAP);
 	if (pinnable && cmd->cache > UT_CACHE_CACHED)
 		refuse(call, UT_ERR_INVALID_OPERATION, UT_NO_CAP);
@@ -296,6 +296,7 @@ void model_buffer(struct call *call)
 	} else {
 		frame->origin = claim_for_buffers(cmd->pool);
 		cap = new_cap(frame->origin->cap, frame, UT_RIGHTS_ALL, frame->origin);
+		cap->from_pool = true;
 	}
 	give_to_descriptor(call, cap, NULL);
 	cmd->phys = cap->rights & UT_RIGHT_PHYS ? frame->phys : 0;
