@@ -329,16 +329,8 @@ struct ut_cap *ut_find_removable(struct ut_call *call, u64 address, enum ut_type
 	return find_in_slot(call, address, UT_RIGHT_WRITE, type, rights);
 }
 
-/*
- * For an object to keep: a child, in no CNode, of the capability at @address, with
- * which it can signal or send and nothing else. NULL if @address is %UT_NO_CAP.
- */
-struct ut_cap *ut_derive_sender(struct ut_call *call, u64 address, enum ut_type type)
+/* The capability that an object is to signal or send with. NULL if @address is %UT_NO_CAP. */
+struct ut_cap *ut_find_sender(struct ut_call *call, u64 address, enum ut_type type)
 {
-	struct ut_cap *cap;
-
-	if (address == UT_NO_CAP)
-		return NULL;
-	cap = ut_find_cap(call, address, type, UT_RIGHT_WRITE);
-	return IS_ERR(cap) ? cap : ut_cap_derive(call, cap, UT_RIGHT_WRITE);
+	return address == UT_NO_CAP ? NULL : ut_find_cap(call, address, type, UT_RIGHT_WRITE);
 }

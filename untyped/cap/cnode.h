@@ -42,7 +42,7 @@ u32 *ut_find_empty_slot(struct ut_call *call, u64 address);
 u32 *ut_reserve_slots(struct ut_call *call, u64 address, u64 count);
 struct ut_cap *ut_find_cap(struct ut_call *call, u64 address, enum ut_type type, u8 rights);
 struct ut_cap *ut_find_removable(struct ut_call *call, u64 address, enum ut_type type, u8 rights);
-struct ut_cap *ut_derive_sender(struct ut_call *call, u64 address, enum ut_type type);
+struct ut_cap *ut_find_sender(struct ut_call *call, u64 address, enum ut_type type);
 
 int ut_check_cap(struct ut_call *call, u64 address, const struct ut_cap *cap, enum ut_type type,
 		 u8 rights);

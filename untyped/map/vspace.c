@@ -88,7 +88,9 @@ int ut_op_pager(struct ut_call *call, struct ut_cmd_pager *cmd)
 
 	if (IS_ERR(cap))
 		return PTR_ERR(cap);
-	endpoint = ut_derive_sender(call, cmd->endpoint, UT_TYPE_ENDPOINT);
+	endpoint = ut_find_sender(call, cmd->endpoint, UT_TYPE_ENDPOINT);
+	if (!IS_ERR_OR_NULL(endpoint))
+		endpoint = ut_cap_derive(call, endpoint, UT_RIGHT_WRITE);
 	if (IS_ERR(endpoint))
 		return PTR_ERR(endpoint);
 

@@ -224,18 +224,15 @@ static void finish_donation(struct ut_call *call, struct ut_cow_pool *cow,
 int ut_cow_pool_fill(struct ut_call *call, struct ut_cow_pool *cow,
 		     const struct ut_cmd_cow_pool *cmd)
 {
-	struct ut_cap *notification = NULL;
+	struct ut_cap *notification;
 	LIST_HEAD(made);
 	int ret = 0;
 	u32 i;
 
 	/* First, since the slot of a Frame that is being donated would pass for empty. */
-	if (cmd->notification != UT_NO_CAP) {
-		notification = ut_find_cap(call, cmd->notification, UT_TYPE_NOTIFICATION,
-					   UT_RIGHT_WRITE);
-		if (IS_ERR(notification))
-			return PTR_ERR(notification);
-	}
+	notification = ut_find_sender(call, cmd->notification, UT_TYPE_NOTIFICATION);
+	if (IS_ERR(notification))
+		return PTR_ERR(notification);
 	if (cmd->count) {
 		call->reserved = ut_find_slots(call, cmd->frames, cmd->count, UT_RIGHT_WRITE);
 		ret = PTR_ERR_OR_ZERO(call->reserved);
